@@ -1,0 +1,92 @@
+"""Declare an epidemic model once; get its equations, R0, equilibria and verified solvers."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+from symseir.version import __version__ as __version__
+
+# Imported on first use, so that the command starts at once and pays only for what it needs.
+_PUBLIC = {
+    "InputError": "errors",
+    "RunError": "errors",
+    "SymseirError": "errors",
+    "SymseirWarning": "errors",
+    "load": "loading",
+    "export": "exporting",
+    "Event": "model.declaration",
+    "Flow": "model.declaration",
+    "Model": "model.model",
+    "compartments": "model.symbols",
+    "parameters": "model.symbols",
+    "t": "model.symbols",
+    "analyze": "analysis",
+    "bifurcation": "analysis",
+    "branches": "analysis",
+    "conserved_totals": "analysis",
+    "effective_r": "analysis",
+    "elasticities": "analysis",
+    "equilibria": "analysis",
+    "final_size": "analysis",
+    "growth_rate": "analysis",
+    "herd_immunity": "analysis",
+    "r0": "analysis",
+    "threshold": "analysis",
+    "generate": "codegen.generating",
+    "simulate": "simulation.simulating",
+    "Solution": "simulation.solution",
+    "sweep": "sweeping",
+    "compare": "verification",
+    "convergence": "verification",
+    "verify": "verification",
+    "fit": "fitting",
+    "report": "reporting",
+}
+__all__ = [*_PUBLIC, "plot"]
+
+if TYPE_CHECKING:
+    from symseir import plot as plot
+    from symseir.analysis import analyze as analyze
+    from symseir.analysis import bifurcation as bifurcation
+    from symseir.analysis import branches as branches
+    from symseir.analysis import conserved_totals as conserved_totals
+    from symseir.analysis import effective_r as effective_r
+    from symseir.analysis import elasticities as elasticities
+    from symseir.analysis import equilibria as equilibria
+    from symseir.analysis import final_size as final_size
+    from symseir.analysis import growth_rate as growth_rate
+    from symseir.analysis import herd_immunity as herd_immunity
+    from symseir.analysis import r0 as r0
+    from symseir.analysis import threshold as threshold
+    from symseir.codegen.generating import generate as generate
+    from symseir.errors import InputError as InputError
+    from symseir.errors import RunError as RunError
+    from symseir.errors import SymseirError as SymseirError
+    from symseir.errors import SymseirWarning as SymseirWarning
+    from symseir.exporting import export as export
+    from symseir.fitting import fit as fit
+    from symseir.loading import load as load
+    from symseir.model.declaration import Event as Event
+    from symseir.model.declaration import Flow as Flow
+    from symseir.model.model import Model as Model
+    from symseir.model.symbols import compartments as compartments
+    from symseir.model.symbols import parameters as parameters
+    from symseir.model.symbols import t as t
+    from symseir.reporting import report as report
+    from symseir.simulation.simulating import simulate as simulate
+    from symseir.simulation.solution import Solution as Solution
+    from symseir.sweeping import sweep as sweep
+    from symseir.verification import compare as compare
+    from symseir.verification import convergence as convergence
+    from symseir.verification import verify as verify
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "plot":
+            return _import_module("symseir.plot")
+        if name not in _PUBLIC:
+            raise AttributeError(f"module 'symseir' has no attribute {name!r}")
+        value = globals()[name] = getattr(_import_module(f"symseir.{_PUBLIC[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

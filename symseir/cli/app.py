@@ -1,0 +1,95 @@
+"""The list of commands, and how errors and warnings leave the program."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from symseir.cli.terminal import note
+from symseir.errors import InputError, SymseirError, SymseirWarning
+from symseir.version import __version__
+
+# Each command is the function of that name in the module of that name.
+COMMANDS = (
+    "build",
+    "analyze",
+    "generate",
+    "simulate",
+    "verify",
+    "convergence",
+    "compare",
+    "sweep",
+    "fit",
+    "report",
+    "export",
+    "new",
+    "examples",
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"symseir {__version__}")
+        raise typer.Exit
+
+
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Declare an epidemic model once; get its equations, R0, equilibria and verified solvers.
+
+    \b
+    Example:
+      symseir build jiao
+    """
+
+
+def _application(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_program)
+    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
+        app.command(name)(getattr(import_module(f"symseir.cli.{name}"), name))
+    return app
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    note(f"warning: {message}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command. Exits with 0, with 1 for a failed check or run, or with 2 for bad input."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", SymseirWarning)
+        warnings.showwarning = _show_warning
+        try:
+            _application(arguments)(arguments, prog_name="symseir")
+        except SymseirError as error:
+            note(str(error))
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        finally:
+            _flush()
+
+
+def _flush() -> None:
+    """A reader that has gone, as `head` does, is no error."""
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

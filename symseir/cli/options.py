@@ -1,0 +1,45 @@
+"""Arguments that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from symseir.errors import InputError
+
+if TYPE_CHECKING:
+    from symseir.model.model import Model
+
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A TOML file, an SBML file or a bundled name.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter or an initial value. May be repeated."),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace files that may hold your own work.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+End = Annotated[float | None, typer.Option(metavar="T", help="The time to stop at, if not the model's.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a picture: .png, .svg or .pdf.")]
+
+
+def assignments(entries: list[str] | None, flag: str = "--set") -> dict[str, str]:
+    """NAME=VALUE arguments as a mapping."""
+    found: dict[str, str] = {}
+    for entry in entries or ():
+        name, sign, value = (part.strip() for part in entry.partition("="))
+        if not (name and sign and value):
+            raise InputError(f"{flag} needs NAME=VALUE, not {entry!r}")
+        if name in found:
+            raise InputError(f"{flag} gives {name} twice")
+        found[name] = value
+    return found
+
+
+def open_model(source: str, settings: list[str] | None) -> Model:
+    from symseir.loading import load
+
+    changes = assignments(settings)
+    return load(source).with_values(changes)

@@ -1,0 +1,20 @@
+"""Messages for people, which go to standard error."""
+
+from __future__ import annotations
+
+import re
+import sys
+import textwrap
+
+WIDTH = 80
+_EXCERPT = re.compile(r"  [\d ]* \| ")
+
+
+def note(message: str) -> None:
+    """Print a message folded to the width. Quoted source lines stay as they are, to keep their carets."""
+    for line in message.split("\n"):
+        if not _EXCERPT.match(line):
+            line = textwrap.fill(
+                line, WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+            )
+        print(line, file=sys.stderr)

@@ -1,0 +1,76 @@
+"""What symseir raises and warns, and how a message points at its cause."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+_EXCERPT = 68  # characters of a source line that fit an 80-column terminal beside the line number
+
+
+class Place(NamedTuple):
+    """Where something is in a user's input. `start` and `end` are columns of `text`."""
+
+    file: str | None = None
+    line: int | None = None
+    text: str | None = None
+    start: int = 0
+    end: int = 0
+
+
+def describe(message: str, place: Place | None = None, hint: str | None = None) -> str:
+    """A headline, the offending line with the fault underlined, and what to do about it."""
+    place = place or Place()
+    prefix = ":".join(str(part) for part in (place.file, place.line) if part is not None)
+    lines = [f"{prefix}: {message}" if prefix else message]
+    if place.text:
+        text = "".join(c if c.isprintable() else " " for c in place.text).rstrip()
+        shift = max(0, min(place.start - _EXCERPT // 2, len(text) - _EXCERPT))
+        number = str(place.line or "")
+        lines.append(f"  {number} | {text[shift : shift + _EXCERPT]}")
+        if place.end > place.start:
+            carets = "^" * max(1, min(place.end, shift + _EXCERPT) - place.start)
+            lines.append(f"  {' ' * len(number)} | {' ' * (place.start - shift)}{carets}")
+    return "\n".join([*lines, hint] if hint else lines)
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """The sentence that suggests the nearest known name, with a trailing space; empty if none is near."""
+    import difflib
+    import unicodedata
+
+    def fold(text: str) -> str:
+        return unicodedata.normalize("NFKC", text).casefold()
+
+    folded = {fold(candidate): candidate for candidate in known}
+    nearest = difflib.get_close_matches(fold(name)[:200], folded, n=1, cutoff=0.6)
+    return f"Did you mean {folded[nearest[0]]!r}? " if nearest else ""
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Names separated by commas, cut short when there are many."""
+    words = [str(name) for name in names]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+class SymseirError(Exception):
+    """Base of every error that symseir raises on purpose."""
+
+    def __init__(self, message: str, place: Place | None = None, hint: str | None = None) -> None:
+        self.message, self.place, self.hint = message, place, hint.strip() if hint else None
+        super().__init__(message, place, self.hint)
+
+    def __str__(self) -> str:
+        return describe(self.message, self.place, self.hint)
+
+
+class InputError(SymseirError, ValueError):
+    """A model, file or argument cannot be used as given. The command exits with 2."""
+
+
+class RunError(SymseirError, RuntimeError):
+    """The input is sound but a computation failed. The command exits with 1."""
+
+
+class SymseirWarning(UserWarning):
+    """Something is allowed but is probably not what was meant."""

@@ -1,0 +1,58 @@
+"""Things that a model may say, but that are usually slips."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import sympy
+
+from symseir.model.declaration import Declaration, Flow
+from symseir.model.flows import vanishes
+from symseir.model.sites import Site
+from symseir.model.values import family
+
+
+def doubts(declared: Declaration, site: Site) -> Iterator[str]:
+    for position, flow in enumerate(declared.flows):
+        source = flow.source
+        if (
+            source is None
+            or source.name in declared.signed
+            or vanishes(flow.rate, source, declared.definitions)
+        ):
+            continue
+        where = site / "equations" / source.name if declared.equations else site / "flows" / position
+        rate = f"({flow.rate})" if flow.rate.is_Add else flow.rate
+        yield where.warning(
+            f"the rate of {Flow(*flow[:3]).label} does not vanish when {source} is empty, so {source} can go negative",
+            f"A rate is the total flow per unit time. Did you mean {rate}*{source}?",
+        )
+    compartments = {quantity.name for quantity in declared.compartments}
+    changed = {rule.target.name for event in declared.events for rule in event.assignments} - compartments
+    for quantity in declared.parameters:
+        formulas = [value for value in quantity.values if value is not None and not value.is_Rational]
+        read = {family(symbol) for value in formulas for symbol in value.free_symbols}
+        for name in sorted(read & (compartments | changed))[:1]:
+            yield (site / "parameters" / quantity.name).warning(
+                f"the parameter {quantity.name} is worked out once, from the value of {name} at the start",
+                f"For it to follow {name}, move it under [definitions].",
+            )
+    rules = [*declared.flows, *declared.definitions, *declared.counted]
+    expressions = [part for rule in rules for part in rule[1:3] if isinstance(part, sympy.Basic)]
+    # An undeclared pi or e is often a forgotten recruitment rate or efficacy.
+    if any(
+        expression.has(sympy.pi) and _outside_functions(expression, sympy.pi) for expression in expressions
+    ):
+        yield site.warning(
+            "pi is not declared, so it is 3.14159...", "If it is a rate, put it under [parameters]."
+        )
+    if any(expression.has(sympy.E) and _outside_functions(expression, sympy.E) for expression in expressions):
+        yield site.warning(
+            "e is not declared, so it is 2.71828...", "If it is a rate, put it under [parameters]."
+        )
+
+
+def _outside_functions(expression: sympy.Basic, constant: sympy.Expr) -> bool:
+    if expression.is_Add or expression.is_Mul:
+        return any(_outside_functions(part, constant) for part in expression.args)
+    return bool(expression == constant)

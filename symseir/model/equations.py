@@ -1,0 +1,137 @@
+"""Equations as a paper prints them, split into flows.
+
+Each right-hand side is multiplied out into terms. A term that one compartment loses and another gains is
+a flow between them; any other is a birth or a death. Every step keeps each compartment's balance, so no
+term can be lost, whatever is made of it.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+import sympy
+from sympy import Expr
+
+from symseir.model.declaration import Assignment, Domain, FlowRule
+from symseir.model.flows import vanishes
+from symseir.model.symbols import names_in
+
+_MOST_TERMS = 400  # a product with more is left as one term
+Ends = tuple[Expr | None, Expr | None]
+
+
+def split(
+    equations: Sequence[Assignment], definitions: Sequence[Assignment], varying: Collection[str]
+) -> list[FlowRule]:
+    """Flows that add up to the equations. `varying` names the compartments and the definitions that read them."""
+    by_domain: dict[Domain, list[Assignment]] = defaultdict(list)
+    for equation in equations:
+        by_domain[equation.over].append(equation)
+    return [
+        flow for domain, alike in by_domain.items() for flow in _split(alike, domain, definitions, varying)
+    ]
+
+
+def _split(
+    equations: list[Assignment], domain: Domain, definitions: Sequence[Assignment], varying: Collection[str]
+) -> list[FlowRule]:
+    # The factor that reads the state -> the constant factor -> compartment -> its multiple of that term.
+    terms: dict[Expr, dict[Expr, dict[Expr, Expr]]] = defaultdict(lambda: defaultdict(dict))
+    for compartment, change, _ in equations:
+        for term in _terms(change):
+            number, factors = term.as_coeff_mul()
+            moving = [factor for factor in factors if not names_in(factor).isdisjoint(varying)]
+            shares = terms[sympy.Mul(*moving)][sympy.Mul(*[f for f in factors if f not in moving])]
+            shares[compartment] = shares.get(compartment, 0) + number
+    rates: dict[Ends, list[Expr]] = defaultdict(list)
+    strays = []
+    for state_part, constants in terms.items():
+        holders = dict.fromkeys(c for shares in constants.values() for c in shares)
+        sources = [c for c in holders if vanishes(state_part, c, definitions)]
+        for ends, parts in _pair(state_part, constants, sources).items():
+            rate = sympy.factor_terms(sympy.Add(*parts)) * state_part
+            if ends[1] is None and ends[0] not in sources:
+                strays.append((ends[0], rate))
+            else:
+                rates[ends].append(rate)
+    for compartment, rate in strays:  # as in mu*(1 - p*I): fewer births, not deaths
+        if (None, compartment) in rates:
+            rates[None, compartment].append(-rate)
+        else:
+            rates[compartment, None].append(rate)
+    order = {equation.target: position for position, equation in enumerate(equations)}
+    ranked = sorted(
+        rates, key=lambda e: (e[1] is None, order[e[1] if e[0] is None else e[0]], e[0] is not None)
+    )
+    flows = [FlowRule(*ends, sympy.factor_terms(sympy.Add(*rates[ends])), domain) for ends in ranked]
+    return [flow for flow in flows if flow.rate != 0]
+
+
+def _terms(expression: Expr) -> list[Expr]:
+    """Products multiplied out; powers, denominators and the arguments of functions are left whole."""
+    if expression.is_Add:
+        return [term for part in expression.as_ordered_terms() for term in _terms(part)]
+    if expression.is_Mul:
+        factors = [_terms(factor) for factor in expression.args]
+        if math.prod(map(len, factors)) <= _MOST_TERMS:
+            return [sympy.Mul(*combination) for combination in itertools.product(*factors)]
+    return [expression]
+
+
+def _pair(
+    state_part: Expr, constants: dict[Expr, dict[Expr, Expr]], sources: list[Expr]
+) -> dict[Ends, list[Expr]]:
+    """Flows for the terms that share one state factor, as multiples of that factor."""
+    flows: dict[Ends, list[Expr]] = defaultdict(list)
+    for constant in sorted(constants, key=lambda c: len(sympy.Mul.make_args(c)) - (c == 1)):
+        shares = constants[constant]
+        _take_back(constant, shares, flows, sources)
+        # Only a compartment that the rate vanishes with can be its source, unless the rate is constant.
+        losers = [c for c in shares if shares[c] < 0 and (c in sources or state_part == 1)]
+        for loser, gainer in itertools.product(losers, [c for c in shares if shares[c] > 0]):
+            amount = min(-shares[loser], shares[gainer])
+            _add_flow(flows, (loser, gainer), amount, constant, shares)
+        for compartment, share in shares.items():
+            _add_flow(
+                flows, (None, compartment) if share > 0 else (compartment, None), abs(share), constant, shares
+            )
+    for source in sources:  # crowding such as (a - b)*N*E/K is one loss, not a loss and a birth
+        if state_part != source and (source, None) in flows:
+            flows[source, None] += [-part for part in flows.pop((None, source), [])]
+    return flows
+
+
+def _add_flow(
+    flows: dict[Ends, list[Expr]], ends: Ends, amount: Expr, constant: Expr, shares: dict[Expr, Expr]
+) -> None:
+    """Move `amount` of a term from the compartments' unexplained `shares` into a flow."""
+    if amount != 0:
+        flows[ends].append(amount * constant)
+        for end, change in zip(ends, (amount, -amount), strict=True):
+            if end is not None:
+                shares[end] = shares.get(end, 0) + change
+
+
+def _take_back(
+    constant: Expr, shares: dict[Expr, Expr], flows: dict[Ends, list[Expr]], sources: list[Expr]
+) -> None:
+    """Let a term such as the -p*beta of (1 - p)*beta reduce the flow that beta has already made."""
+    for (source, target), parts in list(flows.items()):
+        if not any(_is_fraction_of(constant, part) for part in parts):
+            continue
+        if target is not None:
+            amount = min(shares.get(target, 0), 0)
+        elif all(share >= 0 or holder in sources for holder, share in shares.items()):
+            amount = -max(shares.get(source, 0), 0)
+        else:  # another compartment's births fall by as much: this gain is a birth too
+            continue
+        _add_flow(flows, (source, target), amount, constant, shares)
+
+
+def _is_fraction_of(constant: Expr, part: Expr) -> bool:
+    """Whether `constant` is the positive term `part` times further factors."""
+    number, factors = part.as_coeff_mul()
+    return bool(number > 0) and set(factors) < set(constant.as_coeff_mul()[1])

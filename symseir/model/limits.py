@@ -1,0 +1,11 @@
+"""The sizes past which a model is refused, so that no input can hang the program. See docs/model-file.md."""
+
+FILE_BYTES = 8 * 2**20
+EXPRESSION_CHARACTERS = 100_000
+NESTING = 50
+EXPONENT = 1000
+DIGITS = 5000  # of the numerator or denominator of an exact number
+COMPARTMENTS = 20_000
+MEMBERS = 4_000_000  # of one grouped parameter, and of the terms of one grouped flow
+EXPANDED_NODES = 200_000  # of one expression with its definitions written out
+EXPANDED_DEPTH = 100

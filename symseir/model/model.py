@@ -1,0 +1,227 @@
+"""The Model: immutable, and holding only SymPy expressions and values."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from symseir.errors import InputError, SymseirWarning, listing
+from symseir.model import values as valuation
+from symseir.model.algebra import derivative, substitute
+from symseir.model.declaration import Declaration, Event, Flow, Quantity, Series, TimeSpan
+from symseir.model.declare import declare
+from symseir.model.expansion import expand, expand_assignments, expand_event, expand_flows
+from symseir.model.expressions import Scope
+from symseir.model.sites import Site
+from symseir.model.symbols import SymbolMap
+
+Names = Mapping[Any, Any] | Sequence[Any] | None
+
+
+class Model:
+    """A compartmental model. The arguments are the keys of a model file: see docs/model-file.md.
+
+    Wherever a file has text, Python may give text, numbers or SymPy expressions. The attributes list
+    every member of a group on its own, as in `S[child]`, in declared order. Their symbols are plain,
+    without assumptions, and their mappings take symbols or names as keys.
+    """
+
+    _declared: Declaration
+    _exact: Mapping[str, Expr]
+
+    def __init__(
+        self,
+        name: str = "model",
+        flows: Sequence[Flow | str] | None = None,
+        *,
+        compartments: Names = None,
+        parameters: Names = None,
+        definitions: Mapping[Any, Any] | None = None,
+        equations: Mapping[Any, Any] | None = None,
+        counters: Mapping[Any, Any] | None = None,
+        groups: Mapping[str, Sequence[str] | int] | None = None,
+        events: Sequence[Event | Mapping[str, Any]] | None = None,
+        time: Mapping[str, Any] | TimeSpan | None = None,
+        infected: Sequence[Any] | None = None,
+        new_infections: Sequence[Flow | str] | None = None,
+        disease_free: Mapping[Any, Any] | None = None,
+        outputs: Sequence[Any] | None = None,
+        signed: Sequence[Any] | None = None,
+        description: str = "",
+    ) -> None:
+        given = {key: value for key, value in locals().items() if key != "self"}
+        self._hold(declare(given, Site(), Path()), Site())
+        for doubt in self._declared.warnings:
+            warnings.warn(doubt, SymseirWarning, stacklevel=2)
+
+    def _hold(self, declared: Declaration, site: Site) -> None:
+        vars(self).update(_declared=declared, _exact=valuation.evaluate(declared, site))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(
+            f"a Model cannot be changed; for other values, use with_values (setting {name!r})"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return from_declaration, (self._declared,)
+
+    def __repr__(self) -> str:
+        names = listing(quantity.name for quantity in self._declared.compartments)
+        groups = "".join(f", by {name} ({len(labels)})" for name, labels in self._declared.groups.items())
+        return f"<Model {self.name!r}: {names}{groups}; {len(self._declared.flows)} flows>"
+
+    @property
+    def name(self) -> str:
+        return self._declared.name
+
+    @property
+    def description(self) -> str:
+        return self._declared.description
+
+    @property
+    def groups(self) -> Mapping[str, tuple[str, ...]]:
+        return dict(self._declared.groups)
+
+    @property
+    def time(self) -> TimeSpan:
+        """The default `start`, `end` and `step` of a run."""
+        return self._declared.time
+
+    @cached_property
+    def compartments(self) -> SymbolMap[Expr | None]:
+        """Each compartment's initial value as declared: a number, an expression or None."""
+        return self._listed(self._declared.compartments)
+
+    @cached_property
+    def parameters(self) -> SymbolMap[Expr | None]:
+        """Each constant parameter's value as declared: a number, an expression or None."""
+        return self._listed(self._declared.parameters)
+
+    def _listed(self, quantities: Iterable[Quantity]) -> SymbolMap[Expr | None]:
+        symbols = self._declared.symbols
+        return SymbolMap(pair for q in quantities for pair in zip(symbols(q.name), q.values, strict=True))
+
+    @cached_property
+    def values(self) -> SymbolMap[Expr]:
+        """The exact number of each initial value and parameter that has one."""
+        declared = (*self.compartments, *self.parameters)
+        return SymbolMap(
+            (symbol, self._exact[symbol.name]) for symbol in declared if symbol.name in self._exact
+        )
+
+    @cached_property
+    def series(self) -> SymbolMap[Series]:
+        """The parameters that follow data in time."""
+        return SymbolMap((Symbol(name), series) for name, series in self._declared.series.items())
+
+    @cached_property
+    def definitions(self) -> SymbolMap[Expr]:
+        """Definitions as written, each after those that it reads."""
+        return SymbolMap(expand_assignments(self._declared.definitions, self._declared))
+
+    @cached_property
+    def flows(self) -> tuple[Flow, ...]:
+        """Flows as written, or as split from the equations. Their rates may name definitions."""
+        return tuple(expand_flows(self._declared.flows, self._declared))
+
+    @cached_property
+    def counters(self) -> SymbolMap[Expr]:
+        """The rate at which each counter grows, with definitions written out."""
+        symbols = [symbol for q in self._declared.counters for symbol in self._declared.symbols(q.name)]
+        return self._balance(symbols, expand_flows(self._declared.counted, self._declared))
+
+    @cached_property
+    def events(self) -> tuple[Event, ...]:
+        """Events on plain symbols: `at` is a tuple, and what they move is part of `set`."""
+        return tuple(expand_event(rule, self._declared) for rule in self._declared.events)
+
+    @cached_property
+    def odes(self) -> SymbolMap[Expr]:
+        """Each compartment's rate of change, with definitions written out."""
+        if not self._declared.equations:
+            return self._balance(self.compartments, self.flows)
+        written = dict(expand_assignments(self._declared.equations, self._declared))
+        return SymbolMap((symbol, self.expand(written[symbol])) for symbol in self.compartments)
+
+    def _balance(self, symbols: Iterable[Symbol], flows: Iterable[Flow]) -> SymbolMap[Expr]:
+        terms: dict[Symbol | None, list[Expr]] = {symbol: [] for symbol in (*symbols, None)}
+        for flow in flows:
+            rate = self.expand(flow.rate)
+            terms[flow.source].append(-rate)
+            terms[flow.target].append(rate)
+        return SymbolMap((symbol, sympy.Add(*parts)) for symbol, parts in terms.items() if symbol is not None)
+
+    @cached_property
+    def jacobian(self) -> sympy.ImmutableMatrix:
+        """The derivative of `odes` with respect to the compartments."""
+        rows = [(ode, ode.free_symbols) for ode in self.odes.values()]
+        return sympy.ImmutableMatrix(
+            [[derivative(ode, x) if x in reads else 0 for x in self.compartments] for ode, reads in rows]
+        )
+
+    def expand(self, expression: Expr | str) -> Expr:
+        """An expression over this model's names, with its definitions written out."""
+        if isinstance(expression, str):
+            expression = parse_expression(self, expression)
+        return _written_out(expression, self._written_definitions)
+
+    @cached_property
+    def _written_definitions(self) -> dict[Symbol, Expr]:
+        written: dict[Symbol, Expr] = {}
+        for symbol, value in self.definitions.items():
+            written[symbol] = _written_out(value, written)
+        return written
+
+    def with_values(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Model:
+        """The same model with other parameters or initial values: `model.with_values(beta=0.3)`."""
+        changes = {**(values or {}), **named}
+        return from_declaration(valuation.overridden(self._declared, changes)) if changes else self
+
+
+def _written_out(expression: Expr, definitions: Mapping[Symbol, Expr]) -> Expr:
+    with Site().reading(None, "an expression, with its definitions written out"):
+        return substitute(expression, definitions) if definitions else expression
+
+
+# What follows is for symseir's other layers, and is not public.
+
+
+def from_declaration(declared: Declaration, site: Site | None = None) -> Model:
+    model = Model.__new__(Model)
+    model._hold(declared, site or Site())
+    return model
+
+
+def declaration(model: Model) -> Declaration:
+    """The model as declared, with its groups unexpanded."""
+    if not isinstance(model, Model):
+        raise InputError(
+            f"expected a Model, not {model!r:.60}", hint="Open a file or an example with symseir.load."
+        )
+    return model._declared
+
+
+def numbers(model: Model) -> dict[str, float]:
+    """Initial values and parameters as floats, by name. Refuses a model that lacks any."""
+    declared = declaration(model)
+    names = [
+        member for q in (*declared.compartments, *declared.parameters) for member in declared.members(q.name)
+    ]
+    if missing := [name for name in names if name not in model._exact]:
+        hint = f"Give values in the model, or with --set {missing[0]}=VALUE."
+        raise InputError(f"{model.name} has no value for {listing(missing)}", hint=hint)
+    return {name: float(model._exact[name]) for name in names}
+
+
+def parse_expression(model: Model, text: str, what: str = "the expression") -> Expr:
+    """Text over the model's names, counters included, as an expression on its members' symbols."""
+    declared = declaration(model)
+    with Site().reading(text, what):
+        expression = Scope(declared.shapes, declared.groups).read(text)
+    return expand(expression, {}, declared.shapes, declared.groups)
