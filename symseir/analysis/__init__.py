@@ -1,0 +1,1 @@
+"""R0, equilibria and what a paper does with them."""
