@@ -43,13 +43,13 @@ class Flow:
 
 @dataclass(frozen=True)
 class Event:
-    """Changes made at the times `at` (repeating `every` so long, up to `until`), or `when` a condition turns true.
+    """Changes made `at` given times (repeating `every` so long, up to `until`), or `when` something holds.
 
     `set` maps parameters or compartments to new values, and `move` lists flows of whole amounts, as in
     "S -> V : 0.3*S". All are computed from the values just before the event. A condition fires each time
     it turns true, or only the first time if `once`; and at the start if it holds then, unless `at_start`
     is false. Simultaneous events act in declared order; one with `snapshot` reads the values from
-    before any of them.
+    when it fell due, before any of the others acted.
     """
 
     at: Any = None
@@ -147,6 +147,7 @@ class Declaration:
     infected: tuple[str, ...] | None
     new_infections: tuple[str, ...] | None
     disease_free: tuple[Assignment, ...]
+    tallies: Mapping[str, tuple[str | Expr, ...]] = field(default_factory=dict, compare=False)  # as written
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
     @cached_property

@@ -54,6 +54,7 @@ class _Reader:
         self.shapes: dict[str, tuple[str, ...]] = {}
         self.kinds: dict[str, str] = {}
         self.scope = Scope(self.shapes, self.groups)
+        self.tallies: dict[str, tuple[Any, ...]] = {}
         self.exceptions: list[tuple[Site, str, Any]] = []  # values for single members, as in "I[adult]" = 10
 
     def read(self) -> Declaration:
@@ -96,6 +97,7 @@ class _Reader:
             outputs=self.chosen("outputs", [*defined, *parameters, *series]) or (),
             signed=self.chosen("signed", compartments) or (),
             time=self.time(),
+            tallies=self.tallies,
             infected=self.chosen("infected", compartments, members=True),
             new_infections=self.new_infections(flows, compartments),
             disease_free=tuple(
@@ -198,6 +200,7 @@ class _Reader:
             with where.reading(entry, f"the counter {node.text}"):
                 found = matching(entry, flows, scope, compartments) if has_arrow(entry) else []
                 rate = None if found else scope.read(entry)
+                self.tallies[key] = (*self.tallies.get(key, ()), entry if found else rate)
                 if not set(letters) <= set(scope.indices):
                     raise Fault(
                         f"[{','.join(letters)}] is not used", hint='Write "cases[a]" = "S[a] -> I[a]".'

@@ -11,6 +11,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
+from symseir.display import Displayed
 from symseir.errors import InputError, SymseirWarning, listing
 from symseir.model import values as valuation
 from symseir.model.algebra import derivative, substitute
@@ -24,7 +25,7 @@ from symseir.model.symbols import SymbolMap
 Names = Mapping[Any, Any] | Sequence[Any] | None
 
 
-class Model:
+class Model(Displayed):
     """A compartmental model. The arguments are the keys of a model file: see docs/model-file.md.
 
     Wherever a file has text, Python may give text, numbers or SymPy expressions. The attributes list
@@ -205,6 +206,11 @@ def declaration(model: Model) -> Declaration:
             f"expected a Model, not {model!r:.60}", hint="Open a file or an example with symseir.load."
         )
     return model._declared
+
+
+def exact_values(model: Model) -> Mapping[str, Expr]:
+    """`model.values` by name, without the cost of a symbol for each member."""
+    return model._exact
 
 
 def numbers(model: Model) -> dict[str, float]:

@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
-from symseir.model.declaration import Declaration
+from symseir.model.declaration import Declaration, Flow
 from symseir.model.symbols import FUNCTIONS, Index, Member, Total, names_in
 
 CONDITIONAL, OR, AND, NOT, COMPARISON, SUM, PRODUCT, POWER, ATOM = range(9)
@@ -222,3 +222,22 @@ def _negated(term: Expr) -> Expr:
         if rest != 1
         else -number
     )
+
+
+def equation_lines(declared: Declaration) -> list[str]:
+    """The model as declared: its equations, or its flows where they run over groups, then its definitions."""
+    text = Printer(declared)
+    lines = [f"d{text(target)}/dt = {text(value)}" for target, value, _ in declared.equations]
+    rules = declared.counted if declared.equations else (*declared.flows, *declared.counted)
+    if declared.groups:
+        for source, target, rate, _ in rules:
+            ends = (None if end is None else text(end) for end in (source, target))
+            lines.append(f"{Flow(*ends, None).label} : {text(rate)}")
+    else:
+        listed = declared.counters if declared.equations else (*declared.compartments, *declared.counters)
+        balance: dict[str | None, list[Expr]] = {quantity.name: [] for quantity in listed}
+        for source, target, rate, _ in rules:
+            balance.setdefault(getattr(target, "name", None), []).append(rate)
+            balance.setdefault(getattr(source, "name", None), []).append(-rate)
+        lines += [f"d{name}/dt = {text(sympy.Add(*terms))}" for name, terms in balance.items() if name]
+    return lines + [f"{text(target)} = {text(value)}" for target, value, _ in declared.definitions]

@@ -1,0 +1,84 @@
+"""`symseir simulate`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from symseir.cli.options import End, Force, ModelName, Plot, Settings, open_model
+
+
+def simulate(
+    model: ModelName,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="M",
+            help="euler, heun, rk4, rkf45, abm, lsoda, radau, bdf or dop853. "
+            "Without it: adaptive rkf45, or lsoda if the model is stiff.",
+        ),
+    ] = None,
+    start: Annotated[
+        float | None, typer.Option(metavar="T", help="The time to start at, if not the model's.")
+    ] = None,
+    end: End = None,
+    step: Annotated[
+        float | None, typer.Option(metavar="H", help="A fixed step. rkf45 is adaptive without it.")
+    ] = None,
+    every: Annotated[
+        float | None, typer.Option(metavar="DT", help="The time between rows; else one a step.")
+    ] = None,
+    rtol: Annotated[float | None, typer.Option(metavar="X", help="The relative tolerance (1e-8).")] = None,
+    atol: Annotated[float | None, typer.Option(metavar="X", help="The absolute tolerance (1e-20).")] = None,
+    first_step: Annotated[float | None, typer.Option(metavar="H", help="The first adaptive step.")] = None,
+    max_step: Annotated[float | None, typer.Option(metavar="H", help="The longest adaptive step.")] = None,
+    settings: Settings = None,
+    sum_over: Annotated[
+        list[str] | None, typer.Option(metavar="GROUP", help="Add up a group. May be repeated.")
+    ] = None,
+    incidence: Annotated[
+        bool, typer.Option("--incidence", help="Add each counter's growth since the row before.")
+    ] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the CSV here.")
+    ] = None,
+    plot: Plot = None,
+    force: Force = False,
+) -> None:
+    """Solve a model, and print CSV: t, compartments, counters.
+
+    \b
+    Example:
+      symseir simulate seir --end 100 --every 1 --set beta=0.5
+    """
+    from symseir.files.writing import check_replaceable
+    from symseir.simulation import simulating
+    from symseir.simulation.solution import solution_lines
+
+    if output:
+        check_replaceable(output, force=force)
+    run = simulating.simulate(
+        open_model(model, settings),
+        method=method,
+        start=start,
+        end=end,
+        step=step,
+        every=every,
+        rtol=rtol,
+        atol=atol,
+        first_step=first_step,
+        max_step=max_step,
+    )
+    run = run.sum_over(*sum_over) if sum_over else run
+    if plot:
+        from symseir.plot import trajectories
+        from symseir.plot.saving import save
+
+        save(trajectories(run), plot, force=force)
+    if output:
+        run.to_csv(output, incidence=incidence, force=force)
+    else:
+        sys.stdout.writelines(solution_lines(run, incidence=incidence))

@@ -1,0 +1,1 @@
+"""From a model to a solver module: system, switches, hoisting, plan, template. See docs/architecture.md."""

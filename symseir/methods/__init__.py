@@ -1,0 +1,1 @@
+"""Integration methods as data: exact tableaux and multistep coefficients."""

@@ -1,0 +1,63 @@
+"""Adams-Bashforth-Moulton methods, with coefficients derived from the interpolating polynomial."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from symseir.methods.tableau import Row, Tableau
+
+
+@dataclass(frozen=True)
+class Adams:
+    """Predict, evaluate, correct once, evaluate. `starter` takes the steps that have too little history."""
+
+    name: str
+    title: str
+    steps: int
+    starter: Tableau
+
+    @property
+    def order(self) -> int:
+        return self.steps
+
+    @property
+    def predictor(self) -> Row:
+        """The weights of the slopes at t, t - h, t - 2h, ..."""
+        return _quadrature([-i for i in range(self.steps)])
+
+    @property
+    def corrector(self) -> Row:
+        """The weights of the slopes at t + h, t, t - h, ..."""
+        return _quadrature([1 - i for i in range(self.steps)])
+
+    def check(self) -> None:
+        if self.starter.order < self.order:
+            raise ValueError(
+                f"{self.name}: a starter of order {self.starter.order} would spoil order {self.order}"
+            )
+
+    def amplification(self, z: complex) -> float:
+        """The largest root of the recurrence that the method makes of y' = (z/h) y."""
+        import numpy as np
+
+        implicit, *explicit = map(float, self.corrector)
+        terms = [
+            z * (b + implicit * z * float(a)) for a, b in zip(self.predictor, [*explicit, 0.0], strict=True)
+        ]
+        terms[0] += 1 + z * implicit
+        return float(np.abs(np.roots([1, *(-term for term in terms)])).max())
+
+
+def _quadrature(nodes: Sequence[int]) -> Row:
+    """The integrals over [0, 1] of the Lagrange polynomials on `nodes`."""
+    weights = []
+    for node in nodes:
+        polynomial = [Fraction(1)]  # by rising power
+        for other in nodes:
+            if other != node:
+                pairs = zip([0, *polynomial], [*polynomial, 0], strict=True)
+                polynomial = [Fraction(lower - other * same, node - other) for lower, same in pairs]
+        weights.append(sum((c / (power + 1) for power, c in enumerate(polynomial)), Fraction(0)))
+    return tuple(weights)

@@ -1,0 +1,40 @@
+"""What a run needs to know of a model besides its solver module, as plain data."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from symseir.model.model import Model
+
+
+class Outline(NamedTuple):
+    name: str
+    compartments: tuple[str, ...]
+    counters: tuple[str, ...]
+    outputs: tuple[str, ...]
+    populations: tuple[int, ...]  # the columns that must not be negative
+    groups: dict[str, tuple[str, ...]]
+    shapes: dict[str, tuple[str, ...]]
+    series: dict[str, tuple[tuple[float, ...], tuple[float, ...], bool]]  # times, values, whether linear
+    event_times: tuple[float, ...]  # those that are plain numbers
+
+
+def outline_of(model: Model) -> Outline:
+    from symseir.model.model import declaration
+
+    declared = declaration(model)
+    compartments = [(q.name, member) for q in declared.compartments for member in declared.members(q.name)]
+    return Outline(
+        name=declared.name,
+        compartments=tuple(member for _, member in compartments),
+        counters=tuple(member for q in declared.counters for member in declared.members(q.name)),
+        outputs=tuple(member for name in declared.outputs for member in declared.members(name)),
+        populations=tuple(i for i, (name, _) in enumerate(compartments) if name not in declared.signed),
+        groups=dict(declared.groups),
+        shapes={name: shape for name, shape in declared.shapes.items() if shape},
+        series={name: (data.times, data.values, data.linear) for name, data in declared.series.items()},
+        event_times=tuple(
+            float(at) for e in declared.events if e.every is None for at in e.at if at.is_number
+        ),
+    )

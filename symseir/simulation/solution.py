@@ -1,0 +1,209 @@
+"""The result of a run."""
+
+from __future__ import annotations
+
+import os
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from symseir.display import Displayed
+from symseir.errors import InputError, did_you_mean, listing
+from symseir.files.csv_text import csv_lines
+from symseir.files.writing import check_replaceable, write_chunks
+from symseir.simulation.outline import Outline
+
+if TYPE_CHECKING:
+    import pandas
+    from numpy import ndarray
+
+
+class Record(NamedTuple):
+    """A run as the solver returned it: lists, or arrays from the compiled back end."""
+
+    times: Any
+    rows: Any
+    names: tuple[str, ...]
+    shapes: Mapping[str, tuple[str, ...]]
+    method: str
+    steps: int
+    rejected: int
+    parameters: Mapping[str, Any]  # the module's, for their names and order
+    history: Sequence[tuple[int, Sequence[float]]]  # the parameters in force from each row on
+
+
+class Solution(Displayed):
+    """A table with a row for each time in `t`, and a column for each of `names`.
+
+    `run["I"]` is one column; for a grouped name it is the sum over its members.
+    """
+
+    def __init__(self, outline: Outline, record: Record) -> None:
+        self._outline, self._record = outline, record
+
+    def __repr__(self) -> str:
+        times = self._record.times
+        span = f"{len(times)} times from {times[0]:g} to {times[-1]:g}"
+        return f"<Solution of {self._outline.name} by {self.method}: {listing(self.names, 6)}; {span}>"
+
+    def __len__(self) -> int:
+        return len(self._record.times)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> ndarray:
+        return self.values.astype(dtype or float)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Compartments, then counters, then the model's outputs."""
+        return self._record.names
+
+    @property
+    def method(self) -> str:
+        """The method that produced the run, which for a stiff model may not be the one first tried."""
+        return self._record.method
+
+    @property
+    def steps(self) -> int:
+        return self._record.steps
+
+    @property
+    def rejected(self) -> int:
+        return self._record.rejected
+
+    @cached_property
+    def t(self) -> ndarray:
+        import numpy as np
+
+        return np.asarray(self._record.times, dtype=float)
+
+    @cached_property
+    def values(self) -> ndarray:
+        """An array of times by names."""
+        import numpy as np
+
+        return np.asarray(self._record.rows, dtype=float)
+
+    def __getitem__(self, name: Any) -> ndarray:
+        columns = self._columns(str(name))
+        return self.values[:, columns[0]] if len(columns) == 1 else self.values[:, columns].sum(axis=1)
+
+    def _columns(self, name: str) -> list[int]:
+        if name in self.names:
+            return [self.names.index(name)]
+        if members := [i for i, column in enumerate(self.names) if column.startswith(f"{name}[")]:
+            return members
+        hint = f"{did_you_mean(name, self.names)}The columns are {listing(self.names)}."
+        raise _UnknownColumn(f"the run has no column {name!r}", hint=hint)
+
+    def incidence(self, counter: Any) -> ndarray:
+        """How much a counter grew since the row before; 0 in the first row."""
+        import numpy as np
+
+        self._check_counter(str(counter))
+        total = self[counter]
+        return np.diff(total, prepend=total[0])
+
+    def _check_counter(self, name: str) -> None:
+        counters = dict.fromkeys(member.partition("[")[0] for member in self._outline.counters)
+        if name.partition("[")[0] not in counters:
+            hint = (
+                f"The counters are {listing(counters)}."
+                if counters
+                else 'Add one: cases = "S -> I" under [counters].'
+            )
+            raise InputError(f"{name!r} is not a counter", hint=hint)
+
+    def parameter(self, name: Any) -> ndarray:
+        """A parameter's value at each time, as events and series have changed it."""
+        import numpy as np
+
+        name, record = str(name), self._record
+        if name in self._outline.series:
+            times, values, linear = self._outline.series[name]
+            steps = [values[max(0, bisect_right(times, time) - 1)] for time in self.t]
+            return np.interp(self.t, times, values) if linear else np.array(steps)
+        if name not in record.parameters:
+            raise InputError(
+                f"the model has no parameter {name!r}", hint=did_you_mean(name, record.parameters)
+            )
+        position = list(record.parameters).index(name)
+        column = np.empty(len(self))
+        for row, parameters in record.history:
+            column[row:] = parameters[position]
+        return column
+
+    def sum_over(self, *groups: str) -> Solution:
+        """The same run with the members of these groups added up; with no argument, of all groups."""
+        import numpy as np
+
+        known = self._outline.groups
+        for group in groups:
+            if group not in known:
+                hint = f"{did_you_mean(group, known)}Its groups are {listing(known)}." if known else None
+                raise InputError(f"the model has no group {group!r}", hint=hint)
+        summed, shapes = set(groups or known), self._record.shapes
+        merged: dict[str, list[int]] = {}
+        for position, column in enumerate(self.names):
+            family, _, labels = column.rstrip("]").partition("[")
+            kept = [
+                x for g, x in zip(shapes.get(family, ()), labels.split(","), strict=False) if g not in summed
+            ]
+            merged.setdefault(f"{family}[{','.join(kept)}]" if kept else family, []).append(position)
+        rows = np.column_stack([self.values[:, columns].sum(axis=1) for columns in merged.values()])
+        shapes = {
+            name: tuple(group for group in shape if group not in summed) for name, shape in shapes.items()
+        }
+        return Solution(self._outline, self._record._replace(rows=rows, names=tuple(merged), shapes=shapes))
+
+    def to_numpy(self) -> ndarray:
+        """A copy of `values`."""
+        return self.values.copy()
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A DataFrame indexed by time."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("to_pandas needs pandas", hint="Install it with: pip install pandas") from None
+        return pandas.DataFrame(
+            self.to_numpy(), index=pandas.Index(self.t, name="t"), columns=list(self.names)
+        )
+
+    def to_csv(
+        self, path: str | os.PathLike[str] | None = None, *, incidence: bool = False, force: bool = False
+    ) -> str | None:
+        """CSV at full precision, as text or written to `path`. `incidence` adds a new_ column for each counter."""
+        lines = solution_lines(self, incidence=incidence)
+        if path is None:
+            return "".join(lines)
+        check_replaceable(Path(path), force=force)
+        write_chunks(Path(path), (line.encode() for line in lines))
+        return None
+
+
+class _UnknownColumn(InputError, KeyError):
+    pass
+
+
+def solution_lines(run: Solution, *, incidence: bool = False) -> Iterator[str]:
+    record, names = run._record, list(run.names)
+    times, rows = (part.tolist() if hasattr(part, "tolist") else part for part in (record.times, record.rows))
+    if incidence:
+        families = {member.partition("[")[0] for member in run._outline.counters}
+        counted = [i for i, name in enumerate(names) if name.partition("[")[0] in families]
+        if not counted:
+            raise InputError("incidence needs a counter", hint='Add one: cases = "S -> I" under [counters].')
+        prefix = "new_"
+        while any(prefix + names[i] in names for i in counted):
+            prefix += "_"
+        names += [prefix + names[i] for i in counted]
+        rows = [
+            [*row, *(row[i] - last[i] for i in counted)]
+            for last, row in zip([rows[0], *rows], rows, strict=False)
+        ]
+    return csv_lines(["t", *names], ((time, *row) for time, row in zip(times, rows, strict=True)))

@@ -1,0 +1,66 @@
+"""Whether a fixed step is too long for a model, and what step to use instead."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from types import ModuleType
+from typing import Any
+
+from symseir.methods.catalogue import Method
+
+_SAMPLES = 24
+
+
+def eigenvalues_along(
+    module: ModuleType, times: Sequence[float], rows: Sequence[Any], history: Sequence[Any]
+) -> list[complex]:
+    """The Jacobian's eigenvalues at states spread over an accurate run."""
+    import numpy as np
+
+    found: list[complex] = []
+    count = min(len(times), _SAMPLES if len(rows[0]) < 200 else 3)
+    for row in np.linspace(0, len(times) - 1, count).astype(int):
+        parameters = next(p for first, p in reversed(history) if first <= row)
+        try:
+            matrix = np.array(module.jacobian(times[row], rows[row], parameters))
+        except (ArithmeticError, ValueError):
+            continue
+        if np.isfinite(matrix).all():
+            found += np.linalg.eigvals(matrix).tolist()
+    return found
+
+
+def is_stable(method: Method, step: float, eigenvalues: Sequence[complex]) -> bool:
+    """Whether no mode that should decay is made to grow.
+
+    A mode that hardly decays grows a little under any low-order method; that is error, not instability.
+    """
+    fastest = sorted(
+        (value for value in eigenvalues if value.real < 0 and abs(value) * step > 0.25), key=abs
+    )[-200:]
+    return all(method.amplification(step * value) <= 1 + 1e-9 for value in fastest)
+
+
+def round_steps_below(step: float) -> list[float]:
+    """Steps of the form 1, 2 or 5 times a power of ten, downwards."""
+    power = math.ceil(math.log10(step))
+    steps = (float(f"{digit}e{exponent}") for exponent in range(power, power - 14, -1) for digit in (5, 2, 1))
+    return [candidate for candidate in steps if candidate < step]
+
+
+def suggest_step(
+    method: Method,
+    step: float,
+    eigenvalues: Sequence[complex],
+    span: float,
+    works: Callable[[float], bool],
+    budget: int,
+) -> float | None:
+    """The longest round step that is stable with room to spare and `works`, tried if it takes at most `budget` steps."""
+    for candidate in round_steps_below(step):
+        if is_stable(method, 1.25 * candidate, eigenvalues) and (
+            span / candidate > budget or works(candidate)
+        ):
+            return candidate
+    return None
