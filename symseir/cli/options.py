@@ -43,3 +43,17 @@ def open_model(source: str, settings: list[str] | None) -> Model:
 
     changes = assignments(settings)
     return load(source).with_values(changes)
+
+
+def listed(entries: list[str] | None) -> list[str]:
+    """The words of an option that may be repeated, or given with commas."""
+    return [word for entry in entries or () for word in entry.replace(",", " ").split()]
+
+
+def draw(picture: str, result: object, path: Path | None, force: bool) -> None:
+    """Serve --plot with the function of that name in symseir.plot."""
+    if path is not None:
+        from symseir import plot
+        from symseir.plot.saving import save
+
+        save(getattr(plot, picture)(result), path, force=force)

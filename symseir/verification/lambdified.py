@@ -1,0 +1,116 @@
+"""A model's expressions as functions, by `sympy.lambdify`. Nothing here touches the plan or the templates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from symseir.model.model import Model, declaration, numbers
+from symseir.model.symbols import t
+
+Function = Callable[[float, Sequence[float], Sequence[float]], list[Any]]
+_SYMBOLIC_UP_TO = 60  # states; a larger model is not written out whole, nor differentiated
+
+
+class Lambdified:
+    """Functions of the time, the state (compartments, then counters) and the parameters."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        declared, values = declaration(model), numbers(model)
+        self.names = [
+            member
+            for q in (*declared.compartments, *declared.counters)
+            for member in declared.members(q.name)
+        ]
+        self.initial = [values.get(name, 0.0) for name in self.names]
+        self.parameters = {symbol.name: values[symbol.name] for symbol in model.parameters}
+        self.is_small = len(self.names) <= _SYMBOLIC_UP_TO
+        # Real symbols with plain names: a user's names never reach the code that lambdify writes.
+        kinds = {
+            "y": map(Symbol, self.names),
+            "p": model.parameters,
+            "s": model.series,
+            "d": model.definitions,
+        }
+        self._own = {
+            kind: {s: Symbol(f"{kind}{i}", real=True) for i, s in enumerate(ss)} for kind, ss in kinds.items()
+        }
+        self._plain = {t: Symbol("t", real=True)} | {
+            k: v for own in self._own.values() for k, v in own.items()
+        }
+        self.rhs = self.function(self._rates)
+
+    @cached_property
+    def _rates(self) -> list[Expr]:
+        model = self.model
+        if self.is_small or declaration(model).equations:
+            return [*model.odes.values(), *model.counters.values()]
+        terms: dict[Symbol | None, list[Expr]] = {symbol: [] for symbol in (*model.compartments, None)}
+        for flow in model.flows:
+            terms[flow.source].append(-flow.rate)
+            terms[flow.target].append(flow.rate)
+        return [*(sympy.Add(*terms[symbol]) for symbol in model.compartments), *model.counters.values()]
+
+    def function(self, expressions: Iterable[Any]) -> Function:
+        written = self.model.expand if self.is_small else (lambda expression: expression)
+        return self._compile(
+            [written(sympy.sympify(e, strict=True)).xreplace(self._plain) for e in expressions]
+        )
+
+    def _compile(self, expressions: list[Any]) -> Function:
+        read = set().union(*(expression.free_symbols for expression in expressions))
+        steps = []
+        for symbol, value in reversed([] if self.is_small else list(self.model.definitions.items())):
+            if self._plain[symbol] in read:
+                steps.append((self._plain[symbol], value.xreplace(self._plain)))
+                read |= steps[-1][1].free_symbols
+        arguments = [self._plain[t], *(list(self._own[kind].values()) for kind in "yps")]
+        function = sympy.lambdify(
+            arguments, expressions, "math", cse=lambda e: (steps[::-1], e), docstring_limit=0
+        )
+        series = list(self.model.series.values())
+        return lambda time, y, p: function(time, y, p, [data.at(time) for data in series])
+
+    @cached_property
+    def jacobian(self) -> Function:
+        """The entries row by row, by SymPy's own `diff`. Only for a model that `is_small`."""
+        entries = []
+        for rate in self._rates:
+            # A floor is flat wherever it has a derivative, which SymPy does not know.
+            flat = {floor: sympy.Dummy(real=True) for floor in rate.xreplace(self._plain).atoms(sympy.floor)}
+            rate, back = (
+                rate.xreplace(self._plain).xreplace(flat),
+                {dummy: floor for floor, dummy in flat.items()},
+            )
+            rate = rate.replace(sympy.Abs, lambda x: sympy.Piecewise((x, x >= 0), (-x, True)))
+            read = rate.free_symbols
+            entries += [
+                rate.diff(x).xreplace(back) if x in read else sympy.S.Zero for x in self._own["y"].values()
+            ]
+        return self._compile(entries)
+
+    @cached_property
+    def conditions(self) -> list[Expr]:
+        """The comparisons and floors in the rates and in the events' conditions."""
+        triggers = [self.model.expand(event.when) for event in self.model.events if event.when is not None]
+        parts = [*self._rates, *triggers, *([] if self.is_small else self.model.definitions.values())]
+        found = set().union(*(part.atoms(sympy.Rel, sympy.floor) for part in parts))
+        return sorted(found, key=sympy.default_sort_key)
+
+    @cached_property
+    def roughness(self) -> str | None:
+        """Why the solution may have too few derivatives for a method to show its order, if it may."""
+        parts = [*self._rates, *([] if self.is_small else self.model.definitions.values())]
+        corners = any(part.has(sympy.Abs, sympy.Min, sympy.Max) for part in parts)
+        if self.conditions or corners or self.model.events or self.model.series:
+            return "the model has discontinuities"
+        moving = {t, *self._own["y"], *self._own["d"]}
+        powers = (power for part in parts for power in part.atoms(sympy.Pow))
+        if any(not power.exp.is_Integer and power.base.free_symbols & moving for power in powers):
+            return "a fractional power is not smooth at zero"
+        return None

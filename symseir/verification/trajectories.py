@@ -1,0 +1,149 @@
+"""Checks of a module's whole runs: against the reference, their order, totals and signs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from sympy import Expr
+
+from symseir.model.model import declaration
+from symseir.model.printing import Printer
+from symseir.verification.bench import CHECKPOINTS, Bench
+from symseir.verification.orders import TOLERANCE, judge, slopes
+from symseir.verification.pointwise import Finding
+
+_ROUND_OFF = 2e-13  # of a run of some thousand steps, relative
+_ENOUGH_STEPS = 2048  # a ladder that already shows the right order stops here
+_WORK = 3_000_000  # steps times states in the longest run
+_RTOL = 1e-9
+
+
+class Runs:
+    """A module's runs at steps halved until the error is round-off, or the order is plain."""
+
+    def __init__(self, bench: Bench, module: ModuleType, order: int) -> None:
+        self.bench, self.module, self.order = bench, module, order
+        self.floor = max(20 * bench.near.uncertainty, 10 * _ROUND_OFF)
+        self.steps: list[float] = []
+        self.errors: list[float] = []
+        self.values: list[Any] = []
+        self.failure = ""
+        size = len(bench.functions.names)
+        most = max(512, min(2**17, _WORK // (size * max(1, size // 8))))
+        count = 2 * CHECKPOINTS
+        while count <= most and not self._is_enough(count):
+            self._run((bench.horizon - bench.start) / count)
+            count *= 2
+
+    def _is_enough(self, count: int) -> bool:
+        if len(self.errors) < 2:
+            return False
+        found = slopes(self.errors, self.floor)
+        is_plain = bool(found) and abs(found[-1] - self.order) < TOLERANCE / 5
+        enough = _ENOUGH_STEPS if len(self.bench.functions.names) <= 40 else _ENOUGH_STEPS / 4
+        return self.errors[-1] <= self.floor or (is_plain and count > enough)
+
+    def _run(self, step: float) -> None:
+        try:
+            values = np.array(self.module.solve(self.bench.horizon, step, times=self.bench.near.times)[1])
+        except RuntimeError as error:
+            values, self.failure = (
+                np.full_like(self.bench.near.values, math.inf),
+                str(error).partition("\n")[0],
+            )
+        self.steps.append(step)
+        self.values.append(values)
+        self.errors.append(self.bench.near.distance(values))
+
+    def trajectory(self) -> Finding:
+        """A right solver's error is no more than the change that the last halving made."""
+        error, step = self.errors[-1], self.steps[-1]
+        if error == math.inf:
+            verdict = (
+                "fail"
+                if step * self.bench.rate < 0.2 and not self.bench.functions.roughness
+                else "unmeasured"
+            )
+            return verdict, None, f"at a step of {step:.3g}, {self.failure or 'the run is not finite'}"  # type: ignore[return-value]
+        change = self.bench.near.distance(self.values[-1], self.values[-2])
+        if self.floor > 1e-3 or change > 0.2:
+            return (
+                "unmeasured",
+                None,
+                "the solution is too sensitive to settle at the steps that can be afforded",
+            )
+        if error <= 2 * change + self.floor:
+            return "pass", error, f"within {error:.0e} of the reference at a step of {step:.3g}"
+        return "fail", error, f"settles {error:.1e} away from the reference (relative)"
+
+    def observed_order(self) -> Finding:
+        return judge(self.errors, self.floor, self.order, self.bench.functions.roughness)
+
+    def adaptive(self) -> Finding:
+        """At times between its steps. A sensitive model magnifies the tolerance, but in proportion."""
+        for reference in (self.bench.whole, self.bench.near):
+            try:
+                loose, error = (
+                    reference.distance(
+                        self.module.solve(reference.times[-1], times=reference.times, rtol=rtol)[1]
+                    )
+                    for rtol in (1000 * _RTOL, _RTOL)
+                )
+            except RuntimeError as failure:
+                if reference is self.bench.near:
+                    return "fail", None, str(failure).partition("\n")[0]
+                continue
+            if reference.uncertainty > 1e-6:
+                return "unmeasured", None, "the solution is too sensitive for the reference itself"
+            if error <= max(100 * _RTOL, 20 * reference.uncertainty, loose / 30):
+                return "pass", error, f"within {error:.0e} of the reference at rtol {_RTOL:g}"
+            break
+        return "fail", error, f"{error:.1e} away from the reference at rtol {_RTOL:g}"
+
+    def conserved(self, totals: Sequence[Expr]) -> Finding:
+        functions, reference = self.bench.functions, self.bench.near
+        if self.errors[-1] == math.inf:
+            return "unmeasured", None, "no run was completed"
+        evaluate = functions.function(totals)
+
+        def drifts(rows: np.ndarray) -> np.ndarray:
+            values = np.array([evaluate(0.0, row, self.bench.values) for row in rows.tolist()])
+            weights = np.abs(
+                [evaluate(0.0, row, self.bench.values) for row in np.diag(reference.scale).tolist()]
+            )
+            return np.asarray(np.abs(values - values[0]).max(axis=0) / weights.sum(axis=0))
+
+        drift = drifts(self.values[-1])
+        if functions.model.events:  # which may add or remove people
+            drift = np.where(drifts(reference.values) < 1e-9, drift, -1.0)
+        if drift.max() < 0:
+            return "unmeasured", None, "events change every total"
+        total = Printer(declaration(functions.model))(totals[int(drift.argmax())])
+        return (
+            "pass" if drift.max() <= 1e-11 else "fail",
+            float(drift.max()),
+            f"{total} drifts by {drift.max():.0e} (relative)",
+        )
+
+    def non_negative(self, columns: Sequence[int]) -> Finding:
+        bench, names = self.bench, self.bench.functions.names
+        if self.errors[-1] == math.inf:
+            return "unmeasured", None, "no run was completed"
+        # Many more rows than the checkpoints, each of them a step point.
+        count = min(1024, round((bench.horizon - bench.start) / self.steps[-1]))
+        times = np.linspace(bench.start, bench.horizon, count + 1)
+        values = np.array(self.module.solve(bench.horizon, self.steps[-1], times=times)[1])
+        relative = (values / bench.near.scale)[:, columns]
+        row, column = np.unravel_index(relative.argmin(), relative.shape)
+        lowest = float(values[row, columns[column]])
+        exact = (bench.whole.values / bench.whole.scale)[:, columns]
+        if exact.min() < -max(1e-9, 20 * bench.whole.uncertainty):
+            name = names[columns[int(exact.min(axis=0).argmin())]]
+            return "fail", lowest, f"{name} goes negative in the reference too, so the fault is in the model"
+        if relative.min() >= -min(self.errors[-1], 1e-6) - self.floor:
+            return "pass", lowest, f"the lowest value is {lowest:.3g}"
+        return "fail", lowest, f"{names[columns[column]]} is {lowest:.3g} at t = {times[row]:.6g}"
