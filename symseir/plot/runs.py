@@ -1,0 +1,80 @@
+"""Plots of one run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from symseir.errors import InputError
+from symseir.plot.style import BLUE, COLOURS, drawing, expect, figure_of, legend, line_style, symbol
+from symseir.simulation.solution import Solution
+
+_MOST_NAMED = 24  # curves; a longer legend would leave no room for them
+
+
+def chosen_names(names: Any, columns: Iterable[str]) -> list[str]:
+    """The names asked for; or else the columns, as group totals where they outnumber the colours."""
+    if names is not None:
+        chosen = [str(name) for name in (names if isinstance(names, list | tuple | set) else [names])]
+        if not chosen:
+            raise InputError("there is nothing to plot: names is empty")
+        return chosen
+    columns = list(columns)
+    return columns if len(columns) <= len(COLOURS) else families(columns)
+
+
+def families(columns: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(column.partition("[")[0] for column in columns))
+
+
+def curve_style(name: str, names: list[str], columns: Iterable[str]) -> dict[str, Any]:
+    """A compartment keeps its colour from plot to plot, as far as there are colours for all."""
+    known = families(columns)
+    kept = len(known) <= len(COLOURS) and set(names) <= set(known)
+    return line_style((known if kept else names).index(name))
+
+
+def trajectories(run: Solution, names: Any = None, *, log: bool = False, ax: Axes | None = None) -> Figure:
+    """The compartments and counters against time, or those in `names`. A grouped name is its total."""
+    expect(run, Solution, "simulate")
+    outputs = families(run._outline.outputs)
+    states = [name for name in run.names if name.partition("[")[0] not in outputs]
+    shown = chosen_names(names, states or run.names)
+    curves = {name: run[name] for name in shown}
+    with drawing(ax) as ax:
+        for name, values in curves.items():
+            ax.plot(run.t, values, label=symbol(name, shown), **curve_style(name, shown, run.names))
+        totals = any(name not in run.names for name in shown)
+        size = symbol(shown[0]) if len(shown) == 1 else "Size"
+        ax.set(xlabel="Time, $t$", ylabel=size + (", summed over groups" if totals else ""))
+        ax.margins(x=0)
+        if log:
+            ax.set_yscale("log", nonpositive="mask")
+        if 1 < len(shown) <= _MOST_NAMED:
+            legend(ax, 6 if max(map(len, shown)) < 6 else 4 if max(map(len, shown)) < 11 else 2)
+        return figure_of(ax)
+
+
+def phase_plane(run: Solution, x: Any, y: Any, *, ax: Axes | None = None) -> Figure:
+    """One column of a run against another, with arrows that show the way time goes."""
+    expect(run, Solution, "simulate")
+    path = np.column_stack([run[x], run[y]])
+    with drawing(ax) as ax:
+        earlier = sum(line.get_gid() == "orbit" for line in ax.lines)
+        colour = line_style(earlier)["color"] if earlier else BLUE
+        ax.plot(*path.T, color=colour, gid="orbit")
+        for point, face, label in ((path[0], "white", "start"), (path[-1], colour, "end")):
+            ax.plot(*point, "o", color=colour, markerfacecolor=face, label=None if earlier else label)
+        steps = np.diff(path, axis=0)
+        travelled = np.cumsum(np.hypot(*(steps / np.maximum(np.ptp(path, axis=0), 1e-300)).T))
+        if travelled.size and travelled[-1] > 0:
+            arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 16, "shrinkA": 0, "shrinkB": 0}
+            for i in np.searchsorted(travelled, travelled[-1] * np.array([0.2, 0.5, 0.8])):
+                ax.annotate("", path[i] + 0.51 * steps[i], path[i] + 0.5 * steps[i], arrowprops=arrow)
+        ax.set(xlabel=symbol(x, [str(y)]), ylabel=symbol(y, [str(x)]))
+        legend(ax)
+        return figure_of(ax)

@@ -1,0 +1,112 @@
+"""Boxes in TeX's notation: matplotlib's dialect here, which the LaTeX of a report extends."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+from symseir.plot.boxes import (
+    Atom,
+    Box,
+    Fenced,
+    Fraction,
+    Grid,
+    Root,
+    Row,
+    Scripts,
+    Sum,
+    flattened,
+    has_word,
+    is_tall,
+)
+from symseir.plot.names import GREEK
+
+COMMANDS = {letter: f"\\{name} " for name, letter in GREEK.items()} | {
+    "ε": r"\varepsilon ",
+    "−": "-",
+    "×": r"\times ",
+    "·": r"\cdot ",
+    "→": r"\to ",
+    "≤": r"\leq ",
+    "≥": r"\geq ",
+    "≠": r"\neq ",
+    "±": r"\pm ",
+    "∞": r"\infty ",
+    "∗": r"\ast ",
+    "∂": r"\partial ",
+    "⌊": r"\lfloor ",
+    "⌋": r"\rfloor ",
+    "⌈": r"\lceil ",
+    "⌉": r"\rceil ",
+}
+_MATHTEXT = {c: "\\" + c for c in "$%#_{} "} | {
+    "\\": r"\backslash ",
+    "^": "ˆ",
+    "~": r"{\sim}",
+    "-": "‐",  # a hyphen, where TeX would set a minus
+    "'": "’",
+    "`": "‘",
+    '"': "”",
+}
+
+
+class MathText:
+    """Spells boxes for matplotlib."""
+
+    def __call__(self, box: Box) -> str:
+        match box:
+            case Atom():
+                return self.atom(box)
+            case Row(items, product):
+                parts = [self(item) for item in items]
+                for i, (first, second) in enumerate(pairwise(items)):
+                    if product and needs_space(first, second):
+                        parts[i] += r"\,"
+                return "".join(parts)
+            case Scripts(base, below, above):
+                scripts = (f"{mark}{{{self.script(x)}}}" for mark, x in (("_", below), ("^", above)) if x)
+                return (f"{{{self(base)}}}" if isinstance(base, Scripts) else self(base)) + "".join(scripts)
+            case Fraction(top, bottom):
+                return rf"\frac{{{self(top)}}}{{{self(bottom)}}}"
+            case Root(body):
+                return rf"\sqrt{{{self(body)}}}"
+            case Fenced(body, left, right):
+                return self.fenced(body, COMMANDS.get(left, left), COMMANDS.get(right, right))
+            case Sum(index, body):
+                return self.total(self(index), self(body))
+            case Grid():
+                return self.grid(box)
+
+    def atom(self, atom: Atom) -> str:
+        if atom.kind == "script":
+            return rf"\mathcal{{{atom.text}}}"
+        if atom.kind in ("word", "function", "text"):
+            return self.upright(atom)
+        return "".join(COMMANDS.get(c, c) for c in atom.text)
+
+    def upright(self, atom: Atom) -> str:
+        spelt = (_MATHTEXT.get(c, c if c.isalnum() else f"{{{c}}}") for c in atom.text if c.isprintable())
+        return rf"\mathrm{{{''.join(spelt)}}}"
+
+    def script(self, box: Box) -> str:
+        return self(box).replace(",", "{,}").replace(r"\{,}", r"\,")
+
+    def fenced(self, body: Box, left: str, right: str) -> str:
+        return rf"\left{left}{self(body)}\right{right}" if is_tall(body) else f"{left}{self(body)}{right}"
+
+    def total(self, index: str, body: str) -> str:
+        return rf"\,\Sigma_{{{index}}}\,{body}"
+
+    def grid(self, grid: Grid) -> str:
+        return self(flattened(grid))
+
+
+def needs_space(first: Box, second: Box) -> bool:
+    """Whether two neighbouring factors would be read as one."""
+    if isinstance(first, Atom) and first.kind == "function":
+        return False
+    return has_word(first) or has_word(second)
+
+
+def mathtext(box: Box) -> str:
+    """A matplotlib label."""
+    return f"${MathText()(box)}$"
