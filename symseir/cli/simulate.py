@@ -8,7 +8,11 @@ from typing import Annotated
 
 import typer
 
-from symseir.cli.options import End, Force, ModelName, Plot, Settings, open_model
+from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments
+
+Backend = Annotated[
+    str | None, typer.Option(metavar="B", help="python or numba. Without it: whichever is quicker.")
+]
 
 
 def simulate(
@@ -36,6 +40,7 @@ def simulate(
     first_step: Annotated[float | None, typer.Option(metavar="H", help="The first adaptive step.")] = None,
     max_step: Annotated[float | None, typer.Option(metavar="H", help="The longest adaptive step.")] = None,
     settings: Settings = None,
+    backend: Backend = None,
     sum_over: Annotated[
         list[str] | None, typer.Option(metavar="GROUP", help="Add up a group. May be repeated.")
     ] = None,
@@ -55,23 +60,15 @@ def simulate(
       symseir simulate seir --end 100 --every 1 --set beta=0.5
     """
     from symseir.files.writing import check_replaceable
-    from symseir.simulation import simulating
+    from symseir.simulation.choosing import run_on
+    from symseir.simulation.remembering import prepare_file
+    from symseir.simulation.running import Request
     from symseir.simulation.solution import solution_lines
 
     if output:
         check_replaceable(output, force=force)
-    run = simulating.simulate(
-        open_model(model, settings),
-        method=method,
-        start=start,
-        end=end,
-        step=step,
-        every=every,
-        rtol=rtol,
-        atol=atol,
-        first_step=first_step,
-        max_step=max_step,
-    )
+    request = Request(method, start, end, step, every, None, rtol, atol, first_step, max_step)
+    run = run_on(prepare_file(model, assignments(settings)), request, backend)
     run = run.sum_over(*sum_over) if sum_over else run
     if plot:
         from symseir.plot import trajectories

@@ -3,38 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cache
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary, ref
 
-from symseir.errors import InputError
-from symseir.simulation.outline import Outline, outline_of
-from symseir.simulation.running import SCIPY_METHODS, Request, Solvers
+from symseir.simulation.choosing import run_on
+from symseir.simulation.outline import Outline
+from symseir.simulation.running import Request
 from symseir.simulation.solution import Solution
-from symseir.simulation.vetting import run_vetted
+from symseir.simulation.solvers import prepare
+from symseir.simulation.solvers import solvers_of as solvers_of
 
 if TYPE_CHECKING:
     from symseir.model.model import Model
-
-_solvers: WeakKeyDictionary[Model, Solvers] = WeakKeyDictionary()
-
-
-def solvers_of(model: Model) -> Solvers:
-    """The model's modules, each generated on first use and kept as long as the model is."""
-    if getattr(model, "_declared", None) is None or model not in _solvers:
-        outline, held = outline_of(model), ref(model)
-
-        @cache
-        def module(method: str) -> ModuleType:
-            from symseir.codegen.generating import generate
-            from symseir.methods.catalogue import method_named
-
-            method_named(method, SCIPY_METHODS)
-            return generate(held(), method).load()  # type: ignore[arg-type]
-
-        _solvers[model] = Solvers(outline, module, module)
-    return _solvers[model]
 
 
 def simulate(
@@ -60,23 +39,18 @@ def simulate(
     RKF45 is used, and an implicit method takes over if the model is stiff. `rkf45` is adaptive unless
     `step` is given. There is a row for each of `times`, one `every` so long, or else one a step.
     `parameters` and `initial` map names to numbers that override the declared ones.
+    `backend` is "python" or "numba". With none, the quicker is used, counting the time to compile.
     """
-    if backend not in (None, "python"):
-        raise InputError(f"unknown backend {backend!r}", hint='It is "python" or "numba".')
-    solvers = solvers_of(model)
+    prepared = prepare(model)
     if parameters:
-        if any(isinstance(v, str) or str(k) in solvers.outline.series for k, v in parameters.items()):
-            model, parameters = (
-                model.with_values(parameters),
-                None,
-            )  # held here: the modules refer to it weakly
-            solvers = solvers_of(model)
+        if any(isinstance(v, str) or str(k) in prepared.outline.series for k, v in parameters.items()):
+            prepared, parameters = prepare(model.with_values(parameters)), None
         else:
-            parameters, initial = sort_values(solvers.outline, parameters, initial)
+            parameters, initial = sort_values(prepared.outline, parameters, initial)
     request = Request(
         method, start, end, step, every, times, rtol, atol, first_step, max_step, parameters, initial
     )
-    return run_vetted(solvers, request)
+    return run_on(prepared, request, backend)
 
 
 def sort_values(

@@ -1,0 +1,79 @@
+"""The default back end: plain Python, until the work at hand would repay loading or compiling kernels.
+
+The length of future work is unknown, so time already spent in plain Python on the same code counts too.
+That way the total is never much more than twice what hindsight would have achieved.
+"""
+
+from __future__ import annotations
+
+import sys
+from time import perf_counter
+from types import ModuleType
+from typing import Any
+
+from symseir.codegen.compiling import has_numba, is_cached, is_loaded, require_numba
+from symseir.errors import InputError
+from symseir.simulation.running import DEFAULT_METHOD, SCIPY_METHODS, Request
+from symseir.simulation.solution import Solution
+from symseir.simulation.solvers import Prepared
+from symseir.simulation.vetting import run_vetted
+
+# Seconds, on an ordinary machine. Only their ratios to plain Python's speed matter.
+_IMPORTING, _LOADING, _COMPILING = 0.5, 0.05, 3.0
+_A_TERM = 1e-7  # one flow or one state, in one evaluation of the rates
+_EVALUATIONS = 4  # of the rates, in a typical step
+
+
+def repays_compiling(prepared: Prepared, method: str, template: str, seconds: float) -> bool:
+    """Whether to use Numba for work that would take plain Python so many `seconds`."""
+    key = prepared.code.kernels_key(method, template)
+    if is_loaded(key):
+        return True
+    seconds += prepared.code.spent.get((method, template), 0.0)
+    starting = _LOADING + (0.0 if "numba" in sys.modules else _IMPORTING)
+    if seconds < starting or not has_numba() or (seconds < starting + _COMPILING and not is_cached(key)):
+        return False
+    try:
+        require_numba()
+    except InputError:  # installed, but not for this NumPy
+        return False
+    return True
+
+
+def spend(prepared: Prepared, method: str, template: str, seconds: float) -> None:
+    spent = prepared.code.spent
+    spent[method, template] = spent.get((method, template), 0.0) + seconds
+
+
+def seconds_a_step(module: ModuleType) -> float:
+    return _A_TERM * _EVALUATIONS * (len(module.COMPARTMENTS) + len(module.PARAMETERS))
+
+
+def run_on(prepared: Prepared, request: Request, backend: str | None) -> Solution:
+    """The run in `backend`, or with None in whichever should be quicker."""
+    if backend is not None:
+        return run_vetted(prepared.solvers(backend), request)
+    method = request.method or DEFAULT_METHOD
+    if method in SCIPY_METHODS:
+        return run_vetted(prepared.python, request)
+    if repays_compiling(prepared, method, "solver", _foreseen(prepared.python.plain(method), request)):
+        return run_vetted(prepared.numba, request)
+    began = perf_counter()
+    run = run_vetted(prepared.python, request)
+    if run.method == method:
+        spend(prepared, method, "solver", perf_counter() - began)
+    return run
+
+
+def _foreseen(module: ModuleType, request: Request) -> float:
+    """The seconds that the steps and rows which are known in advance would take in plain Python."""
+    try:
+        times: Any = () if request.times is None else request.times
+        end = request.end if request.end is not None else times[-1] if len(times) else module._END
+        span = end - (module._START if request.start is None else request.start)
+        step = request.step or (request.max_step if hasattr(module, "_adapt") else module._STEP)
+        steps = span / step if step else 0.0
+        rows = span / request.every if request.every else len(times)
+    except (TypeError, LookupError):  # the run itself says what is wrong
+        return 0.0
+    return float(steps + rows / 4) * seconds_a_step(module) if steps + rows <= module._MOST_STEPS else 0.0

@@ -1,0 +1,165 @@
+"""A model's solver modules, generated and compiled once for all the values that it may be given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import cache as remembered
+from functools import lru_cache, partial
+from types import FunctionType, ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+from symseir.codegen import cache
+from symseir.codegen.compiling import load_compiled, require_numba
+from symseir.codegen.modules import load_source
+from symseir.errors import InputError
+from symseir.simulation.outline import Outline, outline_of
+from symseir.simulation.running import SCIPY_METHODS, Solvers
+
+if TYPE_CHECKING:
+    from symseir.model.model import Model
+
+
+class Particulars(NamedTuple):
+    """All that sets one model's modules apart, as plain data."""
+
+    structure: str
+    formulas: Mapping[str, str | None]  # see open_values
+    initial: tuple[float | None, ...]
+    parameters: dict[str, float | None]
+
+
+class Code:
+    """The modules of one structure. They serve any model that has numbers in place of some of `formulas`."""
+
+    def __init__(self, particulars: Particulars, model: Callable[[], Model]) -> None:
+        self.structure, self.formulas = particulars[:2]
+        self.model = remembered(model)
+        self.source = remembered(self._source)
+        self.module = remembered(self._module)
+        self.spent: dict[Any, float] = {}  # seconds in plain Python, by kind of work
+
+    def kernels_key(self, method: str, template: str = "solver") -> str:
+        return cache.key_of(self.structure, method, template)
+
+    def _source(self, method: str, compiled: bool, template: str) -> str:
+        key = cache.key_of(self.structure, self.formulas, method, compiled, template)
+        if (source := cache.read(key)) is None:
+            from symseir.codegen.generating import plan_of
+            from symseir.codegen.rendering import render
+            from symseir.methods.catalogue import method_named
+
+            table = method_named(method, SCIPY_METHODS)
+            source = render(plan_of(self.model(), compiled=compiled), table, f"{template}/module.py.jinja")
+            cache.write(key, source)
+        return str(source)
+
+    def _module(self, method: str, compiled: bool) -> ModuleType:
+        source = self.source(method, compiled, "solver")
+        if compiled:
+            return load_compiled(source, self.kernels_key(method))
+        return load_source(source, "symseir_solver")
+
+
+@lru_cache(maxsize=64)
+def _codes(structure: str) -> list[Code]:
+    return []
+
+
+def code_for(particulars: Particulars, model: Callable[[], Model]) -> Code:
+    known = _codes(particulars.structure)
+    for code in known:
+        if particulars.formulas.items() <= code.formulas.items():
+            return code
+    known.append(Code(particulars, model))
+    del known[1:-7]
+    return known[-1]
+
+
+def with_particulars(module: ModuleType, particulars: Particulars) -> ModuleType:
+    """A copy of `module` that holds a model's own values. The two share their code and their kernels."""
+    copy = ModuleType(module.__name__)
+    names = vars(copy)
+    for name, value in vars(module).items():
+        if isinstance(value, FunctionType) and value.__globals__ is vars(module):
+            names[name] = FunctionType(value.__code__, names, name, value.__defaults__)
+            names[name].__kwdefaults__ = value.__kwdefaults__
+        else:
+            names[name] = value
+    names["INITIAL"] = particulars.initial
+    names["PARAMETERS"] = particulars.parameters
+    if "_derive" in names:
+        formulas = {name for name, formula in particulars.formulas.items() if formula is not None}
+        numbers = {*module.COMPARTMENTS, *module.PARAMETERS} - formulas
+        derive = names["_derive"]
+        names["_derive"] = lambda y, p, given: derive(y, p, numbers | given if given else numbers)
+        names["_DERIVED"] = formulas
+    return copy
+
+
+class Prepared:
+    """One model, ready to run in either back end. `origin` describes `model`, if its values are others."""
+
+    def __init__(
+        self,
+        outline: Outline,
+        particulars: Particulars,
+        model: Callable[[], Model],
+        origin: Particulars | None = None,
+    ) -> None:
+        self.outline, self.particulars = outline, particulars
+        self.code = code = code_for(origin or particulars, model)
+
+        def module(compiled: bool, method: str) -> ModuleType:
+            return with_particulars(code.module(method, compiled), particulars)
+
+        plain, compiled = remembered(partial(module, False)), remembered(partial(module, True))
+        self.python, self.numba = Solvers(outline, plain, plain), Solvers(outline, compiled, plain)
+
+    def solvers(self, backend: str) -> Solvers:
+        if backend == "python":
+            return self.python
+        if backend != "numba":
+            raise InputError(f"unknown backend {backend!r}", hint='It is "python" or "numba".')
+        require_numba()
+        return self.numba
+
+
+_prepared: WeakKeyDictionary[Model, Prepared] = WeakKeyDictionary()
+
+
+def prepare(model: Model) -> Prepared:
+    try:
+        return _prepared[model]
+    except (KeyError, TypeError):
+        pass
+    from symseir.codegen.fingerprint import open_values, structure_key
+    from symseir.model.model import declaration, exact_values, from_declaration
+
+    declared, exact = declaration(model), exact_values(model)
+
+    def numbers(*quantities: Any) -> dict[str, float | None]:
+        return {
+            member: _as_float(exact.get(member, value))
+            for quantity in quantities
+            for member, value in zip(declared.members(quantity.name), quantity.values, strict=True)
+        }
+
+    initial = tuple(numbers(*declared.compartments, *declared.counters).values())
+    particulars = Particulars(
+        structure_key(declared), open_values(declared), initial, numbers(*declared.parameters)
+    )
+    # The model is built again from its declaration, because a reference to it would keep it alive.
+    _prepared[model] = Prepared(outline_of(model), particulars, partial(from_declaration, declared))
+    return _prepared[model]
+
+
+def _as_float(number: Any) -> float | None:
+    if number is not None and number.is_Rational:
+        return float(number.p / number.q)
+    return float(number) if number is not None and number.is_number else None
+
+
+def solvers_of(model: Model, backend: str = "python") -> Solvers:
+    """The model's modules: `.chosen(method)` is that of `backend`, "python" or "numba"."""
+    return prepare(model).solvers(backend)
