@@ -15,7 +15,6 @@ from symseir.model.declaration import Assignment, Declaration, EventRule, Flow, 
 from symseir.model.file import FORMAT
 from symseir.model.model import Model, declaration
 from symseir.model.printing import Printer, decimal_text
-from symseir.model.symbols import Member, Total
 
 _WIDTH = 100
 _ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\t": "\\t"}
@@ -89,7 +88,7 @@ class _Writer(Printer):
         yield from _section("[parameters]", [*self.quantities(declared.parameters), *series])
         yield from _section("[definitions]", map(self.definition, declared.definitions))
         yield from _section("[equations]", map(self.assignment, declared.equations))
-        yield from _section("[counters]", map(self.counter, declared.counters))
+        yield from _section("[counters]", (self.counter(*tally) for tally in declared.tallies.items()))
         yield from _section("[disease_free]", map(self.assignment, declared.disease_free))
         span = declared.time._replace(start=declared.time.start or None)._asdict()  # type: ignore[arg-type]
         yield from _section("[time]", ((key, _float(time)) for key, time in span.items() if time is not None))
@@ -145,23 +144,15 @@ class _Writer(Printer):
         return self.assignment(rule._replace(target=rule.target.xreplace(unused)))
 
     def label(self, flow: FlowRule) -> str:
-        return Flow(*(None if end is None else self(end) for end in flow[:2]), None).label
+        source, target = (None if end is None else self(end) for end in flow[:2])
+        return Flow(source, target, None).label
 
     def flow(self, flow: FlowRule) -> str:
         return _quoted(f"{self.label(flow)} : {self(flow.rate)}")
 
-    def counter(self, counter: Quantity) -> Entry:
-        rules = [rule for rule in self.declared.counted if rule.target.name == counter.name]
-        entries = []
-        for rule in rules:
-            rate = rule.rate
-            for index, positions in rule.over:
-                if len(positions) < len(self.declared.groups[index.group]) or rule.target != rules[0].target:
-                    raise InputError(f"the counter {counter.name} cannot be written to a model file")
-                if not isinstance(rule.target, Member) or index not in rule.target.indices:
-                    rate = Total(rate, index)
-            entries.append(_quoted(self(rate)))
-        return self(rules[0].target), entries[0] if len(entries) == 1 else _list(entries)
+    def counter(self, key: str, entries: Sequence[str | Expr]) -> Entry:
+        texts = [_quoted(entry if isinstance(entry, str) else self(entry)) for entry in entries]
+        return key, texts[0] if len(texts) == 1 else _list(texts)
 
     def event(self, event: EventRule, position: int) -> Iterator[Entry]:
         if event.name != f"event {position}":

@@ -1,0 +1,30 @@
+"""SBML files. Reading needs python-libsbml; writing does not."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from symseir.errors import InputError, Place, SymseirWarning
+
+if TYPE_CHECKING:
+    from symseir.model.model import Model
+
+
+def read_sbml(text: str, path: Path) -> Model:
+    """The model in `text`, which came from `path`."""
+    try:
+        import libsbml  # noqa: F401
+    except ImportError:
+        hint = 'Install it with: pip install "symseir[sbml]"'
+        raise InputError("reading SBML needs python-libsbml", Place(str(path)), hint) from None
+    from symseir.model.sbml.document import Document
+    from symseir.model.sbml.importing import imported
+    from symseir.model.sbml.writing import original
+
+    document = Document(text, path)
+    model = original(document.text, path) or imported(document)
+    for note in document.notes:
+        warnings.warn(note, SymseirWarning, stacklevel=3)
+    return model
