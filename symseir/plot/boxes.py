@@ -134,6 +134,16 @@ def pieces(box: Box) -> list[Box]:
     return [row(*items) for items in found]
 
 
+def lines(box: Box, room: float) -> list[Box]:
+    """The box broken into lines of about `room` letters, as far as it has places to break."""
+    found: list[Box] = []
+    for piece in pieces(box):
+        if found and width(found[-1]) + width(piece) <= room:
+            piece = row(found.pop(), piece)
+        found.append(piece)
+    return found
+
+
 def flattened(box: Box) -> Box:
     """The same mathematics on one line, with slashes for its fractions."""
     match box:

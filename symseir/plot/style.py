@@ -95,7 +95,7 @@ def symbol(name: object, among: Iterable[str] = ()) -> str:
 def legend(ax: Axes, columns: int = 6, **options: Any) -> None:
     """A legend, which in a figure of our own stands above the axes, where it can hide nothing."""
     count = len(options.get("handles") or ax.get_legend_handles_labels()[0])
-    if isinstance(ax.figure, Picture) and len(ax.figure.axes) == 1:
+    if isinstance(ax.figure, Picture):
         rows = -(-count // columns)
         options |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": -(-count // max(rows, 1))}
     else:

@@ -1,0 +1,89 @@
+"""Plots of how R0 depends on the parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from symseir.analysis.results import Elasticities
+from symseir.errors import InputError, RunError
+from symseir.model.model import Model
+from symseir.plot.style import BLUE, RED, SIZE, drawing, expect, figure_of, legend, symbol
+
+R0 = r"$\mathcal{R}_0$"
+_MOST_BARS = 24
+_GRID = 81  # values of each parameter in a range
+
+
+def elasticities(result: Elasticities, *, ax: Axes | None = None) -> Figure:
+    """A bar for each parameter that moves R0, the strongest first."""
+    expect(result, Elasticities, "elasticities")
+    moving = [(name, value) for name, value in result.values.items() if abs(value) > 1e-12]
+    if not moving:
+        raise InputError("there is no elasticity to draw: the model lacks values, or none of them moves R0")
+    names, values = zip(*sorted(moving, key=lambda pair: -round(abs(pair[1]), 9))[:_MOST_BARS], strict=True)
+    with drawing(ax, (SIZE[0], 0.85 + 0.26 * len(names))) as ax:
+        bars = ax.barh(range(len(names)), values, 0.68, color=[RED if x > 0 else BLUE for x in values])
+        ax.bar_label(bars, [f"{x:+.3g}".replace("-", "−") for x in values], padding=3, fontsize="small")
+        ax.set_yticks(range(len(names)), [symbol(name, names) for name in names], fontsize="medium")
+        ax.axvline(0, color="black", linewidth=0.8)
+        low, high = min(0, *values), max(0, *values)
+        room = 0.17 * (high - low)
+        cut = f" (the strongest {len(names)} of {len(moving)})" if len(moving) > len(names) else ""
+        ax.set(xlim=(low - room * (low < 0), high + room * (high > 0)), ylim=(len(names) - 0.4, -0.6))
+        ax.set(xlabel=f"Elasticity of {R0}{cut}", ylabel="Parameter")
+        return figure_of(ax)
+
+
+def _axis(name: str, given: Any) -> np.ndarray:
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all() or (np.diff(values) <= 0).any():
+        raise InputError(f"the range of {name} must be (low, high), or rising values, not {given!r:.60}")
+    return np.linspace(values[0], values[1], _GRID) if len(values) == 2 else values
+
+
+def r0_map(model: Model, ranges: Mapping[Any, Any], *, ax: Axes | None = None) -> Figure:
+    """R0 over two parameters, each given as (low, high) or as its values, with the line where R0 = 1."""
+    from symseir.analysis import r0_function
+
+    if not isinstance(ranges, Mapping) or len(ranges) != 2:
+        hint = 'For instance: {"beta": (0.1, 0.5), "gamma": (0.05, 0.3)}.'
+        raise InputError("r0_map needs two parameters, each with its range", hint=hint)
+    names = [str(name) for name in ranges]
+    x, y = (_axis(name, given) for name, given in zip(names, ranges.values(), strict=True))
+    with np.errstate(all="ignore"):
+        values = np.ma.masked_invalid(r0_function(model, names)(*np.meshgrid(x, y)))
+    if not values.count():
+        raise RunError("R0 has no finite value over these ranges")
+    with drawing(ax, (SIZE[0], 3.9)) as ax:
+        # Near a pole a few cells would use up all the colours.
+        bulk = float(np.quantile(values.compressed(), 0.95))
+        steep = values.max() > 3 * bulk
+        levels = MaxNLocator(12).tick_values(values.min(), bulk if steep else values.max())
+        filled = ax.contourf(
+            x, y, values, levels=levels, cmap="viridis", extend="max" if steep else "neither"
+        )
+        bar = figure_of(ax).colorbar(filled, ax=ax, label=R0)
+        handles = []
+        if values.min() < 1 < values.max():
+            look: dict[str, Any] = {"path_effects": [withStroke(linewidth=3.4, foreground="black")]}
+            ax.contour(x, y, values, levels=[1], colors="white", linewidths=1.8).set(**look)
+            bar.ax.axhline(1, color="white", linewidth=1.8, **look)
+            handles.append(Line2D([], [], color="white", linewidth=1.8, label=f"{R0} = 1", **look))
+        here = [float(model.values.get(name, math.nan)) for name in names]
+        if x[0] <= here[0] <= x[-1] and y[0] <= here[1] <= y[-1]:
+            handles += ax.plot(*here, "o", mfc="white", mec="black", clip_on=False, label="declared values")
+        ax.set(xlabel=symbol(names[0], names), ylabel=symbol(names[1], names))
+        legend(ax, handles=handles)
+        return figure_of(ax)
