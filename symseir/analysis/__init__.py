@@ -1,1 +1,33 @@
-"""R0, equilibria and what a paper does with them."""
+"""R0, equilibria and what a paper does with them.
+
+Everything is first computed as numbers, on the model as declared, whatever its size (system, infection,
+disease_free, linearisation, gathered in setting). Formulas are then derived where they are within reach, and
+are kept only if they agree with those numbers (derivation, closed_forms).
+"""
+
+from symseir.analysis.analyzing import analyze
+from symseir.analysis.centre_manifold import bifurcation
+from symseir.analysis.continuation import branches
+from symseir.analysis.outbreak import effective_r, final_size, growth_rate
+from symseir.analysis.reproduction import r0
+from symseir.analysis.sensitivity import elasticities
+from symseir.analysis.steady_states import equilibria
+from symseir.analysis.thresholds import herd_immunity, threshold
+from symseir.analysis.totals import conserved_totals
+from symseir.analysis.varying import r0_function
+
+__all__ = [
+    "analyze",
+    "bifurcation",
+    "branches",
+    "conserved_totals",
+    "effective_r",
+    "elasticities",
+    "equilibria",
+    "final_size",
+    "growth_rate",
+    "herd_immunity",
+    "r0",
+    "r0_function",
+    "threshold",
+]

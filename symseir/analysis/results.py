@@ -217,10 +217,15 @@ class Threshold(Result):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class HerdImmunity(Result):
-    """The fraction of the susceptible who must be made immune to bring R0 to 1. `formula` is over R0."""
+    """The fraction of the susceptible who must be made immune to bring R0 to 1. `formula` is over R0.
+
+    Where there are several populations, `alone` gives the fraction needed if only one of them is immunised,
+    or None if that cannot be enough.
+    """
 
     value: float | None
     formula: Expr | None
+    alone: Mapping[str, float | None] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<HerdImmunity {self.formula if self.value is None else _number(self.value)}>"

@@ -1,0 +1,100 @@
+"""The whole analysis of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar, Unpack
+
+from symseir.analysis.centre_manifold import bifurcation_of
+from symseir.analysis.outbreak import final_size_of, growth_rate_of
+from symseir.analysis.reproduction import new_infections, r0_of
+from symseir.analysis.results import Analysis, Threshold
+from symseir.analysis.sensitivity import elasticities_of
+from symseir.analysis.setting import Options
+from symseir.analysis.steady_states import equilibria_of, sentence
+from symseir.analysis.study import Study
+from symseir.analysis.thresholds import herd_immunity_of, threshold_of
+from symseir.analysis.totals import identical_totals
+from symseir.errors import RunError
+from symseir.model.model import Model
+
+Part = TypeVar("Part")
+_LARGE = 200  # compartments, above which the parts that need many evaluations of R0 are left to be asked for
+
+
+def analyze(model: Model, **options: Unpack[Options]) -> Analysis:
+    """R0, the equilibria and all that follows from them, within one time budget. For options, see `r0`."""
+    return analysis_of(Study(model, options))
+
+
+def analysis_of(study: Study, *, brief: bool = False) -> Analysis:
+    """If `brief`, only the totals, R0 and the equilibria."""
+    system = study.system
+    reasons: dict[str, str] = {}
+
+    def part(
+        name: str, work: Callable[[Study], Part], *, numeric: bool = False, costly: bool = False
+    ) -> Part | None:
+        if brief and name != "r0":
+            return None
+        if "r0" in reasons:
+            reasons[name] = "The model has no R0."
+        elif (
+            numeric and study.unknown.any() and (study.lacks_parameters or study.unknown[: system.size].any())
+        ):
+            reasons[name] = "The model lacks values."
+        elif costly and system.size > _LARGE:
+            reasons[name] = (
+                f"Left out for a model of more than {_LARGE} compartments; symseir.{name} computes it."
+            )
+        else:
+            try:
+                return work(study)
+            except RunError as error:
+                reasons[name] = sentence(error)
+        return None
+
+    number = part("r0", r0_of)
+    steady = equilibria_of(study)
+    sensitivity = part("elasticities", elasticities_of, costly=True)
+    immunity = part("herd_immunity", herd_immunity_of)
+    growth = part("growth_rate", growth_rate_of)
+    ending = part("final_size", final_size_of, numeric=True, costly=True)
+    direction = part("bifurcation", bifurcation_of, numeric=True, costly=True)
+    thresholds, remarks = part("threshold", _thresholds, costly=True) or ({}, [])
+    if direction and direction.direction == "backward":
+        remarks.append(
+            f"The bifurcation along {direction.parameter} is backward, so bringing R0 just below 1 need not end "
+            "an infection that is established."
+        )
+    parts = (number, steady, sensitivity, immunity, growth, ending, direction)
+    notes = [*(note for found in parts if found is not None for note in found.notes), *remarks]
+    return Analysis(
+        model=study.original,
+        conserved_totals=identical_totals(system),
+        infected=system.named(study.infection.infected),
+        new_infections=new_infections(study),
+        r0=number,
+        equilibria=steady,
+        elasticities=sensitivity,
+        thresholds=thresholds,
+        herd_immunity=immunity,
+        growth_rate=growth,
+        final_size=ending,
+        bifurcation=direction,
+        reasons={("thresholds" if name == "threshold" else name): why for name, why in reasons.items()},
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _thresholds(study: Study) -> tuple[dict[str, Threshold], list[str]]:
+    found = {}
+    names = [study.system.inputs.names[row] for row in study.scalars]
+    names = [name for name in names if study.system.inputs.influenced([name]) & study.system.reads]
+    for done, name in enumerate(names):
+        if done >= 12 and study.budget.spent:
+            return found, [f"Thresholds stop before {name}, because the time budget ran out."]
+        result = threshold_of(study, name)
+        if result.value is not None or result.formula is not None:
+            found[name] = result
+    return found, []

@@ -1,0 +1,180 @@
+"""What every question about a model starts from: its infection, its disease-free state and their numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypedDict
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from symseir.analysis.budget import DEFAULT_SECONDS, Budget
+from symseir.analysis.disease_free import DiseaseFree, NoR0, Recovery
+from symseir.analysis.infection import Infection, infer
+from symseir.analysis.linearisation import Linearisation, Persistent, linearise
+from symseir.analysis.start import at_start, time_notes
+from symseir.analysis.system import System
+from symseir.errors import InputError, did_you_mean, listing
+from symseir.model.events import read_assignment
+from symseir.model.expansion import expand_assignments
+from symseir.model.expressions import Scope
+from symseir.model.model import Model, declaration, numbers
+from symseir.model.sites import Site
+
+_DRAWS = 6  # sets of arbitrary values tried for a model that has none
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments that the analysis takes everywhere. The first three override the model's own.
+
+    `infected` lists compartments; `new_infections` lists flows, as in "S -> E"; `disease_free` gives values
+    for some or all uninfected compartments; `time_budget` is the seconds allowed for symbolic work.
+    """
+
+    infected: Sequence[Any] | None
+    new_infections: Sequence[Any] | None
+    disease_free: Mapping[Any, Any] | None
+    time_budget: float
+
+
+@dataclass(frozen=True)
+class Basis:
+    """R0 in numbers. `zero` holds the rows of parameters that it relies on being zero."""
+
+    infection: Infection
+    values: np.ndarray
+    zero: tuple[int, ...]
+    recovery: Recovery
+    free: DiseaseFree
+    linear: Linearisation
+
+
+class Setting:
+    def __init__(self, model: Model, options: Options) -> None:
+        for key in options.keys() - Options.__annotations__.keys():
+            hint = f"{did_you_mean(key, Options.__annotations__)}The options are {listing(Options.__annotations__)}."
+            raise InputError(f"unknown option {key!r}", hint=hint)
+        declared = declaration(model)
+        self.original, self.options = model, options
+        self.budget = Budget(options.get("time_budget", DEFAULT_SECONDS))
+        self.model, started = at_start(model)
+        self.system = System(self.model)
+        self.time_notes = (*started, *time_notes(self.system))
+        self._infected = _listed(options.get("infected"), declared.infected)
+        self._new = _listed(options.get("new_infections"), declared.new_infections)
+        self.given = self._given_state(options.get("disease_free"))
+        self.chose_new_infections = self._new is not None
+
+    def _given_state(self, chosen: Mapping[Any, Any] | None) -> dict[int, Expr]:
+        declared = self.system.declared
+        rules = list(declared.disease_free)
+        site, families = Site(path=("disease_free",)), [q.name for q in declared.compartments]
+        for key, value in site.table(chosen).items():
+            scope = Scope(declared.shapes, declared.groups)
+            rules.append(read_assignment(site / key, key, value, scope, families, "a compartment"))
+        start = declared.time.start
+        now = {Symbol("t"): start} | {Symbol(name): s.at(start) for name, s in declared.series.items()}
+        exact = {symbol: sympy.Rational(str(value)) for symbol, value in now.items()}
+        return {
+            self.system.inputs.index[symbol.name]: self.model.expand(value).xreplace(exact)
+            for symbol, value in expand_assignments(rules, declared)
+        }
+
+    @cached_property
+    def lacks_parameters(self) -> bool:
+        inputs = self.system.inputs
+        read = np.array([name.partition("[")[0] in self.system.reads for name in inputs.names])
+        return bool((self.unknown & read)[self.system.size :].any())
+
+    @cached_property
+    def unknown(self) -> np.ndarray:
+        """The inputs that have no number."""
+        return np.isnan(self.system.inputs.complete(self.system.inputs.given)[:, 0])
+
+    def require_values(self) -> None:
+        if self.lacks_parameters or self.unknown[: self.system.size].any():
+            numbers(self.model)
+
+    @cached_property
+    def _outcome(self) -> Basis | NoR0:
+        """Arbitrary values may happen to starve a population, so a model that lacks values gets several."""
+        found = []
+        for draw in range(_DRAWS if self.lacks_parameters else 1):
+            found.append(outcome := self._attempts(self.system.inputs.filled(draw)))
+            if isinstance(outcome, Basis) and outcome.free.linear and outcome.linear.radius > 0:
+                break
+        good = [basis for basis in found if isinstance(basis, Basis)]
+        return max(good, key=lambda b: np.count_nonzero(b.free.state)) if good else found[0]
+
+    def _attempts(self, values: np.ndarray) -> Basis | NoR0:
+        """First with every parameter in play; then without flows that the model's zeros switch off."""
+        names, size = self.system.inputs.names, self.system.size
+        zeros = tuple(int(i) for i in np.flatnonzero(values[:, 0] == 0) if i >= size and "[" not in names[i])
+        singles = [(row,) for row in zeros] if len(zeros) <= 6 and size < 100 else []
+        failure = NoR0("")
+        for zero in dict.fromkeys([(), *singles, zeros]):
+            try:
+                return self.basis_at(values, zero)
+            except NoR0 as error:
+                failure = error
+        return failure
+
+    def infection_at(self, values: np.ndarray, zero: tuple[int, ...]) -> Infection:
+        return infer(self.system, self.system.inputs.nearby(values, 0, zero), self._infected, self._new)
+
+    def basis_at(self, values: np.ndarray, zero: tuple[int, ...]) -> Basis:
+        system, infection = self.system, self.infection_at(values, zero)
+        if not infection.infected.any():
+            raise NoR0(
+                "there is no R0: no compartment passes on an infection that leads back to itself",
+                hint="If one does, list the infected compartments as infected, or with --infected.",
+            )
+        recovery = Recovery(system, infection, values, self.given)
+        for row in (r for r in self.given if infection.infected[r] and recovery.start(values)[r, 0] != 0):
+            raise InputError(
+                f"disease_free gives {system.names[row]} a value other than 0, but it is infected"
+            )
+        free = recovery.find(values)
+        try:
+            linear = linearise(system, infection, free.state, values)
+        except Persistent:  # a reservoir that outgrows its losses: its growth has to count as new infections
+            own = infection.contacts.slopes[np.arange(len(system.target)), system.target % system.size] > 0
+            growth = infection.produced & own
+            if self._new is not None or not growth.any():
+                raise
+            infection = replace(infection, new=infection.new | growth, produced=infection.produced & ~growth)
+            linear = linearise(system, infection, free.state, values)
+        return Basis(infection, values, zero, recovery, free, linear)
+
+    @property
+    def has_r0(self) -> bool:
+        return isinstance(self._outcome, Basis)
+
+    @property
+    def basis(self) -> Basis:
+        if isinstance(self._outcome, NoR0):
+            raise self._outcome
+        return self._outcome
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return self.basis.values if self.has_r0 else self.system.inputs.filled(0)
+
+    @cached_property
+    def zeros(self) -> tuple[int, ...]:
+        """The rows of the parameters that are zero."""
+        return tuple(int(row) for row in np.flatnonzero(self.values[:, 0] == 0) if row >= self.system.size)
+
+    @cached_property
+    def infection(self) -> Infection:
+        """Defined even where R0 is not."""
+        return self.basis.infection if self.has_r0 else self.infection_at(self.values, ())
+
+
+def _listed(given: Any, declared: Sequence[str] | None) -> Sequence[Any] | None:
+    if given is None:
+        return declared
+    return [given] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)

@@ -1,0 +1,220 @@
+"""The value of a parameter at which R0 = 1, and the herd-immunity threshold."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Unpack
+
+import numpy as np
+import sympy
+from scipy.optimize import brentq
+from sympy import Expr, Symbol
+
+from symseir.analysis.budget import GaveUp
+from symseir.analysis.derivation import Derivation
+from symseir.analysis.graphs import blocks, components, cyclic_classes, graph_of
+from symseir.analysis.linearisation import spectral_radius
+from symseir.analysis.polynomials import Ring
+from symseir.analysis.results import HerdImmunity, Threshold
+from symseir.analysis.setting import Options
+from symseir.analysis.study import Study
+from symseir.analysis.symbolic import point_of
+from symseir.analysis.system import dense
+from symseir.analysis.tidying import Vocabulary, size, written_out
+from symseir.analysis.varying import function_of
+from symseir.errors import RunError, listing
+from symseir.model.model import Model
+
+_READABLE = 150  # operations
+
+
+def threshold(model: Model, parameter: str | Symbol, **options: Unpack[Options]) -> Threshold:
+    """Where R0 = 1 as one parameter or initial value varies over the positive numbers. For options, see `r0`.
+
+    A parameter p that the rates hold as 1 - p is a fraction, and stays below 1.
+    """
+    return threshold_of(Study(model, options), parameter)
+
+
+def threshold_of(study: Study, parameter: str | Symbol) -> Threshold:
+    row = study.row_of(parameter)
+    name, _ = study.system.inputs.names[row], study.basis
+    formulas = list(_formulas(study, name))
+    notes = list(study.time_notes)
+    if not study.valued and not (study.unknown[row] and study.with_values({name: 0.5}).valued):
+        formula = formulas[0][0] if len(formulas) == 1 else None
+        notes += (
+            []
+            if formula is not None
+            else [f"R0 = 1 has no tidy solution for {name}, and the model lacks values."]
+        )
+        return Threshold(
+            model=study.original,
+            parameter=name,
+            value=None,
+            values=(),
+            formula=formula,
+            rising=None,
+            notes=tuple(notes),
+        )
+    function, own = function_of(study, [name]), float(study.values[row, 0])
+    fraction = name.partition("[")[0] in study.system.fractions and own <= 1
+    grid = _grid(abs(own) or 1.0, fraction, study.system.size, [value for _, value in formulas])
+    excess = function(grid) - 1
+
+    def excess_at(value: float) -> float:
+        return float(np.nan_to_num(function(np.array([value]))[0] - 1, nan=1e300))
+
+    roots = []
+    for i in np.flatnonzero(((excess[:-1] < 0) != (excess[1:] < 0)) & np.isfinite(excess[:-1] + excess[1:])):
+        root = brentq(excess_at, grid[i], grid[i + 1], xtol=1e-300, rtol=1e-14, disp=False)
+        if abs(excess_at(root)) < 1e-7 and abs(excess[i] - excess[i + 1]) > 1e-12:  # neither a jump nor noise
+            roots.append((float(root), bool(excess[i] < 0)))
+    value, rising = min(roots, key=lambda root: abs(root[0] - own), default=(None, None))
+    if value is None:
+        known = excess[np.isfinite(excess)]
+        side = "above" if (known >= 0).all() else "below" if (known <= 0).all() else "away from"
+        notes.append(f"R0 stays {side} 1 for every {name} {'between 0 and 1' if fraction else 'above 0'}.")
+    return Threshold(
+        model=study.original,
+        parameter=name,
+        value=value,
+        values=tuple(root for root, _ in roots),
+        formula=next(
+            (f for f, number in formulas if value and np.isclose(number, value, rtol=1e-7, atol=0)), None
+        ),
+        rising=rising,
+        notes=tuple(notes),
+    )
+
+
+def _grid(scale: float, fraction: bool, compartments: int, hints: list[float]) -> np.ndarray:
+    """Values to look between. A model without a formula pays for each, and a large one dearly."""
+    count = 161 if compartments <= 20 else 21 if compartments <= 200 else 5
+    points = [scale * np.logspace(-10, 10, count), *(np.array([1 - 1e-6, 1 + 1e-6]) * hint for hint in hints)]
+    if fraction:
+        points += [np.linspace(0, 1, count // 2)[1:-1], np.array([1 - 1e-12])]
+    grid = np.unique(np.concatenate(points))
+    return grid[(grid > 0) & (grid < (1 if fraction else np.inf))]
+
+
+def _formulas(study: Study, name: str) -> Iterator[tuple[Expr, float]]:
+    """For each strain, the solution of det(1 - K) = 0 where that is linear in the parameter, and its value."""
+    found, inputs = study.derivation, study.system.inputs
+    if found is None or not found.general or name in study.system.names:
+        return
+    symbol, followers = Symbol(name), inputs.influenced([name]) - {name, *study.system.names}
+    meanings = {s: m for s, m in inputs.derived.items() if s.name in followers} | found.words.where
+    plain = Vocabulary(
+        study.system.declared, found.words.point | point_of(study.system, study.values), study.budget
+    )
+    for equation in _threshold_equations(found):
+        try:
+            written = written_out(equation, meanings)
+            study.budget.allow(size(written), 4 * _READABLE)
+            ring = Ring([written], study.budget, 300, [symbol])
+            factors = [
+                factor for factor, _ in ring.factors(ring.ratio(written).top) if factor.degrees()[0] > 0
+            ]
+            if (
+                len(factors) != 1
+                or factors[0].degrees()[0] != 1
+                or any(a.has(symbol) for a in ring.atoms[1:])
+            ):
+                continue
+            constant, slope = ring.coefficients(factors[0], 0)
+            options = [plain.of_ratio(ring, ring.reduced(-constant, slope))]
+            if name in study.system.fractions:
+                options.append(1 - plain.of_ratio(ring, ring.reduced(slope + constant, slope)))
+        except (GaveUp, ZeroDivisionError):
+            continue
+        if size(formula := min(options, key=size)) <= _READABLE:
+            yield formula, plain.value(formula)
+
+
+def _threshold_equations(found: Derivation) -> Iterator[Expr]:
+    for block in found.blocks:
+        if block.radius.routes:
+            yield sympy.Add(*block.radius.routes.values()) - 1
+        elif len(block.types) == 2:
+            (a, b), (c, d) = ([found.K.get((i, j), 0) for j in block.types] for i in block.types)
+            yield (1 - a) * (1 - d) - b * c
+
+
+def herd_immunity(model: Model, **options: Unpack[Options]) -> HerdImmunity:
+    """The fraction of the susceptible, at the disease-free state, whose immunity would bring R0 to 1.
+
+    Immunity is perfect and spread evenly, and does not stop infected births. Where infection passes between
+    hosts and vectors, the fraction is of one of the two. For options, see `r0`.
+    """
+    return herd_immunity_of(Study(model, options))
+
+
+def herd_immunity_of(study: Study) -> HerdImmunity:
+    system, basis = study.system, study.basis
+    infection, linear = basis.infection, basis.linear
+    rows = np.flatnonzero(infection.infected)
+    slopes = system.slopes(basis.free.state, basis.values, rows)
+    stays = np.linalg.solve(linear.V, np.eye(len(rows))[:, linear.entries])
+
+    def part(flows: np.ndarray) -> np.ndarray:
+        """What these flows add to the next-generation matrix."""
+        chosen = np.flatnonzero(flows & infection.new)
+        into = system.target[chosen] == rows[linear.entries, None]
+        return into @ (dense(slopes[chosen]) @ stays)
+
+    def needed(flows: np.ndarray) -> float | None:
+        stopped, rest = part(flows), part(~flows)
+        if linear.radius <= 1:
+            return 0.0
+        if spectral_radius(rest) >= 1:
+            return None
+        # The type reproduction number of Roberts and Heesterbeek.
+        return 1 - 1 / spectral_radius(stopped @ np.linalg.inv(np.eye(len(rest)) - rest))
+
+    notes = list(study.time_notes)
+    value, exponent = needed(infection.contact), 1
+    cyclic = [b for b in blocks(linear.K) if linear.K[np.ix_(b, b)].any()] if len(linear.K) else []
+    periods = [len(cyclic_classes(linear.K[np.ix_(b, b)] > 0)) for b in cyclic]
+    births = part(~infection.contact).any()
+    if value is None:
+        raise RunError(
+            "no degree of immunity brings R0 to 1: infection persists without contacts, through births"
+        )
+    if max(periods, default=1) > 1 and not births:
+        numbers = [spectral_radius(linear.K[np.ix_(b, b)]) ** p for b, p in zip(cyclic, periods, strict=True)]
+        value, exponent = 1 - 1 / max(1, *numbers), periods[int(np.argmax(numbers))]
+        notes.append(
+            "The herd-immunity threshold is for immunising one kind of host only, such as people but not vectors."
+        )
+    populations = _populations(study)
+    alone = {name: needed(flows) for name, flows in populations.items()} if 1 < len(populations) <= 4 else {}
+    if len(populations) > 1 and exponent == 1:
+        notes.append(f"The herd-immunity threshold is for immunising all of {listing(populations, 4)} alike.")
+    if study.valued and linear.radius <= 1:
+        notes.append("R0 is not above 1, so no further immunity is needed to stop an invasion.")
+    symbol = Vocabulary(system.declared, {}, study.budget).r0
+    return HerdImmunity(
+        model=study.original,
+        value=value if study.valued else None,
+        formula=None if births or len(set(periods)) > 1 else 1 - 1 / symbol**exponent,
+        alone=alone if study.valued else {},
+        notes=tuple(notes),
+    )
+
+
+def _populations(study: Study) -> dict[str, np.ndarray]:
+    """The contacts of each population that does not mix its members with another. Groups count as one."""
+    system, infection = study.system, study.infection
+    origin = infection.contacts.origin
+    labels = components(graph_of(origin, system.target, system.size), "weak")
+    found: dict[str, np.ndarray] = {}
+    for label in dict.fromkeys(labels[system.target[infection.contact]].tolist()):
+        flows = infection.contact & (np.append(labels, -1)[system.target] == label)
+        sources = [
+            system.names[u if u < system.size else v]
+            for u, v in zip(origin[flows], system.target[flows], strict=True)
+        ]
+        name = " and ".join(dict.fromkeys(source.partition("[")[0] for source in sources))
+        found[name] = found.get(name, flows) | flows
+    return found
