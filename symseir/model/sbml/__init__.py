@@ -21,10 +21,15 @@ def read_sbml(text: str, path: Path) -> Model:
         raise InputError("reading SBML needs python-libsbml", Place(str(path)), hint) from None
     from symseir.model.sbml.document import Document
     from symseir.model.sbml.importing import imported
-    from symseir.model.sbml.writing import original
+    from symseir.model.sbml.stored import is_exported, original
 
     document = Document(text, path)
-    model = original(document.text, path) or imported(document)
+    model = original(document.text, path) if is_exported(text) else None
+    if model is None:
+        model = imported(document)
+        if is_exported(text):
+            message = "the SBML no longer matches the model file that is stored in it, so only the SBML is read"
+            document.note(document.model, message)
     for note in document.notes:
         warnings.warn(note, SymseirWarning, stacklevel=3)
     return model

@@ -19,10 +19,14 @@ _DRAWINGS = ("layout", "render")  # packages that hold pictures of the model, an
 _HARMLESS = {
     *range(10307, 10310),  # metaid and SBO syntax
     libsbml.InvalidUnitIdSyntax,
+    *range(20409, 20422),  # definitions of units
     *range(10401, 10405),  # annotations
     *range(10801, 10806),  # notes
     libsbml.IncorrectOrderInModel,
+    libsbml.IncorrectOrderInReaction,
+    libsbml.IncorrectOrderInKineticLaw,
     libsbml.EmptyListElement,
+    libsbml.MissingEventAssignment,
     libsbml.EmptyListInReaction,
     libsbml.EmptyListInKineticLaw,
 }

@@ -58,9 +58,7 @@ def read_events(network: Network, reads: Reads) -> tuple[list[Event], list[str]]
         if cancellable:  # the flag lets an event that is cancelled and triggered again act only once
             flag = network.fresh("event_pending")
             due = sympy.And(Symbol(flag) > 0, parts.trigger)
-            changes = {
-                name: sympy.Piecewise((new, due), (Symbol(name), True)) for name, new in changes.items()
-            }
+            changes = {name: sympy.Piecewise((new, due), (Symbol(name), True)) for name, new in changes.items()}
             held[flag], changes[flag] = sympy.S.One, sympy.S.Zero
         if held:
             holds.append(Event(set=held, name=f"{parts.name} (triggered)", **common))

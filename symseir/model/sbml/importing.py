@@ -37,7 +37,7 @@ class _Importer:
         self.definitions: dict[str, Expr] = {}
         self.undefined: dict[str, Undefined] = {}  # refused only if something that matters reads them
         for key in network.elements:
-            if key not in network.reactions and network.literal(key) is None:
+            if key not in network.reactions and network.stand_in(key) is None:
                 self.enter(key)
         for own in network.locals.values():
             values = {name: attribute(parameter) for name, parameter in own.values()}
@@ -52,7 +52,7 @@ class _Importer:
         self.events, held = read_events(network, self.reads)
         self.parameters |= dict.fromkeys(held, sympy.S.Zero)
         shown = network.species or [key for key in network.elements if key not in network.reactions]
-        names = [network.names[key] for key in shown if network.literal(key) is None]
+        names = [network.names[key] for key in shown if network.stand_in(key) is None]
         self.outputs = [name for name in names if name not in self.compartments]
 
     def enter(self, key: str) -> None:
@@ -91,18 +91,14 @@ class _Importer:
                     made[reaction][network.names[key]] = finite(count)
         for key, reaction in network.reactions.items():
             name = network.names[key]
-            written = [
-                r.getSpecies() for r in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
-            ]
+            written = [r.getSpecies() for r in (*reaction.getListOfReactants(), *reaction.getListOfProducts())]
             changes = {n: made[key][n] for n in map(network.names.get, written) if n in made[key]}
             for source, target, count in _transfers(changes):
                 yield Flow(source, target, count * self.definitions.get(name, Symbol(name)))
 
     def reads(self, *expressions: Expr, values: bool = False) -> set[str]:
         """The names that expressions read, through definitions and, if `values`, through initial values."""
-        formulas = (
-            {**self.compartments, **self.parameters, **self.definitions} if values else self.definitions
-        )
+        formulas = {**self.compartments, **self.parameters, **self.definitions} if values else self.definitions
         found: set[str] = set()
         pending = list(expressions)
         while pending:

@@ -43,14 +43,15 @@ class Network:
         self.rated = self._targets((r for r in model.getListOfRules() if r.isRate()), "rule")
         self.initial = self._targets(model.getListOfInitialAssignments(), "initial assignment")
         self.changes = [
-            self._targets(event.getListOfEventAssignments(), "event assignment")
-            for event in model.getListOfEvents()
+            self._targets(event.getListOfEventAssignments(), "event assignment") for event in model.getListOfEvents()
         ]
         self.evented = {key for changes in self.changes for key in changes}
         self.pinned: set[str] = set()  # ids whose values the import has relied on
         self._check()
         self._taken = {"t", *self.elements}
         self.names = {key: self.fresh(key) if key == "t" else key for key in self.elements}
+        if "t" in self.elements:
+            document.note(self.elements["t"], f"t is time here, so the id t is renamed {self.names['t']}")
         # In a compartment whose size has no derivative to hand, a rule must act on the concentration.
         self.concentrations = {
             key: self.fresh(f"{key}_concentration")
@@ -106,9 +107,7 @@ class Network:
             }  # fmt: skip
             found = [way for way, holds in ways.items() if holds]
             if key in self.assigned:
-                found += ["an initial assignment"] * (key in self.initial) + ["events"] * (
-                    key in self.evented
-                )
+                found += ["an initial assignment"] * (key in self.initial) + ["events"] * (key in self.evented)
             if len(found) > 1:
                 raise self.document.error(element, f"{key} is set both by {found[0]} and by {found[1]}")
             if key in self.species and element.getCompartment() not in self.compartments:
@@ -123,8 +122,7 @@ class Network:
         uses = Counter([*self._taken, *(p.getId() for listed in found.values() for p in listed)])
         return {
             key: {
-                p.getId(): (self.fresh(p.getId() if uses[p.getId()] == 1 else f"{key}_{p.getId()}"), p)
-                for p in listed
+                p.getId(): (self.fresh(p.getId() if uses[p.getId()] == 1 else f"{key}_{p.getId()}"), p) for p in listed
             }
             for key, listed in found.items()
         }
@@ -141,9 +139,7 @@ class Network:
             yield
         except Fault as fault:
             kind = Undefined if isinstance(fault, NotFinite) else InputError
-            raise kind(
-                f"{fault.message} in {what}", self.document.place(element.getLine()), fault.hint
-            ) from None
+            raise kind(f"{fault.message} in {what}", self.document.place(element.getLine()), fault.hint) from None
         except RecursionError:
             raise self.document.error(element, f"{what} refers to itself, or is nested too deeply") from None
 
@@ -183,19 +179,30 @@ class Network:
         scaled = self._is_density(key) and key not in self.concentrations
         return self.size(key, context) if scaled else sympy.S.One
 
-    def literal(self, key: str) -> Expr | None:
-        """The number that stands in for an id which would only clutter formulas, or is not finite."""
+    def stand_in(self, key: str) -> Expr | None:
+        """What is written in place of an id that would only clutter formulas, or is not finite."""
+        if (source := self._copied(key)) and not self._copied(source):
+            return self.value(source)
         if not self.is_given(key) or key in self.species:
             return None
         value = attribute(self.elements[key])
         plain = key in self.references or (key in self.compartments and value == 1)
         return value if value is not None and (plain or not is_finite(value)) else None
 
+    def _copied(self, key: str) -> str | None:
+        """COPASI writes "the initial value of k" as a copy such as ModelValue_3, even of a constant k."""
+        if key not in self.initial or "copasi.org/initialValue" not in self.elements[key].getAnnotationString():
+            return None
+        node = self.initial[key].getMath()
+        pair = (key, node.getName() if node.getType() == libsbml.AST_NAME else "")
+        steady = all(k in self.parameters and not self.has_rule(k) and k not in self.evented for k in pair)
+        return pair[1] if steady else None
+
     def value(self, key: str) -> Expr:
         if key not in self.elements:
             raise Fault(f"unknown id {key!r}", hint=did_you_mean(key, self.elements))
-        literal = self.literal(key)
-        return Symbol(self.variable(key)) / self.scale(key, self.running) if literal is None else literal
+        stand_in = self.stand_in(key)
+        return Symbol(self.variable(key)) / self.scale(key, self.running) if stand_in is None else stand_in
 
     def start(self, key: str) -> Expr:
         """The id at time zero, over parameters and initial values."""
@@ -311,5 +318,5 @@ def attribute(element: Any) -> Expr | None:
         return number(element.getSize()) if element.isSetSize() else None
     if element.getTypeCode() == libsbml.SBML_SPECIES_REFERENCE:
         given = element.isSetStoichiometry() or element.getLevel() < 3
-        return number(element.getStoichiometry()) if given else None
+        return number(element.getStoichiometry()) / element.getDenominator() if given else None
     return number(element.getValue()) if element.isSetValue() else None

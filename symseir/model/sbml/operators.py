@@ -36,9 +36,7 @@ def _quotient(a: Expr, b: Expr) -> Expr:
 
 def _sum(*terms: Expr) -> Expr:
     """A long count of conditions is written without branches, of which SymPy would list every combination."""
-    tests = [
-        x for x in terms if isinstance(x, Piecewise) and [v.is_number for v, _ in x.args] == [True, True]
-    ]
+    tests = [x for x in terms if isinstance(x, Piecewise) and [v.is_number for v, _ in x.args] == [True, True]]
     if len(tests) <= _BRANCHING_TERMS:
         return sympy.Add(*terms)
     steps = {x: x.args[1].expr + (x.args[0].expr - x.args[1].expr) * _step(x.args[0].cond) for x in tests}

@@ -9,9 +9,6 @@ from __future__ import annotations
 import itertools
 import re
 import unicodedata
-import warnings
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
@@ -19,19 +16,18 @@ from xml.etree.ElementTree import Element, SubElement
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.errors import InputError, SymseirWarning
+from symseir.errors import InputError
 from symseir.model.algebra import exact
 from symseir.model.declaration import Event, Series
 from symseir.model.expansion import expand_assignments, expand_flows
-from symseir.model.file import read_model
 from symseir.model.model import Model, declaration
 from symseir.model.printing import Ordering
 from symseir.model.sbml.content import MathWriter, numeral
 from symseir.model.symbols import t
 from symseir.model.toml_text import to_toml
 
-_CORE = "http://www.sbml.org/sbml/level3/version2/core"
-_OURS = "urn:symseir:model-file"
+CORE = "http://www.sbml.org/sbml/level3/version2/core"
+ANNOTATION = "urn:symseir:model-file"
 _LISTS = ("Compartments", "Species", "Parameters", "InitialAssignments", "Rules", "Reactions", "Events")
 _SLACK = sympy.Rational(1, 10**9)  # of a period, so that round-off cannot drop a repetition due at `until`
 
@@ -40,29 +36,6 @@ def to_sbml(model: Model) -> str:
     root = _Writer(model).document()
     ElementTree.indent(root)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n"
-
-
-def original(text: str, path: Path) -> Model | None:
-    """The model that `text` was exported from, if exporting that again gives the same SBML."""
-    if _OURS not in text:
-        return None
-    given = ElementTree.fromstring(text)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SymseirWarning)
-            model = read_model(given.findtext(f".//{{{_OURS}}}model") or "", path)
-        again = ElementTree.fromstring(to_sbml(model))
-    except InputError:
-        return None
-    return model if list(_content(given)) == list(_content(again)) else None
-
-
-def _content(element: Element) -> Iterator[Any]:
-    """What a simulator reads of a document."""
-    if element.tag not in (f"{{{_CORE}}}notes", f"{{{_CORE}}}annotation"):
-        yield element.tag, element.attrib, (element.text or "").strip(), (element.tail or "").strip()
-        yield from itertools.chain.from_iterable(map(_content, element))
-        yield None
 
 
 def _spelt(character: str) -> str:
@@ -75,8 +48,8 @@ def _spelt(character: str) -> str:
 
 
 def _legible(text: str) -> str:
-    """XML cannot hold control characters, even escaped."""
-    return "".join(c if c.isprintable() else " " for c in text)
+    """Text that will be read back as it is. XML cannot hold control characters, even escaped."""
+    return "".join(c if c.isprintable() else " " for c in unicodedata.normalize("NFC", text))
 
 
 def _followed(series: Series) -> Expr:
@@ -112,9 +85,7 @@ class _Writer:
         return found
 
     def add(self, listed: str, tag: str, math: Expr | None = None, **attributes: Any) -> Element:
-        words = {
-            k: str(v).lower() if isinstance(v, bool) else v for k, v in attributes.items() if v is not None
-        }
+        words = {k: str(v).lower() if isinstance(v, bool) else v for k, v in attributes.items() if v is not None}
         element = SubElement(self.lists[listed], tag, words)
         if math is not None:
             element.append(self.math(math))
@@ -129,7 +100,7 @@ class _Writer:
         timed = [(event, at) for event in model.events for at in event.at or [None]]
         for position, (event, at) in enumerate(timed):
             self.event(event, at, priority=len(timed) - position)
-        root = Element("sbml", xmlns=_CORE, level="3", version="2")
+        root = Element("sbml", xmlns=CORE, level="3", version="2")
         body = SubElement(root, "model", id=self.new_id(model.name), name=_legible(model.name))
         if model.description.strip():
             page = SubElement(SubElement(body, "notes"), "body", xmlns="http://www.w3.org/1999/xhtml")
@@ -140,7 +111,7 @@ class _Writer:
         except InputError:  # what no model file can say is still all there in the SBML itself
             pass
         else:
-            SubElement(SubElement(body, "annotation"), "model", xmlns=_OURS).text = "\n" + text
+            SubElement(SubElement(body, "annotation"), "model", xmlns=ANNOTATION).text = "\n" + text
         body.extend(listed for listed in self.lists.values() if len(listed))
         return root
 
@@ -198,9 +169,7 @@ class _Writer:
         if at is not None and event.every is not None:
             every = event.every
             if moving := sorted(map(str, (at.free_symbols | every.free_symbols) & self.changed)):
-                message = (
-                    f"{event.name} cannot be written as SBML: an event changes {moving[0]}, its schedule"
-                )
+                message = f"{event.name} cannot be written as SBML: an event changes {moving[0]}, its schedule"
                 raise InputError(message, hint="Write it with `when`, or as a list of times.")
             done = self.extra(f"{key}_count", sympy.Max(0, -sympy.floor((at - start) / every + _SLACK)))
             trigger, changes[done] = t >= at + done * every, done + 1
