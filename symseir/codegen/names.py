@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterable
 # Every name that a template uses in a function which also holds users' names. Module-level functions
 # and tables start with an underscore, which no user's identifier keeps.
 RESERVED = frozenset(
-    """t h y p m c now stop dy out rows gradient total event levels history y_read atol rtol state
+    """t h y p m c now stop dt dy out rows gradient total event levels history y_read atol rtol state
     math np operator abs min max sum map zip range list len float int tuple enumerate""".split()
 )
 

@@ -88,11 +88,10 @@ def changed_body(writer: Writer, switches: Switches) -> Lines:
     if not watched:
         return []
     lines = writer.preamble(part for rule in watched for part in rule[:2])
+    lines.append("out = False")
     for target, value, over in watched:
-        lines += writer.loop(
-            over, [f"if {writer.text(target)} != ({writer.text(value)}):", "    return True"]
-        )
-    return [*lines, "return False"]
+        lines += writer.loop(over, [f"out = out or {writer.text(target)} != ({writer.text(value)})"])
+    return [*lines, "return out"]
 
 
 def _repeats(event: EventRule) -> Expr:

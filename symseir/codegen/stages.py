@@ -20,19 +20,36 @@ from symseir.model.declaration import Domain, FlowRule
 Terms = Iterable[tuple[Fraction, str]]
 
 
+def _denominator(weights: Iterable[Fraction]) -> int:
+    """The weights' common denominator if it is small enough to read well, and otherwise 1."""
+    common = math.lcm(*(weight.denominator for weight in weights))
+    return common if common <= 32 else 1
+
+
+def scaling(weights: Sequence[Fraction]) -> Lines:
+    """The line that gives `weighted` its factor `dt`, if it needs one."""
+    common = _denominator(weights)
+    return [f"dt = h/{common}.0"] if common > 1 else []
+
+
 def weighted(terms: Terms) -> str:
-    """`h` times a weighted sum, over a common denominator where that is small. Zero weights are dropped."""
-    terms = [(weight, name) for weight, name in terms if weight]
-    common = math.lcm(*(weight.denominator for weight, _ in terms))
-    common = common if common <= 32 else 1
-    text = ""
+    """`h` times a weighted sum. Equal weights are applied once, and zero weights not at all."""
+    terms = list(terms)
+    common = _denominator(weight for weight, _ in terms)
+    alike: dict[Fraction, list[str]] = {}
     for weight, name in terms:
-        size = abs(weight) * common
+        if weight:
+            alike.setdefault(weight * common, []).append(name)
+    text = ""
+    for weight, names in alike.items():
+        size, total = abs(weight), " + ".join(names)
         factor = "" if size == 1 else f"{size}.0*" if size.denominator == 1 else f"{size}*"
-        text += (" - " if weight < 0 else " + ") + factor + name
+        text += (
+            (" - " if weight < 0 else " + ") + factor + (f"({total})" if names[1:] and weight != 1 else total)
+        )
     text = text.removeprefix(" + ") if text.startswith(" + ") else "-" + text.removeprefix(" - ")
-    scale = "h" if common == 1 else f"h/{common}.0"
-    return f"{scale}*{text}" if len(terms) == 1 and terms[0][0] > 0 else f"{scale}*({text})"
+    scale = "h" if common == 1 else "dt"
+    return f"{scale}*({text})" if " " in text or text.startswith("-") else f"{scale}*{text}"
 
 
 def stage_time(node: Fraction) -> str:
@@ -115,11 +132,12 @@ class Unrolled:
     ) -> Lines:
         """The vector `tag`: h times the weighted slopes, plus the state at the start if `start`."""
         rows = zip(self.states, self.names(tag), self.names(""), *map(self.names, slopes), strict=True)
-        return [
+        lines = [
             f"{name} = {f'{base} + ' if start else ''}{weighted(zip(weights, columns, strict=False))}"
             for state, name, base, *columns in rows
             if state in self.used or not for_rates
         ]
+        return [*scaling(weights), *lines] if lines else []
 
     def rhs(self) -> Lines:
         return [*self.opening(whole=False), *self.slopes("d", ""), f"return {self.pack('d')}"]
@@ -171,7 +189,7 @@ class Looped:
     ) -> Lines:
         terms = [(weight, self.pack(slope)) for weight, slope in zip(weights, slopes, strict=False) if weight]
         value = ("y[i] + " if start else "") + weighted((weight, f"{name}[i]") for weight, name in terms)
-        return self._each(self.pack(tag), value)
+        return [*scaling(weights), *self._each(self.pack(tag), value)]
 
     def _each(self, name: str, formula: str) -> Lines:
         if self.writer.compiled:

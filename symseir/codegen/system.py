@@ -55,18 +55,14 @@ class System:
         events = tuple(
             event._replace(
                 when=None if event.when is None else rewrite(event.when, ()),
-                assignments=tuple(
-                    rule._replace(value=rewrite(rule.value, rule.over)) for rule in event.assignments
-                ),
+                assignments=tuple(rule._replace(value=rewrite(rule.value, rule.over)) for rule in event.assignments),
                 moves=flows(event.moves),
             )
             for event in self.events
         )
         return replace(self, flows=rates, events=events)
 
-    def needed(
-        self, expressions: Iterable[Expr], given: Iterable[str] = ()
-    ) -> tuple[list[Assignment], set[str]]:
+    def needed(self, expressions: Iterable[Expr], given: Iterable[str] = ()) -> tuple[list[Assignment], set[str]]:
         """The definitions behind `expressions`, in order, short of those `given`; and all the names read."""
         given = set(given)
         names = {name for expression in expressions for name in names_in(expression)}
@@ -90,9 +86,7 @@ class Definitions:
     def domain(self, value: Expr, over: Domain) -> Domain:
         """The part of `over` that `value` reads. An index that a sum binds runs over its whole group."""
         taken = dict(over)
-        return tuple(
-            (i, taken.get(i) or tuple(range(1, self._groups[i.group] + 1))) for i in indices_in(value)
-        )
+        return tuple((i, taken.get(i) or tuple(range(1, self._groups[i.group] + 1))) for i in indices_in(value))
 
     def introduce(self, stem: str, value: Expr, over: Domain) -> Expr:
         """A name for `value`, with one member for each value of the indices that it reads."""
@@ -111,9 +105,8 @@ def system_of(declared: Declaration) -> System:
     states = (*declared.compartments, *declared.counters)
     flows = (*declared.flows, *declared.counted)
     terms = sum(
-        math.prod(len(positions) for _, positions in over)
-        * (terms_in(value, declared.groups) if sizes else 1)
-        for *_, value, over in (*flows, *declared.definitions)
+        math.prod(len(positions) for _, positions in over) * (terms_in(value, declared.groups) if sizes else 1)
+        for value, over in (*((f.rate, f.over) for f in flows), *((d.value, d.over) for d in declared.definitions))
     )
     unrolled = sum(len(q.values) for q in states) <= UNROLLED_STATES and terms <= UNROLLED_TERMS
 
@@ -122,21 +115,14 @@ def system_of(declared: Declaration) -> System:
             members = (member for quantity in quantities for member in declared.members(quantity.name))
             return {member: Slot(offset, ()) for offset, member in enumerate(members)}
         offsets = itertools.accumulate((len(q.values) for q in quantities), initial=0)
-        return {
-            q.name: Slot(at, tuple(sizes[g] for g in q.groups))
-            for q, at in zip(quantities, offsets, strict=False)
-        }
+        return {q.name: Slot(at, tuple(sizes[g] for g in q.groups)) for q, at in zip(quantities, offsets, strict=False)}
 
     def assignments(rules: Iterable[Assignment]) -> tuple[Assignment, ...]:
-        return tuple(
-            itertools.starmap(Assignment, expand_assignments(rules, declared)) if unrolled else rules
-        )
+        return tuple(itertools.starmap(Assignment, expand_assignments(rules, declared)) if unrolled else rules)
 
     def moves(rules: Iterable[FlowRule]) -> tuple[FlowRule, ...]:
         if unrolled:
-            return tuple(
-                FlowRule(flow.source, flow.target, flow.rate) for flow in expand_flows(rules, declared)
-            )
+            return tuple(FlowRule(flow.source, flow.target, flow.rate) for flow in expand_flows(rules, declared))
         return tuple(rule for rule in rules if all(positions for _, positions in rule.over))
 
     def scalar(expression: Any) -> Any:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import codecs
 import unicodedata
+from contextvars import ContextVar
 from pathlib import Path
 
 from symseir.errors import InputError, Place, did_you_mean
 
+# Where a caller has set a dictionary, it receives every file that is read: a cache must know what it rests on.
+files_read: ContextVar[dict[Path, bytes] | None] = ContextVar("files_read", default=None)
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,6 +32,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"cannot read this file: {reason}", Place(str(path))) from None
     if len(data) > limit:
         raise InputError(f"the file is larger than the limit of {limit // 2**20} MB", Place(str(path)))
+    if (seen := files_read.get()) is not None:
+        seen[path] = data
     return data
 
 

@@ -34,18 +34,14 @@ class Adams:
 
     def check(self) -> None:
         if self.starter.order < self.order:
-            raise ValueError(
-                f"{self.name}: a starter of order {self.starter.order} would spoil order {self.order}"
-            )
+            raise ValueError(f"{self.name}: a starter of order {self.starter.order} would spoil order {self.order}")
 
     def amplification(self, z: complex) -> float:
         """The largest root of the recurrence that the method makes of y' = (z/h) y."""
         import numpy as np
 
         implicit, *explicit = map(float, self.corrector)
-        terms = [
-            z * (b + implicit * z * float(a)) for a, b in zip(self.predictor, [*explicit, 0.0], strict=True)
-        ]
+        terms = [z * (b + implicit * z * float(a)) for a, b in zip(self.predictor, [*explicit, 0.0], strict=True)]
         terms[0] += 1 + z * implicit
         return float(np.abs(np.roots([1, *(-term for term in terms)])).max())
 
@@ -57,7 +53,7 @@ def _quadrature(nodes: Sequence[int]) -> Row:
         polynomial = [Fraction(1)]  # by rising power
         for other in nodes:
             if other != node:
-                pairs = zip([0, *polynomial], [*polynomial, 0], strict=True)
+                pairs = zip([Fraction(0), *polynomial], [*polynomial, Fraction(0)], strict=True)
                 polynomial = [Fraction(lower - other * same, node - other) for lower, same in pairs]
         weights.append(sum((c / (power + 1) for power, c in enumerate(polynomial)), Fraction(0)))
     return tuple(weights)

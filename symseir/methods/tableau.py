@@ -54,9 +54,7 @@ class Tableau:
 
     @property
     def error_weights(self) -> Row:
-        return tuple(
-            high - low for high, low in zip(self.weights, self.embedded or self.weights, strict=True)
-        )
+        return tuple(high - low for high, low in zip(self.weights, self.embedded or self.weights, strict=True))
 
     def amplification(self, z: complex) -> float:
         """By how much one step multiplies the size of a solution of y' = (z/h) y."""

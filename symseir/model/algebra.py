@@ -53,8 +53,16 @@ def power(base: Expr, exponent: Expr) -> Expr:
     return result
 
 
+def _cases(expression: Expr) -> int:
+    if isinstance(expression, sympy.Piecewise):
+        return sum(_cases(value) for value, _ in expression.args)
+    return math.prod(map(_cases, expression.args))
+
+
 def apply(function: Any, *arguments: Expr) -> Expr:
     """`function(*arguments)`, refused if that is a constant which is not a finite real number."""
+    if getattr(function, "is_Relational", False) and math.prod(map(_cases, arguments)) > limits.CASES:
+        raise Fault(f"a comparison of conditional values with more than the limit of {limits.CASES} cases")
     try:
         result = power(*arguments) if function is sympy.Pow else function(*arguments)
     except (TypeError, ValueError):  # SymPy's refusal to order values that are not real
@@ -101,9 +109,7 @@ def as_branches(corner: Expr) -> Expr:
     if isinstance(corner, sympy.Abs):
         return sympy.Piecewise((first, first >= 0), (-first, True))
     rest = corner.func(*others)
-    return sympy.Piecewise(
-        (first, first >= rest if corner.func is sympy.Max else first <= rest), (rest, True)
-    )
+    return sympy.Piecewise((first, first >= rest if corner.func is sympy.Max else first <= rest), (rest, True))
 
 
 def derivative(expression: Expr, variable: Expr) -> Expr:

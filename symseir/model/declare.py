@@ -14,8 +14,9 @@ from sympy import Symbol
 
 from symseir.errors import did_you_mean
 from symseir.model import limits, values
+from symseir.model.algebra import substitute
 from symseir.model.declaration import Assignment, Declaration, FlowRule, Quantity, Series, TimeSpan
-from symseir.model.definitions import differentiated, read_definitions, read_equations
+from symseir.model.definitions import check_written_out, differentiated, read_definitions, read_equations
 from symseir.model.doubts import doubts
 from symseir.model.equations import split
 from symseir.model.events import read_assignment, read_event
@@ -70,11 +71,16 @@ class _Reader:
         for name in counters:
             del self.shapes[name]
         definitions = read_definitions(site / "definitions", defined, scope, self.shapes)
+        written_out = check_written_out(site / "definitions", definitions)
         series = self.series(parameters)
         quantities = self.quantities(compartments, parameters)
         written = read_equations(site / "equations", equations, scope, compartments) if equations else []
         listed = (site / "flows").items(given.get("flows"))
         flows = [read_flow(where, flow, scope, compartments) for where, flow in listed]
+        rates = [(site / "equations" / key, rule.value) for key, rule in zip(equations, written, strict=True)]
+        for where, rate in rates + [(where, flow.rate) for (where, _), flow in zip(listed, flows, strict=True)]:
+            with where.reading(None, "this rate, with its definitions written out", key=True):
+                substitute(rate, written_out)
         if written:
             flows = split(written, definitions, reading_any(definitions, set(compartments)))
         events = (site / "events").items(given.get("events"))
@@ -91,9 +97,7 @@ class _Reader:
             flows=tuple(flows),
             counters=tuple(self.counter_quantity(name, rules[0]) for name, rules in counted.items()),
             counted=tuple(rule for rules in counted.values() for rule, _ in rules),
-            events=tuple(
-                read_event(where, event, scope, compartments, parameters) for where, event in events
-            ),
+            events=tuple(read_event(where, event, scope, compartments, parameters) for where, event in events),
             outputs=self.chosen("outputs", [*defined, *parameters, *series]) or (),
             signed=self.chosen("signed", compartments) or (),
             time=self.time(),
@@ -154,13 +158,9 @@ class _Reader:
         if not compartments:
             raise self.site.error("the model has no compartments", "List them under [compartments]: S = 990.")
         if sum(map(self.size, compartments)) > limits.COMPARTMENTS:
-            raise (self.site / "compartments").error(
-                f"more than the limit of {limits.COMPARTMENTS:,} compartments"
-            )
+            raise (self.site / "compartments").error(f"more than the limit of {limits.COMPARTMENTS:,} compartments")
         if equations and self.given.get("flows"):
-            raise (self.site / "equations").error(
-                "the model has both flows and equations", "Keep one of them."
-            )
+            raise (self.site / "equations").error("the model has both flows and equations", "Keep one of them.")
         if not equations and not self.given.get("flows"):
             hint = 'Give flows = ["S -> I : beta*S*I", ...] above the first table, or an [equations] table.'
             raise self.site.error("the model has no flows and no equations", hint)
@@ -192,9 +192,7 @@ class _Reader:
         """The flows into one counter, each with the counter's groups. It totals flows, or an expression."""
         site = self.site / "counters" / key
         letters = [part.text for part in node.parts]
-        for where, entry in (
-            site.items(value) if isinstance(value, list | tuple) and value else [(site, value)]
-        ):
+        for where, entry in site.items(value) if isinstance(value, list | tuple) and value else [(site, value)]:
             scope = replace(self.scope, indices={}, binding=True)
             entry = getattr(entry, "label", entry)
             with where.reading(entry, f"the counter {node.text}"):
@@ -202,9 +200,7 @@ class _Reader:
                 rate = None if found else scope.read(entry)
                 self.tallies[key] = (*self.tallies.get(key, ()), entry if found else rate)
                 if not set(letters) <= set(scope.indices):
-                    raise Fault(
-                        f"[{','.join(letters)}] is not used", hint='Write "cases[a]" = "S[a] -> I[a]".'
-                    )
+                    raise Fault(f"[{','.join(letters)}] is not used", hint='Write "cases[a]" = "S[a] -> I[a]".')
                 indices = [scope.indices[letter] for letter in letters]
                 target = Member(Symbol(node.text), *indices) if indices else Symbol(node.text)
                 shape = tuple(index.group for index in indices)

@@ -54,7 +54,6 @@ def read_definitions(
             key, node, value = entries[name]
             rules[name] = _definition(site / key, node, value, scope)
             shapes[name] = tuple(index.group for index, _ in rules[name].over)
-    _check_written_out(site, list(rules.values()))
     return list(rules.values())
 
 
@@ -65,9 +64,7 @@ def _definition(site: Site, key: Node, value: Any, scope: Scope) -> Assignment:
     with site.reading(value, f"the definition of {key.text}"):
         expression = scope.read(value)
         if len(set(letters)) < len(letters) or not set(letters) <= set(scope.indices):
-            hint = (
-                'Define all members at once, with an index that the right side uses: "N[a]" = "S[a] + I[a]".'
-            )
+            hint = 'Define all members at once, with an index that the right side uses: "N[a]" = "S[a] + I[a]".'
             raise Fault(f"the groups of [{','.join(letters)}] cannot be told", hint=hint)
         indices = [scope.indices[letter] for letter in letters]
         target = Member(Symbol(key.text), *indices) if indices else Symbol(key.text)
@@ -77,8 +74,8 @@ def _definition(site: Site, key: Node, value: Any, scope: Scope) -> Assignment:
     return Assignment(target, expression, over)
 
 
-def _check_written_out(site: Site, rules: Sequence[Assignment]) -> None:
-    """Refuse definitions that double and redouble, before anything tries to write them out."""
+def check_written_out(site: Site, rules: Sequence[Assignment]) -> dict[sympy.Expr, sympy.Expr]:
+    """The definitions written out. Those that double and redouble are refused before they can."""
     measured: dict[str, tuple[int, int]] = {}
 
     def measure(node: sympy.Basic) -> tuple[int, int]:
@@ -96,6 +93,7 @@ def _check_written_out(site: Site, rules: Sequence[Assignment]) -> None:
             if depth > limits.EXPANDED_DEPTH:
                 raise Fault(f"nesting deeper than the limit of {limits.EXPANDED_DEPTH}")
             written[target] = substitute(value, written)
+    return written
 
 
 def differentiated(key: str) -> str:
@@ -110,8 +108,7 @@ def read_equations(
     """One equation for every compartment. One for "E[1]" takes that member out of one for "E[k]"."""
     covered: dict[str, set[tuple[int, ...]]] = {name: set() for name in compartments}
     heads = {
-        key: read_assignment(site / key, differentiated(key), 0, scope, compartments, "a compartment")
-        for key in table
+        key: read_assignment(site / key, differentiated(key), 0, scope, compartments, "a compartment") for key in table
     }
     equations = {}
     for key in sorted(table, key=lambda key: len(heads[key].over)):

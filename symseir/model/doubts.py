@@ -9,17 +9,14 @@ import sympy
 from symseir.model.declaration import Declaration, Flow
 from symseir.model.flows import vanishes
 from symseir.model.sites import Site
+from symseir.model.symbols import names_in
 from symseir.model.values import family
 
 
 def doubts(declared: Declaration, site: Site) -> Iterator[str]:
     for position, flow in enumerate(declared.flows):
         source = flow.source
-        if (
-            source is None
-            or source.name in declared.signed
-            or vanishes(flow.rate, source, declared.definitions)
-        ):
+        if source is None or source.name in declared.signed or vanishes(flow.rate, source, declared.definitions):
             continue
         where = site / "equations" / source.name if declared.equations else site / "flows" / position
         rate = f"({flow.rate})" if flow.rate.is_Add else flow.rate
@@ -37,19 +34,21 @@ def doubts(declared: Declaration, site: Site) -> Iterator[str]:
                 f"the parameter {quantity.name} is worked out once, from the value of {name} at the start",
                 f"For it to follow {name}, move it under [definitions].",
             )
-    rules = [*declared.flows, *declared.definitions, *declared.counted]
-    expressions = [part for rule in rules for part in rule[1:3] if isinstance(part, sympy.Basic)]
+    for position, event in enumerate(declared.events):
+        tests = () if event.when is None else event.when.atoms(sympy.Eq)
+        if any(not names_in(test).isdisjoint(compartments) for test in tests):
+            yield (site / "events" / position / "when").warning(
+                f"{event.name} waits for exact equality, which a changing compartment all but never meets",
+                "Use >= or <=.",
+            )
+    expressions = [flow.rate for flow in declared.flows]
     # An undeclared pi or e is often a forgotten recruitment rate or efficacy.
-    if any(
-        expression.has(sympy.pi) and _outside_functions(expression, sympy.pi) for expression in expressions
-    ):
-        yield site.warning(
-            "pi is not declared, so it is 3.14159...", "If it is a rate, put it under [parameters]."
-        )
-    if any(expression.has(sympy.E) and _outside_functions(expression, sympy.E) for expression in expressions):
-        yield site.warning(
-            "e is not declared, so it is 2.71828...", "If it is a rate, put it under [parameters]."
-        )
+    for name, constant in (("pi", sympy.pi), ("e", sympy.E)):
+        if any(_outside_functions(expression, constant) for expression in expressions):
+            yield site.warning(
+                f"{name} is not declared, so it is the constant {float(constant):.5f}...",
+                "If it is a rate or a fraction, put it under [parameters].",
+            )
 
 
 def _outside_functions(expression: sympy.Basic, constant: sympy.Expr) -> bool:

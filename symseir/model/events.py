@@ -48,15 +48,11 @@ def read_event(
         with where.reading(value, f"the time of {name}"):
             expression = scope.read(value)
             if others := sorted(names_in(expression).difference(parameters)):
-                raise Fault(
-                    f"{others[0]}, which is not a constant parameter,", hint="Use `when` for a condition."
-                )
+                raise Fault(f"{others[0]}, which is not a constant parameter,", hint="Use `when` for a condition.")
         return expression
 
     listed = site.items(event.at) if isinstance(event.at, list | tuple) else [(site, event.at)]
-    moments = [
-        time(site / "at" if where is site else site / "at" / where.path[-1], at) for where, at in listed
-    ]
+    moments = [time(site / "at" if where is site else site / "at" / where.path[-1], at) for where, at in listed]
     at = tuple(moment for moment in moments if moment is not None)
     every, until = time(site / "every", event.every), time(site / "until", event.until)
     if bool(at) == (event.when is not None):
@@ -64,9 +60,7 @@ def read_event(
     if every is not None and (len(at) != 1 or (every.is_number and every <= 0)):
         raise (site / "every").error(f"to repeat, {name} needs one time `at` and a positive `every`")
     if until is not None and every is None:
-        raise (site / "until").error(
-            f"{name} has `until` but does not repeat", "To undo a change, add a second event."
-        )
+        raise (site / "until").error(f"{name} has `until` but does not repeat", "To undo a change, add a second event.")
     for key in ("once", "at_start", "snapshot"):
         if not isinstance(getattr(event, key), bool):
             raise (site / key).error(f"{key} must be true or false")
@@ -78,15 +72,11 @@ def read_event(
             check_reach(when, (), scope)
     settable = {*compartments, *parameters}
     assignments = tuple(
-        read_assignment(
-            site / "set" / key, key, value, scope, settable, "a compartment or a constant parameter"
-        )
+        read_assignment(site / "set" / key, key, value, scope, settable, "a compartment or a constant parameter")
         for key, value in (site / "set").table(event.set).items()
     )
     listed = (site / "move").items([event.move] if isinstance(event.move, str) else event.move)
     moves = tuple(read_flow(where, move, scope, compartments) for where, move in listed)
     if not assignments and not moves:
         raise site.error(f"{name} changes nothing", 'Give it, for example, set = { beta = "0.4*beta" }.')
-    return EventRule(
-        name, at, every, until, when, assignments, moves, event.once, event.at_start, event.snapshot
-    )
+    return EventRule(name, at, every, until, when, assignments, moves, event.once, event.at_start, event.snapshot)

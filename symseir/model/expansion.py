@@ -42,8 +42,7 @@ def expand_flows(rules: Iterable[FlowRule], declared: Declaration) -> Iterator[F
     for rule in rules:
         for binding in bindings(rule.over):
             source, target, rate = (
-                None if part is None else expand(part, binding, declared.shapes, declared.groups)
-                for part in rule[:3]
+                None if part is None else expand(part, binding, declared.shapes, declared.groups) for part in rule[:3]
             )
             if source != target:  # the diagonal of S[a] -> S[b] moves nobody
                 yield Flow(source, target, rate)

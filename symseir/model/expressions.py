@@ -158,9 +158,7 @@ class Scope:
         if node.text.lower() in ("nan", "inf", "infinity"):
             return node.fault(f"{node.text} is not a finite number")
         hint = did_you_mean(node.text, self.shapes) + "New names go under [parameters]."
-        return Fault(
-            f"unknown name {node.text!r}", node.start, min(node.end, node.start + len(node.text)), hint
-        )
+        return Fault(f"unknown name {node.text!r}", node.start, min(node.end, node.start + len(node.text)), hint)
 
     def _call(self, node: Node) -> Expr:
         name = node.text
@@ -172,9 +170,7 @@ class Scope:
             raise node.fault("a sum over no group", "Write it like sum(I[b] for b in age).")
         known = FUNCTIONS | _ABBREVIATIONS
         if name not in known:
-            raise node.fault(
-                f"unknown function {name!r}", did_you_mean(name, known) + f"Known: {listing(known, 30)}."
-            )
+            raise node.fault(f"unknown function {name!r}", did_you_mean(name, known) + f"Known: {listing(known, 30)}.")
         several = name in ("min", "max")
         if (len(node.parts) > 1) != several:
             raise node.fault(f"{name} takes {'two or more arguments' if several else 'one argument'}")
@@ -188,9 +184,7 @@ class Scope:
             hint = did_you_mean(group.text, self.groups) + "Groups go under [groups]."
             raise group.fault(f"unknown group {group.text!r}", hint)
         if variable.text in self.indices or variable.text in self.groups[group.text]:
-            raise variable.fault(
-                f"{variable.text!r} is already an index or a label", "Sum over another letter."
-            )
+            raise variable.fault(f"{variable.text!r} is already an index or a label", "Sum over another letter.")
         index = Index(variable.text, group.text)
         inner = replace(self, indices=self.indices | {variable.text: index})
         total = Total(inner._sum(body, clauses[2:]), index)
@@ -203,9 +197,7 @@ class Scope:
         shape = self.shapes[node.text]
         if len(shape) != len(node.parts):
             declared = f"{node.text}[{','.join(shape)}]" if shape else f"{node.text}, with no group"
-            raise node.fault(
-                f"{len(node.parts)} subscript(s) on {node.text!r}", f"It is declared as {declared}."
-            )
+            raise node.fault(f"{len(node.parts)} subscript(s) on {node.text!r}", f"It is declared as {declared}.")
         return Member(Symbol(node.text), *map(self.subscript, node.parts, shape))
 
     def subscript(self, node: Node, group: str) -> Expr:

@@ -81,9 +81,7 @@ def _parse(text: str, locations: Locations) -> dict[str, Any]:
             raise InputError(f"{key} is declared twice", place) from None
         raise InputError(f"not valid TOML: {found[1]}", place, _advice(found[1], line)) from None
     except (ValueError, ArithmeticError):
-        raise InputError(
-            "a number is outside the range of floating-point numbers", Place(locations.file)
-        ) from None
+        raise InputError("a number is outside the range of floating-point numbers", Place(locations.file)) from None
 
 
 def _advice(complaint: str, line: str) -> str | None:

@@ -69,15 +69,12 @@ def read_flow(site: Site, flow: Any, scope: Scope, compartments: Collection[str]
 def matching(
     text: str, flows: Iterable[FlowRule], scope: Scope, compartments: Collection[str]
 ) -> list[tuple[FlowRule, dict[Index, Expr]]]:
-    """The flows between the ends in `text`, cut down to any labels it names, with what its indices stand for."""
+    """The flows between the ends in `text`, cut down to any labels in it, with what its indices mean."""
     flows = list(flows)
     *nodes, stop = parse_ends(text, compartments)
     if text[stop:].strip():
         raise Fault("a rate where only the two ends belong", stop, len(text))
-    ends = [
-        None if not isinstance(n, Node) else scope.bind(n) if n.kind == "member" else Symbol(n.text)
-        for n in nodes
-    ]
+    ends = [None if not isinstance(n, Node) else scope.bind(n) if n.kind == "member" else Symbol(n.text) for n in nodes]
     found = [match for flow in flows if (match := _match(ends, flow))]
     if not found:
         labels = dict.fromkeys(Flow(*flow[:3]).label for flow in flows)
@@ -108,11 +105,11 @@ def _match(ends: Sequence[Expr | None], flow: FlowRule) -> tuple[FlowRule, dict[
 
 
 def vanishes(rate: Expr, source: Expr, definitions: Sequence[Assignment]) -> bool:
-    """Whether `rate` is zero when `source` is empty, judged at one arbitrary positive state."""
+    """Whether `rate` is zero when `source` is empty, judged at an arbitrary positive state and a few times."""
     if source in sympy.Mul.make_args(rate):
         return True
     rules = {rule.target.name: rule for rule in definitions}
-    known: dict[Expr, Expr] = {source: sympy.S.Zero}
+    known: dict[Expr, Expr] = {}
 
     def value(node: Expr) -> Expr:
         if node not in known:
@@ -122,14 +119,19 @@ def vanishes(rate: Expr, source: Expr, definitions: Sequence[Assignment]) -> boo
     def work_out(node: Expr) -> Expr:
         if isinstance(node, Symbol | Member):
             if node.name not in rules or isinstance(node, Index):
-                return node if node == t else sympy.Float(0.3 + 0.6 / (2 + len(known)))
+                return sympy.Float(0.3 + 0.6 / (2 + len(known)))
             rule = rules[node.name]
             return value(rule.value.xreplace(dict(zip(rule.target.args[1:], node.args[1:], strict=True))))
         if isinstance(node, Total):
             return value(node.body)
         return node.func(*map(value, node.args)) if node.args else node
 
+    def is_zero_at(time: float) -> bool:
+        known.clear()
+        known.update({source: sympy.S.Zero, t: sympy.Float(time)})
+        return bool(value(rate).is_zero)
+
     try:
-        return bool(value(rate) == 0 or value(rate).is_zero)
+        return all(map(is_zero_at, (0.37, 41.3, 977.1)))
     except (TypeError, ValueError):  # a comparison of values that are not real there
         return False

@@ -65,9 +65,7 @@ def check_reach(expression: Expr, domain: Domain, scope: Scope) -> None:
         for index, low, high in _reach(member, scope):
             taken = positions.get(index, (1, len(scope.groups[index.group])))
             if taken and not low <= min(taken) <= max(taken) <= high:
-                hint = (
-                    "Give that member its own entry, or write the movement as a flow such as E[k] -> E[k+1]."
-                )
+                hint = "Give that member its own entry, or write the movement as a flow such as E[k] -> E[k+1]."
                 raise Fault(f"{member} runs past the end of {index.group}", hint=hint)
     for index in indices_in(expression):
         if index not in positions:

@@ -39,9 +39,7 @@ class Locations:
     def place(self, start: int, end: int) -> Place:
         first = self.text.rfind("\n", 0, start) + 1
         line = self.text[first:].partition("\n")[0]
-        return Place(
-            self.file, self.text.count("\n", 0, start) + 1, line, start - first, min(end - first, len(line))
-        )
+        return Place(self.file, self.text.count("\n", 0, start) + 1, line, start - first, min(end - first, len(line)))
 
     @cached_property
     def _spans(self) -> dict[KeyPath, tuple[Span, Span]]:

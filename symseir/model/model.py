@@ -65,9 +65,7 @@ class Model(Displayed):
         vars(self).update(_declared=declared, _exact=valuation.evaluate(declared, site))
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(
-            f"a Model cannot be changed; for other values, use with_values (setting {name!r})"
-        )
+        raise AttributeError(f"a Model cannot be changed; for other values, use with_values (setting {name!r})")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return from_declaration, (self._declared,)
@@ -112,9 +110,7 @@ class Model(Displayed):
     def values(self) -> SymbolMap[Expr]:
         """The exact number of each initial value and parameter that has one."""
         declared = (*self.compartments, *self.parameters)
-        return SymbolMap(
-            (symbol, self._exact[symbol.name]) for symbol in declared if symbol.name in self._exact
-        )
+        return SymbolMap((symbol, self._exact[symbol.name]) for symbol in declared if symbol.name in self._exact)
 
     @cached_property
     def series(self) -> SymbolMap[Series]:
@@ -202,9 +198,7 @@ def from_declaration(declared: Declaration, site: Site | None = None) -> Model:
 def declaration(model: Model) -> Declaration:
     """The model as declared, with its groups unexpanded."""
     if not isinstance(model, Model):
-        raise InputError(
-            f"expected a Model, not {model!r:.60}", hint="Open a file or an example with symseir.load."
-        )
+        raise InputError(f"expected a Model, not {model!r:.60}", hint="Open a file or an example with symseir.load.")
     return model._declared
 
 
@@ -216,9 +210,7 @@ def exact_values(model: Model) -> Mapping[str, Expr]:
 def numbers(model: Model) -> dict[str, float]:
     """Initial values and parameters as floats, by name. Refuses a model that lacks any."""
     declared = declaration(model)
-    names = [
-        member for q in (*declared.compartments, *declared.parameters) for member in declared.members(q.name)
-    ]
+    names = [member for q in (*declared.compartments, *declared.parameters) for member in declared.members(q.name)]
     if missing := [name for name in names if name not in model._exact]:
         hint = f"Give values in the model, or with --set {missing[0]}=VALUE."
         raise InputError(f"{model.name} has no value for {listing(missing)}", hint=hint)

@@ -29,7 +29,7 @@ class Ordering:
         varying = [quantity.name for quantity in (*declared.compartments, *declared.counters)]
         constants = [*(quantity.name for quantity in declared.parameters), *declared.series]
         moving = set(varying)
-        forces = []
+        forces: list[str] = []
         for rule in declared.definitions:
             if names_in(rule.value).isdisjoint(moving):
                 constants.append(rule.target.name)
@@ -40,9 +40,7 @@ class Ordering:
 
     def _rank(self, expression: Expr) -> tuple[list[int], list[int]]:
         names = {name.partition("[")[0] for name in names_in(expression)}
-        constants = sorted(
-            self._constants.get(n, len(self._constants)) for n in names if n not in self._varying
-        )
+        constants = sorted(self._constants.get(n, len(self._constants)) for n in names if n not in self._varying)
         return sorted(self._varying[name] for name in names if name in self._varying), constants
 
     def factors(self, factors: Iterable[Expr]) -> list[Expr]:
@@ -123,17 +121,12 @@ class Printer:
             return ("-" + text, SUM) if node.is_negative else (text, PRODUCT if "/" in text else ATOM)
         if node.is_Add:
             first, *rest = self.ordering.terms(node)
-            signed = (
-                f" - {self(_negated(x), PRODUCT)}" if is_negative(x) else f" + {self(x, PRODUCT)}"
-                for x in rest
-            )
+            signed = (f" - {self(_negated(x), PRODUCT)}" if is_negative(x) else f" + {self(x, PRODUCT)}" for x in rest)
             return self(first, SUM) + "".join(signed), SUM
         if node.is_Mul or (node.is_Pow and is_negative(node.exp)):
             return self.product(node)
         if node.is_Pow:
-            return (
-                (self.call("sqrt", [node.base]), ATOM) if node.exp is sympy.S.Half else self.power(*node.args)
-            )
+            return (self.call("sqrt", [node.base]), ATOM) if node.exp is sympy.S.Half else self.power(*node.args)
         if isinstance(node, sympy.Piecewise):
             return self.branches(node)
         if isinstance(node, Relational):
@@ -154,9 +147,7 @@ class Printer:
             offset, variable = index.as_coeff_Add()
             return f"{variable.name}{int(offset):+}" if offset and isinstance(variable, Index) else str(index)
 
-        return (
-            f"{member.name}[{','.join(subscript(index, axis) for axis, index in enumerate(member.indices))}]"
-        )
+        return f"{member.name}[{','.join(subscript(index, axis) for axis, index in enumerate(member.indices))}]"
 
     def total(self, total: Total) -> str:
         return f"sum({self(total.body)} for {total.index.name} in {total.index.group})"
@@ -183,11 +174,7 @@ class Printer:
         number, above, below = self.ordering.fraction(product)
         top, bottom = ([self(factor, POWER) for factor in factors] for factors in (above, below))
         size = abs(number)
-        if (
-            size.is_Rational
-            and size.q > 1
-            and ((size.p == 1 and size.q < 5 and top) or not decimal_text(size))
-        ):
+        if size.is_Rational and size.q > 1 and ((size.p == 1 and size.q < 5 and top) or not decimal_text(size)):
             bottom.insert(0, self.number(sympy.Integer(size.q)))
             size = sympy.Integer(size.p)
         if size != 1 or not top:
@@ -231,8 +218,8 @@ def equation_lines(declared: Declaration) -> list[str]:
     rules = declared.counted if declared.equations else (*declared.flows, *declared.counted)
     if declared.groups:
         for source, target, rate, _ in rules:
-            ends = (None if end is None else text(end) for end in (source, target))
-            lines.append(f"{Flow(*ends, None).label} : {text(rate)}")
+            left, right = (None if end is None else text(end) for end in (source, target))
+            lines.append(f"{Flow(left, right, rate).label} : {text(rate)}")
     else:
         listed = declared.counters if declared.equations else (*declared.compartments, *declared.counters)
         balance: dict[str | None, list[Expr]] = {quantity.name: [] for quantity in listed}

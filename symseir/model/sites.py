@@ -66,9 +66,7 @@ class Site:
         if value is None:
             return []
         if isinstance(value, str) or not isinstance(value, Sequence):
-            raise self.error(
-                f"{self} must be a list", "Put its entries in square brackets, with commas between."
-            )
+            raise self.error(f"{self} must be a list", "Put its entries in square brackets, with commas between.")
         return [(self / position, entry) for position, entry in enumerate(value)]
 
     def __str__(self) -> str:

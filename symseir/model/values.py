@@ -58,11 +58,7 @@ def _nested(site: Site, name: str, value: Any, scope: Scope, at: tuple[int, ...]
         parts = site.items(value)
     else:
         return _same_for_all(site, name, value, scope, at)
-    return [
-        found
-        for i, part in enumerate(parts, 1)
-        for found in _nested(*part[:1], name, part[1], scope, (*at, i))
-    ]
+    return [found for i, part in enumerate(parts, 1) for found in _nested(*part[:1], name, part[1], scope, (*at, i))]
 
 
 def _sizes(value: object) -> list[int]:
@@ -80,9 +76,7 @@ def _same_for_all(site: Site, name: str, value: Any, scope: Scope, at: tuple[int
         expression = replace(scope, indices=dict(own)).read(value)
         if expression.is_Rational:
             return [expression] * math.prod(map(len, rest))
-        check_reach(
-            expression, domain_of([Member(Symbol(name), *(Index(g, g) for g in shape))], scope), scope
-        )
+        check_reach(expression, domain_of([Member(Symbol(name), *(Index(g, g) for g in shape))], scope), scope)
     members = (zip(shape, (*at, *positions), strict=True) for positions in itertools.product(*rest))
     return [
         expand(expression, {Index(g, g): Integer(i) for g, i in member}, scope.shapes, scope.groups)
@@ -103,9 +97,7 @@ def read_series(site: Site, name: str, value: Any, folder: Path) -> Series:
         from symseir.model.datafiles import read_time_series
 
         site.table(value, ("file", "time", "column", "interpolation"))
-        times, values = read_time_series(
-            folder / str(options["file"]), options.get("time"), options.get("column")
-        )
+        times, values = read_time_series(folder / str(options["file"]), options.get("time"), options.get("column"))
     else:
         site.table(value, ("times", "values", "interpolation"))
         times, values = (_numbers(site / key, options.get(key)) for key in ("times", "values"))
@@ -113,16 +105,12 @@ def read_series(site: Site, name: str, value: Any, folder: Path) -> Series:
         raise site.error(f"the series {name} has {len(times)} times and {len(values)} values")
     for earlier, later in itertools.pairwise(times):
         if later <= earlier:
-            raise site.error(
-                f"the times of the series {name} must increase, but {later:g} follows {earlier:g}"
-            )
+            raise site.error(f"the times of the series {name} must increase, but {later:g} follows {earlier:g}")
     return Series(tuple(times), tuple(values), interpolation == "linear")
 
 
 def _numbers(site: Site, entries: Any) -> list[float]:
-    return [
-        read_number(*item) for item in site.items(entries.tolist() if hasattr(entries, "tolist") else entries)
-    ]
+    return [read_number(*item) for item in site.items(entries.tolist() if hasattr(entries, "tolist") else entries)]
 
 
 def read_number(site: Site, value: object) -> float:
@@ -149,9 +137,7 @@ def assign(quantities: Iterable[Quantity], site: Site, key: str, value: Any, sco
             raise site.error(f"{key} must name labels or whole groups")
         members = itertools.product(*(range(1, len(scope.groups[g]) + 1) for g in quantity.groups))
         values = [
-            new
-            if all(i == p or not i.is_Integer for i, p in zip(target.indices, member, strict=True))
-            else old
+            new if all(i == p or not i.is_Integer for i, p in zip(target.indices, member, strict=True)) else old
             for member, new, old in zip(members, values, quantity.values, strict=True)
         ]
     result[position] = quantity._replace(values=tuple(values))
@@ -204,9 +190,7 @@ def formulas(declared: Declaration, site: Site) -> dict[Symbol, Expr]:
                 f"{symbol} is needed as a constant, but it reads {varying[0]}, which changes in time",
                 "A quantity that changes in time goes under [definitions].",
             )
-    graph = {
-        symbol: sorted(value.free_symbols & pending.keys(), key=str) for symbol, value in pending.items()
-    }
+    graph = {symbol: sorted(value.free_symbols & pending.keys(), key=str) for symbol, value in pending.items()}
     try:
         return {symbol: pending[symbol] for symbol in TopologicalSorter(graph).static_order()}
     except CycleError as error:

@@ -30,11 +30,9 @@ class Stepper:
 
     def __init__(self, module: ModuleType, method: str) -> None:
         self.module, self.method = module, method
-        self.calls = 0
+        self.calls, self.origin = 0, 0.0
 
-    def __call__(
-        self, t: float, y: Any, h: float, stop: float, c: Any, *run: Any
-    ) -> tuple[int, float, Any, float]:
+    def __call__(self, t: float, y: Any, h: float, stop: float, c: Any, *run: Any) -> tuple[int, float, Any, float]:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # every failure is reported by its status
             status, t, y = self._stretch(t, y, h, stop, c, *run)
@@ -59,8 +57,10 @@ class Stepper:
             return module._UNDEFINED, t, y
         if stop - t < 100 * near:  # too short for LSODA to start on
             return module._DONE, stop, module._step(t, y, stop - t, c)
+        # SciPy's clock starts from 0 in each stretch, so that its first steps can be as short as they need.
+        self.origin = t
         solver = self._start(t, y, h, stop, c, control)
-        crawling = 0
+        crawling = frozen = 0
         while t < stop:
             if counts[0] >= module._MOST_ATTEMPTS:
                 return module._TOO_MANY, t, y
@@ -69,15 +69,17 @@ class Stepper:
                 solver.step()
             except (_Stuck, ValueError, RuntimeError):  # a matrix that is singular or not finite
                 return module._STALLED, t, y
-            if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t <= t:
+            if solver.status == "failed" or not np.isfinite(solver.y).all() or not solver.step_size:
                 return module._STALLED, t, y
             counts[0] += 1
-            t_new, y_new = float(solver.t), module._state(solver.y.tolist())
+            t_new = stop if solver.status == "finished" else min(stop, self.origin + float(solver.t))
+            y_new = module._state(solver.y.tolist())
+            frozen = frozen + 1 if t_new == t else 0
+            if frozen > 1000:
+                return module._STALLED, t, y
             if self.method == "dop853" and counts[0] % 100 == 0:
                 slow = end - t > module._MOST_ATTEMPTS / 10 * (t_new - t)
-                crawling = (
-                    crawling + 1 if slow and module._held_by_stability(t, y, t_new - t, y_new, c) else 0
-                )
+                crawling = crawling + 1 if slow and module._held_by_stability(t, y, t_new - t, y_new, c) else 0
                 if crawling == 3:
                     return module._STIFF, t, y
             due = times[len(rows)] if len(times) > 1 else math.inf
@@ -90,7 +92,7 @@ class Stepper:
                     rows.append(y if due <= t + near else curve(due))
                     due = times[len(rows)]
             t, y = t_new, y_new
-            if len(times) == 1 and t < stop:
+            if len(times) == 1 and visited[-1] < t < stop:
                 visited.append(t)
                 rows.append(y)
         return module._DONE, t, y
@@ -106,13 +108,13 @@ class Stepper:
             if self.calls > _MOST_CALLS_A_STEP:
                 raise _Stuck
             try:
-                return module._rhs(float(time), state.tolist(), c)
+                return module._rhs(t + float(time), state.tolist(), c)
             except (ArithmeticError, ValueError):
                 return [math.nan] * len(state)
 
         def jacobian(time: float, state: np.ndarray) -> Any:
             try:
-                matrix = self._matrix(module._jacobian(float(time), state.tolist(), c))
+                matrix = self._matrix(module._jacobian(t + float(time), state.tolist(), c))
             except (ArithmeticError, ValueError):  # as for sqrt(I) at I = 0; any matrix will do for Newton
                 matrix = self._matrix([{} for _ in state])
             return matrix
@@ -121,15 +123,15 @@ class Stepper:
         first = h or 1e-4 * rtol**0.5 * min(
             stop - t, (module._length(y) or 1.0) / (module._length(module._rhs(t, y, c)) or 1e-300)
         )
-        first = min(max(first, 100 * control[2] if t else 0.0), stop - t)
+        first = min(first, stop - t)
         options = {} if self.method == "dop853" else {"jac": jacobian}
         self.calls = 0
         solver = _SOLVERS[self.method]
         return solver(
             rhs,
-            t,
+            0.0,
             y,
-            stop,
+            stop - t,
             rtol=max(rtol, 2.3e-14),
             atol=max(atol, 1e-100),
             max_step=longest,
@@ -149,7 +151,7 @@ class Stepper:
 
     def _curve(self, solver: Any) -> Callable[[float], Any]:
         dense = solver.dense_output()
-        return lambda time: self.module._state(dense(time).tolist())
+        return lambda time: self.module._state(dense(time - self.origin).tolist())
 
     def _locate(self, curve: Callable[[float], Any], t: float, t_new: float, c: Any) -> float | None:
         """The first time in the step at which a watched condition has changed, if there is one."""
@@ -161,9 +163,7 @@ class Stepper:
                     if not before < middle < after:
                         break
                     before, after = (
-                        (before, middle)
-                        if self.module._changed(middle, curve(middle), c)
-                        else (middle, after)
+                        (before, middle) if self.module._changed(middle, curve(middle), c) else (middle, after)
                     )
                 return float(after)
             before = after

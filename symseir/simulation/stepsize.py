@@ -36,9 +36,7 @@ def is_stable(method: Method, step: float, eigenvalues: Sequence[complex]) -> bo
 
     A mode that hardly decays grows a little under any low-order method; that is error, not instability.
     """
-    fastest = sorted(
-        (value for value in eigenvalues if value.real < 0 and abs(value) * step > 0.25), key=abs
-    )[-200:]
+    fastest = sorted((value for value in eigenvalues if value.real < 0 and abs(value) * step > 0.25), key=abs)[-200:]
     return all(method.amplification(step * value) <= 1 + 1e-9 for value in fastest)
 
 
@@ -57,10 +55,8 @@ def suggest_step(
     works: Callable[[float], bool],
     budget: int,
 ) -> float | None:
-    """The longest round step that is stable with room to spare and `works`, tried if it takes at most `budget` steps."""
+    """The longest round step that is stable with room to spare and, if it takes few enough steps to try, `works`."""
     for candidate in round_steps_below(step):
-        if is_stable(method, 1.25 * candidate, eigenvalues) and (
-            span / candidate > budget or works(candidate)
-        ):
+        if is_stable(method, 1.25 * candidate, eigenvalues) and (span / candidate > budget or works(candidate)):
             return candidate
     return None

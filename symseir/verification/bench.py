@@ -15,6 +15,7 @@ from symseir.verification.reference import Reference, reference_of
 
 CHECKPOINTS = 16
 _TIME_SCALES = 512  # fixed steps are tried over at most this many of the model's shortest time scale
+_TRUSTED = 1e-6  # a reference with a larger relative error is cut short
 _PROBES = 6
 
 
@@ -32,11 +33,16 @@ class Bench:
         self.model, self.functions = model, Lambdified(model)
         self.values = list(self.functions.parameters.values())
         self.end = end or self.start + 30 / (self.fastest_rate(self.start, self.functions.initial) or 1.0)
-        self.whole = self._reference(self.end)
+        self.asked_end, self.whole = self.end, self._reference(self.end)
+        while self.whole.uncertainty > _TRUSTED and self.end - self.start > (self.asked_end - self.start) / 100:
+            self.end = (self.start + self.end) / 2
+            self.whole = self._reference(self.end)
         rows = slice(None, None, 2 if self.functions.is_small else CHECKPOINTS)
         self.rate = max(map(self.fastest_rate, self.whole.times[rows], self.whole.values[rows]))
         # The last end that a fixed step can reach with a sensible number of stable steps.
-        self.horizon = min(self.end, self.start + float(f"{_TIME_SCALES / (self.rate or 1e-300):.2g}"))
+        # A stiff model's fast part is over early, and is looked at closely.
+        scales = _TIME_SCALES if self.rate * (self.end - self.start) < 50 * _TIME_SCALES else 2 * CHECKPOINTS
+        self.horizon = min(self.end, self.start + float(f"{scales / (self.rate or 1e-300):.2g}"))
         self.near = self.whole if self.horizon == self.end else self._reference(self.horizon)
 
     def _reference(self, end: float) -> Reference:
@@ -45,9 +51,7 @@ class Bench:
     def slope(self, time: float, y: Any, p: Any = None) -> np.ndarray:
         """The reference's right-hand side; NaN where it is undefined."""
         try:
-            return np.array(
-                self.functions.rhs(float(time), list(map(float, y)), p or self.values), dtype=float
-            )
+            return np.array(self.functions.rhs(float(time), list(map(float, y)), p or self.values), dtype=float)
         except (ArithmeticError, ValueError, TypeError):
             return np.full(len(y), math.nan)
 
@@ -86,5 +90,8 @@ class Bench:
             f"SciPy's {self.whole.method} on the lambdified equations, t = {self.start:g} to {self.end:g}, "
             f"with a relative error of about {max(self.whole.uncertainty, 1e-15):.0e}."
         )
-        shortened = f" The model is stiff, so fixed steps are tried up to t = {self.horizon:g}."
-        return text + shortened * (self.horizon < self.end)
+        if self.end < self.asked_end:
+            text += " Beyond that the solution is too sensitive for any reference."
+        if self.horizon < self.end:
+            text += f" The model's fastest rate is {self.rate:.2g}, so fixed steps are tried to t = {self.horizon:g}."
+        return text

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import itertools
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from symseir.errors import InputError
+from symseir.errors import InputError, SymseirWarning
 from symseir.methods.catalogue import METHODS, is_adaptive, method_named
 from symseir.model.model import Model
 from symseir.simulation.running import RTOL, SCIPY_METHODS, Failure, Request, Solvers, attempt
-from symseir.simulation.simulating import solvers_of
 from symseir.simulation.solution import Record, Solution
+from symseir.simulation.solvers import solvers_of
 from symseir.simulation.vetting import diagnose
 from symseir.verification.converging import grid, whole_span
 from symseir.verification.lambdified import Lambdified
@@ -39,9 +40,7 @@ def compare(
     start, end = whole_span(model, end)
     spacing = model.time.step if step is None else step
     if spacing is None:
-        raise InputError(
-            "a comparison needs a step", hint="Give one with --step, or under [time] in the model."
-        )
+        raise InputError("a comparison needs a step", hint="Give one with --step, or under [time] in the model.")
     times = np.unique([*grid(start, end, spacing), end])
     requests = []
     for name in methods:
@@ -55,17 +54,15 @@ def compare(
         )
     functions, solvers = Lambdified(model), solvers_of(model, "python")
     reference = reference_of(functions, start, times)
-    trials = {
-        str(request.method): _trial(solvers, request, reference, functions.names) for request in requests
-    }
+    if reference.uncertainty > 1e-6:
+        doubt = f"this sensitive solution has a reference good only to {reference.uncertainty:.0e} (relative)"
+        warnings.warn(doubt, SymseirWarning, stacklevel=2)
+    trials = {str(request.method): _trial(solvers, request, reference, functions.names) for request in requests}
     runs = {name: trial.run for name, trial in trials.items() if trial.run is not None}
     differences = {
-        (a, b): _mean_gap(runs[a].values, runs[b].values, functions.names)
-        for a, b in itertools.combinations(runs, 2)
+        (a, b): _mean_gap(runs[a].values, runs[b].values, functions.names) for a, b in itertools.combinations(runs, 2)
     }
-    record = Record(
-        times, reference.values, tuple(functions.names), solvers.outline.shapes, "reference", 0, 0, {}, []
-    )
+    record = Record(times, reference.values, tuple(functions.names), solvers.outline.shapes, "reference", 0, 0, {}, [])
     return Comparison(model.name, trials, differences, Solution(solvers.outline, record))
 
 
@@ -76,11 +73,7 @@ def _mean_gap(one: Any, other: Any, names: Sequence[str]) -> dict[str, float]:
 
 def _trial(solvers: Solvers, request: Request, reference: Reference, names: Sequence[str]) -> Trial:
     method, step = str(request.method), request.step
-    finer = (
-        request._replace(step=step / 2)
-        if step
-        else request._replace(rtol=max((request.rtol or RTOL) / 32, 1e-15))
-    )
+    finer = request._replace(step=step / 2) if step else request._replace(rtol=max((request.rtol or RTOL) / 32, 1e-15))
     try:
         record, second = attempt(solvers, request), attempt(solvers, finer)
     except Failure as failure:

@@ -12,7 +12,7 @@ from symseir.errors import InputError
 from symseir.methods.catalogue import method_named
 from symseir.model.model import Model
 from symseir.simulation.running import Failure, Request, attempt
-from symseir.simulation.simulating import solvers_of
+from symseir.simulation.solvers import solvers_of
 from symseir.verification.bench import span_of
 from symseir.verification.lambdified import Lambdified
 from symseir.verification.reference import reference_of
@@ -35,9 +35,7 @@ def grid(start: float, end: float, step: float) -> np.ndarray:
         raise InputError(f"a step must be positive and no longer than the run, not {step:g}")
     count = math.floor((end - start) / step * (1 + 1e-12))
     if count > MOST_POINTS:
-        raise InputError(
-            f"a step of {step:g} gives {count:.3g} points, and the limit for a study is {MOST_POINTS:,}"
-        )
+        raise InputError(f"a step of {step:g} gives {count:.3g} points, and the limit for a study is {MOST_POINTS:,}")
     origin, spacing = Fraction(repr(float(start))), Fraction(repr(float(step)))
     common = origin.denominator * spacing.denominator
     first, stride = int(origin * common), int(spacing * common)

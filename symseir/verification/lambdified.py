@@ -23,9 +23,7 @@ class Lambdified:
         self.model = model
         declared, values = declaration(model), numbers(model)
         self.names = [
-            member
-            for q in (*declared.compartments, *declared.counters)
-            for member in declared.members(q.name)
+            member for q in (*declared.compartments, *declared.counters) for member in declared.members(q.name)
         ]
         self.initial = [values.get(name, 0.0) for name in self.names]
         self.parameters = {symbol.name: values[symbol.name] for symbol in model.parameters}
@@ -37,12 +35,8 @@ class Lambdified:
             "s": model.series,
             "d": model.definitions,
         }
-        self._own = {
-            kind: {s: Symbol(f"{kind}{i}", real=True) for i, s in enumerate(ss)} for kind, ss in kinds.items()
-        }
-        self._plain = {t: Symbol("t", real=True)} | {
-            k: v for own in self._own.values() for k, v in own.items()
-        }
+        self._own = {kind: {s: Symbol(f"{kind}{i}", real=True) for i, s in enumerate(ss)} for kind, ss in kinds.items()}
+        self._plain = {t: Symbol("t", real=True)} | {k: v for own in self._own.values() for k, v in own.items()}
         self.rhs = self.function(self._rates)
 
     @cached_property
@@ -58,9 +52,7 @@ class Lambdified:
 
     def function(self, expressions: Iterable[Any]) -> Function:
         written = self.model.expand if self.is_small else (lambda expression: expression)
-        return self._compile(
-            [written(sympy.sympify(e, strict=True)).xreplace(self._plain) for e in expressions]
-        )
+        return self._compile([written(sympy.sympify(e, strict=True)).xreplace(self._plain) for e in expressions])
 
     def _compile(self, expressions: list[Any]) -> Function:
         read = set().union(*(expression.free_symbols for expression in expressions))
@@ -70,9 +62,7 @@ class Lambdified:
                 steps.append((self._plain[symbol], value.xreplace(self._plain)))
                 read |= steps[-1][1].free_symbols
         arguments = [self._plain[t], *(list(self._own[kind].values()) for kind in "yps")]
-        function = sympy.lambdify(
-            arguments, expressions, "math", cse=lambda e: (steps[::-1], e), docstring_limit=0
-        )
+        function = sympy.lambdify(arguments, expressions, "math", cse=lambda e: (steps[::-1], e), docstring_limit=0)
         series = list(self.model.series.values())
         return lambda time, y, p: function(time, y, p, [data.at(time) for data in series])
 
@@ -89,9 +79,7 @@ class Lambdified:
             )
             rate = rate.replace(sympy.Abs, lambda x: sympy.Piecewise((x, x >= 0), (-x, True)))
             read = rate.free_symbols
-            entries += [
-                rate.diff(x).xreplace(back) if x in read else sympy.S.Zero for x in self._own["y"].values()
-            ]
+            entries += [rate.diff(x).xreplace(back) if x in read else sympy.S.Zero for x in self._own["y"].values()]
         return self._compile(entries)
 
     @cached_property

@@ -16,9 +16,7 @@ _ASYMPTOTIC = 0.2  # relative errors above this say nothing about the order
 def slopes(errors: Sequence[float], floor: float) -> list[float]:
     """The order shown by each halving, up to the first error that is lost in the `floor`."""
     usable = itertools.takewhile(lambda error: error > floor, errors)
-    return [
-        math.log2(a / b) for a, b in itertools.pairwise(usable) if max(a, b) < math.inf and b < _ASYMPTOTIC
-    ]
+    return [math.log2(a / b) for a, b in itertools.pairwise(usable) if max(a, b) < math.inf and b < _ASYMPTOTIC]
 
 
 def judge(

@@ -63,9 +63,7 @@ def _gross(bench: Bench, time: float, y: list[float], p: list[float]) -> np.ndar
     """The size of the terms of each rate of change, which may be far larger than their sum."""
     base = bench.slope(time, y, p)
     shifts = np.random.default_rng(2).uniform(0.5, 1.5, (4, len(y)))
-    return np.abs(base) + np.nanmax(
-        [0 * base, *(np.abs(bench.slope(time, y * s, p) - base) for s in shifts)], axis=0
-    )
+    return np.abs(base) + np.nanmax([0 * base, *(np.abs(bench.slope(time, y * s, p) - base) for s in shifts)], axis=0)
 
 
 def right_hand_side(bench: Bench, module: ModuleType, _: Method) -> Finding:
@@ -136,9 +134,7 @@ def _step_mismatch(
     if isinstance(method, Adams):
         past = [slopes[0] * (1 - 0.1 * back**2) for back in range(method.steps)]
         guess = bench.slope(time + h, y + h * _weigh(method.predictor, past), p)
-        pairs.append(
-            (module.step(time, y, h, p, past[1:]), y + h * _weigh(method.corrector, [guess, *past[:-1]]))
-        )
+        pairs.append((module.step(time, y, h, p, past[1:]), y + h * _weigh(method.corrector, [guess, *past[:-1]])))
     size = h * _gross(bench, time, y, p) + 1e-3 * np.abs(y)
     return np.max([_mismatch(got, want, size) for got, want in pairs], axis=0)
 
@@ -149,13 +145,14 @@ def error_estimate(bench: Bench, module: ModuleType, method: Method) -> Finding:
     if not bench.probes:
         return _NO_PROBES
     time, y, p = bench.probes[0]
-    first, gross, errors = 2 * _short_step(bench, time, y, p), _gross(bench, time, y, p), []
-    for h in (first / 2**halvings for halvings in range(16)):
-        estimate = np.abs(module.error_estimate(time, y, h, p))
+    first, gross, errors = 32 * _short_step(bench, time, y, p), _gross(bench, time, y, p), []
+    for h in (first / 2**halvings for halvings in range(20)):
+        try:
+            estimate = np.nan_to_num(np.abs(module.error_estimate(time, y, h, p)), nan=math.inf)
+        except (ArithmeticError, ValueError):  # so long a step left the domain of a rate
+            continue
         resolved = estimate > 1e-13 * h * gross  # above the round-off of the slopes
         errors.append(
-            float((estimate * resolved / np.abs(y)).max())
-            if resolved[(estimate / np.abs(y)).argmax()]
-            else 0.0
+            float((estimate * resolved / np.abs(y)).max()) if resolved[(estimate / np.abs(y)).argmax()] else 0.0
         )
     return judge(errors, 0.0, method.embedded_order + 1, None)

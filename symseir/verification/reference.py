@@ -40,9 +40,7 @@ class Reference(NamedTuple):
 
     def distance(self, values: Any, other: Any = None) -> float:
         """The largest relative difference of `values` from the reference, or from `other`."""
-        difference = (
-            np.abs(np.asarray(values, dtype=float) - (self.values if other is None else other)) / self.scale
-        )
+        difference = np.abs(np.asarray(values, dtype=float) - (self.values if other is None else other)) / self.scale
         return float(difference.max()) if np.isfinite(difference).all() else math.inf
 
     @property
@@ -57,16 +55,14 @@ class _Stuck(Exception):
 def reference_of(functions: Lambdified, start: float, times: Sequence[float] | np.ndarray) -> Reference:
     """The solution from `start` at `times`, sorted and without repeats."""
     times = np.unique(times)
-    near = 1e-13 * max(abs(start), abs(times[-1]))
+    near = 1e-13 * max(abs(start), abs(float(times[-1])))
     schedule = Schedule(functions, start, near)
     for method, rtol in _FINEST.items():
         runs = [_Run(functions, schedule, method, tolerance, near) for tolerance in (rtol, 4 * rtol)]
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                values, second = (
-                    run.solve(start, times, parts) for run, parts in zip(runs, (100, 70), strict=True)
-                )
+                values, second = (run.solve(start, times, parts) for run, parts in zip(runs, (100, 70), strict=True))
         except _Stuck:
             continue
         return Reference(times, values, np.abs(values - second), method)
@@ -80,9 +76,7 @@ def reference_of(functions: Lambdified, start: float, times: Sequence[float] | n
 
 
 class _Run:
-    def __init__(
-        self, functions: Lambdified, schedule: Schedule, method: str, rtol: float, near: float
-    ) -> None:
+    def __init__(self, functions: Lambdified, schedule: Schedule, method: str, rtol: float, near: float) -> None:
         self.functions, self.schedule, self.method, self.rtol, self.near = (
             functions,
             schedule,
@@ -143,9 +137,7 @@ class _Run:
             rtol=self.rtol,
             atol=1e-24 * size,
             max_step=self.longest if lands else self.longest / 8,
-            first_step=min(
-                stop - self.time, max(1e-7 * min(self.longest, size / (speed or 1e-300)), self.near)
-            ),
+            first_step=min(stop - self.time, max(1e-7 * min(self.longest, size / (speed or 1e-300)), self.near)),
         )
         while self.time < stop:
             due = float(times[len(rows)])

@@ -55,7 +55,8 @@ class Verification(Displayed):
         verdicts = [check.verdict for check in self.checks]
         failed = [f"{check.method} {check.name}" for check in self.checks if check.verdict == "fail"]
         summary = f"{verdicts.count('pass')} passed, {verdicts.count('unmeasured')} not measurable"
-        return f"<Verification of {self.name}: {summary}, {'FAILED ' + listing(failed, 4) if failed else 'none failed'}>"
+        outcome = f"FAILED {listing(failed, 4)}" if failed else "none failed"
+        return f"<Verification of {self.name}: {summary}, {outcome}>"
 
 
 @dataclass(frozen=True, repr=False)

@@ -23,8 +23,7 @@ class Schedule:
         self._functions, self._events, self._near = functions, model.events, near
         self._conditions = functions.function(False if e.when is None else e.when for e in self._events)
         self._timing = [
-            functions.function([*e.at, e.every or 0, sympy.oo if e.until is None else e.until])
-            for e in self._events
+            functions.function([*e.at, e.every or 0, sympy.oo if e.until is None else e.until]) for e in self._events
         ]
         self._values = [functions.function(e.set.values()) for e in self._events]
         self._parameters = {name: i for i, name in enumerate(functions.parameters)}
@@ -87,21 +86,22 @@ class Schedule:
     def fire(self, time: float, y: list[float], p: list[float]) -> tuple[list[float], list[float]]:
         """The state and parameters once everything that is due at `time` has happened."""
         until = time + self._near
-        due = {
-            event: (y, p)
+        due = [
+            (event, y, p)
             for event in range(len(self._events))
             if any(moment <= until for moment in self._times(event, self._done_until, y, p))
-        }
+        ]
         self._done_until = until
         for _ in range(_MOST_FIRINGS * len(self._events)):
             for event, holds in enumerate(map(bool, self._conditions(time, y, p))):
                 if holds and not self._held[event] and not self._spent[event]:
-                    due[event], self._spent[event] = (y, p), self._events[event].once
+                    due.append((event, y, p))
+                    self._spent[event] = self._events[event].once
                 self._held[event] = holds
             if not due:
                 return y, p
-            event = min(due)
-            when_due = due.pop(event)
+            due.sort(key=lambda entry: entry[0])
+            event, *when_due = due.pop(0)
             values = self._values[event](time, *(when_due if self._events[event].snapshot else (y, p)))
             y, p = list(y), list(p)
             for symbol, value in zip(self._events[event].set, values, strict=True):

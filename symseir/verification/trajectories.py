@@ -35,6 +35,8 @@ class Runs:
         size = len(bench.functions.names)
         most = max(512, min(2**17, _WORK // (size * max(1, size // 8))))
         count = 2 * CHECKPOINTS
+        while count < min(most / 4, bench.rate * (bench.horizon - bench.start) / 2):  # unstable steps show nothing
+            count *= 2
         while count <= most and not self._is_enough(count):
             self._run((bench.horizon - bench.start) / count)
             count *= 2
@@ -63,11 +65,7 @@ class Runs:
         """A right solver's error is no more than the change that the last halving made."""
         error, step = self.errors[-1], self.steps[-1]
         if error == math.inf:
-            verdict = (
-                "fail"
-                if step * self.bench.rate < 0.2 and not self.bench.functions.roughness
-                else "unmeasured"
-            )
+            verdict = "fail" if step * self.bench.rate < 0.2 and not self.bench.functions.roughness else "unmeasured"
             return verdict, None, f"at a step of {step:.3g}, {self.failure or 'the run is not finite'}"  # type: ignore[return-value]
         change = self.bench.near.distance(self.values[-1], self.values[-2])
         if self.floor > 1e-3 or change > 0.2:
@@ -88,9 +86,7 @@ class Runs:
         for reference in (self.bench.whole, self.bench.near):
             try:
                 loose, error = (
-                    reference.distance(
-                        self.module.solve(reference.times[-1], times=reference.times, rtol=rtol)[1]
-                    )
+                    reference.distance(self.module.solve(reference.times[-1], times=reference.times, rtol=rtol)[1])
                     for rtol in (1000 * _RTOL, _RTOL)
                 )
             except RuntimeError as failure:
@@ -112,9 +108,7 @@ class Runs:
 
         def drifts(rows: np.ndarray) -> np.ndarray:
             values = np.array([evaluate(0.0, row, self.bench.values) for row in rows.tolist()])
-            weights = np.abs(
-                [evaluate(0.0, row, self.bench.values) for row in np.diag(reference.scale).tolist()]
-            )
+            weights = np.abs([evaluate(0.0, row, self.bench.values) for row in np.diag(reference.scale).tolist()])
             return np.asarray(np.abs(values - values[0]).max(axis=0) / weights.sum(axis=0))
 
         drift = drifts(self.values[-1])
@@ -144,6 +138,12 @@ class Runs:
         if exact.min() < -max(1e-9, 20 * bench.whole.uncertainty):
             name = names[columns[int(exact.min(axis=0).argmin())]]
             return "fail", lowest, f"{name} goes negative in the reference too, so the fault is in the model"
-        if relative.min() >= -min(self.errors[-1], 1e-6) - self.floor:
-            return "pass", lowest, f"the lowest value is {lowest:.3g}"
-        return "fail", lowest, f"{names[columns[column]]} is {lowest:.3g} at t = {times[row]:.6g}"
+        if relative.min() >= -self.floor:
+            least = float(values[:, columns].min())
+            return "pass", least, f"the lowest value is {least:.3g}"
+        dip = f"{names[columns[column]]} is {lowest:.3g} at t = {times[row]:.6g}"
+        # Between the checkpoints the error can be larger, as where a compartment first fills or runs dry.
+        coarser = np.array(self.module.solve(bench.horizon, 2 * self.steps[-1], times=times)[1])
+        if relative.min() >= -2 * float((np.abs(values - coarser) / bench.near.scale).max()):
+            return "unmeasured", None, f"{dip}, which is within the error of a step of {self.steps[-1]:.3g}"
+        return "fail", lowest, dip

@@ -17,7 +17,7 @@ from symseir.files.reading import read_text
 from symseir.methods.catalogue import METHODS, Method, is_adaptive, method_named
 from symseir.model.model import Model
 from symseir.simulation.outline import outline_of
-from symseir.simulation.simulating import solvers_of
+from symseir.simulation.solvers import solvers_of
 from symseir.verification import pointwise
 from symseir.verification.bench import Bench
 from symseir.verification.results import Check, Ladder, Verification
@@ -48,7 +48,7 @@ def verify(
 
 
 def verify_modules(model: Model, modules: Mapping[str, ModuleType], end: float | None) -> Verification:
-    from symseir.analysis import conserved_totals
+    from symseir.analysis.totals import conserved_totals
 
     methods = [method_named(name) for name in modules]
     bench, totals = Bench(model, end), list(conserved_totals(model))
@@ -88,9 +88,7 @@ def _examine(
     check("trajectory", trajectory)
     for runs in climbed:
         finite = [(h, error) for h, error in zip(runs.steps, runs.errors, strict=True) if error < 1]
-        ladders.append(
-            Ladder(method.name, method.order, tuple(h for h, _ in finite), tuple(e for _, e in finite))
-        )
+        ladders.append(Ladder(method.name, method.order, tuple(h for h, _ in finite), tuple(e for _, e in finite)))
         check("order", runs.observed_order)
         if is_adaptive(method):
             check("estimate order", partial(pointwise.error_estimate, bench, module, method))
@@ -106,8 +104,6 @@ def _load(path: Path) -> ModuleType:
     try:
         return load_source(source, "symseir_solver", str(path))
     except Exception as error:
-        frames = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
+        frames = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         line = frames[-1] if frames else getattr(error, "lineno", None)
         raise InputError(f"cannot be run as a Python module: {error}", Place(str(path), line)) from None

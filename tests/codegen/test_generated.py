@@ -1,0 +1,13 @@
+from pathlib import Path
+
+import pytest
+from models import METHODS
+
+import symseir as ss
+
+
+@pytest.mark.parametrize("name", ["meningitis", "covid_sir", "jiao", "rubella", "dengue"])
+def test_the_committed_solvers_are_current(name):
+    model, folder = ss.load(name), Path(__file__).parents[2] / "generated" / name
+    stale = [method for method in METHODS if (folder / f"{method}.py").read_text("utf-8") != ss.generate(model, method)]
+    assert not stale, f"run `symseir build {name}` in the project's folder"

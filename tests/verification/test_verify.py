@@ -1,0 +1,134 @@
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from models import METHODS, sir
+
+import symseir as ss
+from symseir.codegen.generating import plan_of
+from symseir.codegen.rendering import render
+from symseir.methods import catalogue
+from symseir.verification.lambdified import Lambdified
+from symseir.verification.reference import reference_of
+
+
+def verdicts(result, name):
+    return {check.method: check.verdict for check in result.checks if check.name == name}
+
+
+def failed(result):
+    return {check.name for check in result.checks if check.verdict == "fail"}
+
+
+@pytest.mark.parametrize("name", ["meningitis", "covid_sir", "jiao", "rubella", "dengue"])
+def test_the_papers_solvers_pass_every_check(name):
+    result = ss.verify(ss.load(name))
+    assert {check.verdict for check in result.checks} == {"pass"}
+    assert verdicts(result, "order").keys() == METHODS.keys()
+
+
+def misprinted(model, method, field, old, new):
+    """A module generated from a table with one wrong entry."""
+    table = catalogue.METHODS[method]
+
+    def swap(row):
+        return tuple(swap(x) if isinstance(x, tuple) else Fraction(new) if x == Fraction(old) else x for x in row)
+
+    wrong = replace(table, **{field: swap(getattr(table, field))})
+    vars(wrong).update(order=table.order, embedded_order=table.embedded_order)
+    return render(plan_of(model), wrong)
+
+
+@pytest.mark.parametrize(
+    ("fault", "caught_by"),
+    [
+        (("rkf45", "embedded", "2197/4104", "2197/4101"), "estimate order"),
+        (("rkf45", "embedded", "-1/5", "1/5"), "estimate order"),
+        (("rkf45", "matrix", "-3544/2565", "3544/2565"), "order"),
+        (("rk4", "matrix", "1", "1/2"), "order"),
+    ],
+)
+def test_each_misprint_of_the_rubella_paper_is_caught(cli, fault, caught_by):
+    Path("solver.py").write_text(misprinted(ss.load("rubella"), *fault), "utf-8")
+    done = cli("verify", "rubella", "--module", "solver.py")
+    assert done.code == 1
+    assert f"FAILED {fault[0]} {caught_by}:" in done.out
+    assert f"FAILED {fault[0]} step:" in done.out
+
+
+def test_a_wrong_stage_time_is_caught_where_rates_follow_the_time(tmp_path):
+    model = sir("beta*(1 + sin(t)/2)*S*I/N")
+    (tmp_path / "solver.py").write_text(misprinted(model, "rk4", "nodes", "1", "1/2"), "utf-8")
+    assert {"step", "order"} <= failed(ss.verify(model, module=tmp_path / "solver.py"))
+
+
+@pytest.mark.parametrize(
+    ("method", "old", "new", "caught_by"),
+    [
+        ("rk4", "gamma*I\n", "1.00001*gamma*I\n", {"rhs", "step"}),
+        ("rk4", "[0.0, gamma, 0.0]", "[0.0, -gamma, 0.0]", {"jacobian"}),
+        ("heun", "dR_2 = I_to_R", "dR_2 = 1.001*I_to_R", {"step", "conserved", "trajectory"}),
+        ("abm", "59.0*dS_back1", "58.0*dS_back1", {"step", "order"}),
+        ("abm", "history[0], history[1])", "history[1], history[0])", {"trajectory"}),
+        ("rkf45", "w2 = (7.0 - 6.0*s)*l2", "w2 = (6.0 - 5.0*s)*l2", {"adaptive"}),
+        ("euler", '"beta": 0.4', '"beta": 0.5', {"values"}),
+        ("euler", "return list(_rhs(", "return undefined(_rhs(", {"rhs"}),
+    ],
+)
+def test_an_edited_module_fails_the_check_that_it_should(tmp_path, method, old, new, caught_by):
+    source = ss.generate(sir(), method)
+    assert old in source
+    (tmp_path / "solver.py").write_text(source.replace(old, new), "utf-8")
+    assert caught_by <= failed(ss.verify(sir(), module=tmp_path / "solver.py"))
+
+
+@pytest.mark.parametrize(
+    ("model", "reason"),
+    [
+        (sir(compartments={"S": 1000, "I": 0, "R": 0}), "exact"),
+        (ss.Model("ramp", ["-> X : t"], compartments={"X": 0}, time={"end": 5}), "exact"),
+        (ss.Model("root", ["-> X : sqrt(t)"], compartments={"X": 0}, time={"end": 5}), "not smooth"),
+    ],
+)
+def test_an_order_that_cannot_be_measured_is_neither_a_pass_nor_a_failure(model, reason):
+    result = ss.verify(model, "rk4")
+    order = next(check for check in result.checks if check.name == "order")
+    assert (result.passed, order.verdict) == (True, "unmeasured")
+    assert reason in order.detail
+
+
+def test_a_model_that_goes_negative_fails_and_is_blamed():
+    with pytest.warns(ss.SymseirWarning):
+        model = ss.Model("leak", ["X -> : 1"], compartments={"X": 1}, time={"end": 5})
+    check = next(check for check in ss.verify(model, "rk4").checks if check.name == "non-negative")
+    assert check.verdict == "fail"
+    assert "the fault is in the model" in check.detail
+
+
+def test_a_stiff_model_is_verified_over_what_explicit_methods_can_reach():
+    result = ss.verify(sir("beta*S*I/N", "gamma*I", "S -> R : 1e6*S", "R -> S : 1e7*R"))
+    assert set(verdicts(result, "order").values()) == {"pass"}
+    assert "LSODA" in result.reference
+
+
+def test_the_reference_is_as_good_as_it_says():
+    model = ss.Model("logistic", ["-> X : X*(1 - X)"], compartments={"X": 0.01})
+    reference = reference_of(Lambdified(model), 0, np.linspace(0, 10, 41))
+    assert np.abs(reference.values[:, 0] - 1 / (1 + 99 * np.exp(-reference.times))).max() < 1e-13
+    assert reference.uncertainty < 1e-13
+
+
+def test_a_reference_that_cannot_be_had_is_an_error_and_no_hang():
+    with pytest.raises(ss.RunError, match="cannot get past t = 1, where X"):
+        ss.verify(ss.Model("blow", ["-> X : X**2"], compartments={"X": 1}, time={"end": 2}))
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"), [("x = (", r"solver.py:1: cannot be run"), ("x = 1", "not one of symseir's")]
+)
+def test_a_file_that_is_no_solver_is_bad_input(tmp_path, text, complaint):
+    (tmp_path / "solver.py").write_text(text)
+    with pytest.raises(ss.InputError, match=complaint):
+        ss.verify(sir(), module=tmp_path / "solver.py")
