@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["letter", "script", "word", "function", "number", "operator", "comma", "text"]
+Kind = Literal["letter", "bold", "script", "word", "function", "number", "operator", "comma", "bracket", "text"]
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Atom:
 
 @dataclass(frozen=True)
 class Row:
-    """Boxes side by side. The factors of a `product` are set apart where they would run together."""
+    """Boxes side by side. A `product` holds together as one term."""
 
     items: tuple[Box, ...]
     product: bool = False
@@ -72,13 +73,11 @@ STAR = Atom("comma", "∗")
 
 def row(*items: Box) -> Box:
     """The items side by side, with inner rows opened so that a line can break between their terms."""
-    flat = [
-        x for item in items for x in (item.items if isinstance(item, Row) and not item.product else [item])
-    ]
+    flat = [x for item in items for x in (item.items if isinstance(item, Row) and not item.product else [item])]
     return flat[0] if len(flat) == 1 else Row(tuple(flat))
 
 
-def joined(items: list[Box], between: Box = COMMA) -> Box:
+def joined(items: Sequence[Box], between: Box = COMMA) -> Box:
     return row(*[part for item in items for part in (between, item)][1:])
 
 
@@ -109,6 +108,13 @@ def has_word(box: Box) -> bool:
     return isinstance(box, Scripts | Row) and has_word(children(box)[0])
 
 
+def needs_space(first: Box, second: Box) -> bool:
+    """Whether two neighbouring factors would be read as one."""
+    kinds = [box.kind if isinstance(box, Atom) else None for box in (first, second)]
+    signs = {"operator", "comma", "bracket", "text"}
+    return kinds[0] != "function" and signs.isdisjoint(kinds) and (has_word(first) or has_word(second))
+
+
 def width(box: Box) -> float:
     """About how wide the box is set, in letters of half an em."""
     match box:
@@ -123,21 +129,38 @@ def width(box: Box) -> float:
     return sum(map(width, children(box))) + (0 if isinstance(box, Row) else 1.8)
 
 
-def pieces(box: Box) -> list[Box]:
-    """The box cut before each outer sign and after each outer comma: the places where a line may break."""
+def _opened(box: Box, room: float) -> Iterator[Box]:
+    """The items of a line. A term too wide for the room gives up its factors, and brackets what they hold."""
+    if isinstance(box, Row) and (not box.product or width(box) > room):
+        for item in box.items:
+            yield from _opened(item, room)
+    elif isinstance(box, Fenced) and width(box) > room and not is_tall(box):
+        yield from (Atom("bracket", box.left), *_opened(box.body, room), Atom("bracket", box.right))
+    else:
+        yield box
+
+
+def pieces(box: Box, room: float) -> list[Box]:
+    """The box cut where a line may break: before a sign between terms, and after a comma."""
     found: list[list[Box]] = [[]]
-    for item in box.items if isinstance(box, Row) and not box.product else [box]:
+    for item in _opened(box, room):
         last = found[-1][-1] if found[-1] else None
-        if last == COMMA or (item in (PLUS, MINUS, EQUALS) and last not in (None, EQUALS)):
+        full = isinstance(item, Fenced) and width(Row((*found[-1], item))) > room
+        if last == COMMA or (last and not starts_term(last) and (full or item in (PLUS, MINUS, EQUALS))):
             found.append([])
         found[-1].append(item)
     return [row(*items) for items in found]
 
 
+def starts_term(box: Box) -> bool:
+    """Whether a minus after this box is a sign, not a subtraction."""
+    return isinstance(box, Atom) and (box.kind in ("operator", "comma", "text") or box.text in "([⌊⌈")
+
+
 def lines(box: Box, room: float) -> list[Box]:
     """The box broken into lines of about `room` letters, as far as it has places to break."""
     found: list[Box] = []
-    for piece in pieces(box):
+    for piece in pieces(box, room):
         if found and width(found[-1]) + width(piece) <= room:
             piece = row(found.pop(), piece)
         found.append(piece)

@@ -53,9 +53,7 @@ def bifurcation(result: Branches, name: Any = None, *, ax: Axes | None = None) -
                 x, y = zip(*((p.value, height(p.infected, p.state)) for p in points), strict=True)
                 handles += ax.plot(x, y, marker, mfc="white", mec="black", markersize=5.5, label=label)
         if result.span[0] <= result.value <= result.span[1]:
-            handles.append(
-                ax.axvline(result.value, color=GREY, ls=":", lw=1.3, zorder=1, label="declared value")
-            )
+            handles.append(ax.axvline(result.value, color=GREY, ls=":", lw=1.3, zorder=1, label="declared value"))
         infected = families(result.infected) if name is None else [str(name)]
         total = " + ".join(symbol(x, known) for x in infected) if len(infected) <= 4 else "Infected"
         ax.set(xlabel=symbol(result.parameter), ylabel=f"{total} at equilibrium", xlim=result.span)

@@ -108,9 +108,7 @@ def towards(node: Rectangle, flow: np.ndarray) -> Courses:
             controls = [node.centre + out * min(1.2 * reach, length), tip + arrival * reach]
             # A curve that leaves on one side of its chord and arrives from the other has a kink.
             kinked = (out @ turned(chord, 90)) * (arrival @ turned(chord, 90)) < 0
-            found.append(
-                ([node.centre, *controls, tip], base + 2 + 6 * kinked + abs(reach - length / 2) / 25)
-            )
+            found.append(([node.centre, *controls, tip], base + 2 + 6 * kinked + abs(reach - length / 2) / 25))
     return _courses(found)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -67,9 +67,7 @@ def _name(box: Box) -> Lettering:
     texts = [_lettering(Atom("word", part.replace(" ", "")), 12.5) for part in parts]
     heights = 14.0 * ((len(texts) - 1) / 2 - np.arange(len(texts)))
     paths = (_moved(text, np.array([0, y])) for text, y in zip(texts, heights, strict=True))
-    return Lettering(
-        Path.make_compound_path(*paths), np.array([max(x.size[0] for x in texts), 14 * len(texts)])
-    )
+    return Lettering(Path.make_compound_path(*paths), np.array([max(x.size[0] for x in texts), 14 * len(texts)]))
 
 
 def _moved(text: Lettering, centre: np.ndarray) -> Path:
@@ -114,9 +112,7 @@ def _draw_arrow(ax: Axes, stroke: Stroke) -> None:
     wing = 0.36 * curves.turned(along, 90)
     style = {"linestyle": (0, (3.5, 2.2)), "linewidth": 0.85} if stroke.dashed else {"linewidth": 1.1}
     ax.plot(*shaft.T, color=colour, marker="", clip_on=False, **({"linestyle": "-"} | style))
-    head = Polygon(
-        [tip, tip - along + wing, tip - along - wing], facecolor=colour, linewidth=0, clip_on=False
-    )
+    head = Polygon([tip, tip - along + wing, tip - along - wing], facecolor=colour, linewidth=0, clip_on=False)
     ax.add_artist(head)
 
 
@@ -141,7 +137,7 @@ def diagram(model: Model, *, ax: Axes | None = None) -> Figure:
         for position, (node, name) in enumerate(zip(layout.nodes, names, strict=True)):
             colour = line_style(position)["color"]
             tint = 0.85 + 0.15 * np.array(to_rgb(colour))
-            shape = (tuple(node.centre - node.half), *(2 * node.half), "round,pad=0,rounding_size=4")
+            shape: Any = (tuple(node.centre - node.half), *(2 * node.half), "round,pad=0,rounding_size=4")
             ax.add_artist(FancyBboxPatch(*shape, facecolor=tint, edgecolor=colour, linewidth=1.3, zorder=2.5))
             _write(ax, name, node.centre)
         for stroke in layout.strokes:

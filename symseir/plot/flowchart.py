@@ -40,7 +40,7 @@ def flowchart(model: Model) -> Flowchart:
     declared = declaration(model)
     typeset = Typesetter(declared)
     position = {quantity.name: i for i, quantity in enumerate(declared.compartments)}
-    written = _usual_forms(declared)
+    written = usual_forms(declared)
     definitions = {rule.target.name: rule.value for rule in declared.definitions}
     bundles: dict[tuple[str | None, str | None], list[FlowRule]] = {}
     for rule in declared.flows:
@@ -60,7 +60,7 @@ def flowchart(model: Model) -> Flowchart:
     return Flowchart(tuple(typeset(written.get(name, name)) for name in position), tuple(arrows))
 
 
-def _usual_forms(declared: Declaration) -> dict[str, Expr]:
+def usual_forms(declared: Declaration) -> dict[str, Expr]:
     """How the flows first write each compartment over all its members, such as S[a]."""
     forms: dict[str, Expr] = {}
     for rule in declared.flows:
@@ -78,9 +78,9 @@ def _label(rules: list[FlowRule], written: Mapping[str, Expr], typeset: Typesett
     parts = []
     for (source, target), terms in rates.items():
         rate = typeset(sympy.Add(*terms))
-        if isinstance(target, Member) and target != written.get(target.name):
-            if target.indices != getattr(source, "indices", None):
-                rate = row(rate, ARROW, typeset(target))
+        usual = not isinstance(target, Member) or target == written.get(target.name)
+        if not usual and getattr(target, "indices", None) != getattr(source, "indices", None):
+            rate = row(rate, ARROW, typeset(target))
         parts.append(rate)
     return joined(parts, Atom("text", "; "))
 
@@ -88,9 +88,7 @@ def _label(rules: list[FlowRule], written: Mapping[str, Expr], typeset: Typesett
 class _Drivers:
     """The compartments whose growth raises a rate, leaving out the size of the population that it acts on."""
 
-    def __init__(
-        self, definitions: Mapping[str, Expr], compartments: Mapping[str, int], own: str | None
-    ) -> None:
+    def __init__(self, definitions: Mapping[str, Expr], compartments: Mapping[str, int], own: str | None) -> None:
         self.definitions, self.compartments, self.own = definitions, compartments, own
         self._known: dict[str, set[str | None]] = {}
 
@@ -98,9 +96,7 @@ class _Drivers:
         if isinstance(node, Symbol | Member):
             if node.name not in self._known:
                 meaning = self.definitions.get(node.name)
-                self._known[node.name] = (
-                    {node.name} & set(self.compartments) if meaning is None else self(meaning)
-                )
+                self._known[node.name] = {node.name} & set(self.compartments) if meaning is None else self(meaning)
             return self._known[node.name]
         parts = node.args
         if isinstance(node, Total):

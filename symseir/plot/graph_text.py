@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import html
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from symseir.model.model import Model
-from symseir.plot.boxes import Atom, Box, Fenced, Row, Scripts, Sum
+from symseir.plot.boxes import Atom, Box, Fenced, Row, Scripts, Sum, needs_space
 from symseir.plot.flowchart import flowchart
-from symseir.plot.tex import needs_space
 
 
 class _Edge(NamedTuple):
@@ -27,8 +27,8 @@ def _marked_up(box: Box, escape: Callable[[str], str]) -> str:
         match box:
             case Atom(kind, text):
                 return escape(f" {text} " if kind == "operator" and text != "/" else text)
-            case Row(items, product):
-                gaps = [product and needs_space(a, b) for a, b in zip(items, items[1:], strict=False)]
+            case Row(items):
+                gaps = [needs_space(a, b) for a, b in pairwise(items)]
                 return "".join(spell(item) + " " * gap for item, gap in zip(items, [*gaps, 0], strict=True))
             case Scripts(base, below, above):
                 scripts = (f"<{tag}>{spell(x)}</{tag}>" for tag, x in (("sub", below), ("sup", above)) if x)

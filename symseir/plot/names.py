@@ -18,7 +18,7 @@ GREEK = {
 
 _STEM = re.compile(
     rf"({'|'.join(GREEK)})([A-Z]\w?|\d+[a-z]?|)"  # betaH, theta1
-    r"|([A-Z])([a-z]\d*)"  # Sv, Ih2
+    r"|([A-Z])([a-z])(\d*)"  # Sv, Ih2
     r"|([α-ωΑ-Ω])([A-Za-z]{1,2}\d*)"  # βv
     r"|([^\W\d]+)(\d+)"  # c12
 )

@@ -13,10 +13,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
+from symseir.analysis import r0_function, results
 from symseir.analysis.results import Elasticities
 from symseir.errors import InputError, RunError
 from symseir.model.model import Model
-from symseir.plot.style import BLUE, RED, SIZE, drawing, expect, figure_of, legend, symbol
+from symseir.plot.runs import families
+from symseir.plot.style import BLUE, RED, SIZE, drawing, expect, figure_of, legend, plain, symbol
 
 R0 = r"$\mathcal{R}_0$"
 _MOST_BARS = 24
@@ -55,15 +57,14 @@ def _axis(name: str, given: Any) -> np.ndarray:
 
 def r0_map(model: Model, ranges: Mapping[Any, Any], *, ax: Axes | None = None) -> Figure:
     """R0 over two parameters, each given as (low, high) or as its values, with the line where R0 = 1."""
-    from symseir.analysis import r0_function
-
     if not isinstance(ranges, Mapping) or len(ranges) != 2:
         hint = 'For instance: {"beta": (0.1, 0.5), "gamma": (0.05, 0.3)}.'
         raise InputError("r0_map needs two parameters, each with its range", hint=hint)
     names = [str(name) for name in ranges]
     x, y = (_axis(name, given) for name, given in zip(names, ranges.values(), strict=True))
     with np.errstate(all="ignore"):
-        values = np.ma.masked_invalid(r0_function(model, names)(*np.meshgrid(x, y)))
+        members = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+        values = np.ma.masked_invalid(r0_function(model, names)(members).reshape(len(y), len(x)))
     if not values.count():
         raise RunError("R0 has no finite value over these ranges")
     with drawing(ax, (SIZE[0], 3.9)) as ax:
@@ -71,9 +72,7 @@ def r0_map(model: Model, ranges: Mapping[Any, Any], *, ax: Axes | None = None) -
         bulk = float(np.quantile(values.compressed(), 0.95))
         steep = values.max() > 3 * bulk
         levels = MaxNLocator(12).tick_values(values.min(), bulk if steep else values.max())
-        filled = ax.contourf(
-            x, y, values, levels=levels, cmap="viridis", extend="max" if steep else "neither"
-        )
+        filled = ax.contourf(x, y, values, levels=levels, cmap="viridis", extend="max" if steep else "neither")
         bar = figure_of(ax).colorbar(filled, ax=ax, label=R0)
         handles = []
         if values.min() < 1 < values.max():
@@ -86,4 +85,21 @@ def r0_map(model: Model, ranges: Mapping[Any, Any], *, ax: Axes | None = None) -
             handles += ax.plot(*here, "o", mfc="white", mec="black", clip_on=False, label="declared values")
         ax.set(xlabel=symbol(names[0], names), ylabel=symbol(names[1], names))
         legend(ax, handles=handles)
+        return figure_of(ax)
+
+
+def generations(result: results.R0) -> Figure:
+    """A next-generation matrix that is too large to print, as a heat map."""
+    assert result.matrix_values is not None
+    alike = len(families(result.types)) == 1 and all(name.count("[") == 1 for name in result.types)
+    ticks = range(0, len(result.types), math.ceil(len(result.types) / 18))
+    labels = [plain(result.types[i].partition("[")[2][:-1] if alike else result.types[i]) for i in ticks]
+    with drawing(None, (SIZE[0], 4.3)) as ax:
+        edges = np.arange(len(result.types) + 1) - 0.5
+        cells = ax.pcolormesh(edges, edges, result.matrix_values, vmin=0, rasterized=len(edges) > 40)
+        cells.set_edgecolor("face")
+        figure_of(ax).colorbar(cells, ax=ax, label="Infections per case", shrink=0.85)
+        ax.set_xticks(ticks, labels, rotation=90, fontsize="small")
+        ax.set_yticks(ticks, labels, fontsize="small")
+        ax.set(xlabel="Class of the case", ylabel="Class infected", ylim=(edges[-1], edges[0]), aspect="equal")
         return figure_of(ax)

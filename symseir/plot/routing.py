@@ -51,10 +51,10 @@ class Layout:
         labels = [stroke.label for stroke in self.strokes if stroke.label]
         paths = [stroke.path for stroke in self.strokes if stroke.path is not None]
         boxes = [*labels, *self.nodes]
-        count = sum(box.holds(path).any() for box in boxes for path in paths)
+        count = sum(bool(box.holds(path).any()) for box in boxes for path in paths)
         for i, label in enumerate(labels):
-            count += sum((abs(label.centre - x.centre) < label.half + x.half).all() for x in boxes[i + 1 :])
-        return int(count) + sum(length > 20 for _, _, length in self._meetings())
+            count += sum(bool((abs(label.centre - x.centre) < label.half + x.half).all()) for x in boxes[i + 1 :])
+        return count + sum(length > 20 for _, _, length in self._meetings())
 
     def crossings(self) -> int:
         """How many pairs of arrows meet, other than influences, which often must."""

@@ -39,9 +39,7 @@ def _slope(ax: Axes, steps: np.ndarray, errors: np.ndarray, order: int, label: s
         shape = (steps / steps.max()) ** order
         named = label in ax.get_legend_handles_labels()[1]
         level = 0.35 * np.median(errors / shape)
-        ax.plot(
-            steps, level * shape, ":", color=GREY, linewidth=1.3, label=None if named else label, zorder=1
-        )
+        ax.plot(steps, level * shape, ":", color=GREY, linewidth=1.3, label=None if named else label, zorder=1)
 
 
 def convergence(result: Convergence | Verification, *, ax: Axes | None = None) -> Figure:

@@ -15,14 +15,15 @@ from symseir.plot.boxes import (
     Scripts,
     Sum,
     flattened,
-    has_word,
     is_tall,
+    needs_space,
 )
 from symseir.plot.names import GREEK
 
 COMMANDS = {letter: f"\\{name} " for name, letter in GREEK.items()} | {
     "ε": r"\varepsilon ",
     "−": "-",
+    "\N{THIN SPACE}": r"\,",
     "×": r"\times ",
     "·": r"\cdot ",
     "→": r"\to ",
@@ -33,12 +34,14 @@ COMMANDS = {letter: f"\\{name} " for name, letter in GREEK.items()} | {
     "∞": r"\infty ",
     "∗": r"\ast ",
     "∂": r"\partial ",
+    "′": r"\prime ",
     "⌊": r"\lfloor ",
     "⌋": r"\rfloor ",
     "⌈": r"\lceil ",
     "⌉": r"\rceil ",
 }
 _MATHTEXT = {c: "\\" + c for c in "$%#_{} "} | {
+    "\N{THIN SPACE}": r"\,",
     "\\": r"\backslash ",
     "^": "ˆ",
     "~": r"{\sim}",
@@ -56,10 +59,10 @@ class MathText:
         match box:
             case Atom():
                 return self.atom(box)
-            case Row(items, product):
+            case Row(items):
                 parts = [self(item) for item in items]
                 for i, (first, second) in enumerate(pairwise(items)):
-                    if product and needs_space(first, second):
+                    if needs_space(first, second):
                         parts[i] += r"\,"
                 return "".join(parts)
             case Scripts(base, below, above):
@@ -77,14 +80,16 @@ class MathText:
                 return self.grid(box)
 
     def atom(self, atom: Atom) -> str:
-        if atom.kind == "script":
-            return rf"\mathcal{{{atom.text}}}"
-        if atom.kind in ("word", "function", "text"):
+        if atom.kind in ("script", "bold"):
+            return rf"\math{'cal' if atom.kind == 'script' else 'bf'}{{{atom.text}}}"
+        if atom.kind in ("word", "function", "text", "number"):
             return self.upright(atom)
         return "".join(COMMANDS.get(c, c) for c in atom.text)
 
     def upright(self, atom: Atom) -> str:
-        spelt = (_MATHTEXT.get(c, c if c.isalnum() else f"{{{c}}}") for c in atom.text if c.isprintable())
+        spelt = (
+            _MATHTEXT.get(c, c if c.isalnum() else f"{{{c}}}") for c in atom.text if c.isprintable() or c in _MATHTEXT
+        )
         return rf"\mathrm{{{''.join(spelt)}}}"
 
     def script(self, box: Box) -> str:
@@ -98,13 +103,6 @@ class MathText:
 
     def grid(self, grid: Grid) -> str:
         return self(flattened(grid))
-
-
-def needs_space(first: Box, second: Box) -> bool:
-    """Whether two neighbouring factors would be read as one."""
-    if isinstance(first, Atom) and first.kind == "function":
-        return False
-    return has_word(first) or has_word(second)
 
 
 def mathtext(box: Box) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -23,13 +24,18 @@ _FUNCTIONS = {"log": "ln", "asin": "arcsin", "acos": "arccos", "atan": "arctan",
 _CONSTANTS = {sympy.pi: "π", sympy.E: "e", sympy.I: "i", sympy.oo: "∞"}
 
 
+class Same(sympy.Function):
+    """1 where two indices agree, else 0. It is set in Iverson's brackets, since delta is often a parameter."""
+
+
 def _numeral(text: str) -> Box:
     """A numeral such as -1.5e-07, with a minus sign and a power of ten."""
     if text.startswith("-"):
         return row(MINUS, _numeral(text[1:]))
     digits, _, exponent = text.partition("e")
     if not exponent:
-        return Atom("number", digits)
+        grouped = digits.isdecimal() and len(digits) > 5
+        return Atom("number", f"{int(digits):,}".replace(",", "\N{THIN SPACE}") if grouped else digits)
     power = Scripts(Atom("number", "10"), above=_numeral(str(int(exponent))))
     return power if digits == "1" else Row((Atom("number", digits), boxes.TIMES, power), product=True)
 
@@ -47,8 +53,23 @@ def number(value: complex, digits: int = 6) -> Box:
     return _numeral(f"{real:.0f}" if 10**digits <= abs(real) + 0.5 < 1e9 else f"{real:.{digits}g}")
 
 
-def applied(function: str, arguments: Iterable[Box]) -> Box:
-    return Row((Atom("function", function), Fenced(joined(list(arguments)))), product=True)
+def raised(box: Box, power: Box) -> Box:
+    if isinstance(box, Scripts) and box.above is None:
+        return Scripts(box.base, box.below, power)
+    return Scripts(box if isinstance(box, Atom | Fenced) else Fenced(box), above=power)
+
+
+def applied(function: Box, arguments: Iterable[Box]) -> Box:
+    return Row((function, Fenced(joined(list(arguments)))), product=True)
+
+
+def _unstacked(side: Box) -> Box:
+    """One side of a fraction, in which a further fraction reads better with a slash than in small type."""
+
+    def holds_root(box: Box) -> bool:
+        return isinstance(box, boxes.Root | Grid) or any(map(holds_root, boxes.children(box)))
+
+    return side if holds_root(side) else boxes.flattened(side)
 
 
 class Typesetter:
@@ -56,6 +77,7 @@ class Typesetter:
 
     def __init__(self, declared: Declaration) -> None:
         self.declared, self.ordering, self.names = declared, Ordering.of(declared), Names(declared.shapes)
+        self._labels = {label for labels in declared.groups.values() for label in labels}
 
     def __call__(self, node: Any) -> Box:
         if isinstance(node, str):
@@ -84,16 +106,23 @@ class Typesetter:
             return self._power(*node.args)
         if isinstance(node, sympy.Piecewise):
             return Grid(tuple((self(value), self._case(test)) for value, test in node.args), cases=True)
+        if isinstance(node, Same):
+            return Fenced(row(self(node.args[0]), boxes.EQUALS, self(node.args[1])), "[", "]")
         if node.func in _FENCES:
             return Fenced(self(node.args[0]), *_FENCES[node.func])
-        return applied(_FUNCTIONS.get(node.func.__name__, node.func.__name__), map(self, node.args))
+        return applied(Atom("function", _FUNCTIONS.get(node.func.__name__, node.func.__name__)), map(self, node.args))
 
     def name(self, name: str) -> Box:
         """A name's symbol. The reproduction numbers that the analysis names are calligraphic."""
-        box = self.names(name)
-        if name.partition("[")[0] not in self.declared.shapes and name.rstrip("_") == "R0":
-            return R0
-        return box
+        family, bracket, labels = name.partition("[")
+        if family not in self.declared.shapes:
+            if found := re.fullmatch(r"R(\d+)|R_0|Rzero", family):
+                return Scripts(R0.base, Atom("number", found[1] or "0"))
+            if family.endswith("_star"):  # a disease-free size whose usual name, such as R0, is taken
+                return raised(self.names(family.removesuffix("_star") + bracket + labels), Atom("number", "0"))
+        if labels and not self._labels.issuperset(labels[:-1].split(",")):  # S[a], for any member
+            return subscripted(self.names(family), [self.names(index) for index in labels[:-1].split(",")])
+        return self.names(name)
 
     def _index(self, member: Member, axis: int) -> Box:
         index = member.indices[axis]
@@ -110,7 +139,8 @@ class Typesetter:
     def _factors(self, size: Box | None, factors: list[Expr]) -> Box:
         if size is None and len(factors) == 1:
             return self(factors[0])
-        factors = sorted(factors, key=lambda factor: isinstance(factor, Total))  # a sum reaches to the end
+        # A sum reaches to the end of its term, so it comes last.
+        factors = sorted(factors, key=lambda factor: (isinstance(factor, Total), isinstance(factor, Same)))
         items: list[Box] = [] if size is None else [size]
         for position, factor in enumerate(factors, 1):
             box = self._factor(factor)
@@ -132,21 +162,19 @@ class Typesetter:
         if over is None and not below:
             box = self._factor(above[0]) if lead is None and len(above) == 1 else self._factors(lead, above)
         else:
-            box = Fraction(self._factors(lead, above), self._factors(over, below))
+            box = Fraction(*(_unstacked(self._factors(*side)) for side in ((lead, above), (over, below))))
         return row(MINUS, box) if coefficient.is_negative else box
 
     def _power(self, base: Expr, exponent: Expr) -> Box:
         box = self(base)
         if exponent is sympy.S.Half:
             return boxes.Root(box)
-        raised = boxes.flattened(
+        power = boxes.flattened(
             Fraction(_numeral("1"), self(sympy.Integer(exponent.q)))
             if exponent.is_Rational and exponent.p == 1
             else self(exponent)
         )
-        if isinstance(box, Scripts) and box.above is None:
-            return Scripts(box.base, box.below, raised)
-        return Scripts(box if isinstance(box, Atom | Fenced) else Fenced(box), above=raised)
+        return raised(box, power)
 
     def _case(self, test: Any) -> Box:
         return Atom("text", " otherwise") if test is sympy.true else row(Atom("text", " if "), self(test))
