@@ -18,7 +18,7 @@ from symseir.plot.reproduction import generations
 from symseir.plot.runs import families
 from symseir.plot.solvers import method_title
 from symseir.plot.typesetting import Typesetter, number
-from symseir.reporting import equilibrium_parts, model_parts, r0_parts, solver_parts
+from symseir.reporting import equilibrium_parts, model_parts, next_generation, r0_parts, solver_parts
 from symseir.reporting.blocks import (
     Block,
     Document,
@@ -32,7 +32,7 @@ from symseir.reporting.blocks import (
     counted,
     prose,
 )
-from symseir.reporting.formulas import LARGEST_MATRIX, Glossary, letter
+from symseir.reporting.formulas import LARGEST_MATRIX, Glossary
 from symseir.reporting.horizon import settling_time, smooth_run
 from symseir.verification import verify
 from symseir.verification.results import Verification
@@ -99,11 +99,11 @@ class Contents:
                 lead = "At the start its" if timed else "Its"
                 found += [f"{lead} basic reproduction number is ", row(R0, EQUALS, number(analysis.r0.value)), ". "]
             if len(analysis.equilibria):
-                found += [f"The equilibria found are {equilibrium_parts.census(analysis.equilibria)}. "]
+                found += [f"{equilibrium_parts.census(analysis.equilibria).replace('The model', 'It')}. "]
             if analysis.bifurcation:
                 found += ["The bifurcation at ", r0_parts.AT_THRESHOLD, f" is {analysis.bifurcation.direction}. "]
         if self.verification is not None:
-            found += [f"Of the solvers' checks, {solver_parts.verdict(self.verification)}."]
+            found += [f"{solver_parts.verdict(self.verification)}."]
         yield Paragraph(found)
 
     def _diagram(self) -> Iterator[Block]:
@@ -125,11 +125,11 @@ class Contents:
         if (result := self.analysis.r0) is None:
             yield self._why_not("r0")
             return
-        yield from r0_parts.derivation(result, self.glossary)
+        yield from next_generation.derivation(result, self.glossary)
         if result.matrix_values is not None and len(result.types) > LARGEST_MATRIX:
-            caption = [
+            caption: Text = [
                 "The matrix ",
-                letter("K"),
+                next_generation.K,
                 ": the infections in each row's class caused by one case in each column's.",
             ]
             yield Picture("matrix", generations(result), caption)
@@ -155,9 +155,10 @@ class Contents:
         if not result.values:
             yield aside("The model lacks values, so the elasticities have none")
         elif any(abs(value) > 1e-12 for value in result.values.values()):
-            caption = ["Elasticities of ", R0, ": its change, in per cent, as a parameter grows by one per cent."]
+            caption: Text = ["Elasticities of ", R0, ": its change, in per cent, as a parameter grows by one per cent."]
             yield Picture("elasticities", plot.elasticities(result), caption)
         yield from r0_parts.elasticity_table(result, self.analysis.thresholds, self.typeset)
+        yield from (aside(note) for note in self.analysis.notes if note.startswith("Thresholds"))
         yield from self._notes(result)
 
     def _outbreak(self) -> Iterator[Block]:
@@ -182,7 +183,11 @@ class Contents:
             yield from equilibrium_parts.direction(local, self.typeset)
             yield from self._notes(local)
         result = branches(self.model, self.along or (local and local.parameter) or None, **self.options)
-        caption = ["Equilibria along ", self.typeset(result.parameter), ", with the other parameters as declared."]
+        caption: Text = [
+            "Equilibria along ",
+            self.typeset(result.parameter),
+            ", with the other parameters as declared.",
+        ]
         yield Picture("bifurcation", plot.bifurcation(result), caption)
         yield from equilibrium_parts.critical_points(result, self.typeset)
         yield from self._notes(result)

@@ -65,19 +65,22 @@ def table(points: Mapping[str, results.Equilibrium], typeset: Typesetter) -> Ite
         for name in list(dict.fromkeys(name for state in states for name in state))[: 4 * _MOST_ROWS]:
             total = [", total"] if typeset.declared.shapes.get(name) else []
             rows.append([[typeset(name), *total], *(number(x[name]) if name in x else "–" for x in states)])
-        longest = max(map(len, spectra))
+        longest, first = max(map(len, spectra)), len(rows)
         for i in range(min(longest, _MOST_EIGENVALUES)):
             title = "" if i else "Leading eigenvalues" if longest > _MOST_EIGENVALUES else "Eigenvalues"
             rows.append([title, *(values[i] if i < len(values) else "" for values in spectra)])
         rows.append(["Stability", *(point.stability for point in shown)])
-        yield Table(["", *titles], rows, "l" + "r" * len(shown))
+        yield Table(["", *titles], rows, "l" + "r" * len(shown), (first, len(rows) - 1))
+
+
+def _disease_free(result: results.Equilibria) -> list[results.Equilibrium]:
+    return list(result)[: len(result) - len(result.endemic)]
 
 
 def _titled(result: results.Equilibria) -> dict[str, results.Equilibrium]:
-    free = list(result)[: len(result) - len(result.endemic)]
     return {
         f"{title} {i}" if len(points) > 1 else title: point
-        for title, points in (("Disease-free", free), ("Endemic", result.endemic))
+        for title, points in (("Disease-free", _disease_free(result)), ("Endemic", result.endemic))
         for i, point in enumerate(points, 1)
     }
 
@@ -108,7 +111,13 @@ def closed_form(form: results.ClosedForm, glossary: Glossary, where: results.Whe
     if form.unknown is not None:
         unknown = typeset(form.unknown)
         meant = unknown if form.meaning is None else row(unknown, EQUALS, flattened(typeset(form.meaning)))
-        yield Paragraph([*(["where "] if form.state else [*lead, " is one at which "]), meant, " is a root of"])
+        yield Paragraph(
+            [
+                *(["where "] if form.state else [*lead, " is one at which "]),
+                meant,
+                " is a root, for which no size is negative, of",
+            ]
+        )
         yield _polynomial(form.coefficients, unknown, typeset)
     yield from glossary.where(where, [*form.state.values(), *form.conditions, *form.coefficients], "with")
 
@@ -118,7 +127,7 @@ def _polynomial(coefficients: Sequence[Expr], unknown: Box, typeset: Typesetter)
     powers = range(len(coefficients) - 1, -1, -1)
     choices = ([Scripts(letter(stem), Atom("number", str(n))) for n in powers] for stem in "acbpqACBPQ")
     names = min(choices, key=lambda names: len(taken.intersection(names)))
-    terms = [
+    terms: list[Box] = [
         Row((name, raised(unknown, Atom("number", str(n))) if n > 1 else unknown), product=True) if n else name
         for name, n in zip(names, powers, strict=True)
     ]
@@ -128,12 +137,8 @@ def _polynomial(coefficients: Sequence[Expr], unknown: Box, typeset: Typesetter)
 
 def equilibria(result: results.Equilibria, glossary: Glossary, *, headings: bool = True) -> Iterator[Block]:
     if len(result):
-        proof = (
-            "The list is proved complete."
-            if result.complete
-            else "They were found by a search, which may have missed some."
-        )
-        yield Paragraph(f"The non-negative equilibria at the model's values are {census(result)}. {proof}")
+        proof = "It is proved that no other is non-negative." if result.complete else "There may be others."
+        yield Paragraph(f"{census(result)} at the declared values. {proof}")
         yield from table(_titled(result), glossary.typeset)
         if result.left_out:
             left = by_family(result.left_out, glossary.typeset)

@@ -13,7 +13,7 @@ from symseir.simulation.simulating import simulate
 from symseir.simulation.solution import Solution
 
 _POINTS = 801
-_STILL = 0.03  # of a curve's whole range
+_STILL = 0.015  # of a curve's whole range
 _MOST_STEPS = 3000
 _SPANS = 4.0 ** np.arange(10)
 

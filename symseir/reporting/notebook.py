@@ -36,6 +36,7 @@ def _solution(run: Any) -> Iterator[Block]:
     def line(i: int) -> list[Text]:
         return [number(run.t[i]), *(number(value) for value in run.values[i, : len(columns)])]
 
+    rows: list[Sequence[Text]]
     if len(run) > 2 * _ENDS + 2:
         rows = [*map(line, range(_ENDS)), ["…"] * (len(columns) + 1), *map(line, range(-_ENDS, 0))]
     else:

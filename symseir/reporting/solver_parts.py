@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
+from symseir.plot.names import Names
 from symseir.plot.solvers import method_title
-from symseir.plot.typesetting import Typesetter, number
+from symseir.plot.typesetting import number
 from symseir.reporting.blocks import Block, Paragraph, Table, Text, aside, counted, prose, shortened
 from symseir.verification.results import Check, Comparison, Convergence, Verification
 
@@ -23,9 +24,9 @@ _MOST_COLUMNS = 6
 
 def verdict(result: Verification) -> str:
     verdicts = [check.verdict for check in result.checks]
-    unmeasured = f", and {verdicts.count('unmeasured')} could not be measured" * ("unmeasured" in verdicts)
+    unmeasured = f", {verdicts.count('unmeasured')} could not be measured" * ("unmeasured" in verdicts)
     failed = f"{verdicts.count('fail')} FAILED" if "fail" in verdicts else "none failed"
-    return f"{counted(verdicts.count('pass'), 'check')} passed, {failed}{unmeasured}"
+    return f"Of {counted(len(verdicts), 'check')} of the generated solvers, {verdicts.count('pass')} passed{unmeasured} and {failed}"
 
 
 def _cell(check: Check | None) -> Text:
@@ -39,7 +40,7 @@ def _cell(check: Check | None) -> Text:
 
 
 def verification(result: Verification) -> Iterator[Block]:
-    yield Paragraph(f"Of the generated solvers' checks, {verdict(result)}. The reference is {result.reference}")
+    yield Paragraph(prose(f"{verdict(result)}. The reference is {result.reference}"))
     found = {(check.name, check.method): check for check in result.checks}
     methods = list(dict.fromkeys(check.method for check in result.checks))
     rows = [
@@ -61,7 +62,8 @@ def _columns(names: list[str]) -> Iterator[Block]:
         yield aside(f"The first {_MOST_COLUMNS} of {len(names)} compartments are shown")
 
 
-def convergence(result: Convergence, typeset: Typesetter) -> Iterator[Block]:
+def convergence(result: Convergence) -> Iterator[Block]:
+    typeset = Names(result.absolute)
     names = list(result.absolute)[:_MOST_COLUMNS]
     for title, errors, orders in (
         ("absolute", result.absolute, result.absolute_orders),
@@ -79,9 +81,9 @@ def convergence(result: Convergence, typeset: Typesetter) -> Iterator[Block]:
     yield from _columns(list(result.absolute))
 
 
-def comparison(result: Comparison, typeset: Typesetter) -> Iterator[Block]:
+def comparison(result: Comparison) -> Iterator[Block]:
     every = list(dict.fromkeys(name for trial in result.trials.values() for name in trial.error))
-    names = every[:_MOST_COLUMNS]
+    names, typeset = every[:_MOST_COLUMNS], Names(every)
 
     def cells(errors: Mapping[str, float]) -> list[Text]:
         return [number(errors[name], 3) if name in errors else "failed" for name in names]
