@@ -38,6 +38,7 @@ FEATURES = {
     "an initial value reads a rule in time": DECAY + "parameter r\nr := k + time\nB(0) = r",
     "a compartment of no dimensions": "compartment C = point\nspecies A in C = 3 amount substance\n"
     "species B in C = 0 amount substance\nreaction J: A -> B ; A",
+    "reactions that do nothing": DECAY + "reaction K: B -> A ; 0\nreaction L: B -> B ; k",
     "negative amounts": PAIR + "A(0) = -1\nreaction J: B -> A ; 2",
     "a rule in a growing compartment": PAIR + "C := 1 + A\nA := 2 + time\nreaction J: B -> ; B",
     "zero delay": DECAY + "event A < 2 ; A = 3 ; delay=0",
