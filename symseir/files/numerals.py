@@ -11,7 +11,7 @@ _TYPOGRAPHY = {
     **dict.fromkeys(map(ord, "−–—"), ord("-")),
     ord("’"): ord("'"),
 }
-_MISSING = frozenset(("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", ".", ".."))
+_MISSING = frozenset(("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", ".", ".."))
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:

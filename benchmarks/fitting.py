@@ -1,0 +1,108 @@
+"""The speed of a fit against SciPy alone, and how often its intervals cover the truth.
+
+    python benchmarks/fitting.py [speed | coverage]
+
+Both use an SIR outbreak among 763 people, with simulated noise. Times are CPU times, the best of several
+alternating rounds in one process. A study's 1,000 data sets put a standard error of 0.7 on each percentage.
+"""
+
+import sys
+import time
+import timeit
+import warnings
+from functools import partial
+from importlib.util import find_spec
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.optimize import least_squares
+
+import symseir as ss
+
+MODEL = ss.Model(
+    "sir",
+    ["S -> I : beta*S*I/N", "I -> R : gamma*I"],
+    compartments={"S": 762, "I": 1, "R": 0},
+    parameters={"beta": 1, "gamma": 0.3},
+    definitions={"N": "S + I + R"},
+    counters={"cases": "S -> I"},
+)
+TRUTH = {"beta": 1.7, "gamma": 0.45}
+DAYS = np.arange(1.0, 15.0)
+RUN = ss.simulate(MODEL, times=[0, *DAYS], parameters=TRUTH, rtol=1e-11)
+BACKENDS = ["numba", "python"] if find_spec("numba") else ["python"]
+NOISE = {
+    "squares": lambda random, mean: random.normal(mean, 15),
+    "poisson": lambda random, mean: random.poisson(mean),
+    "negbin": lambda random, mean: random.negative_binomial(12, 12 / (12 + mean)),
+}
+
+
+def with_scipy(data, rtol):
+    def rhs(t, y, beta, gamma):
+        S, I, R = y
+        infection = beta * S * I / (S + I + R)
+        return [-infection, infection - gamma * I, gamma * I]
+
+    def residuals(x):
+        run = solve_ivp(rhs, (0, 14), [762, 1, 0], t_eval=DAYS, args=tuple(x), rtol=rtol, atol=rtol)
+        return run.y[1] - data
+
+    return least_squares(residuals, [1, 0.3]).x
+
+
+def with_symseir(data, **options):
+    result = ss.fit(MODEL, (DAYS, data), observe="I", free=list(TRUTH), **options)
+    return np.array([estimate.value for estimate in result.parameters.values()])
+
+
+def speed():
+    data = NOISE["squares"](np.random.default_rng(0), RUN["I"][1:])
+    optimum = with_scipy(data, 1e-12)
+
+    def error(found):
+        return np.abs(found / optimum - 1).max()
+
+    # SciPy gets the loosest tolerance that finds the optimum to the six digits that symseir prints.
+    rtol = next(rtol for rtol in 10.0 ** -np.arange(3, 12) if error(with_scipy(data, rtol)) < 1e-6)
+    fits = {f"least_squares over solve_ivp, rtol {rtol:g}, 1 start": partial(with_scipy, data, rtol)}
+    for backend in BACKENDS:
+        fits[f"symseir, {backend}, 1 start"] = partial(with_symseir, data, backend=backend, starts=1)
+        fits[f"symseir, {backend}, 4 starts (the default)"] = partial(with_symseir, data, backend=backend)
+    best, errors = {}, {}
+    for name, fit in fits.items():
+        began = time.process_time()
+        errors[name] = error(fit())
+        print(f"first call: {time.process_time() - began:5.2f} s  {name}")
+    for _ in range(25):
+        for name, fit in fits.items():
+            seconds = timeit.timeit(fit, number=3, timer=time.process_time) / 3
+            best[name] = min(best.get(name, seconds), seconds)
+    print("\nWarm. Only symseir's times include reading the data, the intervals and R0. Target: 10 times.")
+    for name, seconds in best.items():
+        ratio = next(iter(best.values())) / seconds
+        print(f"{1e3 * seconds:6.2f} ms {ratio:5.1f} times  optimum to {errors[name]:.0e}  {name}")
+
+
+def coverage(count=1000):
+    truth = [*TRUTH.values(), TRUTH["beta"] / TRUTH["gamma"]]
+    studies = [(loss, "I", profile) for loss in NOISE for profile in (False, True)]
+    print(f"\nIntervals that cover beta, gamma and R0, in % of {count} data sets. Target: 92 to 98.")
+    warnings.simplefilter("ignore", ss.SymseirWarning)  # an interval that is withheld counts as a miss
+    for loss, observed, profile in [*studies, ("poisson", "cases", False)]:
+        random, hits = np.random.default_rng(1), np.zeros(3)
+        mean = np.diff(RUN["cases"]) if observed == "cases" else RUN["I"][1:]
+        for _ in range(count):
+            data = DAYS, NOISE[loss](random, mean)
+            options = {"loss": loss, "profile": profile, "backend": BACKENDS[0]}
+            result = ss.fit(MODEL, data, observe=observed, free=list(TRUTH), **options)
+            ends = [estimate.interval for estimate in (*result.parameters.values(), result.r0)]
+            hits += [bool(end) and end[0] <= true <= end[1] for end, true in zip(ends, truth, strict=True)]
+        shares = "  ".join(f"{share:.1f}" for share in 100 * hits / count)
+        print(f"{loss:8} {observed:6} {result.intervals:12} {shares}", flush=True)
+
+
+if __name__ == "__main__":
+    for part in (speed, coverage):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()

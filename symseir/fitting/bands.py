@@ -1,0 +1,60 @@
+"""The fitted curves between the data, with their uncertainty."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from symseir.fitting.losses import SMALLEST_MEAN, Array
+from symseir.fitting.predicting import Predictor
+from symseir.fitting.results import Fit
+from symseir.fitting.system import system_for
+
+_POINTS = 300
+
+
+class Curve(NamedTuple):
+    """95 % bands, each (low, high), hold the curve itself and new observations. None without intervals."""
+
+    t: Array
+    mean: Array
+    of_curve: tuple[Array, Array] | None
+    of_data: tuple[Array, Array] | None
+
+
+def curves(result: Fit) -> list[Curve]:
+    """One for each series. A counter's increments exist only at the data's own times."""
+    from scipy import stats
+
+    basis = result._basis
+    series = [
+        one
+        if one.opens is not None
+        else one._replace(times=np.union1d(one.times, np.linspace(one.times[0], one.times[-1], _POINTS)))
+        for one in basis.observations.series
+    ]
+    system = system_for(basis.model, basis.unknowns, [one.observed[:2] for one in series])
+    means, slopes = Predictor(system, basis.unknowns, series, None).with_slopes(basis.at)
+    cuts = np.cumsum([len(one.times) for one in series])[:-1]
+    found = []
+    for one, fitted, mean, slope in zip(
+        series, result.series, np.split(means, cuts), np.split(slopes, cuts), strict=True
+    ):
+        if basis.root is None:
+            found.append(Curve(one.times, mean, None, None))
+            continue
+        error = np.linalg.norm(slope @ basis.root, axis=1)
+        floor = -np.inf if one.observed.signed else 0
+        reach = basis.quantile * error
+        of_curve = np.maximum(mean - reach, floor), mean + reach
+        if result.loss == "squares":
+            reach = basis.quantile * np.sqrt(error**2 + basis.scale)
+            of_data = np.maximum(mean - reach, floor), mean + reach
+        else:  # a negative binomial whose variance holds the curve's uncertainty as well as the noise
+            held = np.maximum(mean, SMALLEST_MEAN)
+            size = 1 / np.clip((error / held) ** 2 + 1 / (fitted.dispersion or np.inf), 1e-9, 1e9)
+            low, high = (stats.nbinom.ppf(level, size, size / (size + held)) for level in (0.025, 0.975))
+            of_data = low, high
+        found.append(Curve(one.times, mean, of_curve, of_data))
+    return found

@@ -1,0 +1,65 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import symseir as ss
+from symseir.fitting import search
+
+MODEL = """
+flows = ["S -> I : beta*q*S*I/763", "I -> R : gamma*I"]
+compartments = { S = 762, I = 1, R = 0 }
+parameters = { beta = 1, q = 1, gamma = 0.3 }
+"""
+FIT = ["fit", "sir.toml", "ill.csv", "--observe", "I=ill", "--free", "beta", "--start-date", "2020-03-10"]
+
+
+@pytest.fixture(autouse=True)
+def files(cli):
+    Path("sir.toml").write_text(MODEL)
+    run = ss.simulate(ss.load("sir.toml"), times=range(1, 15), parameters={"beta": 1.6, "gamma": 0.4})
+    Path("ill.csv").write_text(
+        "date;ill\n" + "".join(f"{day}.03.2020;{ill:.0f}\n" for day, ill in enumerate(run["I"], 11))
+    )
+
+
+def test_json_holds_values_and_intervals(cli):
+    done = cli(*FIT, "--free", "gamma=0.1:", "--time", "date", "--loss", "poisson", "--json")
+    found = json.loads(done.out)
+    for entry, truth in zip((*found["parameters"].values(), found["r0"]), (1.6, 0.4, 4), strict=True):
+        assert entry["value"] == pytest.approx(truth, rel=2e-3)
+        assert entry["interval"][0] < truth < entry["interval"][1]
+    assert (done.code, done.err) == (0, "")
+
+
+def test_the_model_file_and_the_picture_are_written_but_never_over_the_users_own(cli):
+    done = cli(*FIT, "--set", "gamma=0.4", "-o", "fitted.toml", "--plot", "fit.svg")
+    assert done.code == 0 and "R0" in done.out and "<svg" in Path("fit.svg").read_text(encoding="utf-8")
+    assert ss.r0(ss.load("fitted.toml")).value == pytest.approx(4, rel=1e-3)
+    assert cli(*FIT, "-o", "sir.toml").code == 2 and Path("sir.toml").read_text() == MODEL
+
+
+def test_what_cannot_be_told_apart_is_said_plainly(cli):
+    done = cli(*FIT, "--free", "q", "--free", "gamma")
+    assert "cannot tell beta and q apart" in done.err and done.out.count("none: undetermined") == 2
+
+
+def test_a_fit_that_does_not_converge_fails(cli, monkeypatch):
+    monkeypatch.setattr(search.Likelihood, "_minimise", lambda self, values, slopes, start, _: 0 * start)
+    done = cli(*FIT, "--starts", 1, "--json")
+    assert done.code == 1 and json.loads(done.out)["r0"]["value"] is None and "did not converge" in done.err
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--free", "gamma=0.5"], "NAME=LOW:HIGH"),
+        (["--free", "beta"], "twice"),
+        (["--observe", "R if t >= 3 else 0=well"], "no column 'well'"),
+        (["--where", "north"], "--where needs"),
+        (["--plot", "fit.bmp"], ".png"),
+    ],
+)
+def test_bad_arguments_exit_with_2(cli, words, message):
+    done = cli(*FIT, *words)
+    assert (done.code, done.out) == (2, "") and message in done.err
