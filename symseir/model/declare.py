@@ -59,7 +59,7 @@ class _Reader:
         self.exceptions: list[tuple[Site, str, Any]] = []  # values for single members, as in "I[adult]" = 10
 
     def read(self) -> Declaration:
-        given, site, scope = self.given, self.site, self.scope
+        given, site = self.given, self.site
         equations = (site / "equations").table(given.get("equations"))
         if given.get("compartments") is None and equations and not self.groups:
             given["compartments"] = [differentiated(key) for key in equations]
@@ -67,7 +67,8 @@ class _Reader:
             self.names, ("compartments", "parameters", "definitions", "counters")
         )
         self.check_outline(compartments, equations)
-        # Counters only watch: no rate may read one, so they join the scope last.
+        # No rate may read a counter, so counters join the scope last, in time for the events.
+        scope = self.scope = replace(self.scope, counters=counters)
         for name in counters:
             del self.shapes[name]
         definitions = read_definitions(site / "definitions", defined, scope, self.shapes)
@@ -85,6 +86,7 @@ class _Reader:
             flows = split(written, definitions, reading_any(definitions, set(compartments)))
         events = (site / "events").items(given.get("events"))
         counted = {name: list(self.counter(*entry, flows, compartments)) for name, entry in counters.items()}
+        self.shapes.update({name: rules[0][1] for name, rules in counted.items()})
         declared = Declaration(
             name=self.text("name") or "model",
             description=self.text("description"),

@@ -8,6 +8,7 @@ import sympy
 
 from symseir.model.declaration import Declaration, Flow
 from symseir.model.flows import vanishes
+from symseir.model.printing import PRODUCT, Printer
 from symseir.model.sites import Site
 from symseir.model.symbols import names_in
 from symseir.model.values import family
@@ -19,7 +20,7 @@ def doubts(declared: Declaration, site: Site) -> Iterator[str]:
         if source is None or source.name in declared.signed or vanishes(flow.rate, source, declared.definitions):
             continue
         where = site / "equations" / source.name if declared.equations else site / "flows" / position
-        rate = f"({flow.rate})" if flow.rate.is_Add else flow.rate
+        rate = Printer(declared)(flow.rate, PRODUCT)
         yield where.warning(
             f"the rate of {Flow(*flow[:3]).label} does not vanish when {source} is empty, so {source} can go negative",
             f"A rate is the total flow per unit time. Did you mean {rate}*{source}?",

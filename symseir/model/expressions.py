@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
@@ -55,6 +55,7 @@ class Scope:
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     indices: dict[str, Index] = field(default_factory=dict)
     binding: bool = False
+    counters: Collection[str] = ()  # declared, but not to be read here
 
     def read(self, value: object, start: int = 0, end: int | None = None) -> Expr:
         """A number-valued expression from text, a number or SymPy."""
@@ -157,6 +158,9 @@ class Scope:
     def _unknown(self, node: Node) -> Fault:
         if node.text.lower() in ("nan", "inf", "infinity"):
             return node.fault(f"{node.text} is not a finite number")
+        if node.text in self.counters:
+            hint = "Only events can read a counter. For anything else, make it a compartment with an inflow."
+            return node.fault(f"the counter {node.text!r} cannot be used", hint)
         hint = did_you_mean(node.text, self.shapes) + "New names go under [parameters]."
         return Fault(f"unknown name {node.text!r}", node.start, min(node.end, node.start + len(node.text)), hint)
 
@@ -208,17 +212,23 @@ class Scope:
         if text in ("first", "last"):
             return sympy.Integer(1 if text == "first" else len(labels))
         shifted = _SHIFTED.fullmatch(node.text)
-        # A misspelt label must not pass for a new index, so new ones are short or the group's own name.
-        if shifted and self.binding and (len(shifted[1]) <= 2 or shifted[1] == group):
+        if shifted and self.binding and (shifted[1] == group or not _resembles(shifted[1], labels)):
             self.indices.setdefault(shifted[1], Index(shifted[1], group))
         if not shifted or shifted[1] not in self.indices:
-            hint = f"{did_you_mean(text, labels)}Its labels are {listing(labels)}. An index has one or two"
-            hint += " letters, and is introduced on the left-hand side or by a sum."
+            hint = f"{did_you_mean(text, labels)}Its labels are {listing(labels)}. An index is introduced on"
+            hint += " the left-hand side or by a sum, and must not look like a label."
             raise node.fault(f"{text!r} is neither a label of {group} nor an index", hint)
         index = self.indices[shifted[1]]
         if index.group != group:
             raise node.fault(f"the index {index.name} runs over {index.group}, but is used for {group}")
         return index + int(shifted[3] or 0) * (1 if shifted[2] == "+" else -1)
+
+
+def _resembles(word: str, labels: tuple[str, ...]) -> bool:
+    """Whether `word` may be a misspelt label, which must not pass for an index over the whole group."""
+    if len(word) <= 2:
+        return word.casefold() in map(str.casefold, labels)
+    return bool(did_you_mean(word, [*labels, "first", "last"]))
 
 
 def _kind(value: object) -> str:

@@ -125,3 +125,8 @@ def test_definitions_that_explode_are_refused(step):
     definitions = {"d0": "9"} | {f"d{i + 1}": step.format(f"d{i}") for i in range(60)}
     with pytest.raises(ss.InputError, match="written out"):
         sir(definitions=definitions)
+
+
+def test_a_rate_cannot_read_a_counter():
+    with pytest.raises(ss.InputError, match="Only events can read a counter"):
+        sir("beta*S*I/(N + cases)", counters={"cases": "S -> I"})

@@ -52,6 +52,7 @@ def clock(rate="k", **keys):
         (clock(events=[{"at": 5, "set": {"k": 3}}, {"at": 5, "set": {"X": "k"}}]), 18),
         (clock(events=[{"at": 5, "set": {"k": 3}}, {"at": 5, "set": {"X": "k"}, "snapshot": True}]), 16),
         (clock(events=[{"at": 5, "set": {"k": "X", "X": "k"}}]), 26),
+        (clock(counters={"made": "-> X"}, events=[{"when": "made > 4", "set": {"k": "made"}}]), 28),
         (clock("100 if 4.001 < t < 4.011 else 0"), 1),
         (clock("1 if sin(20*t) > 0.5 else 0").with_values(k=1), None),
         (clock("floor(t/3)"), 12),
