@@ -27,7 +27,7 @@ def build(
       symseir build jiao
     """
     from symseir.cli.analysis_text import summary
-    from symseir.cli.evidence import evidence
+    from symseir.cli.evidence import announce, evidence
     from symseir.cli.layout import paragraph
     from symseir.codegen.generating import generate
     from symseir.files.writing import check_replaceable, write_files
@@ -51,6 +51,7 @@ def build(
         end="\n\n",
         flush=True,
     )
+    announce(opened)
     result = verify_modules(opened, {name: source.load() for name, source in sources.items()}, end)
     print(evidence(result))
     raise typer.Exit(0 if result.passed else 1)

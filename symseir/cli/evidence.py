@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from symseir.cli.layout import paragraph, table
+from symseir.cli.terminal import note
 
 if TYPE_CHECKING:
+    from symseir.model.model import Model
     from symseir.verification.results import Check, Verification
 
 _ROWS = {
@@ -21,6 +23,12 @@ _ROWS = {
     "conserved": "drift of totals",
     "non-negative": "lowest value",
 }
+
+
+def announce(model: Model) -> None:
+    """Say so before a verification that will take a while."""
+    if len(model.compartments) > 200:
+        note(f"Verifying {len(model.compartments):,} compartments may take minutes. An earlier --end shortens it.")
 
 
 def _cell(check: Check | None, expected: int | None) -> str:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import codecs
+import re
 import unicodedata
+import warnings
 from contextvars import ContextVar
 from pathlib import Path
 
-from symseir.errors import InputError, Place, did_you_mean
+from symseir.errors import InputError, Place, SymseirWarning, describe, did_you_mean
 
 # Where a caller has set a dictionary, it receives every file that is read: a cache must know what it rests on.
 files_read: ContextVar[dict[Path, bytes] | None] = ContextVar("files_read", default=None)
+_LEGACY = ("cp1252", "latin-1")
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,12 +46,15 @@ def decode(data: bytes, name: str) -> str:
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    for candidate in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
+    for candidate in [encoding] if encoding else ["utf-8", *_LEGACY]:
         try:
             text = data.decode(candidate)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if candidate in _LEGACY and re.search(r"[^\x00-\x7f]{4}", text):  # no Western word looks so
+                doubt = "the file is not in UTF-8, and its text is garbled when read as Windows-1252"
+                warnings.warn(describe(doubt, Place(name), "Save it as UTF-8."), SymseirWarning, stacklevel=2)
             text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
             return unicodedata.normalize("NFC", text)
     raise InputError("this is not a text file", Place(name), "Save it as plain text, in UTF-8.")

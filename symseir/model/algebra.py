@@ -69,7 +69,7 @@ def apply(function: Any, *arguments: Expr) -> Expr:
         raise Fault("a value that is not a real number") from None
     if not isinstance(result, Expr):
         return result
-    constant = result.as_independent(*result.free_symbols, as_Add=False)[0] if result.is_Mul else result
+    constant = sympy.Mul(*[factor for factor in result.args if factor.is_number]) if result.is_Mul else result
     if not constant.is_number:
         return result
     if constant.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):

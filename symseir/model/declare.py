@@ -81,7 +81,8 @@ class _Reader:
         rates = [(site / "equations" / key, rule.value) for key, rule in zip(equations, written, strict=True)]
         for where, rate in rates + [(where, flow.rate) for (where, _), flow in zip(listed, flows, strict=True)]:
             with where.reading(None, "this rate, with its definitions written out", key=True):
-                substitute(rate, written_out)
+                for comparison in rate.atoms(sympy.Rel):
+                    substitute(comparison, written_out)
         if written:
             flows = split(written, definitions, reading_any(definitions, set(compartments)))
         events = (site / "events").items(given.get("events"))

@@ -34,6 +34,7 @@ def read_model(text: str, path: Path) -> Model:
     site = Site(locations)
     given = _parse(text, locations)
     version = given.pop("format", FORMAT)
+    version = int(version) if isinstance(version, str) and re.fullmatch("[0-9]{1,9}", version) else version
     if type(version) is not int or version < 1:
         raise (site / "format").error(f"format must be a whole number, such as {FORMAT}")
     if version > FORMAT:
@@ -85,6 +86,10 @@ def _parse(text: str, locations: Locations) -> dict[str, Any]:
 
 
 def _advice(complaint: str, line: str) -> str | None:
+    if line.lstrip().startswith("```"):
+        return "Remove the ``` lines, which belong to the page that this was copied from."
+    if "Unescaped" in complaint or "hex value" in complaint:
+        return "Write paths with /, or put text that has a backslash in single quotes."
     if re.search(r"=\s*-?\d+,\d+\s*(#.*)?$", line):
         return "Write decimals with a point, as in 0.5."
     if re.search(r"=\s*(-?\.\d+|-?\d+\.)\s*(#.*)?$", line):

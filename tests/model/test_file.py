@@ -114,6 +114,11 @@ def test_files_open_as_people_save_them(load, encoding, newline):
     assert (model.description, model.values["µ"] * 5) == ("Côte d’Ivoire", 1)
 
 
+def test_text_in_another_code_page_is_warned_of(load):
+    with pytest.warns(ss.SymseirWarning, match="Save it as UTF-8"):
+        load(SEIR.replace('name = "seir"', 'description = "Грипп"'), "cp1251")
+
+
 def test_pasted_signs_and_greek_keys_are_understood(load):
     pasted = SEIR.replace("beta*S*I", "β·S·I").replace("beta =", "β\u00a0=").replace("->", "→")
     pasted = pasted.replace('"1/7"', "“2/7 − 1/7”")
