@@ -8,7 +8,7 @@ from typing import TypeVar, Unpack
 from symseir.analysis.centre_manifold import bifurcation_of
 from symseir.analysis.outbreak import final_size_of, growth_rate_of
 from symseir.analysis.reproduction import new_infections, r0_of
-from symseir.analysis.results import Analysis, Threshold
+from symseir.analysis.results import Analysis, Elasticities, Threshold
 from symseir.analysis.sensitivity import elasticities_of
 from symseir.analysis.setting import Options
 from symseir.analysis.steady_states import equilibria_of, sentence
@@ -32,21 +32,15 @@ def analysis_of(study: Study, *, brief: bool = False) -> Analysis:
     system = study.system
     reasons: dict[str, str] = {}
 
-    def part(
-        name: str, work: Callable[[Study], Part], *, numeric: bool = False, costly: bool = False
-    ) -> Part | None:
+    def part(name: str, work: Callable[[Study], Part], *, numeric: bool = False, costly: bool = False) -> Part | None:
         if brief and name != "r0":
             return None
         if "r0" in reasons:
             reasons[name] = "The model has no R0."
-        elif (
-            numeric and study.unknown.any() and (study.lacks_parameters or study.unknown[: system.size].any())
-        ):
+        elif numeric and study.unknown.any() and (study.lacks_parameters or study.unknown[: system.size].any()):
             reasons[name] = "The model lacks values."
         elif costly and system.size > _LARGE:
-            reasons[name] = (
-                f"Left out for a model of more than {_LARGE} compartments; symseir.{name} computes it."
-            )
+            reasons[name] = f"Left out for a model of more than {_LARGE} compartments; symseir.{name} computes it."
         else:
             try:
                 return work(study)
@@ -55,13 +49,13 @@ def analysis_of(study: Study, *, brief: bool = False) -> Analysis:
         return None
 
     number = part("r0", r0_of)
-    steady = equilibria_of(study)
     sensitivity = part("elasticities", elasticities_of, costly=True)
+    steady = equilibria_of(study)
     immunity = part("herd_immunity", herd_immunity_of)
     growth = part("growth_rate", growth_rate_of)
     ending = part("final_size", final_size_of, numeric=True, costly=True)
     direction = part("bifurcation", bifurcation_of, numeric=True, costly=True)
-    thresholds, remarks = part("threshold", _thresholds, costly=True) or ({}, [])
+    thresholds, remarks = part("threshold", lambda s: _thresholds(s, sensitivity), costly=True) or ({}, [])
     if direction and direction.direction == "backward":
         remarks.append(
             f"The bifurcation along {direction.parameter} is backward, so bringing R0 just below 1 need not end "
@@ -87,10 +81,17 @@ def analysis_of(study: Study, *, brief: bool = False) -> Analysis:
     )
 
 
-def _thresholds(study: Study) -> tuple[dict[str, Threshold], list[str]]:
-    found = {}
-    names = [study.system.inputs.names[row] for row in study.scalars]
-    names = [name for name in names if study.system.inputs.influenced([name]) & study.system.reads]
+def _thresholds(study: Study, known: Elasticities | None) -> tuple[dict[str, Threshold], list[str]]:
+    inputs, found, derivation = study.system.inputs, {}, study.derivation
+    names = [inputs.names[row] for row in study.scalars]
+    names = [name for name in names if inputs.influenced([name]) & study.system.reads]
+    if known and derivation and len(derivation.blocks) == 1 and not derivation.conditions:
+        # With one smooth formula, a parameter that has no effect here has none anywhere.
+        names = [
+            name
+            for name in names
+            if known.formulas.get(name) != 0 and (known.values.get(name) != 0 or inputs.index[name] in study.zeros)
+        ]
     for done, name in enumerate(names):
         if done >= 12 and study.budget.spent:
             return found, [f"Thresholds stop before {name}, because the time budget ran out."]

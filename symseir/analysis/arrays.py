@@ -24,7 +24,8 @@ class Tables(dict[str, Any]):
     """Arrays by name, and how to read them.
 
     With `careful`, a product that has a zero factor is zero, as S*I/N is in an empty population. With
-    `scrambled`, each condition is an arbitrary function of its two sides, so that samples meet every branch.
+    `scrambled`, conditions and functions become arbitrary functions of their arguments, so that samples
+    meet every branch, and no term hides in the tail of an exponential.
     """
 
     careful = False
@@ -56,8 +57,7 @@ _RELATIONS = {
 def positions_of(domain: Domain) -> dict[Index, np.ndarray]:
     """Each index's positions along an axis of its own, the first index outermost."""
     return {
-        index: np.reshape(positions, (-1,) + (1,) * depth)
-        for depth, (index, positions) in enumerate(reversed(domain))
+        index: np.reshape(positions, (-1,) + (1,) * depth) for depth, (index, positions) in enumerate(reversed(domain))
     }
 
 
@@ -103,6 +103,9 @@ def vectorised(node: Any, positions: Positions, groups: Mapping[str, Sequence[st
         relation = "<=" if isinstance(node, sympy.Min) else ">="
         return lambda tables: _extreme(relation, [part(tables) for part in parts], tables)
     function = _ARRAY_FUNCTIONS[node.func]
+    if node.func in FUNCTIONS.values() and names_in(node):
+        pace = 1e3 + list(FUNCTIONS.values()).index(node.func)
+        return lambda tables: 1.5 + np.sin(pace * parts[0](tables)) if tables.scrambled else function(parts[0](tables))
     return lambda tables: function(*[part(tables) for part in parts])
 
 

@@ -54,8 +54,9 @@ class Solved(NamedTuple):
 class Balance:
     """Equations for the compartments in `rows`, which are the ring's first variables.
 
-    `rates` read no other compartment. `totals` maps each total's pivot to an expression that must vanish, and
-    that takes the place of the pivot's equation. `value` gives a typical number for a formula in parameters.
+    `rates` read no other compartment. `totals` maps each total's pivot to an expression that must vanish,
+    and that takes the place of the pivot's equation. `value` gives a typical number for a formula in
+    parameters. The ring also covers `extra`. `losses` are further per-capita rates of exit, by row.
     """
 
     def __init__(
@@ -69,20 +70,23 @@ class Balance:
         most: int,
         value: Callable[[Expr], float] = float,
         extra: Sequence[Expr] = (),
+        losses: Mapping[int, Expr] | None = None,
     ) -> None:
         self.system, self.rows, self.value = system, list(rows), value
         self.symbols = [Symbol(system.names[row]) for row in rows]
         position = {row: i for i, row in enumerate(rows)}
         ends = [(position.get(a), position.get(b)) for a, b in zip(system.source, system.target, strict=True)]
         kept = [flow for flow, pair in enumerate(ends) if pair != (None, None) and rates[flow] != 0]
+        losses = {row: rate * Symbol(system.names[row]) for row, rate in (losses or {}).items()}
         spare = [Dummy() for _ in range(_MOST_FORCES)]
-        expressions = [*(rates[flow] for flow in kept), *totals.values(), *extra]
+        expressions = [*(rates[flow] for flow in kept), *totals.values(), *extra, *losses.values()]
         self.ring = ring = Ring(expressions, budget, most, [*self.symbols, *spare])
         for atom in ring.atoms[len(rows) + _MOST_FORCES :]:
             if atom.has(*self.symbols):
                 raise GaveUp("the rates are not rational functions of the compartments")
         try:
             self.flows = [Term(flow, *ends[flow], ring.ratio(rates[flow])) for flow in kept]
+            self.flows += [Term(-1, position[row], None, ring.ratio(rate)) for row, rate in losses.items()]
         except ZeroDivisionError:
             raise GaveUp("a rate is undefined") from None
         self.totals = {position[pivot]: ring.ratio(total).top for pivot, total in totals.items()}
@@ -187,17 +191,12 @@ class Balance:
             if self.value(ring.expanded(top * bottom)) < 0:
                 top = -top
             forces[variable] = Force(Ratio(top * shape.top, bottom * shape.bottom), flows[members[0][0]].flow)
-            if (
-                common_sign(shape.top) * common_sign(shape.bottom) != 1
-                or used(shape.top * shape.bottom) & self.signed
-            ):
+            if common_sign(shape.top) * common_sign(shape.bottom) != 1 or used(shape.top * shape.bottom) & self.signed:
                 unsure.add(variable)
             for position, constant in members:
                 term = flows[position]
                 factor = ring.variables[variable] * ring.variables[term.source] * bottom
-                flows[position] = term._replace(
-                    rate=ring.reduced(factor * constant.top, top * constant.bottom)
-                )
+                flows[position] = term._replace(rate=ring.reduced(factor * constant.top, top * constant.bottom))
         return flows, forces, unsure
 
 

@@ -19,9 +19,7 @@ from symseir.errors import RunError
 from symseir.model.model import Model
 
 
-def bifurcation(
-    model: Model, parameter: str | Symbol | None = None, **options: Unpack[Options]
-) -> Bifurcation:
+def bifurcation(model: Model, parameter: str | Symbol | None = None, **options: Unpack[Options]) -> Bifurcation:
     """Whether endemic states branch off above R0 = 1 (forward) or below it (backward), as `parameter` varies.
 
     With no parameter, one that scales transmission is taken. For options, see `r0`.
@@ -43,15 +41,11 @@ def bifurcation_of(study: Study, parameter: str | Symbol | None = None) -> Bifur
     if parameter is not None:
         study.row_of(parameter)
     if must_die_out(study, study.values):
-        raise RunError(
-            "there is no bifurcation at R0 = 1: infection always dies out, so no endemic state branches off"
-        )
+        raise RunError("there is no bifurcation at R0 = 1: infection always dies out, so no endemic state branches off")
     study.require_values()
     critical = transmission_threshold(study) if parameter is None else threshold_of(study, parameter)
     if critical.value is None:
-        raise RunError(
-            f"there is no bifurcation along {critical.parameter}: {critical.notes[-1].rstrip('.')}"
-        )
+        raise RunError(f"there is no bifurcation along {critical.parameter}: {critical.notes[-1].rstrip('.')}")
     row, infected = study.row_of(critical.parameter), basis.infection.infected
 
     def linearised(value: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -64,9 +58,7 @@ def bifurcation_of(study: Study, parameter: str | Symbol | None = None) -> Bifur
     roots, lefts, rights = linalg.eig(growth, left=True)
     order = np.argsort(-roots.real)
     if len(roots) > 1 and abs(roots[order[1]]) < 1e-9 * np.abs(growth).max():
-        raise RunError(
-            "the theorem of Castillo-Chavez and Song does not apply: two strains cross R0 = 1 together"
-        )
+        raise RunError("the theorem of Castillo-Chavez and Song does not apply: two strains cross R0 = 1 together")
     right = rights[:, order[0]].real / rights[:, order[0]].real.sum()
     left = np.zeros(system.size)
     left[infected] = lefts[:, order[0]].real / (lefts[:, order[0]].real @ right)

@@ -36,9 +36,7 @@ def find_contacts(system: System, values: np.ndarray) -> Contacts:
     flows, columns = slopes.nonzero()
     reading = np.unique(flows[columns != source[flows]])  # the rest read only their source
     spontaneous = system.rates(state, values)[:, 0] != 0
-    spontaneous |= np.array([name.partition("[")[0] in system.cornered for name in (*system.names, "")])[
-        source
-    ]
+    spontaneous |= np.array([name.partition("[")[0] in system.cornered for name in (*system.names, "")])[source]
     pairs = [np.zeros((2, 0), int)]
     for members in _alike(system, np.unique(source[reading])):
         own = reading[np.isin(source[reading], members)]

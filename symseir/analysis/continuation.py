@@ -44,9 +44,7 @@ def branches_of(study: Study, parameter: str | Symbol | None, span: Sequence[flo
     system = study.system
     study.require_values()
     if system.size > _MOST_COMPARTMENTS:
-        raise RunError(
-            f"branches are followed for at most {_MOST_COMPARTMENTS} compartments, not {system.size}"
-        )
+        raise RunError(f"branches are followed for at most {_MOST_COMPARTMENTS} compartments, not {system.size}")
     if parameter is None:
         parameter = transmission_threshold(study).parameter
     row = study.row_of(parameter)
@@ -61,15 +59,8 @@ def branches_of(study: Study, parameter: str | Symbol | None, span: Sequence[flo
         for endemic, surface, state in _seeds(study, name, row, value):
             tracer = _tracer(study, row, (low, high), endemic, surface, state)
             place = tracer.place(state, value)
-            alike = (
-                points
-                for e, other, points in traced
-                if e == endemic and np.array_equal(other.rows, tracer.rows)
-            )
-            if (
-                not any(tracer.passes(points, place) for points in alike)
-                and len(points := tracer.curve(place)) > 1
-            ):
+            alike = (points for e, other, points in traced if e == endemic and np.array_equal(other.rows, tracer.rows))
+            if not any(tracer.passes(points, place) for points in alike) and len(points := tracer.curve(place)) > 1:
                 traced.append((endemic, tracer, points))
     traced.sort(key=lambda curve: curve[0])
     special = [found for _, tracer, points in traced for found in _critical_points(study, tracer, points)]
@@ -78,9 +69,7 @@ def branches_of(study: Study, parameter: str | Symbol | None, span: Sequence[flo
         notes.append("A curve could not be followed to its end, as happens at a corner in the rates.")
 
     def of_kind(kind: str) -> tuple[CriticalPoint, ...]:
-        return tuple(
-            sorted((point for point in special if point.kind == kind), key=lambda point: point.value)
-        )
+        return tuple(sorted((point for point in special if point.kind == kind), key=lambda point: point.value))
 
     return Branches(
         model=study.original,
@@ -109,9 +98,7 @@ def _span(
     except (TypeError, ValueError):
         raise InputError(f"the span must be two numbers, not {given!r}") from None
     if not (math.isfinite(low) and math.isfinite(high) and low < high):
-        raise InputError(
-            f"the span must run from a lower number to a higher one, not from {low:g} to {high:g}"
-        )
+        raise InputError(f"the span must run from a lower number to a higher one, not from {low:g} to {high:g}")
     return low, high
 
 

@@ -49,9 +49,7 @@ def derive(setting: Setting, rates: Sequence[Expr], *, short: bool = True) -> De
     is not made `short` keeps the initial totals in sight, and is for evaluating at other values.
     """
     basis = setting.basis
-    attempts = dict.fromkeys(
-        [(basis.zero, True), (setting.zeros, True), (basis.zero, False), (setting.zeros, False)]
-    )
+    attempts = dict.fromkeys([(basis.zero, True), (setting.zeros, True), (basis.zero, False), (setting.zeros, False)])
     failure = GaveUp()
     for zero, general in attempts:
         setting.budget.check()
@@ -93,17 +91,11 @@ class Derivation:
         self.types = infection_types(typical.F)
         self.terms, self.positive = next_generation(self.F, self.V, len(self.names), self.types, words)
         self.K = {pair: gathered(list(terms.values())) for pair, terms in self.terms.items()}
-        self.blocks = self._blocks(
-            reduced_values(typical.F, typical.V, self.types), Radii(words, series=short)
-        )
+        self.blocks = self._blocks(reduced_values(typical.F, typical.V, self.types), Radii(words, series=short))
         formulas = [block.radius.formula for block in self.blocks]
         self.readable: Expr | None = None
         if None not in formulas:
-            several = (
-                sympy.Max(*[block.symbol for block in self.blocks], evaluate=False)
-                if len(formulas) > 1
-                else None
-            )
+            several = sympy.Max(*[block.symbol for block in self.blocks], evaluate=False) if len(formulas) > 1 else None
             self.readable = several if several is not None else (formulas or [sympy.S.Zero])[0]
         for probe in (Probe(basis.values, basis.free.state, basis.linear), *probes):
             self._confirm(probe)
@@ -114,9 +106,7 @@ class Derivation:
         state = basis.recovery.find(values).state if self.general else basis.free.state
         return Probe(values, state, linearise(system, basis.infection, state, values))
 
-    def _linearise(
-        self, rates: Sequence[Expr], near: Mapping[str, float], typical: Probe
-    ) -> tuple[Sparse, Sparse]:
+    def _linearise(self, rates: Sequence[Expr], near: Mapping[str, float], typical: Probe) -> tuple[Sparse, Sparse]:
         system, infection, words = self.setting.system, self.setting.infection, self.words
         infected = list(map(Symbol, self.names))
         column = {symbol: j for j, symbol in enumerate(infected)}
@@ -158,6 +148,10 @@ class Derivation:
             if V[i, i].has(sympy.Add):
                 families.setdefault(name.partition("[")[0], []).append(i)
         named: dict[Expr, Symbol] = {}
+        defined = {d.value: d.target for d in self.setting.system.declared.definitions if d.target.is_Symbol}
+        for rate in dict.fromkeys(V[i, i] for members in families.values() for i in members):
+            if rate in defined:  # the user has named it already
+                named[rate] = words.define(defined[rate], rate)
         count = 0
         for members in families.values():
             rates = [V[i, i] for i in members]
@@ -179,9 +173,7 @@ class Derivation:
         )
         prefix = self.words.prefix("R", f"{self.words.r0.name}_")
         symbols = (
-            [self.words.fresh(f"{prefix}{i + 1}") for i in range(len(found))]
-            if len(found) > 1
-            else [self.words.r0]
+            [self.words.fresh(f"{prefix}{i + 1}") for i in range(len(found))] if len(found) > 1 else [self.words.r0]
         )
         result = []
         for types, symbol in zip(found, symbols, strict=False):
@@ -225,8 +217,5 @@ class Derivation:
             found.append(np.ravel(evaluate(self.readable, known))[0])
         state = [np.ravel(evaluate(value, known))[0] for value in self.free.state.values()]
         agrees = np.allclose(found, probe.linear.radius, rtol=_AGREEMENT, atol=0)
-        if not (
-            agrees
-            and np.allclose(state, probe.state[:, 0], rtol=1e-8, atol=1e-12 * np.abs(probe.state).max())
-        ):
+        if not (agrees and np.allclose(state, probe.state[:, 0], rtol=1e-8, atol=1e-12 * np.abs(probe.state).max())):
             raise GaveUp("the one that was derived did not agree with the numbers")

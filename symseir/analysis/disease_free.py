@@ -44,9 +44,7 @@ class DiseaseFree:
 class Recovery:
     """Takes infection out of the initial state. `given` holds values that the user chose, by row."""
 
-    def __init__(
-        self, system: System, infection: Infection, values: np.ndarray, given: Mapping[int, Expr]
-    ) -> None:
+    def __init__(self, system: System, infection: Infection, values: np.ndarray, given: Mapping[int, Expr]) -> None:
         self.system, self.infection, self.given = system, infection, given
         self.homes = homes(system, infection, values)
         self.free = infection.active & ~infection.infected & ~mask_of(list(given), system.size)
@@ -61,9 +59,7 @@ class Recovery:
         np.add.at(state, self.homes, np.where(self.ignored[:, None], 0, values[:size]))
         for row, expression in self.given.items():
             index = self.system.inputs.index
-            state[row] = evaluate(
-                expression, {s.name: values[index[s.name]] for s in expression.free_symbols}
-            )
+            state[row] = evaluate(expression, {s.name: values[index[s.name]] for s in expression.free_symbols})
         return state[:size]
 
     def find(self, values: np.ndarray) -> DiseaseFree:
@@ -128,9 +124,7 @@ class Recovery:
         rates = system.rates(state, values)[:, 0]
         crossing = np.flatnonzero((inside[system.target] | inside[system.source]) & (np.abs(rates) > 0))
         if not len(crossing):  # spillover may have emptied its own source
-            somewhere = np.where(
-                self.free[:, None] & (self.start(values) > 0), system.arbitrary_state(), state
-            )
+            somewhere = np.where(self.free[:, None] & (self.start(values) > 0), system.arbitrary_state(), state)
             rates = system.rates(somewhere, values)[:, 0]
             crossing = np.flatnonzero(inside[system.target] & self.infection.contact & (np.abs(rates) > 0))
         for flow in crossing[:1]:

@@ -34,9 +34,7 @@ class NotIsolated(GaveUp):
 class Eliminator:
     """The `unknowns` in `signed` may have either sign. Those in `last` are kept for as long as possible."""
 
-    def __init__(
-        self, ring: Ring, unknowns: Collection[int], signed: Collection[int], last: Collection[int]
-    ) -> None:
+    def __init__(self, ring: Ring, unknowns: Collection[int], signed: Collection[int], last: Collection[int]) -> None:
         self.ring, self.unknowns, self.signed, self.last = ring, set(unknowns), set(signed), set(last)
         self._calls = 0
         self._factors: dict[str, list[tuple[str, Polynomial]]] = {}
@@ -55,9 +53,7 @@ class Eliminator:
             ]
         return [pair for pair in self._factors[text] if pair[0] not in nonzero]
 
-    def _solve(
-        self, equations: Sequence[Polynomial], left: set[int], nonzero: dict[str, Any]
-    ) -> Iterator[list[Step]]:
+    def _solve(self, equations: Sequence[Polynomial], left: set[int], nonzero: dict[str, Any]) -> Iterator[list[Step]]:
         self._calls += 1
         self.ring.budget.allow(self._calls, _MOST_CALLS)
         choices = []
@@ -85,9 +81,7 @@ class Eliminator:
             product *= factor
         return product
 
-    def _eliminate(
-        self, equations: list[Polynomial], left: set[int], nonzero: dict[str, Any]
-    ) -> Iterator[list[Step]]:
+    def _eliminate(self, equations: list[Polynomial], left: set[int], nonzero: dict[str, Any]) -> Iterator[list[Step]]:
         ring = self.ring
         degrees = [[int(d) for d in equation.degrees()] for equation in equations]
         lone = [read.pop() for equation in equations if len(read := used(equation) & left) == 1]
@@ -103,18 +97,14 @@ class Eliminator:
                     for i, other in enumerate(equations)
                     if i != row
                 )
-                pivots.append(
-                    ((not sure, variable in self.last, growth, -variable), row, variable, slope, constant)
-                )
+                pivots.append(((not sure, variable in self.last, growth, -variable), row, variable, slope, constant))
         if not pivots:
             yield from self._by_resultants(equations, degrees, left, nonzero)
             return
         (unsure, *_), row, variable, slope, constant = min(pivots, key=lambda pivot: pivot[0])
         others, value = equations[:row] + equations[row + 1 :], Ratio(-constant, slope)
         kept = {key: p for key, p in nonzero.items() if p.degrees()[variable] < 1}
-        moved = [
-            ring.cleared(p, variable, value).top for k, p in nonzero.items() if k not in kept and len(p) < 30
-        ]
+        moved = [ring.cleared(p, variable, value).top for k, p in nonzero.items() if k not in kept and len(p) < 30]
         moved += [slope] if variable in self.signed else [slope, constant]
         if not any(polynomial.is_zero() for polynomial in moved):
             kept.update(pair for polynomial in moved for pair in self._may_vanish(polynomial, {}))

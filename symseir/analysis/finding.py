@@ -61,9 +61,7 @@ def must_die_out(study: Study, values: np.ndarray) -> bool:
     empty = np.zeros(size, bool)
     while not empty[infection.infected].all():
         typical = max(np.abs(values[:size]).max(), 1e-2)
-        samples = np.hstack(
-            [system.arbitrary_state(i) * s for i, s in enumerate((1, 1e2 * typical, 1e6 * typical))]
-        )
+        samples = np.hstack([system.arbitrary_state(i) * s for i, s in enumerate((1, 1e2 * typical, 1e6 * typical))])
         rates = system.rates(np.where(empty[:, None], 0, samples), values)
         forward, backward = (rates > 0).any(axis=1), (rates < 0).any(axis=1)
         tails, heads = (
@@ -82,9 +80,7 @@ def must_die_out(study: Study, values: np.ndarray) -> bool:
 def _has_state_corners(system: System) -> bool:
     """Whether a flow could stop while its source is occupied, as `0 if I > 100 else gamma*I` does."""
     corners = (c for e in system.expressions for c in e.atoms(*CORNERS, sympy.floor))
-    moving = {q.name for q in system.declared.compartments} | {
-        d.target.name for d in system.declared.definitions
-    }
+    moving = {q.name for q in system.declared.compartments} | {d.target.name for d in system.declared.definitions}
     return any(symbol.name in moving for corner in corners for symbol in corner.free_symbols)
 
 
@@ -103,9 +99,7 @@ def steady_states(
     except GaveUp as reason:
         found.doubt = str(reason)
     if found.doubt:
-        found.states += [
-            s for s in _search(study, surface, values, start) if wanted is None or s[wanted].any()
-        ]
+        found.states += [s for s in _search(study, surface, values, start) if wanted is None or s[wanted].any()]
     found.states = distinct(np.hstack(found.states), 1e-6 if found.doubt else 1e-12) if found.states else []
     return found
 
@@ -164,15 +158,9 @@ def _on_face(
             variable, polynomial = steps[0]
             if len(parts := ring.coefficients(polynomial, variable)) > 2:
                 lead = parts[-1].leading_coefficient()
-                numbers = [
-                    0.0 if p.is_zero() else _float(p.leading_coefficient() / lead) for p in reversed(parts)
-                ]
+                numbers = [0.0 if p.is_zero() else _float(p.leading_coefficient() / lead) for p in reversed(parts)]
                 force = solved.forces.get(variable)
-                eliminant = (
-                    Eliminant(numbers, None, force.flow)
-                    if force
-                    else Eliminant(numbers, rows[variable], None)
-                )
+                eliminant = Eliminant(numbers, None, force.flow) if force else Eliminant(numbers, rows[variable], None)
                 found.eliminants[tuple(rows[sorted(face)])] = eliminant
 
 
@@ -204,9 +192,7 @@ def _search(study: Study, surface: Surface, values: np.ndarray, start: np.ndarra
         spread = np.hstack([_seeded(study, surface, start), scattered(start, surface.free, count - 1)])
         guesses.append(surface.approach(np.where((face | ~surface.free)[:, None], spread, 0), values, start))
     if system.size <= 100:
-        guesses.append(
-            surface.follow(np.where(start > 0, start, 1e-3 * _seeded(study, surface, start)), values, 600)
-        )
+        guesses.append(surface.follow(np.where(start > 0, start, 1e-3 * _seeded(study, surface, start)), values, 600))
         guesses.append(scattered(start, surface.free, count))
     every = np.hstack(guesses)
     every = every[:, np.isfinite(every).all(axis=0)]

@@ -20,9 +20,7 @@ from symseir.analysis.totals import rational
 
 def initial_formulas(system: System) -> list[Expr]:
     """Each initial value over the parameters. One that is missing stands as the compartment's own symbol."""
-    known: dict[Symbol, Expr] = {
-        s: v for s, v in system.model.compartments.items() if v is not None and v.is_number
-    }
+    known: dict[Symbol, Expr] = {s: v for s, v in system.model.compartments.items() if v is not None and v.is_number}
     for symbol, formula in system.inputs.derived.items():
         if system.inputs.index.get(symbol.name, -1) < system.size:
             known[symbol] = formula.xreplace(known)
@@ -35,6 +33,10 @@ def named_after(words: Vocabulary, name: str, stems: dict[str, str]) -> Symbol:
     if family not in stems:
         stems[family] = words.fresh(family + ("_0" if family[-1].isdigit() else "0"), f"{family}_star").name
     return Symbol(stems[family] + bracket + labels)
+
+
+def total_name(words: Vocabulary) -> Symbol:
+    return words.fresh("N0", "N_0", *(f"N{i}_0" for i in range(2, 200)))
 
 
 class FreeFormulas:
@@ -81,21 +83,15 @@ class FreeFormulas:
         totals: dict[int, Expr] = {}
         for weights, pivot in zip(*free.surface.totals, strict=True):
             exact = [rational(weight) if weight else 0 for weight in weights]
-            amount = sympy.Add(
-                *[weight * value for weight, value in zip(exact, start, strict=True) if weight]
-            )
+            amount = sympy.Add(*[weight * value for weight, value in zip(exact, start, strict=True) if weight])
             if members := [row for row in rows if weights[row]]:
                 if len(members) == 1 and weights[members[0]] == 1:
-                    symbol = self._amount(
-                        named_after(words, system.names[members[0]], self._stems), amount, weights
-                    )
+                    symbol = self._amount(named_after(words, system.names[members[0]], self._stems), amount, weights)
                 else:
-                    symbol = self._amount(
-                        words.fresh("N0", "N_0", *(f"N{i}_0" for i in range(2, 200))), amount, weights
-                    )
+                    symbol = self._amount(total_name(words), amount, weights)
                 own = [weight if row in members else 0 for row, weight in enumerate(exact)]
-                totals[pivot if pivot in rows else next(r for r in members if r not in totals)] = (
-                    total_equation(system, own, symbol)
+                totals[pivot if pivot in rows else next(r for r in members if r not in totals)] = total_equation(
+                    system, own, symbol
                 )
         absent = LinearParts(held, ())
         touching = np.isin(system.source, rows) | np.isin(system.target, rows)
@@ -104,11 +100,7 @@ class FreeFormulas:
             for r, t in zip(rates, touching, strict=True)
         ]
         found = (
-            dict(
-                self._solution(
-                    Balance(system, flows, rows, totals, words.budget, most=600, value=words.value)
-                )
-            )
+            dict(self._solution(Balance(system, flows, rows, totals, words.budget, most=600, value=words.value)))
             if rows
             else {}
         )
@@ -158,9 +150,7 @@ class FreeFormulas:
             unknown = ring.atoms[root.variable] if root else Dummy()
             for choice in self._roots(balance, root) if root else [sympy.S.Zero]:
                 words.point[unknown.name] = words.value(choice)
-                formulas = [
-                    words.of_ratio(ring, ratios[i]) if i in ratios else unknown for i in range(len(wanted))
-                ]
+                formulas = [words.of_ratio(ring, ratios[i]) if i in ratios else unknown for i in range(len(wanted))]
                 if (np.abs(np.array([words.value(f) for f in formulas]) - wanted) <= tolerance).all():
                     return self._named(balance.symbols, formulas, unknown, choice)
         raise GaveUp("the disease-free state has no closed form")

@@ -55,17 +55,13 @@ class Generations(NamedTuple):
     positive: list[Expr]
 
 
-def next_generation(
-    F: Sparse, V: Sparse, count: int, types: Sequence[Sequence[int]], words: Vocabulary
-) -> Generations:
+def next_generation(F: Sparse, V: Sparse, count: int, types: Sequence[Sequence[int]], words: Vocabulary) -> Generations:
     pattern = np.zeros((count, count))
     for row, column in V:
         pattern[column, row] = 1
     order = [[int(i) for i in block] for block in blocks(pattern)]
     inverses = [_inverse(V, block, words) for block in order]
-    shares, infectivity = (
-        zip(*(_split(F, rows, count, words) for rows in types), strict=True) if types else ((), ())
-    )
+    shares, infectivity = zip(*(_split(F, rows, count, words) for rows in types), strict=True) if types else ((), ())
     terms: dict[tuple[int, int], dict[int, Expr]] = {}
     for b, arrivals in enumerate(shares):
         time: dict[int, Expr] = {}  # the expected stay in each compartment: a column of V^-1 U
@@ -88,17 +84,12 @@ def next_generation(
             if through := {j: weights[j] * time[j] for j in weights if j in time}:
                 terms[a, b] = through
     minors = [
-        adjugate[i, j]
-        for block, (_, adjugate) in zip(order, inverses, strict=True)
-        for i in block
-        for j in block
+        adjugate[i, j] for block, (_, adjugate) in zip(order, inverses, strict=True) for i in block for j in block
     ]
     return Generations(terms, [determinant for determinant, _ in inverses] + [m for m in minors if m != 0])
 
 
-def _split(
-    F: Sparse, rows: Sequence[int], count: int, words: Vocabulary
-) -> tuple[dict[int, Expr], dict[int, Expr]]:
+def _split(F: Sparse, rows: Sequence[int], count: int, words: Vocabulary) -> tuple[dict[int, Expr], dict[int, Expr]]:
     """Proportional rows as a column of shares times one row."""
     columns = [j for j in range(count) if (rows[0], j) in F]
     first = [F[i, columns[0]] for i in rows]

@@ -107,9 +107,7 @@ def _transmission(system: System, contacts: Contacts) -> tuple[Any, list[np.ndar
             continue
         core = np.any(cycles, axis=0)
         exposed = mask_of(origin[flows[core[drivers]]], size)
-        spill = _spilling(
-            system, contacts, moving, core, exposed, flows[core[drivers] & (origin[flows] < size)]
-        )
+        spill = _spilling(system, contacts, moving, core, exposed, flows[core[drivers] & (origin[flows] < size)])
         moving &= ~np.append(spill, False)[origin]
         core = np.any([np.zeros(size, bool), *find(moving, everything, level)[1]], axis=0)
         # A contact made by someone already infected, as in reinfection or tracing, is only a transition.

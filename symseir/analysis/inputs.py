@@ -26,9 +26,7 @@ class Inputs:
         self.index = {name: i for i, name in enumerate(self.names)}
         self.compartments = sum(len(q.values) for q in declared.compartments)
         ends = np.cumsum([len(q.values) for q in quantities])
-        self.families = {
-            q.name: range(end - len(q.values), end) for q, end in zip(quantities, ends, strict=True)
-        }
+        self.families = {q.name: range(end - len(q.values), end) for q, end in zip(quantities, ends, strict=True)}
         values = [value for q in quantities for value in q.values]
         self.missing = np.array([value is None for value in values])
         self.given = np.array([v.p / v.q if v is not None and v.is_Rational else np.nan for v in values])
@@ -44,9 +42,7 @@ class Inputs:
         if text in self.families:
             return list(self.families[text])
         hint = f"{did_you_mean(text, self.families)}The model has {listing(self.families, 30)}."
-        raise InputError(
-            f"{text!r} is not a parameter or an initial value of {self.declared.name}", hint=hint
-        )
+        raise InputError(f"{text!r} is not a parameter or an initial value of {self.declared.name}", hint=hint)
 
     def complete(self, values: np.ndarray, held: Collection[int] = ()) -> np.ndarray:
         """The values with derived ones worked out afresh, except for those `held`."""
@@ -78,9 +74,7 @@ class Inputs:
         generator = np.random.default_rng(1000 + draw)
         moved = values[:, 0] * (1 - 0.002 * generator.uniform(0.1, 1, len(values)))
         scalar = np.array(["[" not in name for name in self.names])  # the zeros of a matrix are its structure
-        small = 0.01 * np.abs(moved[self.compartments :]).min(
-            where=moved[self.compartments :] != 0, initial=1
-        )
+        small = 0.01 * np.abs(moved[self.compartments :]).min(where=moved[self.compartments :] != 0, initial=1)
         moved = np.where((moved == 0) & scalar, small * generator.uniform(0.5, 1, len(values)), moved)
         moved[: self.compartments] = values[: self.compartments, 0]
         moved[list(zero)] = 0

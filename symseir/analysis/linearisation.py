@@ -63,18 +63,14 @@ def linearise(system: System, infection: Infection, state: np.ndarray, values: n
     steep = (abs(finer) > 1.001 * abs(slopes)).nonzero()[0]
     if len(steep) or not np.isfinite(slopes.data).all():
         flow = relevant[steep[0] if len(steep) else slopes.tocoo().row[~np.isfinite(slopes.data)][0]]
-        raise NoR0(
-            f"there is no R0: the rate of {system.label(flow)} has no derivative at the disease-free state"
-        )
+        raise NoR0(f"there is no R0: the rate of {system.label(flow)} has no derivative at the disease-free state")
     slopes = slopes.multiply(abs(finer) > 0.999 * abs(slopes))
     F, V = dense(gains @ slopes), dense(losses @ slopes)
     transitions = dense(abs(losses) @ abs(slopes))
     gross = transitions + dense(gains @ abs(slopes))
     negative = (np.minimum(F, np.diag(V.diagonal()) - V) < -1e-13 * gross).any(axis=1)
     if negative.any():
-        raise NoR0(
-            f"there is no R0: {_fails('A1')}, since a flow into {listing(names[negative])} is negative"
-        )
+        raise NoR0(f"there is no R0: {_fails('A1')}, since a flow into {listing(names[negative])} is negative")
     for block in blocks(V):
         part = np.ix_(block, block)
         if not eigenvalues_of(-V[part], transitions[part]).stable:
@@ -114,9 +110,7 @@ def _fails(name: str) -> str:
     return f"hypothesis {name} of van den Driessche and Watmough fails ({_STATEMENTS[name]})"
 
 
-def hypotheses(
-    system: System, infection: Infection, free: DiseaseFree, values: np.ndarray
-) -> tuple[Hypothesis, ...]:
+def hypotheses(system: System, infection: Infection, free: DiseaseFree, values: np.ndarray) -> tuple[Hypothesis, ...]:
     """Those whose failure leaves no R0 at all have been checked on the way here."""
     details = dict.fromkeys(_STATEMENTS, "")
     size, inside = system.size, np.append(infection.infected, False)
@@ -127,7 +121,7 @@ def hypotheses(
     for part in system.batches(np.flatnonzero(~system.signed)):
         states = np.repeat(somewhere, len(part), axis=1)
         states[part, np.arange(len(part))] = 0
-        rates = system.rates(states, values)
+        rates = np.nan_to_num(system.rates(states, values), posinf=0, neginf=0)
         draining = (system.source[:, None] == part) & (rates > 0)
         net = (system.stoichiometry @ rates)[part, np.arange(len(part))]
         for flow in np.flatnonzero((draining & ((net < 0) | inside[:size][part])).any(axis=1))[:1]:

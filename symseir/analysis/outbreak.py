@@ -57,15 +57,11 @@ def _growth_formula(study: Study, value: float) -> Expr | None:
             roots.append(J[0][0])
         else:
             (a, b), (c, d) = J
-            roots.append(
-                sympy.Mul(sympy.S.Half, a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c), evaluate=False)
-            )
+            roots.append(sympy.Mul(sympy.S.Half, a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c), evaluate=False))
     written = [written_out(root, found.words.where) for root in roots]
     formula = sympy.Max(*written, evaluate=False) if len(written) > 1 else written[0]
     scale = np.abs(study.basis.linear.V).max()
-    return (
-        formula if size(formula) < 120 and abs(found.words.value(formula) - value) <= 1e-9 * scale else None
-    )
+    return formula if size(formula) < 120 and abs(found.words.value(formula) - value) <= 1e-9 * scale else None
 
 
 def final_size(model: Model, **options: Unpack[Options]) -> FinalSize:
@@ -86,16 +82,12 @@ def final_size_of(study: Study) -> FinalSize:
     if not closed.any() or not must_die_out(study, values):
         raise RunError("there is no final size: the susceptible are replenished, so an outbreak need not end")
     if study.time_notes:
-        raise RunError(
-            "the final size depends on how the rates change in time", hint="Simulate the model instead."
-        )
+        raise RunError("the final size depends on how the rates change in time", hint="Simulate the model instead.")
     study.require_values()
     start, notes = values[:size_, 0].copy(), []
     if not start[infection.infected].any():
         start[infection.infected] = _SEED * start[infection.susceptible].sum() / infection.infected.sum()
-        notes.append(
-            "Nobody is infected at the start, so the final size is that of a vanishingly small seed."
-        )
+        notes.append("Nobody is infected at the start, so the final size is that of a vanishingly small seed.")
     counted = np.flatnonzero(infection.contact & np.append(closed, False)[origin])
     tally = sparse.csr_array((np.ones(len(counted)), (origin[counted], counted)), shape=(size_, len(origin)))
     end = _run_to_end(
@@ -107,16 +99,12 @@ def final_size_of(study: Study) -> FinalSize:
     caught[closed] = end[size_:]
     first = closed & ~reached(moves, infection.infected)
     unfed = first & ~mask_of(system.target, size_) & (start > 0)
-    state = np.where(
-        np.abs(end[:size_]) < 1e-9 * np.abs(end[:size_]).max() * infection.infected, 0, end[:size_]
-    )
+    state = np.where(np.abs(end[:size_]) < 1e-9 * np.abs(end[:size_]).max() * infection.infected, 0, end[:size_])
     return FinalSize(
         model=study.original,
         value=float(caught[first].sum() / (start[first].sum() or 1)),
         infections=float(caught.sum()),
-        state=dict(
-            zip(system.names, np.where(system.signed, state, np.maximum(state, 0)).tolist(), strict=True)
-        ),
+        state=dict(zip(system.names, np.where(system.signed, state, np.maximum(state, 0)).tolist(), strict=True)),
         by_compartment=dict(zip(system.named(unfed), (caught[unfed] / start[unfed]).tolist(), strict=True)),
         notes=tuple(notes),
     )
@@ -182,9 +170,7 @@ def _parameters_along(study: Study, run: Any, count: int) -> np.ndarray:
             for e in declared.events
             for rule in e.assignments
         ):
-            raise InputError(
-                "events change this model's parameters, so effective_r needs a run that simulate returned"
-            )
+            raise InputError("events change this model's parameters, so effective_r needs a run that simulate returned")
         study.require_values()
         return study.values
     changed = {}
@@ -211,9 +197,7 @@ def _radii_along(
     healthy = np.zeros((system.size + 1, len(times)))
     np.add.at(healthy, home, states)
     healthy = healthy[:-1]
-    blocks_ = [
-        d.reshape(len(origin), len(times), -1) for d in system.flow_derivatives(healthy, values, rows, times)
-    ]
+    blocks_ = [d.reshape(len(origin), len(times), -1) for d in system.flow_derivatives(healthy, values, rows, times)]
     slopes = np.concatenate(blocks_, axis=2)
     slopes[np.abs(slopes) < 1e-30] = 0
     actual = system.rates(states, values, times) - system.rates(healthy, values, times)
@@ -228,8 +212,5 @@ def _radii_along(
         visible = (linear != 0) & (states[rows].sum(axis=0) > 1e-9 * healthy.max(axis=0))
         slopes *= np.where(visible, actual / linear, np.where(second, 0, left))[:, :, None]
     flat = slopes.reshape(len(origin), -1)
-    F, V = (
-        (by @ flat).reshape(len(rows), len(times), -1).transpose(1, 0, 2)
-        for by in splitting(system, infection)
-    )
+    F, V = ((by @ flat).reshape(len(rows), len(times), -1).transpose(1, 0, 2) for by in splitting(system, infection))
     return radii(F, V)

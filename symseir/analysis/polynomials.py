@@ -39,9 +39,7 @@ def atoms_of(expression: Expr) -> set[Expr]:
 class Ring:
     """Polynomials in `first`, and then in the other atoms of `expressions`, of at most `most` terms."""
 
-    def __init__(
-        self, expressions: Iterable[Expr], budget: Budget, most: int, first: Iterable[Expr] = ()
-    ) -> None:
+    def __init__(self, expressions: Iterable[Expr], budget: Budget, most: int, first: Iterable[Expr] = ()) -> None:
         self.budget, self.most, self._work = budget, most, 0
         self.atoms = list(first)
         others = set().union(*map(atoms_of, expressions)) - set(self.atoms)

@@ -65,9 +65,7 @@ class Radii:
                     entry[route] = entry.get(route, 0) + term * rest
         return dict(found)
 
-    def _aperiodic(
-        self, terms: Mapping[tuple[int, int], Terms], typical: np.ndarray
-    ) -> tuple[Expr | None, Terms]:
+    def _aperiodic(self, terms: Mapping[tuple[int, int], Terms], typical: np.ndarray) -> tuple[Expr | None, Terms]:
         count, rank = len(typical), _rank(typical)
         if rank == 1:
             routes: dict[tuple[int, ...], list[Expr]] = {}
@@ -86,9 +84,7 @@ class Radii:
             square = (K[0, 0] - K[1, 1] if K[0, 0] != 0 else K[1, 1]) ** 2 + 4 * K[0, 1] * K[1, 0]
         else:  # the two eigenvalues that are not zero follow from the trace and the principal minors
             pairs = itertools.combinations(range(count), 2)
-            square = K.trace() ** 2 + 4 * sympy.Add(
-                *[K[a, b] * K[b, a] - K[a, a] * K[b, b] for a, b in pairs]
-            )
+            square = K.trace() ** 2 + 4 * sympy.Add(*[K[a, b] * K[b, a] - K[a, a] * K[b, b] for a, b in pairs])
         return sympy.Mul(sympy.S.Half, K.trace() + sympy.sqrt(square), evaluate=False), {}
 
     def total(self, terms: Terms) -> Expr:

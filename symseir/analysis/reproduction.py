@@ -39,9 +39,7 @@ def r0_of(study: Study) -> R0:
     matrix = found.matrix_at(basis.values) if found else reduced_values(linear.F, linear.V, types)
     checked = hypotheses(system, basis.infection, basis.free, basis.values)
     failed = [
-        f"Hypothesis {h.name} of van den Driessche and Watmough fails: {h.detail}."
-        for h in checked
-        if not h.holds
+        f"Hypothesis {h.name} of van den Driessche and Watmough fails: {h.detail}." for h in checked if not h.holds
     ]
     result = R0(
         model=study.original,

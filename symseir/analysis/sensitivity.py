@@ -38,9 +38,7 @@ def elasticities_of(study: Study) -> Elasticities:
         raise RunError("R0 is 0, so it has no elasticities")
     notes = list(study.time_notes)
     names = [
-        q.name
-        for q in system.declared.parameters
-        if system.reads & _followers(study, q.name) or _starts(study, q.name)
+        q.name for q in system.declared.parameters if system.reads & _followers(study, q.name) or _starts(study, q.name)
     ]
     formulas: dict[str, Expr] = {}
     where: Mapping[Symbol, Expr] = {}
@@ -56,31 +54,22 @@ def elasticities_of(study: Study) -> Elasticities:
         exact = {name for name in formulas if name not in derived}
         for name in names:
             values[name] = (
-                found.words.value(formulas[name]) + 0.0
-                if found and name in exact
-                else _by_differences(study, name)
+                found.words.value(formulas[name]) + 0.0 if found and name in exact else _by_differences(study, name)
             )
         if undefined := [name for name, value in values.items() if not np.isfinite(value)]:
-            notes.append(
-                f"R0 is not defined once {listing(undefined)} is changed alone, so there is no elasticity."
-            )
+            notes.append(f"R0 is not defined once {listing(undefined)} is changed alone, so there is no elasticity.")
         values = {name: value for name, value in values.items() if name not in undefined}
         formulas = {name: formula for name, formula in formulas.items() if name not in undefined}
     elif not formulas:
         raise RunError("R0 has no closed form and the model lacks values, so there are no elasticities")
-    return Elasticities(
-        model=study.original, values=values, formulas=formulas, where=where, notes=tuple(notes)
-    )
+    return Elasticities(model=study.original, values=values, formulas=formulas, where=where, notes=tuple(notes))
 
 
 def _followers(study: Study, family: str) -> set[str]:
     inputs = study.system.inputs
     if not inputs.derived:
         return {family}
-    return {
-        name.partition("[")[0]
-        for name in inputs.influenced([inputs.names[row] for row in inputs.rows(family)])
-    }
+    return {name.partition("[")[0] for name in inputs.influenced([inputs.names[row] for row in inputs.rows(family)])}
 
 
 def _starts(study: Study, family: str) -> bool:
@@ -104,16 +93,12 @@ def _formulas(study: Study, found: Derivation, names: list[str], notes: list[str
         first, second, *_ = sorted((block.symbol for block in found.blocks), key=words.value, reverse=True)
         if not study.valued or words.value(second) > words.value(first) * (1 - 1e-9):
             first = found.blocks[0].symbol if not study.valued else first
-            notes.append(
-                f"The elasticities are those of {first}, and hold for R0 while that is the largest number."
-            )
+            notes.append(f"The elasticities are those of {first}, and hold for R0 while that is the largest number.")
         else:
             notes.append(f"The elasticities are those of the largest strain's number, {first}.")
         number = words.where[first]
     meanings = {
-        s: m
-        for s, m in inputs.derived.items()
-        if inputs.index.get(s.name, len(inputs.names)) >= inputs.compartments
+        s: m for s, m in inputs.derived.items() if inputs.index.get(s.name, len(inputs.names)) >= inputs.compartments
     }
     meanings |= words.where
     words.budget.allow(size(number) + sum(map(size, needed(words.where, [number]).values())), _LARGEST)

@@ -134,9 +134,7 @@ class Setting:
             )
         recovery = Recovery(system, infection, values, self.given)
         for row in (r for r in self.given if infection.infected[r] and recovery.start(values)[r, 0] != 0):
-            raise InputError(
-                f"disease_free gives {system.names[row]} a value other than 0, but it is infected"
-            )
+            raise InputError(f"disease_free gives {system.names[row]} a value other than 0, but it is infected")
         free = recovery.find(values)
         try:
             linear = linearise(system, infection, free.state, values)

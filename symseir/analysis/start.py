@@ -21,27 +21,19 @@ def at_start(model: Model) -> tuple[Model, tuple[str, ...]]:
 
     def value(expression: Expr) -> float | None:
         written = model.expand(expression)
-        return (
-            float(evaluate(written, known)) if {s.name for s in written.free_symbols} <= set(known) else None
-        )
+        return float(evaluate(written, known)) if {s.name for s in written.free_symbols} <= set(known) else None
 
     changes: dict[Symbol, float] = {}
     for event in model.events:
         if start in map(value, event.at) or (event.when is not None and event.at_start and value(event.when)):
             found = {symbol: value(new) for symbol, new in event.set.items() if symbol in model.parameters}
-            fresh = {
-                s: number for s, number in found.items() if number is not None and number != known.get(s.name)
-            }
+            fresh = {s: number for s, number in found.items() if number is not None and number != known.get(s.name)}
             changes |= fresh
             known |= {symbol.name: number for symbol, number in fresh.items()}
     if not changes:
         return model, ()
     # An event changes one parameter, and leaves those that were declared in terms of it as they are.
-    held = {
-        s: v
-        for s, v in model.values.items()
-        if (model.parameters.get(s) or model.compartments.get(s) or v) != v
-    }
+    held = {s: v for s, v in model.values.items() if (model.parameters.get(s) or model.compartments.get(s) or v) != v}
     shown = listing(f"{symbol} = {number:.6g}" for symbol, number in changes.items())
     return model.with_values(held | changes), (f"Events at the start set {shown}.",)
 

@@ -59,7 +59,10 @@ class Surface:
                 now, own, origin = states[:, going], columns(values, going), columns(start, going)
                 step = -solve(self.jacobians(now, own), self.equations(now, own, origin).T).T
                 old = now[rows]
-                new = np.where((old + step < 0) & ~self.system.signed[rows, None], old / 100, old + step)
+                new = old + step
+                # A step that overshoots zero by round-off has found zero; a longer one is cut short.
+                slight = -new < 1e-9 * old + 1e-13 * np.abs(new).max(axis=0)
+                new = np.where((new < 0) & ~self.system.signed[rows, None], np.where(slight, 0, old / 100), new)
                 states[np.ix_(rows, going)] = new
                 floor = 1e-22 * np.abs(np.vstack([new, origin + 0 * now])).max(axis=0)
                 going = going[(np.abs(new - old) > 1e-13 * np.abs(new) + floor).any(axis=0)]
@@ -74,9 +77,7 @@ class Surface:
                     break
         return states, steady
 
-    def approach(
-        self, guesses: np.ndarray, values: np.ndarray, start: np.ndarray, steps: int = 70
-    ) -> np.ndarray:
+    def approach(self, guesses: np.ndarray, values: np.ndarray, start: np.ndarray, steps: int = 70) -> np.ndarray:
         """Newton's method for the per-capita rates in logarithms, which cannot slide to an emptier state.
 
         What is zero in a guess stays zero.
@@ -93,9 +94,7 @@ class Surface:
                 going = going[longest > 1e-7]
         return states
 
-    def per_capita(
-        self, states: np.ndarray, values: np.ndarray, start: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def per_capita(self, states: np.ndarray, values: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The equations divided by their compartments, and the derivatives of those by the logarithms."""
         own = states[self.rows]
         plain = np.isin(self.rows, self.totals.pivots)[:, None] | (own == 0)

@@ -44,9 +44,7 @@ def equilibria_of(study: Study) -> Equilibria:
         chosen, others = None, []
     points = []
     for state in sorted(endemic.states if valued else [], key=lambda s: study.infected_total(s)[0]):
-        matches = (
-            f for f in forms if any(np.allclose(state, s, rtol=1e-6, atol=0) for s in formulas.states(f))
-        )
+        matches = (f for f in forms if any(np.allclose(state, s, rtol=1e-6, atol=0) for s in formulas.states(f)))
         form = next(matches, None)
         if form is None and (
             eliminant := endemic.eliminants.get(tuple(np.flatnonzero(surface.free & (state[:, 0] != 0))))
@@ -60,21 +58,13 @@ def equilibria_of(study: Study) -> Equilibria:
         notes.append("The endemic states form a continuum, of which one point is listed.")
     doubt = endemic.doubt or doubt
     if not valued:
-        notes.append(
-            "The model lacks values, so equilibria are given as formulas only, and without stability."
-        )
+        notes.append("The model lacks values, so equilibria are given as formulas only, and without stability.")
     elif doubt:
         notes.append(f"Equilibria were searched for numerically, so others may exist: {doubt}.")
     unsolved = any(p.closed_form is None or not p.closed_form.state for p in points) or not valued
-    if unsolved and (
-        reasons := formulas.reasons or ([endemic.doubt] if endemic.doubt and not valued else [])
-    ):
+    if unsolved and (reasons := formulas.reasons or ([endemic.doubt] if endemic.doubt and not valued else [])):
         notes.append(f"Some endemic states have no formula, because {reasons[0]}.")
-    if (
-        forms
-        and any(form.state for form in forms)
-        and (zeros := [system.inputs.names[r] for r in study.zeros])
-    ):
+    if forms and any(form.state for form in forms) and (zeros := [system.inputs.names[r] for r in study.zeros]):
         notes.append(f"The formulas for endemic states are for {listing(f'{name} = 0' for name in zeros)}.")
     if not study.has_r0:
         notes.append(why_no_r0(study))
@@ -117,9 +107,7 @@ def _exact_values(study: Study) -> Mapping[Symbol, Expr]:
     return exact
 
 
-def _disease_free(
-    study: Study, exact: Mapping[Symbol, Expr]
-) -> tuple[Equilibrium | None, list[Equilibrium], str]:
+def _disease_free(study: Study, exact: Mapping[Symbol, Expr]) -> tuple[Equilibrium | None, list[Equilibrium], str]:
     """The state at which R0 is taken, any others, and the doubt about there being no more."""
     system, infection, values = study.system, study.infection, study.values
     uninfected = infection.active & ~infection.infected
@@ -141,9 +129,7 @@ def _disease_free(
         return described(free.state), [], ""
     found = steady_states(study, surface, values, exact, start, None)
     steady = [s for s in found.states if (system.imbalance(s, values)[infection.active] < 1e-9).all()]
-    others = [
-        described(s) for s in steady if free is None or not np.allclose(s, free.state, rtol=1e-6, atol=0)
-    ]
+    others = [described(s) for s in steady if free is None or not np.allclose(s, free.state, rtol=1e-6, atol=0)]
     return (
         described(free.state) if free else None,
         _one_of_each_continuum(others) if found.doubt else others,
@@ -168,9 +154,7 @@ def _equilibrium(
     )
 
 
-def _numeric_form(
-    study: Study, formulas: EndemicFormulas, eliminant: Eliminant, state: np.ndarray
-) -> ClosedForm:
+def _numeric_form(study: Study, formulas: EndemicFormulas, eliminant: Eliminant, state: np.ndarray) -> ClosedForm:
     system, meaning = study.system, None
     if eliminant.flow is None:
         unknown = Symbol(system.names[eliminant.compartment or 0])
@@ -179,9 +163,7 @@ def _numeric_form(
         unknown = formulas.force if study.infection.new[eliminant.flow] else formulas.words.fresh("x")
         meaning = sympy.Add(*[term / source for term in sympy.Add.make_args(study.rates[eliminant.flow])])
     present = system.named(study.infection.active & (state[:, 0] != 0))
-    coefficients = tuple(
-        sympy.Float(c) if c not in (0, 1) else sympy.Integer(c) for c in eliminant.coefficients
-    )
+    coefficients = tuple(sympy.Float(c) if c not in (0, 1) else sympy.Integer(c) for c in eliminant.coefficients)
     return ClosedForm(present=present, state={}, unknown=unknown, meaning=meaning, coefficients=coefficients)
 
 

@@ -63,9 +63,7 @@ class Study(Setting):
         if found is None:
             return not len(self.basis.free.surface.totals.pivots) and not self.given
         formulas = [*found.K.values()]
-        read = set().union(
-            *(e.free_symbols for e in (*formulas, *needed(found.words.where, formulas).values()))
-        )
+        read = set().union(*(e.free_symbols for e in (*formulas, *needed(found.words.where, formulas).values())))
         return not any(s in found.free.unknown or self._lacks(s.name) for s in read)
 
     def _lacks(self, name: str) -> bool:
@@ -76,9 +74,7 @@ class Study(Setting):
         rows = self.system.inputs.rows(parameter)
         if len(rows) > 1:
             example = self.system.inputs.names[rows[0]]
-            raise InputError(
-                f"{parameter} has a value for each member of a group", hint=f"Name one, as in {example}."
-            )
+            raise InputError(f"{parameter} has a value for each member of a group", hint=f"Name one, as in {example}.")
         return rows[0]
 
     @cached_property
@@ -100,7 +96,11 @@ class Study(Setting):
         for row in self.scalars:
             after = system.rates(state, inputs.changed(self.values, [row], self.values[[row]] * 0.99))[:, 0]
             drop = (before - after) / np.where(before != 0, before, 1)
-            if (drop[infection.contact] > 0).any() and not drop[~infection.contact & ~echoes].any():
+            if (
+                (drop[infection.contact] > 0).any()
+                and (drop >= 0).all()
+                and not drop[~infection.contact & ~echoes].any()
+            ):
                 effect = round(float(np.minimum(drop[infection.contact], 0.01).mean()), 9)
                 ranked.append((inputs.names[row] in system.fractions, -effect, row))
         return [inputs.names[row] for *_, row in sorted(ranked)]

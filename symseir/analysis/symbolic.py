@@ -29,11 +29,7 @@ def flow_formulas(system: System, budget: Budget) -> list[Expr]:
         raise GaveUp("the model is too large to write out member by member")
     start = system.declared.time.start
     now = {"t": start} | {name: series.at(start) for name, series in system.declared.series.items()}
-    exact = {
-        Symbol(name): sympy.Rational(repr(float(value)))
-        for name, value in now.items()
-        if name in system.reads
-    }
+    exact = {Symbol(name): sympy.Rational(repr(float(value))) for name, value in now.items() if name in system.reads}
     parts: dict[str, list[Expr]] = {system.label(flow): [] for flow in range(len(system.source))}
     for flow in system.model.flows:
         budget.check()

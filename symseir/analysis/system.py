@@ -18,7 +18,7 @@ from symseir.model.model import Model, declaration
 from symseir.model.symbols import Total, names_in
 
 STEP = 1e-40  # of complex-step derivatives
-_CHUNK = 2_000_000  # array entries worked on at once
+_CHUNK = 500_000  # array entries worked on at once
 _CORNERS = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs, sympy.floor)
 
 
@@ -41,13 +41,11 @@ class System:
             if rule.target.name in self.reads:
                 self.reads |= names_in(rule.value)
         self._shapes = {
-            name: tuple(len(declared.groups[group]) for group in shape)
-            for name, shape in declared.shapes.items()
+            name: tuple(len(declared.groups[group]) for group in shape) for name, shape in declared.shapes.items()
         }
         used = [rule for rule in declared.definitions if rule.target.name in self.reads]
         self._definitions = [
-            (rule.target.name, vectorised(rule.value, positions_of(rule.over), declared.groups))
-            for rule in used
+            (rule.target.name, vectorised(rule.value, positions_of(rule.over), declared.groups)) for rule in used
         ]
         self._rules = [
             (vectorised(r.rate, positions_of(r.over), declared.groups), tuple(len(p) for _, p in r.over))
@@ -74,7 +72,7 @@ class System:
         _, first, which = np.unique(keys, return_index=True, return_inverse=True)
         self.source, self.target = ends[:, moving[np.sort(first)]]
         count, rank = len(first), np.argsort(np.argsort(first))
-        self._sum = _matrix(np.ones(len(moving)), rank[which], moving, (count, self._written))
+        self._sum = sparse.csr_array((np.ones(len(moving)), (rank[which], moving)), shape=(count, self._written))
         self.stoichiometry = _matrix(
             np.repeat([-1.0, 1.0], count),
             np.concatenate([self.source, self.target]),
@@ -118,13 +116,9 @@ class System:
         """The parameters p that appear as 1 - p, and so cannot exceed 1."""
         sums = (total for e in self.expressions for total in e.atoms(sympy.Add) if 1 in total.args)
         parts = (-term for total in sums for term in total.args)
-        return {part.name for part in parts if hasattr(part, "name")} - {
-            q.name for q in self.declared.compartments
-        }
+        return {part.name for part in parts if hasattr(part, "name")} - {q.name for q in self.declared.compartments}
 
-    def rates(
-        self, states: np.ndarray, values: np.ndarray, time: Any = None, *, scrambled: bool = False
-    ) -> np.ndarray:
+    def rates(self, states: np.ndarray, values: np.ndarray, time: Any = None, *, scrambled: bool = False) -> np.ndarray:
         """Each flow's rate. If `scrambled`, conditions and time series take arbitrary values."""
         width = max(1, _CHUNK // (self._written + self.size + (self.terms if values.shape[1] > 1 else 0)))
         parts = []
@@ -141,7 +135,7 @@ class System:
             if not np.isfinite(rates).all():
                 tables.careful = True
                 rates = self._evaluate(tables, rates.shape[1], kind)
-            parts.append(self._sum @ rates)
+            parts.append(rates if len(self.source) == self._written else self._sum @ rates)
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def _tables(self, states: np.ndarray, values: np.ndarray) -> Tables:
@@ -170,7 +164,8 @@ class System:
         return not np.isfinite(self._evaluate(self._tables(state, values), 1, float)).all()
 
     def change(self, states: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return self.stoichiometry @ self.rates(states, values)
+        with np.errstate(all="ignore"):
+            return self.stoichiometry @ self.rates(states, values)
 
     def imbalance(self, states: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Each rate of change, relative to the size of the terms that it is made of."""

@@ -43,11 +43,7 @@ def threshold_of(study: Study, parameter: str | Symbol) -> Threshold:
     notes = list(study.time_notes)
     if not study.valued and not (study.unknown[row] and study.with_values({name: 0.5}).valued):
         formula = formulas[0][0] if len(formulas) == 1 else None
-        notes += (
-            []
-            if formula is not None
-            else [f"R0 = 1 has no tidy solution for {name}, and the model lacks values."]
-        )
+        notes += [] if formula is not None else [f"R0 = 1 has no tidy solution for {name}, and the model lacks values."]
         return Threshold(
             model=study.original,
             parameter=name,
@@ -80,9 +76,7 @@ def threshold_of(study: Study, parameter: str | Symbol) -> Threshold:
         parameter=name,
         value=value,
         values=tuple(root for root, _ in roots),
-        formula=next(
-            (f for f, number in formulas if value and np.isclose(number, value, rtol=1e-7, atol=0)), None
-        ),
+        formula=next((f for f, number in formulas if value and np.isclose(number, value, rtol=1e-7, atol=0)), None),
         rising=rising,
         notes=tuple(notes),
     )
@@ -105,22 +99,14 @@ def _formulas(study: Study, name: str) -> Iterator[tuple[Expr, float]]:
         return
     symbol, followers = Symbol(name), inputs.influenced([name]) - {name, *study.system.names}
     meanings = {s: m for s, m in inputs.derived.items() if s.name in followers} | found.words.where
-    plain = Vocabulary(
-        study.system.declared, found.words.point | point_of(study.system, study.values), study.budget
-    )
+    plain = Vocabulary(study.system.declared, found.words.point | point_of(study.system, study.values), study.budget)
     for equation in _threshold_equations(found):
         try:
             written = written_out(equation, meanings)
             study.budget.allow(size(written), 4 * _READABLE)
             ring = Ring([written], study.budget, 300, [symbol])
-            factors = [
-                factor for factor, _ in ring.factors(ring.ratio(written).top) if factor.degrees()[0] > 0
-            ]
-            if (
-                len(factors) != 1
-                or factors[0].degrees()[0] != 1
-                or any(a.has(symbol) for a in ring.atoms[1:])
-            ):
+            factors = [factor for factor, _ in ring.factors(ring.ratio(written).top) if factor.degrees()[0] > 0]
+            if len(factors) != 1 or factors[0].degrees()[0] != 1 or any(a.has(symbol) for a in ring.atoms[1:]):
                 continue
             constant, slope = ring.coefficients(factors[0], 0)
             options = [plain.of_ratio(ring, ring.reduced(-constant, slope))]
@@ -178,9 +164,7 @@ def herd_immunity_of(study: Study) -> HerdImmunity:
     periods = [len(cyclic_classes(linear.K[np.ix_(b, b)] > 0)) for b in cyclic]
     births = part(~infection.contact).any()
     if value is None:
-        raise RunError(
-            "no degree of immunity brings R0 to 1: infection persists without contacts, through births"
-        )
+        raise RunError("no degree of immunity brings R0 to 1: infection persists without contacts, through births")
     if max(periods, default=1) > 1 and not births:
         numbers = [spectral_radius(linear.K[np.ix_(b, b)]) ** p for b, p in zip(cyclic, periods, strict=True)]
         value, exponent = 1 - 1 / max(1, *numbers), periods[int(np.argmax(numbers))]
@@ -212,8 +196,7 @@ def _populations(study: Study) -> dict[str, np.ndarray]:
     for label in dict.fromkeys(labels[system.target[infection.contact]].tolist()):
         flows = infection.contact & (np.append(labels, -1)[system.target] == label)
         sources = [
-            system.names[u if u < system.size else v]
-            for u, v in zip(origin[flows], system.target[flows], strict=True)
+            system.names[u if u < system.size else v] for u, v in zip(origin[flows], system.target[flows], strict=True)
         ]
         name = " and ".join(dict.fromkeys(source.partition("[")[0] for source in sources))
         found[name] = found.get(name, flows) | flows

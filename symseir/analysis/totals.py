@@ -89,9 +89,11 @@ def _null_space(change: np.ndarray, gross: np.ndarray, rows: np.ndarray) -> Tota
         basis[:, order[:rank]] = -linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:]).T
     pivots = _echelon(basis)
     basis[np.abs(basis) < 1e-11 * np.abs(basis).max(axis=1, keepdims=True)] = 0
-    basis *= scales[pivots, None] / scales
-    nearest = np.round(basis)
-    basis = np.where((np.abs(basis - nearest) < 1e-6) & (nearest != 0), nearest, basis)
+    sizes = scales[pivots, None] / scales
+    # Whole numbers are taken for what is near them, provided that the total is then still conserved.
+    whole = np.where(np.abs(basis * sizes - np.round(basis * sizes)) < 1e-6, np.round(basis * sizes), basis * sizes)
+    exact = np.abs(whole / sizes @ change).max(axis=1) <= _ROUND_OFF * np.abs(basis).max(axis=1)
+    basis = np.where(exact[:, None], whole, basis * sizes)
     weights = np.zeros((len(basis), size))
     weights[:, rows] = basis
     return Totals(weights, rows[pivots])

@@ -49,9 +49,7 @@ class Tracer:
         # A total whose pivot is empty takes the place of another of its compartments' equations.
         self._equations = self._own.copy()
         for row, pivot in zip(weights, pivots, strict=True):
-            others = np.flatnonzero(
-                (row != 0)[surface.rows] & self._equations & ~np.isin(surface.rows, pivots)
-            )
+            others = np.flatnonzero((row != 0)[surface.rows] & self._equations & ~np.isin(surface.rows, pivots))
             if not occupied[pivot] and len(others):
                 self._equations[others[0]], self._equations[surface.rows == pivot] = False, True
         self.stalled = False
@@ -159,8 +157,6 @@ class Tracer:
         """Whether the curve goes through this place."""
         path = np.array([point.place for point in points])
         starts, chords = path[:-1], np.diff(path, axis=0)
-        shares = np.clip(
-            ((place - starts) * chords).sum(axis=1) / np.maximum((chords**2).sum(axis=1), 1e-300), 0, 1
-        )
+        shares = np.clip(((place - starts) * chords).sum(axis=1) / np.maximum((chords**2).sum(axis=1), 1e-300), 0, 1)
         gaps = np.linalg.norm(starts + shares[:, None] * chords - place, axis=1)
         return bool((gaps <= 1e-6 + 0.06 * np.linalg.norm(chords, axis=1)).any())

@@ -35,9 +35,7 @@ def function_of(study: Study, names: Sequence[str]) -> Function:
     inputs = study.system.inputs
     rows = [inputs.rows(name) for name in names]
     _ = study.basis
-    given = inputs.changed(
-        inputs.given[:, None], [r for own in rows for r in own], np.ones((sum(map(len, rows)), 1))
-    )
+    given = inputs.changed(inputs.given[:, None], [r for own in rows for r in own], np.ones((sum(map(len, rows)), 1)))
     if np.isnan(given).any() and not study.with_values(dict.fromkeys(names, 0.5)).valued:
         numbers(study.original.with_values(dict.fromkeys(names, 0.5)))
     typical = inputs.nearby(study.values, 0)[:, 0]
@@ -60,9 +58,7 @@ def function_of(study: Study, names: Sequence[str]) -> Function:
         members = np.asarray(members, float)
         members = members.reshape(-1, len(names)) if names else members
         if study.model is not study.original:  # events at the start stand between the values and the rates
-            return np.array(
-                [_alone(study, dict(zip(names, member, strict=True))) for member in members.tolist()]
-            )
+            return np.array([_alone(study, dict(zip(names, member, strict=True))) for member in members.tolist()])
         result, zeros = np.full(len(members), np.nan), members == 0
         patterns = [np.zeros(len(names), bool)] if not zeros.any(axis=1).all() else []
         patterns += list(np.unique(zeros[zeros.any(axis=1)], axis=0)) if zeros.any() else []
@@ -70,9 +66,7 @@ def function_of(study: Study, names: Sequence[str]) -> Function:
             chosen = (zeros == pattern).all(axis=1) & np.isfinite(members).all(axis=1)
             # Among many patterns, a rare one is cheaper done without a derivation.
             if len(patterns) > 40 and pattern.any() and chosen.sum() < 3:
-                result[chosen] = [
-                    _alone(study, dict(zip(names, m, strict=True))) for m in members[chosen].tolist()
-                ]
+                result[chosen] = [_alone(study, dict(zip(names, m, strict=True))) for m in members[chosen].tolist()]
             elif (anchor := anchored(pattern)) is not None:
                 result[chosen] = anchor(members[chosen])
         return result
@@ -104,9 +98,7 @@ class _Anchored:
         start = self.basis.recovery.start(both)
         somewhere = np.where(free.surface.free[:, None], self.system.arbitrary_state(), start)
         change = self.system.change(somewhere, both)[free.surface.rows]
-        cornered = any(
-            self.system.inputs.names[row].partition("[")[0] in self.system.cornered for row in self.rows
-        )
+        cornered = any(self.system.inputs.names[row].partition("[")[0] in self.system.cornered for row in self.rows)
         return cornered or bool(np.ptp(start, axis=1).any() or np.ptp(change, axis=1).any())
 
     @cached_property
@@ -126,9 +118,7 @@ class _Anchored:
         inputs, parts = self.system.inputs, [np.zeros(0)]
         width = max(1, _CHUNK // len(inputs.names))
         for first in range(0, len(members), width):
-            values = inputs.changed(
-                self.study.values, self.rows, members[first : first + width, self.columns].T
-            )
+            values = inputs.changed(self.study.values, self.rows, members[first : first + width, self.columns].T)
             found = self._by_formula(self.formula, values) if self.formula else self.numerically(values)
             negative = (values[: self.system.size][~self.system.signed] < 0).any(axis=0)
             parts.append(np.where(negative, np.nan, found))
@@ -212,9 +202,7 @@ class _Anchored:
             if not len(todo):
                 break
             first = np.where(surface.free[:, None], guess, start[:, todo])
-            found, good = surface.settle(
-                first, values[:, todo], start[:, todo], steps=4 if free.linear else 80
-            )
+            found, good = surface.settle(first, values[:, todo], start[:, todo], steps=4 if free.linear else 80)
             if not free.linear:
                 good &= ((found > 0) == (free.state > 0)).all(axis=0) if attempt == 0 else True
                 if free.spectrum.stable or attempt:

@@ -95,7 +95,7 @@ class _Page:
             yield from formula(f"where {entry}") if position == 0 else formula(entry, 8)
 
     def jacobian(self) -> Iterator[str]:
-        if self.count > _SMALL:
+        if self.count > (_SMALL // 2 if self.declared.groups else _SMALL):
             yield from prose(
                 f"{self.count} x {self.count}, too large to show. In Python it is model.jacobian."
             )

@@ -17,7 +17,7 @@ from sympy import Expr
 
 from symseir.model.declaration import Assignment, Domain, FlowRule
 from symseir.model.flows import vanishes
-from symseir.model.symbols import names_in
+from symseir.model.symbols import Total, names_in
 
 _MOST_TERMS = 400  # a product with more is left as one term
 Ends = tuple[Expr | None, Expr | None]
@@ -30,9 +30,7 @@ def split(
     by_domain: dict[Domain, list[Assignment]] = defaultdict(list)
     for equation in equations:
         by_domain[equation.over].append(equation)
-    return [
-        flow for domain, alike in by_domain.items() for flow in _split(alike, domain, definitions, varying)
-    ]
+    return [flow for domain, alike in by_domain.items() for flow in _split(alike, domain, definitions, varying)]
 
 
 def _split(
@@ -41,14 +39,19 @@ def _split(
     # The factor that reads the state -> the constant factor -> compartment -> its multiple of that term.
     terms: dict[Expr, dict[Expr, dict[Expr, Expr]]] = defaultdict(lambda: defaultdict(dict))
     for compartment, change, _ in equations:
-        for term in _terms(change):
+        for term in _with_exits_spelt_out(_terms(change, varying), compartment, definitions, varying):
             number, factors = term.as_coeff_mul()
             moving = [factor for factor in factors if not names_in(factor).isdisjoint(varying)]
             shares = terms[sympy.Mul(*moving)][sympy.Mul(*[f for f in factors if f not in moving])]
             shares[compartment] = shares.get(compartment, 0) + number
     rates: dict[Ends, list[Expr]] = defaultdict(list)
     strays = []
+    read = set().union(*(names_in(rule.value) for rule in (*equations, *definitions)))
+    shed = _shed(terms)
     for state_part, constants in terms.items():
+        # Where a term could pair in several ways, hosts come before virions, and both before counters.
+        for constant, shares in constants.items():
+            constants[constant] = dict(sorted(shares.items(), key=lambda s: (s[0].name not in read, s[0] in shed)))
         holders = dict.fromkeys(c for shares in constants.values() for c in shares)
         sources = [c for c in holders if vanishes(state_part, c, definitions)]
         for ends, parts in _pair(state_part, constants, sources).items():
@@ -63,27 +66,72 @@ def _split(
         else:
             rates[compartment, None].append(rate)
     order = {equation.target: position for position, equation in enumerate(equations)}
-    ranked = sorted(
-        rates, key=lambda e: (e[1] is None, order[e[1] if e[0] is None else e[0]], e[0] is not None)
-    )
+    ranked = sorted(rates, key=lambda e: (e[1] is None, order[e[1] if e[0] is None else e[0]], e[0] is not None))
     flows = [FlowRule(*ends, sympy.factor_terms(sympy.Add(*rates[ends])), domain) for ends in ranked]
     return [flow for flow in flows if flow.rate != 0]
 
 
-def _terms(expression: Expr) -> list[Expr]:
-    """Products multiplied out; powers, denominators and the arguments of functions are left whole."""
+def _terms(expression: Expr, varying: Collection[str]) -> list[Expr]:
+    """Products multiplied out; powers, denominators and the arguments of functions are left whole.
+
+    So is the pool in a contact such as beta*I*(N - I - R): it stands for a compartment.
+    """
     if expression.is_Add:
-        return [term for part in expression.as_ordered_terms() for term in _terms(part)]
+        return [term for part in expression.as_ordered_terms() for term in _terms(part, varying)]
     if expression.is_Mul:
-        factors = [_terms(factor) for factor in expression.args]
+        contact = sum(_varies(f, varying) for f in expression.args if not (f.is_Pow and f.exp == -1)) > 1
+        factors = [[f] if contact and _is_pool(f, varying) else _terms(f, varying) for f in expression.args]
         if math.prod(map(len, factors)) <= _MOST_TERMS:
             return [sympy.Mul(*combination) for combination in itertools.product(*factors)]
     return [expression]
 
 
-def _pair(
-    state_part: Expr, constants: dict[Expr, dict[Expr, Expr]], sources: list[Expr]
-) -> dict[Ends, list[Expr]]:
+def _varies(expression: Expr, varying: Collection[str]) -> bool:
+    return not names_in(expression).isdisjoint(varying)
+
+
+def _is_pool(factor: Expr, varying: Collection[str]) -> bool:
+    """Whether this is one number or name, less terms that read the state."""
+    if not factor.is_Add:
+        return False
+    whole = [term for term in factor.args if not term.could_extract_minus_sign()]
+    taken = [term for term in factor.args if term not in whole]
+    plain = len(whole) == 1 and (whole[0] == 1 or hasattr(whole[0], "name"))
+    # In S*(r - beta*I) the parts are rates, and not numbers of people.
+    people = whole == [1] or any(hasattr(-term, "name") for term in taken)
+    return plain and people and all(_varies(term, varying) for term in taken)
+
+
+def _with_exits_spelt_out(
+    terms: list[Expr], compartment: Expr, definitions: Sequence[Assignment], varying: Collection[str]
+) -> list[Expr]:
+    """A loss k*E, where k is defined as sigma + mu, as the two losses that it is."""
+    sums = {d.target.name: d for d in definitions if d.value.is_Add and d.target.name not in varying}
+    found = []
+    for term in terms:
+        rate = -term / compartment if sums else None
+        if (rule := sums.get(getattr(rate, "name", ""))) is None:
+            found.append(term)
+            continue
+        meaning = rule.value.xreplace(dict(zip(rule.target.args[1:], rate.args[1:], strict=True)))  # type: ignore[union-attr]
+        # A sum over a group has an index of its own, which must not capture the compartment's.
+        found += [term] if rule.value.has(Total) else _terms(-compartment * meaning, varying)
+    return found
+
+
+def _shed(terms: dict[Expr, dict[Expr, dict[Expr, Expr]]]) -> set[Expr]:
+    """The compartments that gain in proportion to another which loses nothing by it."""
+    compartments = {c for constants in terms.values() for shares in constants.values() for c in shares}
+    return {
+        gainer
+        for state_part, constants in terms.items()
+        for shares in constants.values()
+        for gainer, share in shares.items()
+        if state_part in compartments - {gainer} and share > max(0, -shares.get(state_part, 0))
+    }
+
+
+def _pair(state_part: Expr, constants: dict[Expr, dict[Expr, Expr]], sources: list[Expr]) -> dict[Ends, list[Expr]]:
     """Flows for the terms that share one state factor, as multiples of that factor."""
     flows: dict[Ends, list[Expr]] = defaultdict(list)
     for constant in sorted(constants, key=lambda c: len(sympy.Mul.make_args(c)) - (c == 1)):
@@ -91,13 +139,13 @@ def _pair(
         _take_back(constant, shares, flows, sources)
         # Only a compartment that the rate vanishes with can be its source, unless the rate is constant.
         losers = [c for c in shares if shares[c] < 0 and (c in sources or state_part == 1)]
-        for loser, gainer in itertools.product(losers, [c for c in shares if shares[c] > 0]):
+        # A gain of more than is lost, as in V' = 100*a*I, is production and not a move.
+        lost = -sum(shares[c] for c in losers)
+        for loser, gainer in itertools.product(losers, [c for c in shares if 0 < shares[c] <= lost]):
             amount = min(-shares[loser], shares[gainer])
             _add_flow(flows, (loser, gainer), amount, constant, shares)
         for compartment, share in shares.items():
-            _add_flow(
-                flows, (None, compartment) if share > 0 else (compartment, None), abs(share), constant, shares
-            )
+            _add_flow(flows, (None, compartment) if share > 0 else (compartment, None), abs(share), constant, shares)
     for source in sources:  # crowding such as (a - b)*N*E/K is one loss, not a loss and a birth
         if state_part != source and (source, None) in flows:
             flows[source, None] += [-part for part in flows.pop((None, source), [])]
@@ -115,9 +163,7 @@ def _add_flow(
                 shares[end] = shares.get(end, 0) + change
 
 
-def _take_back(
-    constant: Expr, shares: dict[Expr, Expr], flows: dict[Ends, list[Expr]], sources: list[Expr]
-) -> None:
+def _take_back(constant: Expr, shares: dict[Expr, Expr], flows: dict[Ends, list[Expr]], sources: list[Expr]) -> None:
     """Let a term such as the -p*beta of (1 - p)*beta reduce the flow that beta has already made."""
     for (source, target), parts in list(flows.items()):
         if not any(_is_fraction_of(constant, part) for part in parts):

@@ -1,0 +1,103 @@
+"""Models from the literature, analysed with no hints."""
+
+import numpy as np
+import pytest
+import sympy
+from analysis.catalogue import KINDS, LITERATURE, Oracle, expected, model
+from analysis.rewriting import REWRITINGS
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import symseir as ss
+from symseir.analysis.analyzing import analysis_of
+from symseir.analysis.arrays import evaluate
+from symseir.analysis.study import Study
+
+
+def brief(declared):
+    return analysis_of(Study(declared, {"time_budget": 600}), brief=True)
+
+
+def assert_same_formula(declared, formula, wanted):
+    """Equal at other values too, and at most half as long again."""
+    wanted = declared.expand(wanted)
+    for draw in np.random.default_rng(0).uniform(0.95, 1, (3, len(declared.parameters))):
+        point = {p.name: float(declared.values[p]) * u for p, u in zip(declared.parameters, draw, strict=True)}
+        assert evaluate(formula, point) == pytest.approx(evaluate(wanted, point), rel=1e-9)
+    assert sympy.count_ops(formula) <= 1.5 * sympy.count_ops(wanted)
+
+
+@pytest.mark.parametrize("name", LITERATURE)
+def test_the_literature_models_give_their_known_answers(name):
+    found, want = brief(model(name)), expected(name)
+    optional = set(want.get("infected_optional", ()))
+    assert set(found.infected) - optional == set(want["infected"]) - optional
+    key = "r0" if set(found.new_infections) == set(want["new_infections"]) else "r0_alternative"
+    assert set(found.new_infections) == set(want[key.replace("r0", "new_infections")])
+    assert found.r0.value == pytest.approx(want[f"{key}_value"], rel=1e-12)
+    if key in want:
+        assert_same_formula(model(name), found.r0.formula, want[key])
+    else:
+        assert found.r0.formula is None
+        assert found.r0.matrix.shape == (3, 3)
+    assert all(hypothesis.holds for hypothesis in found.r0.hypotheses)
+    steady = found.equilibria
+    assert steady.complete
+    assert steady.disease_free.state == pytest.approx(want["disease_free"], rel=1e-12)
+    assert steady.disease_free.stable is (found.r0.value < 1)
+    others = want.get("other_disease_free", [])
+    assert [point.state for point in steady.other_disease_free] == [pytest.approx(state) for state in others]
+    assert len(steady.endemic) == len(want.get("endemic", ()))
+    for state in want.get("endemic", ()):
+        stable = state.pop("stable")
+        assert [p.stable for p in steady.endemic if p.state == pytest.approx(state, rel=1e-9)] == [stable]
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_further_kinds_of_model_agree_with_a_second_route(name):
+    declared, want = model(name), expected(name)
+    found = brief(declared)
+    assert set(found.infected) == set(want["infected"].split())
+    assert set(found.new_infections) == set(want.get("new", found.new_infections))
+    if "r0" in want:
+        assert_same_formula(declared, found.r0.formula, want["r0"])
+    assert (found.r0.formula is not None) == ("r0" in want or "closed_form" in want)
+    steady = found.equilibria
+    assert steady.complete == want.get("complete", True)
+    stabilities = sorted(point.stable for point in steady.endemic)
+    assert stabilities == [False] * want.get("unstable", 0) + [True] * want.get("stable", 0)
+
+    names = [symbol.name for symbol in declared.compartments if symbol.name not in steady.left_out]
+    oracle = Oracle(declared, names)
+    rows = [names.index(name) for name in found.infected]
+    invading = np.array(oracle.jacobian([steady.disease_free[n] for n in names]), float)[np.ix_(rows, rows)]
+    F = np.array(found.r0.F.subs(list(found.r0.where.items())[::-1]).xreplace(dict(declared.values)), float)
+    assert found.r0.value == pytest.approx(np.abs(np.linalg.eigvals(F @ np.linalg.inv(F - invading))).max())
+    states = [np.array([point[name] for name in names]) for point in steady.endemic]
+    for point, state in zip(steady.endemic, states, strict=True):
+        sizes = np.abs(np.array(oracle.jacobian(state), float)) @ state
+        assert (np.abs(oracle.change(state)) <= 1e-10 * sizes).all()
+        assert point.eigenvalues[0].real == pytest.approx(oracle.leading_eigenvalue(state), rel=1e-5)
+    for root in oracle.roots(12):
+        if root[rows].sum() > 1e-7 * root.max():
+            assert any(np.allclose(root, state, rtol=1e-4) for state in states)
+
+
+@settings(max_examples=40)
+@given(st.sampled_from([*LITERATURE, *KINDS]), st.sampled_from(REWRITINGS), st.randoms(use_true_random=False))
+def test_a_model_written_another_way_gives_the_same_answers(name, rewriting, random):
+    if (name, rewriting.__name__) == ("siv_without_s", "as_collected_equations"):
+        return  # with its susceptible multiplied out, nothing tells a lost infection from a death
+    other, renamed = rewriting(model(name), random)
+    mine, theirs = (analysis_of(Study(m, {"time_budget": 0}), brief=True) for m in (model(name), other))
+    assert set(theirs.infected) == {renamed.get(name, name) for name in mine.infected}
+    assert theirs.r0.value == pytest.approx(mine.r0.value, rel=1e-10)
+    pairs = [(mine.equilibria.disease_free, theirs.equilibria.disease_free)]
+    for before, after in [*pairs, *zip(mine.equilibria.endemic, theirs.equilibria.endemic, strict=True)]:
+        assert after.state == pytest.approx({renamed.get(k, k): v for k, v in before.state.items()}, rel=1e-7)
+        assert after.stable == before.stable
+
+
+@pytest.mark.parametrize("name", [name for name in KINDS if "direction" in KINDS[name]["expect"]])
+def test_the_direction_of_the_bifurcation_is_the_known_one(name):
+    assert ss.bifurcation(model(name)).direction == expected(name)["direction"]
