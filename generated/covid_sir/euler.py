@@ -148,7 +148,7 @@ def _march(t, y, h, stop, c, control, times, visited, rows, counts):
             return _BLEW_UP, t, y, h
         except (ZeroDivisionError, ValueError):
             return _UNDEFINED, t, y, h
-    counts[0] += n - first
+    counts[0] += int(n - first)
     return _DONE, t, y, h
 
 
@@ -229,7 +229,7 @@ def _failure(status, t, y, p, control):
                    "Smooth it, as with tanh, or switch on and off at two different levels with events."),
     }[status]
     error = SolverError(f"{what} at t = {t:.6g}, where {COMPARTMENTS[blamed]} = {y[blamed]:.6g}\n{advice}")
-    error._status, error._time = status, t
+    error._status, error._time, error._state = status, t, y
     return error
 
 
@@ -275,9 +275,9 @@ def _overridden(declared, changes, kind):
 
 def _values(initial, parameters, needed=COMPARTMENTS):
     """The initial state and the parameters, as vectors. `needed` are the initial values that must be known."""
-    state, _ = _overridden(dict(zip(COMPARTMENTS, INITIAL, strict=True)), initial, "initial value")
-    parameters, _ = _overridden(PARAMETERS, parameters, "parameter")
-    y, p = list(state.values()), list(parameters.values())
+    y, p = INITIAL, list(_overridden(PARAMETERS, parameters, "parameter")[0].values())
+    if initial is not None:
+        y = list(_overridden(dict(zip(COMPARTMENTS, y, strict=True)), initial, "initial value")[0].values())
     if needed and min(y) < 0.0:
         for name, value in zip(COMPARTMENTS, y, strict=True):
             if value < 0.0:
@@ -340,4 +340,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: 25a3eb33176b80ab
+# symseir seal: 4853ac3b4a5f7643

@@ -277,7 +277,7 @@ def _march(t, y, h, stop, c, control, times, visited, rows, counts):
             return _BLEW_UP, t, y, h
         except (ZeroDivisionError, ValueError):
             return _UNDEFINED, t, y, h
-    counts[0] += n - first
+    counts[0] += int(n - first)
     return _DONE, t, y, h
 
 
@@ -290,11 +290,7 @@ def _adapt(t, y, h, stop, c, control, times, visited, rows, counts):
     end, near = control[1:3]
     rtol, atol, longest, patience = control[6:10]
     if h == 0.0:
-        # A small part of the time in which the state changes by its own size.
-        size, speed = _length(y), _length(_rhs(t, y, c))
-        h = 0.01*(end - t)
-        if 0.0 < size < speed*(end - t) < math.inf:
-            h = 0.5*rtol**(1/5)*size/speed
+        h = _first_step(t, y, c, control)
     due, growth, stiff = times[len(rows) if len(times) > 1 else 0], _GROW, 0
     while t < stop:
         h = min(h, longest)
@@ -333,6 +329,12 @@ def _adapt(t, y, h, stop, c, control, times, visited, rows, counts):
             visited.append(t)
             rows.append(y)
     return _DONE, t, y, h
+
+
+def _first_step(t, y, c, control):
+    """A small part of the time in which the state changes by its own size."""
+    span, rtol, size, speed = control[1] - t, control[6], _length(y), _length(_rhs(t, y, c))
+    return 0.5*rtol**(1/5)*size/speed if 0.0 < size < speed*span < math.inf else 0.01*span
 
 
 def _error_ratio(y, dy, rtol, atol):
@@ -463,7 +465,7 @@ def _failure(status, t, y, p, control):
                    "Smooth it, as with tanh, or switch on and off at two different levels with events."),
     }[status]
     error = SolverError(f"{what} at t = {t:.6g}, where {COMPARTMENTS[blamed]} = {y[blamed]:.6g}\n{advice}")
-    error._status, error._time = status, t
+    error._status, error._time, error._state = status, t, y
     return error
 
 
@@ -509,9 +511,9 @@ def _overridden(declared, changes, kind):
 
 def _values(initial, parameters, needed=COMPARTMENTS):
     """The initial state and the parameters, as vectors. `needed` are the initial values that must be known."""
-    state, _ = _overridden(dict(zip(COMPARTMENTS, INITIAL, strict=True)), initial, "initial value")
-    parameters, _ = _overridden(PARAMETERS, parameters, "parameter")
-    y, p = list(state.values()), list(parameters.values())
+    y, p = INITIAL, list(_overridden(PARAMETERS, parameters, "parameter")[0].values())
+    if initial is not None:
+        y = list(_overridden(dict(zip(COMPARTMENTS, y, strict=True)), initial, "initial value")[0].values())
     if needed and min(y) < 0.0:
         for name, value in zip(COMPARTMENTS, y, strict=True):
             if value < 0.0:
@@ -582,4 +584,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: 788f548903d7d9ba
+# symseir seal: 22d9cc0a312b754a

@@ -10,35 +10,33 @@ import typer
 
 from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments
 
-Backend = Annotated[
-    str | None, typer.Option(metavar="B", help="python or numba. Without it: whichever is quicker.")
+Backend = Annotated[str | None, typer.Option(metavar="B", help="python or numba. Without it: whichever is quicker.")]
+Method = Annotated[
+    str | None,
+    typer.Option(
+        metavar="M",
+        help="euler, heun, rk4, rkf45, abm, lsoda, radau, bdf or dop853. "
+        "Without it: adaptive rkf45, or lsoda if the model is stiff.",
+    ),
 ]
+Start = Annotated[float | None, typer.Option(metavar="T", help="The time to start at, if not the model's.")]
+Step = Annotated[float | None, typer.Option(metavar="H", help="A fixed step. rkf45 is adaptive without it.")]
+Rtol = Annotated[float | None, typer.Option(metavar="X", help="The relative tolerance (1e-8).")]
+Atol = Annotated[float | None, typer.Option(metavar="X", help="The absolute tolerance (1e-20).")]
+MaxStep = Annotated[float | None, typer.Option(metavar="H", help="The longest adaptive step.")]
 
 
 def simulate(
     model: ModelName,
-    method: Annotated[
-        str | None,
-        typer.Option(
-            metavar="M",
-            help="euler, heun, rk4, rkf45, abm, lsoda, radau, bdf or dop853. "
-            "Without it: adaptive rkf45, or lsoda if the model is stiff.",
-        ),
-    ] = None,
-    start: Annotated[
-        float | None, typer.Option(metavar="T", help="The time to start at, if not the model's.")
-    ] = None,
+    method: Method = None,
+    start: Start = None,
     end: End = None,
-    step: Annotated[
-        float | None, typer.Option(metavar="H", help="A fixed step. rkf45 is adaptive without it.")
-    ] = None,
-    every: Annotated[
-        float | None, typer.Option(metavar="DT", help="The time between rows; else one a step.")
-    ] = None,
-    rtol: Annotated[float | None, typer.Option(metavar="X", help="The relative tolerance (1e-8).")] = None,
-    atol: Annotated[float | None, typer.Option(metavar="X", help="The absolute tolerance (1e-20).")] = None,
+    step: Step = None,
+    every: Annotated[float | None, typer.Option(metavar="DT", help="The time between rows; else one a step.")] = None,
+    rtol: Rtol = None,
+    atol: Atol = None,
     first_step: Annotated[float | None, typer.Option(metavar="H", help="The first adaptive step.")] = None,
-    max_step: Annotated[float | None, typer.Option(metavar="H", help="The longest adaptive step.")] = None,
+    max_step: MaxStep = None,
     settings: Settings = None,
     backend: Backend = None,
     sum_over: Annotated[
@@ -47,9 +45,7 @@ def simulate(
     incidence: Annotated[
         bool, typer.Option("--incidence", help="Add each counter's growth since the row before.")
     ] = False,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the CSV here.")
-    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the CSV here.")] = None,
     plot: Plot = None,
     force: Force = False,
 ) -> None:

@@ -33,9 +33,7 @@ def require_numba() -> None:
         import numba  # noqa: F401
     except ImportError as error:
         hint = "Install it with: pip install numba. Or use the python back end."
-        raise InputError(
-            f"the numba back end needs Numba, which cannot be imported: {error}", hint=hint
-        ) from None
+        raise InputError(f"the numba back end needs Numba, which cannot be imported: {error}", hint=hint) from None
 
 
 def is_loaded(key: str) -> bool:
@@ -98,5 +96,5 @@ class _KernelCache:
 
             if not result.library.has_dynamic_globals:  # addresses that are valid only in this process
                 cache.write(self._entry(signature, result.codegen), dumps(result._reduce()))
-                if self.name == "_integrate":
+                if self.name in ("_integrate", "_blocks"):
                     cache.write(cache.key_of(self.key, "compiled"), True)

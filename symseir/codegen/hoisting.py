@@ -78,17 +78,13 @@ def hoist_constants(system: System, switches: Collection[str]) -> System:
     def hoist(node: Any, over: Domain) -> Any:
         if is_constant(node):
             return definitions.introduce("c", node, over) if _is_work(node) else node
-        if _is_leaf(node) or isinstance(
-            node, sympy.Piecewise
-        ):  # a branch may be undefined where it is not taken
+        if _is_leaf(node) or isinstance(node, sympy.Piecewise):  # a branch may be undefined where it is not taken
             return node
         if isinstance(node, Total):
             return Total(hoist(node.body, over), node.index)
         if node.is_Add or node.is_Mul:
             constant = node.func(*filter(is_constant, node.args))
-            return node.func(
-                hoist(constant, over), *[hoist(part, over) for part in node.args if not is_constant(part)]
-            )
+            return node.func(hoist(constant, over), *[hoist(part, over) for part in node.args if not is_constant(part)])
         return node.func(*[hoist(part, over) for part in node.args])
 
     used = system.needed([flow.rate for flow in system.flows], switches)[1]

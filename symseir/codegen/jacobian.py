@@ -53,9 +53,7 @@ def dense_jacobian(writer: Writer) -> Lines:
 
     def gradient(value: Expr) -> dict[Expr, Expr]:
         partials = _partials(value, moving).items()
-        slopes = {
-            x: sympy.Add(*[p * gradients[by][x] for by, p in partials if x in gradients[by]]) for x in states
-        }
+        slopes = {x: sympy.Add(*[p * gradients[by][x] for by, p in partials if x in gradients[by]]) for x in states}
         return {x: slope for x, slope in slopes.items() if slope != 0}
 
     def name(value: Expr, wanted: str) -> Expr:
@@ -93,9 +91,7 @@ def sparse_jacobian(writer: Writer) -> Lines:
         lines = []
         for reference, partial in _partials(value, moving).items():
             read.append(partial)
-            slope = (
-                f"{{{writer.place(reference)}: 1.0}}" if reference.name in states else gradient_of(reference)
-            )
+            slope = f"{{{writer.place(reference)}: 1.0}}" if reference.name in states else gradient_of(reference)
             lines.append(f"_chain({into}, {text(partial)}, {slope})")
         return lines or ["pass"]
 

@@ -62,8 +62,7 @@ def make_plan(model: Model, *, compiled: bool = False) -> Plan:
         tables=tables_of(model),
         writer=writer,
         vectors=Unrolled(writer) if system.unrolled else Looped(writer),
-        follows_time="t"
-        in system.needed([*(flow.rate for flow in system.flows), *watched], switches.names)[1],
+        follows_time="t" in system.needed([*(flow.rate for flow in system.flows), *watched], switches.names)[1],
         constants=restarts.constants_body(writer, switches),
         jacobian=dense_jacobian(writer) if system.unrolled else sparse_jacobian(writer),
         switches=restarts.switches_body(writer, switches),
@@ -79,9 +78,7 @@ def make_plan(model: Model, *, compiled: bool = False) -> Plan:
 def _steering_only(system: System, switches: Switches) -> Switches:
     """A switch that only an output or an event's new value reads is no reason to restart."""
     steering = restarts.steering(system)
-    crossings = tuple(
-        dict.fromkeys(crossing for crossing in switches.crossings if crossing.switch in steering)
-    )
+    crossings = tuple(dict.fromkeys(crossing for crossing in switches.crossings if crossing.switch in steering))
     return replace(switches, watched=switches.watched & steering, crossings=crossings)
 
 

@@ -44,9 +44,7 @@ class PythonPrinter(Printer):
         ):
             return (self(node.lhs), ATOM) if isinstance(node, sympy.Ne) else (f"not {self(node.lhs)}", NOT)
         if node.is_Add and len(node.args) > _LONGEST_SUM:
-            parts = (
-                sympy.Add(*node.args[i : i + _LONGEST_SUM]) for i in range(0, len(node.args), _LONGEST_SUM)
-            )
+            parts = (sympy.Add(*node.args[i : i + _LONGEST_SUM]) for i in range(0, len(node.args), _LONGEST_SUM))
             return " + ".join(self(part, ATOM) for part in parts), SUM
         return super().print(node)
 

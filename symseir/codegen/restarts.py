@@ -140,8 +140,7 @@ def levels_body(writer: Writer) -> Lines:
             tests = [now >= time for time in event.at] or [event.when]
             levels.append(sympy.Add(*[sympy.Piecewise((1, test), (0, True)) for test in tests]))
     entries = [
-        f"    {writer.text(level)},  # {as_text(e.name)}"
-        for level, e in zip(levels, writer.system.events, strict=True)
+        f"    {writer.text(level)},  # {as_text(e.name)}" for level, e in zip(levels, writer.system.events, strict=True)
     ]
     return [*writer.preamble(levels), "return [", *entries, "]"]
 
@@ -161,9 +160,7 @@ def firings(writer: Writer) -> Iterator[Firing]:
             place = text.position(target, slots[target.name].offset)
             lines += writer.loop(over, [f"{vector}[{place}] = {text(value)}  # {as_text(str(target))}"])
         for move in event.moves:
-            lines += writer.loop(
-                move.over, [f"total = {text(move.rate)}", *transfer(writer, move, "y", "total")]
-            )
+            lines += writer.loop(move.over, [f"total = {text(move.rate)}", *transfer(writer, move, "y", "total")])
         yield Firing(event, lines)
 
 

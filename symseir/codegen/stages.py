@@ -44,9 +44,7 @@ def weighted(terms: Terms) -> str:
     for weight, names in alike.items():
         size, total = abs(weight), " + ".join(names)
         factor = "" if size == 1 else f"{size}.0*" if size.denominator == 1 else f"{size}*"
-        text += (
-            (" - " if weight < 0 else " + ") + factor + (f"({total})" if names[1:] and weight != 1 else total)
-        )
+        text += (" - " if weight < 0 else " + ") + factor + (f"({total})" if names[1:] and weight != 1 else total)
     text = text.removeprefix(" + ") if text.startswith(" + ") else "-" + text.removeprefix(" - ")
     scale = "h" if common == 1 else "dt"
     return f"{scale}*({text})" if " " in text or text.startswith("-") else f"{scale}*{text}"
@@ -87,10 +85,7 @@ class Unrolled:
         if not tag:
             return [self.writer.text.names(state) for state in self.states]
         prefix, suffix = ("d", tag[1:]) if tag.startswith("d") else ("", tag)
-        return [
-            self.writer.text.names(f"{prefix}{state}_{suffix}".rstrip("_"), (state, tag))
-            for state in self.states
-        ]
+        return [self.writer.text.names(f"{prefix}{state}_{suffix}".rstrip("_"), (state, tag)) for state in self.states]
 
     def opening(self, *, whole: bool = True) -> Lines:
         """Unpack the state, all of it or what the rates read, and the constants."""
@@ -147,9 +142,7 @@ class Unrolled:
         pairs = zip(self.names("error"), self.names(""), strict=True)
         parts = [f"abs({error})/(atol + rtol*abs({value}))" for error, value in pairs]
         largest = (
-            ["return max(", *indented(f"{part}," for part in parts), ")"]
-            if len(parts) > 1
-            else [f"return {parts[0]}"]
+            ["return max(", *indented(f"{part}," for part in parts), ")"] if len(parts) > 1 else [f"return {parts[0]}"]
         )
         return [*self.unpack("", "y"), *self.unpack("error", "dy"), *largest]
 
@@ -229,11 +222,7 @@ def transfer(writer: Writer, flow: FlowRule, vector: str, amount: str) -> Lines:
     """Take `amount` from the flow's source and give it to its target."""
     ends = [(end, sign) for end, sign in ((flow.source, "-"), (flow.target, "+")) if end is not None]
     lines = [f"{vector}[{writer.place(end)}] {sign}= {amount}  # {as_text(str(end))}" for end, sign in ends]
-    if (
-        len(ends) == 2
-        and ends[0][0].name == ends[1][0].name
-        and ends[0][0].free_symbols != ends[1][0].free_symbols
-    ):
+    if len(ends) == 2 and ends[0][0].name == ends[1][0].name and ends[0][0].free_symbols != ends[1][0].free_symbols:
         return [
             f"if {writer.place(flow.source)} != {writer.place(flow.target)}:",
             *(f"    {line}" for line in lines),

@@ -51,9 +51,7 @@ class Writer:
     def unpack(self, vector: str, slots: Mapping[str, Slot], used: Collection[str]) -> Lines:
         wanted = [name for name in slots if name in used]
         if self.system.unrolled and wanted and not (self.compiled and vector == "p"):
-            return [
-                f"{packed([self.text.names(name) if name in used else '_' for name in slots])} = {vector}"
-            ]
+            return [f"{packed([self.text.names(name) if name in used else '_' for name in slots])} = {vector}"]
         places = ((name, slots[name]) for name in wanted)
         return [
             f"{self.text.names(name)} = {vector}[{slot.offset}{f':{slot.offset + slot.size}' if slot.sizes else ''}]"

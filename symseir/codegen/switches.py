@@ -58,9 +58,7 @@ def extract_switches(system: System, series: Mapping[str, Series]) -> tuple[Syst
         extractor.add_series(name, position, data)
     for rule in system.definitions:
         extractor.add(
-            rule._replace(
-                value=extractor.lower(rule.value, rule.over, guarding=rule.target.name in extractor.guards)
-            )
+            rule._replace(value=extractor.lower(rule.value, rule.over, guarding=rule.target.name in extractor.guards))
         )
     system = replace(system.rewritten(extractor.lower), definitions=tuple(extractor.definitions.rules))
     found = extractor
@@ -102,9 +100,7 @@ class _Extractor:
 
     def add_series(self, name: str, position: int, data: Series) -> None:
         def part(which: int) -> Expr:
-            switch = self.definitions.introduce(
-                "switch", Piece(sympy.Integer(position), sympy.Integer(which)), ()
-            )
+            switch = self.definitions.introduce("switch", Piece(sympy.Integer(position), sympy.Integer(which)), ())
             self.names[switch.name] = None
             return switch
 
@@ -126,12 +122,8 @@ class _Extractor:
             node = as_branches(node)
         if isinstance(node, sympy.Piecewise):
             return self.lower_branches(node, over, guard, guarding)
-        is_partial = isinstance(node, _PARTIAL) or (
-            node.is_Pow and not (node.exp.is_Integer and node.exp > 0)
-        )
-        node = node.func(
-            *[self.lower(part, over, guard, guarding=guarding or is_partial) for part in node.args]
-        )
+        is_partial = isinstance(node, _PARTIAL) or (node.is_Pow and not (node.exp.is_Integer and node.exp > 0))
+        node = node.func(*[self.lower(part, over, guard, guarding=guarding or is_partial) for part in node.args])
         if not self.varies(node):
             return node
         if isinstance(node, Relational):

@@ -50,9 +50,7 @@ def tables_of(model: Model) -> Tables:
         for position, member in enumerate(member for family in families for member in family.members)
     }
     derived = formulas(declared, Site())
-    scratch = {
-        symbol.name: f"defined[{as_string(symbol.name)}]" for symbol in derived if symbol.name not in places
-    }
+    scratch = {symbol.name: f"defined[{as_string(symbol.name)}]" for symbol in derived if symbol.name not in places}
     text = PythonPrinter(Names(), {}, Ordering.of(declared), places | scratch)
     lines = ["defined = {}"] if scratch else []
     for symbol, value in derived.items():
@@ -67,14 +65,10 @@ def tables_of(model: Model) -> Tables:
         for event in declared.events
         if event.every is not None and not event.every.is_number
     ]
-    return Tables(
-        states, parameters, [symbol.name for symbol in derived if symbol.name in places], lines, periods
-    )
+    return Tables(states, parameters, [symbol.name for symbol in derived if symbol.name in places], lines, periods)
 
 
-def _families(
-    declared: Declaration, quantities: Iterable[Quantity], known: Mapping[str, Expr]
-) -> Iterator[Family]:
+def _families(declared: Declaration, quantities: Iterable[Quantity], known: Mapping[str, Expr]) -> Iterator[Family]:
     for name, groups, values in quantities:
         members = declared.members(name)
         numbers = (known.get(member, value) for member, value in zip(members, values, strict=True))

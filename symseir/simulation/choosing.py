@@ -7,29 +7,31 @@ That way the total is never much more than twice what hindsight would have achie
 from __future__ import annotations
 
 import sys
+import threading
 from time import perf_counter
 from types import ModuleType
 from typing import Any
 
 from symseir.codegen.compiling import has_numba, is_cached, is_loaded, require_numba
 from symseir.errors import InputError
-from symseir.simulation.running import DEFAULT_METHOD, SCIPY_METHODS, Request
+from symseir.simulation.running import DEFAULT_METHOD, SCIPY_METHODS, Request, Solvers
 from symseir.simulation.solution import Solution
 from symseir.simulation.solvers import Prepared
 from symseir.simulation.vetting import run_vetted
 
 # Seconds, on an ordinary machine. Only their ratios to plain Python's speed matter.
-_IMPORTING, _LOADING, _COMPILING = 0.5, 0.05, 3.0
-_A_TERM = 1e-7  # one flow or one state, in one evaluation of the rates
+_IMPORTING, _LOADING, _COMPILING = 0.5, 0.05, 4.0
+_LONG = 10.0  # in plain Python, for a run that is noticeable even when compiled
+_A_TERM = 5e-8  # one state or one parameter, in one evaluation of the rates
 _EVALUATIONS = 4  # of the rates, in a typical step
 
 
-def repays_compiling(prepared: Prepared, method: str, template: str, seconds: float) -> bool:
+def repays_compiling(prepared: Prepared, method: str, kind: str, seconds: float) -> bool:
     """Whether to use Numba for work that would take plain Python so many `seconds`."""
-    key = prepared.code.kernels_key(method, template)
+    key = prepared.code.kernels_key(method, kind)
     if is_loaded(key):
         return True
-    seconds += prepared.code.spent.get((method, template), 0.0)
+    seconds += prepared.code.spent.get((method, kind), 0.0)
     starting = _LOADING + (0.0 if "numba" in sys.modules else _IMPORTING)
     if seconds < starting or not has_numba() or (seconds < starting + _COMPILING and not is_cached(key)):
         return False
@@ -40,9 +42,9 @@ def repays_compiling(prepared: Prepared, method: str, template: str, seconds: fl
     return True
 
 
-def spend(prepared: Prepared, method: str, template: str, seconds: float) -> None:
+def spend(prepared: Prepared, method: str, kind: str, seconds: float) -> None:
     spent = prepared.code.spent
-    spent[method, template] = spent.get((method, template), 0.0) + seconds
+    spent[method, kind] = spent.get((method, kind), 0.0) + seconds
 
 
 def seconds_a_step(module: ModuleType) -> float:
@@ -51,18 +53,40 @@ def seconds_a_step(module: ModuleType) -> float:
 
 def run_on(prepared: Prepared, request: Request, backend: str | None) -> Solution:
     """The run in `backend`, or with None in whichever should be quicker."""
-    if backend is not None:
-        return run_vetted(prepared.solvers(backend), request)
     method = request.method or DEFAULT_METHOD
-    if method in SCIPY_METHODS:
-        return run_vetted(prepared.python, request)
-    if repays_compiling(prepared, method, "solver", _foreseen(prepared.python.plain(method), request)):
+    if method in SCIPY_METHODS or backend not in (None, "numba"):
+        return run_vetted(prepared.solvers(backend or "python"), request)
+    # An adaptive run's limit on steps keeps it short once it is compiled.
+    is_ready = prepared.code.has_compiled(method)
+    if is_ready and method == DEFAULT_METHOD and request.step is None:
         return run_vetted(prepared.numba, request)
+    seconds = _foreseen(prepared.python.plain(method), request)
+    if is_ready or backend or repays_compiling(prepared, method, "solver", seconds):
+        return (_interruptibly if seconds > _LONG else run_vetted)(prepared.solvers("numba"), request)
     began = perf_counter()
     run = run_vetted(prepared.python, request)
     if run.method == method:
         spend(prepared, method, "solver", perf_counter() - began)
     return run
+
+
+def _interruptibly(solvers: Solvers, request: Request) -> Solution:
+    """A kernel does not look for Ctrl-C, so a long one runs in a thread that can be abandoned."""
+    from concurrent.futures import Future
+
+    future: Future[Solution] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(run_vetted(solvers, request))
+        except BaseException as error:
+            future.set_exception(error)
+
+    thread = threading.Thread(target=work, name="symseir run", daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.1)
+    return future.result()
 
 
 def _foreseen(module: ModuleType, request: Request) -> float:

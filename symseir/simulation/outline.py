@@ -34,7 +34,5 @@ def outline_of(model: Model) -> Outline:
         groups=dict(declared.groups),
         shapes={name: shape for name, shape in declared.shapes.items() if shape},
         series={name: (data.times, data.values, data.linear) for name, data in declared.series.items()},
-        event_times=tuple(
-            float(at) for e in declared.events if e.every is None for at in e.at if at.is_number
-        ),
+        event_times=tuple(float(at) for e in declared.events if e.every is None for at in e.at if at.is_number),
     )

@@ -28,18 +28,14 @@ def prepare_file(source: str, changes: Mapping[str, str]) -> Prepared:
     path = locate(source)
     # Plain numbers are put in afterwards, so that one entry serves them all.
     plain = {name: float(text) for name, text in changes.items() if _DECIMAL.fullmatch(text)}
-    for held, later in (
-        (({}, plain), (changes, {})) if plain and len(plain) == len(changes) else ((changes, {}),)
-    ):
+    for held, later in (({}, plain), (changes, {})) if plain and len(plain) == len(changes) else ((changes, {}),):
         if (entry := cache.read(_key(path, held))) is not None:
             digests, messages, outline, particulars = entry
             outline, particulars = Outline(*outline), Particulars(*particulars)
             changed = _with_numbers(outline, particulars, later)
             if changed is not None and all(_digest(Path(name)) == digest for name, digest in digests):
                 _warn(messages)
-                return Prepared(
-                    outline, changed, partial(_load_again, source, held, particulars), particulars
-                )
+                return Prepared(outline, changed, partial(_load_again, source, held, particulars), particulars)
     return _prepare_afresh(source, path, changes)
 
 
@@ -87,15 +83,11 @@ def _prepare_afresh(source: str, path: Path, changes: Mapping[str, str]) -> Prep
         files_read.reset(token)
     digests = [(str(name), hashlib.sha256(data).digest()) for name, data in contents.items()]
     for held, prepared in variants if changes else variants[:1]:
-        cache.write(
-            _key(path, held), (digests, messages, tuple(prepared.outline), tuple(prepared.particulars))
-        )
+        cache.write(_key(path, held), (digests, messages, tuple(prepared.outline), tuple(prepared.particulars)))
     return variants[1][1]
 
 
-def _with_numbers(
-    outline: Outline, particulars: Particulars, numbers: Mapping[str, float]
-) -> Particulars | None:
+def _with_numbers(outline: Outline, particulars: Particulars, numbers: Mapping[str, float]) -> Particulars | None:
     """The particulars with other numbers. None for any change that the model itself should judge."""
     initial = dict(zip((*outline.compartments, *outline.counters), particulars.initial, strict=True))
     parameters = dict(particulars.parameters)

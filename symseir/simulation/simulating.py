@@ -9,8 +9,7 @@ from symseir.simulation.choosing import run_on
 from symseir.simulation.outline import Outline
 from symseir.simulation.running import Request
 from symseir.simulation.solution import Solution
-from symseir.simulation.solvers import prepare
-from symseir.simulation.solvers import solvers_of as solvers_of
+from symseir.simulation.solvers import Prepared, prepare
 
 if TYPE_CHECKING:
     from symseir.model.model import Model
@@ -42,15 +41,18 @@ def simulate(
     `backend` is "python" or "numba". With none, the quicker is used, counting the time to compile.
     """
     prepared = prepare(model)
-    if parameters:
+    if parameters and not _are_plain(prepared, parameters):
         if any(isinstance(v, str) or str(k) in prepared.outline.series for k, v in parameters.items()):
             prepared, parameters = prepare(model.with_values(parameters)), None
         else:
             parameters, initial = sort_values(prepared.outline, parameters, initial)
-    request = Request(
-        method, start, end, step, every, times, rtol, atol, first_step, max_step, parameters, initial
-    )
+    request = Request(method, start, end, step, every, times, rtol, atol, first_step, max_step, parameters, initial)
     return run_on(prepared, request, backend)
+
+
+def _are_plain(prepared: Prepared, parameters: Mapping[Any, Any]) -> bool:
+    """Whether these are parameters by name, with numbers. A loop of compiled runs would feel any more checking."""
+    return parameters.keys() <= prepared.particulars.parameters.keys() and str not in map(type, parameters.values())
 
 
 def sort_values(

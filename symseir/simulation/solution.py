@@ -32,6 +32,7 @@ class Record(NamedTuple):
     rejected: int
     parameters: Mapping[str, Any]  # the module's, for their names and order
     history: Sequence[tuple[int, Sequence[float]]]  # the parameters in force from each row on
+    span: tuple[float, float] = (0.0, 0.0)  # the start and the end
 
 
 class Solution(Displayed):
@@ -112,9 +113,7 @@ class Solution(Displayed):
         counters = dict.fromkeys(member.partition("[")[0] for member in self._outline.counters)
         if name.partition("[")[0] not in counters:
             hint = (
-                f"The counters are {listing(counters)}."
-                if counters
-                else 'Add one: cases = "S -> I" under [counters].'
+                f"The counters are {listing(counters)}." if counters else 'Add one: cases = "S -> I" under [counters].'
             )
             raise InputError(f"{name!r} is not a counter", hint=hint)
 
@@ -128,9 +127,7 @@ class Solution(Displayed):
             steps = [values[max(0, bisect_right(times, time) - 1)] for time in self.t]
             return np.interp(self.t, times, values) if linear else np.array(steps)
         if name not in record.parameters:
-            raise InputError(
-                f"the model has no parameter {name!r}", hint=did_you_mean(name, record.parameters)
-            )
+            raise InputError(f"the model has no parameter {name!r}", hint=did_you_mean(name, record.parameters))
         position = list(record.parameters).index(name)
         column = np.empty(len(self))
         for row, parameters in record.history:
@@ -150,14 +147,10 @@ class Solution(Displayed):
         merged: dict[str, list[int]] = {}
         for position, column in enumerate(self.names):
             family, _, labels = column.rstrip("]").partition("[")
-            kept = [
-                x for g, x in zip(shapes.get(family, ()), labels.split(","), strict=False) if g not in summed
-            ]
+            kept = [x for g, x in zip(shapes.get(family, ()), labels.split(","), strict=False) if g not in summed]
             merged.setdefault(f"{family}[{','.join(kept)}]" if kept else family, []).append(position)
         rows = np.column_stack([self.values[:, columns].sum(axis=1) for columns in merged.values()])
-        shapes = {
-            name: tuple(group for group in shape if group not in summed) for name, shape in shapes.items()
-        }
+        shapes = {name: tuple(group for group in shape if group not in summed) for name, shape in shapes.items()}
         return Solution(self._outline, self._record._replace(rows=rows, names=tuple(merged), shapes=shapes))
 
     def to_numpy(self) -> ndarray:
@@ -170,9 +163,7 @@ class Solution(Displayed):
             import pandas
         except ImportError:
             raise InputError("to_pandas needs pandas", hint="Install it with: pip install pandas") from None
-        return pandas.DataFrame(
-            self.to_numpy(), index=pandas.Index(self.t, name="t"), columns=list(self.names)
-        )
+        return pandas.DataFrame(self.to_numpy(), index=pandas.Index(self.t, name="t"), columns=list(self.names))
 
     def to_csv(
         self, path: str | os.PathLike[str] | None = None, *, incidence: bool = False, force: bool = False
@@ -202,8 +193,5 @@ def solution_lines(run: Solution, *, incidence: bool = False) -> Iterator[str]:
         while any(prefix + names[i] in names for i in counted):
             prefix += "_"
         names += [prefix + names[i] for i in counted]
-        rows = [
-            [*row, *(row[i] - last[i] for i in counted)]
-            for last, row in zip([rows[0], *rows], rows, strict=False)
-        ]
+        rows = [[*row, *(row[i] - last[i] for i in counted)] for last, row in zip([rows[0], *rows], rows, strict=False)]
     return csv_lines(["t", *names], ((time, *row) for time, row in zip(times, rows, strict=True)))

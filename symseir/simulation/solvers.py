@@ -37,27 +37,35 @@ class Code:
         self.model = remembered(model)
         self.source = remembered(self._source)
         self.module = remembered(self._module)
+        self._compiled: set[str] = set()
         self.spent: dict[Any, float] = {}  # seconds in plain Python, by kind of work
 
-    def kernels_key(self, method: str, template: str = "solver") -> str:
-        return cache.key_of(self.structure, method, template)
+    def has_compiled(self, method: str) -> bool:
+        return method in self._compiled
+
+    def kernels_key(self, method: str, kind: str = "solver") -> str:
+        return cache.key_of(self.structure, method, kind)
 
     def _source(self, method: str, compiled: bool, template: str) -> str:
         key = cache.key_of(self.structure, self.formulas, method, compiled, template)
         if (source := cache.read(key)) is None:
             from symseir.codegen.generating import plan_of
+            from symseir.codegen.lanes import Lanes
             from symseir.codegen.rendering import render
             from symseir.methods.catalogue import method_named
 
             table = method_named(method, SCIPY_METHODS)
-            source = render(plan_of(self.model(), compiled=compiled), table, f"{template}/module.py.jinja")
+            plan = plan_of(self.model(), compiled=compiled)
+            source = render(plan, table, f"{template}/module.py.jinja", lanes=Lanes(plan))
             cache.write(key, source)
         return str(source)
 
     def _module(self, method: str, compiled: bool) -> ModuleType:
         source = self.source(method, compiled, "solver")
         if compiled:
-            return load_compiled(source, self.kernels_key(method))
+            module = load_compiled(source, self.kernels_key(method))
+            self._compiled.add(method)
+            return module
         return load_source(source, "symseir_solver")
 
 
@@ -146,9 +154,7 @@ def prepare(model: Model) -> Prepared:
         }
 
     initial = tuple(numbers(*declared.compartments, *declared.counters).values())
-    particulars = Particulars(
-        structure_key(declared), open_values(declared), initial, numbers(*declared.parameters)
-    )
+    particulars = Particulars(structure_key(declared), open_values(declared), initial, numbers(*declared.parameters))
     # The model is built again from its declaration, because a reference to it would keep it alive.
     _prepared[model] = Prepared(outline_of(model), particulars, partial(from_declaration, declared))
     return _prepared[model]

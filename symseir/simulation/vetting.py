@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from symseir.errors import RunError, SymseirWarning
+from symseir.simulation.outline import Outline
 from symseir.simulation.running import ATOL, SCIPY_METHODS, Failure, Request, Solvers, attempt, integrate
 from symseir.simulation.solution import Record, Solution
 
@@ -42,30 +44,38 @@ def run_vetted(solvers: Solvers, request: Request) -> Solution:
         if fixed and (diagnosis := diagnose(solvers, request, None)):
             raise RunError(failure.message, hint=diagnosis.advice) from None
         raise
-    doubts = list(_coverage(solvers, request, record))
-    dip = deepest_dip(solvers, record, request.atol or ATOL)
-    if (
-        fixed
-        and (dip or _is_rough(solvers, request, record))
-        and (diagnosis := diagnose(solvers, request, record))
-    ):
+    outline, atol = solvers.outline, request.atol or ATOL
+    doubts = list(coverage(outline, *record.span)) if outline.series or outline.event_times else []
+    if outline.outputs:
+        doubts += _undefined_outputs(outline, record)
+    if not fixed and not doubts and _lowest(record.rows) > 10 * atol:  # as in most runs, which should stay quick
+        return Solution(outline, record)
+    dip = deepest_dip(solvers, record, atol)
+    troughs = [] if fixed else list(_troughs(solvers, record, atol))
+    if fixed and (dip or _is_rough(solvers, request, record)) and (diagnosis := diagnose(solvers, request, record)):
         if diagnosis.ruined:
             raise RunError(diagnosis.complaint, hint=diagnosis.advice)
         doubts.append(f"{diagnosis.complaint}. {diagnosis.advice}")
-    elif dip:
+    elif dip and not troughs:  # what grows from a trough with no correct digits may well be negative
         doubts.append(
             f"{dip.name} is negative, reaching {dip.value:.3g} at t = {dip.time:g}. "
             "Check that its outflows vanish when it is empty, and that no event takes more than it holds."
         )
-    if not fixed:
-        doubts += _troughs(solvers, record, request.atol or ATOL)
-    for doubt in doubts:
-        warnings.warn(doubt, SymseirWarning, stacklevel=3)
-    return Solution(solvers.outline, record)
+    for doubt in doubts + troughs:
+        warnings.warn(doubt, SymseirWarning, stacklevel=4)
+    return Solution(outline, record)
+
+
+def _undefined_outputs(outline: Outline, record: Record) -> Iterator[str]:
+    for position, name in enumerate(outline.outputs, len(record.names) - len(outline.outputs)):
+        for time, row in zip(record.times, record.rows, strict=True):
+            if math.isnan(row[position]):
+                yield f"the output {name} is undefined at t = {time:g}, and is given as nan wherever it is"
+                return
 
 
 def _lowest(rows: Any) -> float:
-    return float(rows.min() if hasattr(rows, "min") else min(map(min, rows)))
+    return float(rows.item(rows.argmin()) if hasattr(rows, "argmin") else min(map(min, rows)))
 
 
 def deepest_dip(solvers: Solvers, record: Record, atol: float = 0.0) -> Dip | None:
@@ -89,7 +99,7 @@ def _troughs(solvers: Solvers, record: Record, atol: float) -> Iterator[str]:
     for position in solvers.outline.populations:
         was_present, lost_at = False, None
         for time, value in zip(record.times, columns[position], strict=True):
-            if value > 1e6 * atol and lost_at is not None:
+            if abs(value) > 1e6 * atol and lost_at is not None:
                 yield (
                     f"{record.names[position]} fell to about atol = {atol:g} near t = {lost_at:g} and later grew "
                     "again, so the time of its return may be wrong. Run again with a far smaller atol."
@@ -100,12 +110,8 @@ def _troughs(solvers: Solvers, record: Record, atol: float) -> Iterator[str]:
                 lost_at = time
 
 
-def _coverage(solvers: Solvers, request: Request, record: Record) -> Iterator[str]:
-    outline = solvers.outline
-    if not outline.series and not outline.event_times:
-        return
-    start = solvers.chosen("rkf45" if record.method in SCIPY_METHODS else record.method)._START
-    start, end = start if request.start is None else request.start, record.times[-1]
+def coverage(outline: Outline, start: float, end: float) -> Iterator[str]:
+    """Series that do not cover the run, and events that it misses."""
     for name, (times, _, linear) in outline.series.items():
         # The last value of a stepwise series is meant to hold for a while: a table of policies ends so.
         if start < times[0] or (linear and end > times[-1]):
@@ -173,13 +179,9 @@ def diagnose(solvers: Solvers, request: Request, record: Record | None) -> Diagn
         return sound_dips or deepest_dip(solvers, trial) is None
 
     span = sound.times[-1] - sound.times[0]
-    suggestion = suggest_step(
-        method, step, eigenvalues, span, works, budget=2_000_000 // len(states[0]) ** 2 + 100
-    )
+    suggestion = suggest_step(method, step, eigenvalues, span, works, budget=2_000_000 // len(states[0]) ** 2 + 100)
     usable = suggestion is not None and span / suggestion <= module._MOST_STEPS
-    advice = (
-        f"Try a step of {suggestion:g} or less." if usable else "The model is too stiff: use --method lsoda."
-    )
+    advice = f"Try a step of {suggestion:g} or less." if usable else "The model is too stiff: use --method lsoda."
     faults = [] if stable else ["is unstable"]
     faults += [f"drives {dip.name} negative ({dip.value:.3g} at t = {dip.time:g})"] if dip else []
     size = max(abs(value) for row in states for value in row)

@@ -1,0 +1,141 @@
+"""What a sweep's module needs beyond the plan: chiefly the rates for a block of members at once.
+
+In a block, entry i of member j stands at i*width + j. A small model's scalar step is inlined into one loop
+over j. A large model keeps its loops over groups, and the loop over j goes inside them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from sympy import Expr, Symbol
+
+from symseir.codegen.plan import Plan
+from symseir.codegen.python import PythonPrinter
+from symseir.codegen.stages import Looped, stage_time
+from symseir.codegen.statements import Lines, Writer, indented
+from symseir.codegen.system import Slot
+from symseir.model.declaration import Assignment, Domain
+from symseir.model.printing import ATOM
+from symseir.model.symbols import Index, Member, Total
+
+WIDTH = 64
+_MOST_ENTRIES = 20_000  # of one member's state and constants; past this a block overflows the caches
+
+
+class Lanes:
+    width = WIDTH
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.writer = plan, plan.writer
+        self.states = sum(slot.size for slot in plan.system.states.values())
+        self.slots = _slots(self.writer, self.writer.constants, 0)
+        self.constants = sum(slot.size for slot in self.slots.values())
+        self.output_slots = _slots(self.writer, (o.target.name for o in plan.system.outputs), self.states)
+        self.readings = self.states + sum(slot.size for slot in self.output_slots.values())
+
+    @property
+    def applies(self) -> bool:
+        """A condition on the state stops each member at a time of its own, so no block could keep together."""
+        return not self.plan.changed and self.states + self.constants <= _MOST_ENTRIES
+
+    @property
+    def populations(self) -> list[int]:
+        declared = self.plan.declared
+        names = [q.name for q in declared.compartments for _ in q.values]
+        return [position for position, name in enumerate(names) if name not in declared.signed]
+
+    def outputs(self) -> Lines:
+        """Write the model's outputs into `out`, after the state."""
+        lines = self.writer.preamble(output.value for output in self.plan.system.outputs)
+        for name, (offset, sizes) in self.output_slots.items():
+            place = f"{offset}:{offset + math.prod(sizes)}" if sizes else offset
+            lines.append(f"out[{place}] = {self.writer.text.names(name)}")
+        return lines
+
+    def put_constants(self) -> Lines:
+        """Write one member's tuple `constants` into lane j of `c`."""
+        lines: Lines = []
+        for position, slot in enumerate(self.slots.values()):
+            if slot.sizes:
+                entry = f"c[({slot.offset} + i)*{WIDTH} + j] = constants[{position}][i]"
+                lines += [f"for i in range({slot.size}):", *indented([entry])]
+            else:
+                lines.append(f"c[{slot.offset * WIDTH} + j] = constants[{position}]")
+        return lines
+
+    @cached_property
+    def vectors(self) -> Looped:
+        writer = self.writer
+        text = _WidePrinter(writer.text.names, writer.text.sizes, writer.text.ordering)
+        return _WideVectors(_WideWriter(writer.system, text, True, writer.constants))
+
+
+def _slots(writer: Writer, names: Iterable[str], offset: int) -> dict[str, Slot]:
+    slots = {}
+    for name in names:
+        slots[name] = Slot(offset, writer.text.sizes.get(name, ()))
+        offset += slots[name].size
+    return slots
+
+
+class _WidePrinter(PythonPrinter):
+    """Reads lane `_j`, a name that no user's can become."""
+
+    def symbol(self, symbol: Symbol) -> tuple[str, int]:
+        if isinstance(symbol, Index) or symbol.name in self.local:
+            return super().symbol(symbol)
+        return f"{self.names(symbol.name)}[_j]", ATOM
+
+    def member(self, member: Member) -> str:
+        return f"{self.names(member.name)}[{_in_lane(self.position(member))}]"
+
+
+def _in_lane(position: str) -> str:
+    return f"np.uintp({WIDTH}*({position}) + _j)"  # unsigned, or Numba would test for a negative index
+
+
+@dataclass(frozen=True)
+class _WideWriter(Writer):
+    def zeros(self, size: int) -> str:
+        return f"np.zeros({size * WIDTH})"
+
+    def loop(self, over: Domain, body: Lines) -> Lines:
+        return super().loop(over, [f"for _j in range({WIDTH}):", *indented(body)])
+
+    def unpack(self, vector: str, slots: Mapping[str, Slot], used: Collection[str]) -> Lines:
+        return [
+            f"{self.text.names(name)} = {vector}[{slot.offset * WIDTH}:{(slot.offset + slot.size) * WIDTH}]"
+            for name, slot in slots.items()
+            if name in used
+        ]
+
+    def unpack_constants(self, used: Collection[str]) -> Lines:
+        return self.unpack("c", _slots(self, self.constants, 0), used)
+
+    def define(self, rules: Iterable[Assignment], text: Any = None) -> Lines:
+        lines: Lines = []
+        for target, value, over in rules:
+            lines.append(f"{self.text.names(target.name)} = {self.zeros(math.prod(self.text.sizes[target.name]))}")
+            if isinstance(value, Total):
+                lines += self.loop(over + self.whole(value), [f"{self.text(target)} += {self.text(value.body)}"])
+            else:
+                lines += self.loop(over, [f"{self.text(target)} = {self.text(value)}"])
+        return lines
+
+    def place(self, reference: Expr) -> str:
+        return _in_lane(super().place(reference))
+
+
+class _WideVectors(Looped):
+    def slopes(self, tag: str, state: str, node: Fraction = Fraction(0)) -> Lines:
+        return [f"{self.pack(tag)} = _wide_rhs({stage_time(node)}, {self.pack(state)}, c)"]
+
+    def _each(self, name: str, formula: str) -> Lines:
+        size = self.size * WIDTH
+        return [f"{name} = np.empty({size})", f"for i in range({size}):", f"    {name}[i] = {formula}"]

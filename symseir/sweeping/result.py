@@ -1,0 +1,192 @@
+"""The result of a sweep."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symseir.display import Displayed
+from symseir.errors import InputError, did_you_mean, listing
+from symseir.files.writing import check_replaceable, write_chunks
+from symseir.sweeping.columns import families
+from symseir.sweeping.job import Job, Outcome, Status
+from symseir.sweeping.statistics import LEVELS, partial_rank_correlations
+from symseir.sweeping.tables import sweep_lines, table_of
+
+if TYPE_CHECKING:
+    import pandas
+
+    from symseir.model.model import Model
+
+_REASONS: dict[int, str] = {
+    Status.UNDEFINED: "a rate is undefined",
+    Status.BLEW_UP: "the run blew up",
+    Status.STALLED: "the run stalled",
+    Status.STIFF: "the model is too stiff for this method",
+    Status.TOO_MANY: "the run reached the limit on steps",
+    Status.CHATTER: "a condition switches back and forth without end",
+    Status.INVALID: "a value is not finite or is out of range",
+    Status.RUINED: "the step is unstable",
+}
+
+
+def reason(status: int, stopped: float) -> str:
+    return _REASONS[status] + (f" at t = {stopped:.6g}" if status < Status.INVALID and math.isfinite(stopped) else "")
+
+
+class _UnknownColumn(InputError, KeyError):
+    pass
+
+
+class Sweep(Displayed):
+    """Runs of one model, the members, with other values each. Every array has the members first.
+
+    `sweep["I"]` is members by times; for a grouped name it is the sum. A failed member holds NaN.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        job: Job,
+        parameters: Mapping[str, np.ndarray],
+        outcome: Outcome,
+        r0: np.ndarray | None,
+        first: int = 0,
+    ) -> None:
+        self._model, self._job, self._outcome = model, job, outcome
+        self._parameters, self._r0, self._first = parameters, r0, first
+
+    def __repr__(self) -> str:
+        kept = [f"{listing(self.names, 6)} at {len(self.t)} times"] if self.names else []
+        kept += [f"summaries of {listing(self.summarised, 6)}"] if self.summarised else []
+        kept += [f"{self.failed.sum():,} failed"] if self.failed.any() else []
+        return (
+            f"<Sweep of {self.model.name} over {listing(self.parameters, 6)}: {len(self):,} members; {'; '.join(kept)}>"
+        )
+
+    def __len__(self) -> int:
+        return len(self._outcome.status)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def method(self) -> str:
+        return self._job.request.method or "rkf45"
+
+    @property
+    def parameters(self) -> Mapping[str, np.ndarray]:
+        """The values of each name that was varied."""
+        return dict(self._parameters)
+
+    @property
+    def r0(self) -> np.ndarray | None:
+        """Each member's R0, if it was asked for; NaN where there is none."""
+        return self._r0
+
+    @cached_property
+    def t(self) -> np.ndarray:
+        """The times that were kept; empty if only summaries were."""
+        return np.array(self._job.times, float)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The columns that have trajectories."""
+        return self._job.columns.names[: self._job.columns.kept] if self._job.times else ()
+
+    @property
+    def summarised(self) -> tuple[str, ...]:
+        """The columns that have a peak, a time of peak and a final value."""
+        return self._job.columns.names if self._job.summaries else ()
+
+    @property
+    def values(self) -> np.ndarray:
+        """An array of members by times by names."""
+        return self._outcome.table.reshape(len(self), len(self.t), len(self.names))
+
+    @cached_property
+    def failed(self) -> np.ndarray:
+        return self._outcome.status > Status.DONE
+
+    @cached_property
+    def failures(self) -> Mapping[int, str]:
+        """Why each failed member failed, by its position."""
+        _, _, status, stopped, _ = self._outcome
+        return {member: reason(status[member], stopped[member]) for member in np.flatnonzero(self.failed).tolist()}
+
+    def __getitem__(self, name: Any) -> np.ndarray:
+        name = str(name)
+        if name in self.names:
+            return self.values[:, :, self.names.index(name)]
+        members = [i for i, column in enumerate(self.names) if column.startswith(f"{name}[")]
+        if members and len(members) == len(families(self._job.outline)[name]):
+            return self.values[:, :, members].sum(axis=2)
+        raise _unknown(name, "trajectory", self.names, "Give times or every to keep trajectories.")
+
+    def _summary(self, kind: int, name: Any) -> np.ndarray:
+        if str(name) not in self.summarised:
+            raise _unknown(str(name), "summary", self.summarised, "Ask for them with summaries=True.")
+        return self._outcome.summaries[:, kind, self.summarised.index(str(name))]
+
+    def peak(self, name: Any) -> np.ndarray:
+        """A column's highest value in the run, between steps as well as at them."""
+        return self._summary(0, name)
+
+    def peak_time(self, name: Any) -> np.ndarray:
+        """When a column first reached its peak."""
+        return self._summary(1, name)
+
+    def final(self, name: Any) -> np.ndarray:
+        """A column's value at the end of the run."""
+        if not self.summarised and self.t[-1] == self._job.control[1]:
+            return self[name][:, -1]
+        return self._summary(2, name)
+
+    def quantiles(self, name: Any, levels: Sequence[float] = LEVELS) -> np.ndarray:
+        """An array of levels by times, over the members that did not fail."""
+        if not np.all((np.asarray(levels) >= 0) & (np.asarray(levels) <= 1)):
+            raise InputError(f"the levels of quantiles must be between 0 and 1, not {levels!r}")
+        if self.failed.all():
+            raise InputError("there are no quantiles, because every member failed")
+        return np.quantile(self[name][~self.failed], levels, axis=0)
+
+    def prcc(self, outcome: Any) -> dict[str, float]:
+        """The partial rank correlation of each varied name with `outcome`, such as `sweep.peak("I")`.
+
+        Members whose outcome is NaN are left out. A coefficient is NaN where ranks cannot tell it.
+        """
+        if np.shape(outcome) != (len(self),):
+            hint = 'Give one number a member, such as sweep.peak("I") or sweep["I"][:, -1].'
+            raise InputError(f"the outcome needs the shape ({len(self)},), not {np.shape(outcome)}", hint=hint)
+        return partial_rank_correlations(self._parameters, np.asarray(outcome, float))
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row for each member and kept time, with the columns of `to_csv`."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("to_pandas needs pandas", hint="Install it with: pip install pandas") from None
+        return pandas.DataFrame(table_of(self))
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None, *, force: bool = False) -> str | None:
+        """CSV at full precision, as text or written to `path`."""
+        if path is None:
+            return "".join(sweep_lines(self))
+        check_replaceable(Path(path), force=force)
+        write_chunks(Path(path), (line.encode() for line in sweep_lines(self)))
+        return None
+
+
+def _unknown(name: str, what: str, known: Sequence[str], remedy: str) -> InputError:
+    hint = f"{did_you_mean(name, known)}It has those of {listing(known)}." if known else remedy
+    return _UnknownColumn(f"the sweep kept no {what} of {name!r}", hint=hint)

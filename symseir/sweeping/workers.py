@@ -1,0 +1,104 @@
+"""Handing chunks to threads, an executor or a cluster, and taking their outcomes back in order."""
+
+from __future__ import annotations
+
+import os
+import queue
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import CancelledError, Future
+from typing import Any
+
+import numpy as np
+
+from symseir.errors import InputError, RunError, SymseirError
+from symseir.sweeping.chunks import run_chunk
+from symseir.sweeping.job import Job, Outcome
+
+_GLANCE = 0.1  # seconds between looks at the clock and the keyboard, while waiting
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Threads:
+    """Python joins a ThreadPoolExecutor at exit, so Ctrl-C would wait for a long member or for the compiler."""
+
+    def __init__(self, most: int) -> None:
+        self.most, self.started = most, 0
+        self.halt = np.zeros(1, bool)
+        self.tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def submit(self, function: Callable[..., Outcome], *arguments: Any) -> Future[Outcome]:
+        future: Future[Outcome] = Future()
+        self.tasks.put((future, function, arguments))
+        if self.started < self.most:
+            self.started += 1
+            threading.Thread(target=self._work, name="symseir sweep", daemon=True).start()
+        return future
+
+    def _work(self) -> None:
+        for future, function, arguments in iter(self.tasks.get, None):
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(function(*arguments, self.halt))
+                except BaseException as error:
+                    future.set_exception(error)
+
+    def close(self) -> None:
+        self.halt[0] = True
+        for _ in range(self.started):
+            self.tasks.put(None)
+
+
+def check_executor(executor: Any) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r:.60}")
+
+
+def outcomes(
+    job: Job, chunks: Iterable[np.ndarray], workers: int | None, executor: Any, waiting: Callable[[], None]
+) -> Generator[tuple[np.ndarray, Outcome], None, None]:
+    """Each chunk with its outcome. Only two chunks a worker are in hand at once, which bounds the memory."""
+    if executor is None and job.compiled_source is None:  # threads would only contend for the interpreter
+        yield from ((values, run_chunk(job, values)) for values in chunks)
+        return
+    is_dask = hasattr(executor, "nthreads")
+    if workers is None:
+        workers = (
+            max(cores(), 2 * sum(executor.nthreads().values()))
+            if is_dask
+            else getattr(executor, "_max_workers", cores())
+        )
+    pool = _Threads(workers) if executor is None else executor
+    options = {"pure": False} if is_dask else {}  # or Dask would hash every chunk
+    pending: deque[tuple[np.ndarray, Any]] = deque()
+
+    def oldest() -> tuple[np.ndarray, Outcome]:
+        while True:
+            try:
+                outcome = pending[0][1].result(_GLANCE if not (is_dask and pending[0][1].done()) else None)
+            except TimeoutError:
+                waiting()
+            else:
+                return pending.popleft()[0], outcome
+
+    try:
+        for values in chunks:
+            pending.append((values, pool.submit(run_chunk, job, values, **options)))
+            if len(pending) >= 2 * workers:
+                yield oldest()
+        while pending:
+            yield oldest()
+    except (Exception, CancelledError) as error:
+        if executor is None or isinstance(error, SymseirError):
+            raise
+        hint = "Check that the workers are running, and have this version of symseir."
+        raise RunError(f"the executor failed: {type(error).__name__}: {error}", hint=hint) from error
+    finally:
+        for _, future in pending:
+            future.cancel()
+        if executor is None:
+            pool.close()
