@@ -104,9 +104,14 @@ def _match(ends: Sequence[Expr | None], flow: FlowRule) -> tuple[FlowRule, dict[
     return (flow._replace(over=tuple(over.items())), meaning) if all(over.values()) else None
 
 
+def _has_factor(rate: Expr, source: Expr) -> bool:
+    combine = all if rate.is_Add else any if rate.is_Mul else None
+    return combine(_has_factor(part, source) for part in rate.args) if combine else bool(rate == source)
+
+
 def vanishes(rate: Expr, source: Expr, definitions: Sequence[Assignment]) -> bool:
     """Whether `rate` is zero when `source` is empty, judged at an arbitrary positive state and a few times."""
-    if source in sympy.Mul.make_args(rate):
+    if _has_factor(rate, source):
         return True
     rules = {rule.target.name: rule for rule in definitions}
     known: dict[Expr, Expr] = {}
