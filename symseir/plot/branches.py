@@ -16,7 +16,7 @@ from symseir.plot.runs import families
 from symseir.plot.style import BLUE, GREY, RED, drawing, expect, figure_of, legend, symbol
 
 _LOOKS: dict[bool, dict[str, Any]] = {
-    True: {"color": BLUE, "linestyle": "-", "label": "stable"},
+    True: {"color": BLUE, "linestyle": "-", "label": "stable", "zorder": 2.1},
     False: {"color": RED, "linestyle": "--", "label": "unstable"},
 }
 
@@ -41,7 +41,8 @@ def bifurcation(result: Branches, name: Any = None, *, ax: Axes | None = None) -
             changes = np.flatnonzero(np.diff(branch.stable)) + 1
             for start, stop in pairwise([0, *changes, len(heights)]):
                 part, look = slice(start, stop + 1), _LOOKS[bool(branch.stable[start])]
-                ax.plot(branch.values[part], heights[part], color=look["color"], linestyle=look["linestyle"])
+                ax.add_line(Line2D(branch.values[part], heights[part], **look)).set_label("_branch")
+        ax.autoscale_view()
         seen = {bool(stable) for branch in result.branches for stable in branch.stable}
         handles = [Line2D([], [], **look) for stable, look in _LOOKS.items() if stable in seen]
         for points, marker, label in (
@@ -51,7 +52,7 @@ def bifurcation(result: Branches, name: Any = None, *, ax: Axes | None = None) -
         ):
             if points:
                 x, y = zip(*((p.value, height(p.infected, p.state)) for p in points), strict=True)
-                handles += ax.plot(x, y, marker, mfc="white", mec="black", markersize=5.5, label=label)
+                handles += ax.plot(x, y, marker, mfc="white", mec="black", markersize=5.5, zorder=3, label=label)
         if result.span[0] <= result.value <= result.span[1]:
             handles.append(ax.axvline(result.value, color=GREY, ls=":", lw=1.3, zorder=1, label="declared value"))
         infected = families(result.infected) if name is None else [str(name)]

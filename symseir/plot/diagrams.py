@@ -24,10 +24,11 @@ from symseir.plot.routing import Layout, Stroke, lay_out
 from symseir.plot.style import FONTS, drawing, figure_of, line_style
 from symseir.plot.tex import mathtext
 
-MOST_COMPARTMENTS, MOST_ARROWS = 60, 200
+MOST_COMPARTMENTS, MOST_ARROWS = 60, 160
+_MOST_DRIVERS, _MOST_INFLUENCES = 5, 20  # dashed arrows to one flow, and in all
 _LONGEST = 27  # letters in a label; a longer rate is given a name
 _INK, _FAINT = "#222222", "#666666"
-_PAD, _LEADING = 6.0, 19.0  # points
+_PAD, _LEADING, _INDENT = 6.0, 19.0, 28.0  # points
 
 
 class Lettering(NamedTuple):
@@ -85,12 +86,20 @@ def _shortened(chart: Flowchart) -> tuple[list[Box], list[Box]]:
     return labels, key
 
 
+def _uncluttered(chart: Flowchart) -> Flowchart:
+    """Without dashed arrows where there would be a thicket of them. The rates still name what drives them."""
+    most = _MOST_DRIVERS
+    while sum(len(arrow.drivers) for arrow in chart.arrows if len(arrow.drivers) <= most) > _MOST_INFLUENCES:
+        most -= 1
+    return chart._replace(arrows=tuple(x if len(x.drivers) <= most else x._replace(drivers=()) for x in chart.arrows))
+
+
 def sketch(model: Model) -> Sketch:
-    chart = flowchart(model)
-    arrows = sum(1 + len(arrow.drivers) for arrow in chart.arrows)
+    chart = _uncluttered(flowchart(model))
+    arrows = len(chart.arrows)
     if len(chart.nodes) > MOST_COMPARTMENTS or arrows > MOST_ARROWS:
         raise InputError(
-            f"{len(chart.nodes)} compartments and {arrows} arrows are too many to draw; "
+            f"{len(chart.nodes)} compartments and {arrows} flows are too many to draw; "
             f"the limits are {MOST_COMPARTMENTS} and {MOST_ARROWS}",
             hint="Declare groups, or export the diagram as DOT for Graphviz.",
         )
@@ -124,8 +133,8 @@ def diagram(model: Model, *, ax: Axes | None = None) -> Figure:
     points = np.vstack([*corners, *(stroke.path for stroke in layout.strokes if stroke.path is not None)])
     low, high = points.min(axis=0), points.max(axis=0)
     room = max(high[0] - low[0], 330) / 6
-    notes = [_lettering(line, 11.5) for entry in key for line in lines(entry, room)]
-    widest = max((note.size[0] for note in notes), default=0)
+    notes = [(_INDENT * bool(i), _lettering(x, 11.5)) for entry in key for i, x in enumerate(lines(entry, room))]
+    widest = max((indent + note.size[0] for indent, note in notes), default=0)
     left, top = (low[0] + high[0] - widest) / 2, low[1]
     low = np.minimum(low, [left, top - _LEADING * len(notes) - 10 * bool(notes)]) - _PAD
     high = np.maximum(high, [left + widest, top]) + _PAD
@@ -145,8 +154,8 @@ def diagram(model: Model, *, ax: Axes | None = None) -> Figure:
         for stroke, label in zip(layout.strokes, labels, strict=False):
             assert stroke.label
             _write(ax, label, stroke.label.centre)
-        for place, note in enumerate(notes, 1):
-            _write(ax, note, np.array([left + note.size[0] / 2, top - _LEADING * place]))
+        for place, (indent, note) in enumerate(notes, 1):
+            _write(ax, note, np.array([left + indent + note.size[0] / 2, top - _LEADING * place]))
         ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
         ax.set_axis_off()
         return figure_of(ax)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.model.declaration import Declaration, FlowRule
+from symseir.model.declaration import FlowRule
 from symseir.model.model import Model, declaration
 from symseir.model.printing import is_negative
 from symseir.model.symbols import Member, Total
@@ -40,7 +40,7 @@ def flowchart(model: Model) -> Flowchart:
     declared = declaration(model)
     typeset = Typesetter(declared)
     position = {quantity.name: i for i, quantity in enumerate(declared.compartments)}
-    written = usual_forms(declared)
+    written = usual_forms(declared.flows)
     definitions = {rule.target.name: rule.value for rule in declared.definitions}
     bundles: dict[tuple[str | None, str | None], list[FlowRule]] = {}
     for rule in declared.flows:
@@ -60,10 +60,10 @@ def flowchart(model: Model) -> Flowchart:
     return Flowchart(tuple(typeset(written.get(name, name)) for name in position), tuple(arrows))
 
 
-def usual_forms(declared: Declaration) -> dict[str, Expr]:
+def usual_forms(flows: Iterable[FlowRule]) -> dict[str, Expr]:
     """How the flows first write each compartment over all its members, such as S[a]."""
     forms: dict[str, Expr] = {}
-    for rule in declared.flows:
+    for rule in flows:
         for end in (rule.source, rule.target):
             if isinstance(end, Member) and all(index.is_Symbol for index in end.indices):
                 forms.setdefault(end.name, end)

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from symseir.analysis import r0_function, results
@@ -55,6 +55,25 @@ def _axis(name: str, given: Any) -> np.ndarray:
     return np.linspace(values[0], values[1], _GRID) if len(values) == 2 else values
 
 
+def _shades(values: np.ndarray) -> tuple[list[float], list[Any], str]:
+    """Levels, with blues below 1 and oranges above. A few cells near a pole must not use up the colours."""
+    bulk = max(float(np.quantile(values, 0.9)), 1.5)
+    steep = values.max() > 3 * bulk
+    low, high = values.min(), bulk if steep else values.max()
+    if low < 1 < high:
+        below, above = (
+            np.asarray(MaxNLocator(n, steps=[1, 2, 5]).tick_values(*span))
+            for n, span in ((5, (low, 1)), (8, (1, high)))
+        )
+        levels = [*below[below < 1 - 1e-9], 1, *above[above > 1 + 1e-9]]
+    else:
+        levels = list(MaxNLocator(10, steps=[1, 2, 5]).tick_values(low - 0.01 * (low == high), high))
+    cold = sum(level < 1 - 1e-9 for level in levels[:-1]) if low < 1 else 0
+    blues = colormaps["Blues"](np.linspace(0.75, 0.2, cold))
+    oranges = colormaps["Oranges"](np.linspace(0.15, 0.85, len(levels) - 1 - cold + steep))
+    return levels, [*blues, *oranges], "max" if steep else "neither"
+
+
 def r0_map(model: Model, ranges: Mapping[Any, Any], *, ax: Axes | None = None) -> Figure:
     """R0 over two parameters, each given as (low, high) or as its values, with the line where R0 = 1."""
     if not isinstance(ranges, Mapping) or len(ranges) != 2:
@@ -68,23 +87,19 @@ def r0_map(model: Model, ranges: Mapping[Any, Any], *, ax: Axes | None = None) -
     if not values.count():
         raise RunError("R0 has no finite value over these ranges")
     with drawing(ax, (SIZE[0], 3.9)) as ax:
-        # Near a pole a few cells would use up all the colours.
-        bulk = float(np.quantile(values.compressed(), 0.95))
-        steep = values.max() > 3 * bulk
-        levels = MaxNLocator(12).tick_values(values.min(), bulk if steep else values.max())
-        filled = ax.contourf(x, y, values, levels=levels, cmap="viridis", extend="max" if steep else "neither")
-        bar = figure_of(ax).colorbar(filled, ax=ax, label=R0)
+        levels, colours, extend = _shades(values.compressed())
+        filled = ax.contourf(x, y, values, levels=levels, colors=colours, extend=extend)
+        bar = figure_of(ax).colorbar(filled, ax=ax, label=R0, ticks=levels, format="{x:g}")
         handles = []
         if values.min() < 1 < values.max():
-            look: dict[str, Any] = {"path_effects": [withStroke(linewidth=3.4, foreground="black")]}
-            ax.contour(x, y, values, levels=[1], colors="white", linewidths=1.8).set(**look)
-            bar.ax.axhline(1, color="white", linewidth=1.8, **look)
-            handles.append(Line2D([], [], color="white", linewidth=1.8, label=f"{R0} = 1", **look))
+            ax.contour(x, y, values, levels=[1], colors="black", linewidths=1.6)
+            bar.ax.axhline(1, color="black", linewidth=1.6)
+            handles.append(Line2D([], [], color="black", linewidth=1.6, label=f"{R0} = 1"))
         here = [float(model.values.get(name, math.nan)) for name in names]
         if x[0] <= here[0] <= x[-1] and y[0] <= here[1] <= y[-1]:
             handles += ax.plot(*here, "o", mfc="white", mec="black", clip_on=False, label="declared values")
         ax.set(xlabel=symbol(names[0], names), ylabel=symbol(names[1], names))
-        legend(ax, handles=handles)
+        legend(ax, above=True, handles=handles)
         return figure_of(ax)
 
 

@@ -92,10 +92,10 @@ def symbol(name: object, among: Iterable[str] = ()) -> str:
     return mathtext(Names([str(name), *among])(str(name)))
 
 
-def legend(ax: Axes, columns: int = 6, **options: Any) -> None:
-    """A legend, which in a figure of our own stands above the axes, where it can hide nothing."""
+def legend(ax: Axes, columns: int = 6, *, above: bool = False, **options: Any) -> None:
+    """A legend, which stands `above` the axes, where it can hide nothing, in any figure of our own."""
     count = len(options.get("handles") or ax.get_legend_handles_labels()[0])
-    if isinstance(ax.figure, Picture):
+    if above or isinstance(ax.figure, Picture):
         rows = -(-count // columns)
         options |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": -(-count // max(rows, 1))}
     else:

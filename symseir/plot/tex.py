@@ -73,7 +73,7 @@ class MathText:
             case Root(body):
                 return rf"\sqrt{{{self(body)}}}"
             case Fenced(body, left, right):
-                return self.fenced(body, COMMANDS.get(left, left), COMMANDS.get(right, right))
+                return self.fenced(body, left, right)
             case Sum(index, body):
                 return self.total(self(index), self(body))
             case Grid():
@@ -84,11 +84,15 @@ class MathText:
             return rf"\math{'cal' if atom.kind == 'script' else 'bf'}{{{atom.text}}}"
         if atom.kind in ("word", "function", "text", "number"):
             return self.upright(atom)
-        return "".join(COMMANDS.get(c, c) for c in atom.text)
+        spelt = "".join(COMMANDS.get(c, c) for c in atom.text)
+        slanted = atom.kind == "bracket" or atom.text in "/;" or "Α" <= atom.text <= "Ω"  # unlike in TeX
+        return rf"\mathrm{{{spelt}}}" if slanted else spelt
 
     def upright(self, atom: Atom) -> str:
         spelt = (
-            _MATHTEXT.get(c, c if c.isalnum() else f"{{{c}}}") for c in atom.text if c.isprintable() or c in _MATHTEXT
+            _MATHTEXT.get(c, c if c.isalnum() or (c == "." and atom.kind == "number") else f"{{{c}}}")
+            for c in atom.text
+            if c.isprintable() or c in _MATHTEXT
         )
         return rf"\mathrm{{{''.join(spelt)}}}"
 
@@ -96,7 +100,10 @@ class MathText:
         return self(box).replace(",", "{,}").replace(r"\{,}", r"\,")
 
     def fenced(self, body: Box, left: str, right: str) -> str:
-        return rf"\left{left}{self(body)}\right{right}" if is_tall(body) else f"{left}{self(body)}{right}"
+        first, last = (COMMANDS.get(sign, sign) for sign in (left, right))
+        if is_tall(body):
+            return rf"\left{first}{self(body)}\right{last}"
+        return self(Row((Atom("bracket", left), body, Atom("bracket", right))))
 
     def total(self, index: str, body: str) -> str:
         return rf"\,\Sigma_{{{index}}}\,{body}"

@@ -139,14 +139,18 @@ class Typesetter:
     def _factors(self, size: Box | None, factors: list[Expr]) -> Box:
         if size is None and len(factors) == 1:
             return self(factors[0])
-        # A sum reaches to the end of its term, so it comes last.
-        factors = sorted(factors, key=lambda factor: (isinstance(factor, Total), isinstance(factor, Same)))
+        # A sum, like a list of cases, reaches to the end of its term, so it comes last.
+        factors = sorted(
+            factors, key=lambda factor: (isinstance(factor, Total | sympy.Piecewise), isinstance(factor, Same))
+        )
         items: list[Box] = [] if size is None else [size]
         for position, factor in enumerate(factors, 1):
             box = self._factor(factor)
             if items and factor.is_Pow and factor.base.is_Number and not isinstance(box, boxes.Root):
                 items.append(boxes.DOT)
-            items.append(Fenced(box) if isinstance(factor, Total) and position < len(factors) else box)
+            items.append(
+                Fenced(box) if isinstance(factor, Total | sympy.Piecewise) and position < len(factors) else box
+            )
         return Row(tuple(items), product=True) if len(items) > 1 else items[0] if items else _numeral("1")
 
     def _product(self, product: Expr) -> Box:

@@ -99,7 +99,7 @@ class Contents:
                 lead = "At the start its" if timed else "Its"
                 found += [f"{lead} basic reproduction number is ", row(R0, EQUALS, number(analysis.r0.value)), ". "]
             if len(analysis.equilibria):
-                found += [f"{equilibrium_parts.census(analysis.equilibria).replace('The model', 'It')}. "]
+                found += [f"{equilibrium_parts.census(analysis.equilibria)}. "]
             if analysis.bifurcation:
                 found += ["The bifurcation at ", r0_parts.AT_THRESHOLD, f" is {analysis.bifurcation.direction}. "]
         if self.verification is not None:
@@ -137,10 +137,6 @@ class Contents:
         yield from r0_parts.answer(result, self.glossary)
         yield from r0_parts.hypotheses(result)
         yield from self._notes(result)
-        if result.readable is not None:
-            for symbol, meaning in self.analysis.equilibria.where.items():
-                if self.typeset(symbol) == R0 and meaning == result.readable:
-                    self.glossary.knows(symbol, meaning)
 
     def _equilibria(self) -> Iterator[Block]:
         result = self.analysis.equilibria

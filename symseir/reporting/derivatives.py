@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import string
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import sympy
 from sympy import Expr, Symbol
 
 from symseir.model.algebra import derivative
-from symseir.model.declaration import Declaration, Domain
+from symseir.model.declaration import Declaration, Domain, FlowRule
 from symseir.model.symbols import Index, Member, Total, indices_in
 from symseir.plot.flowchart import usual_forms
 from symseir.plot.typesetting import Same
@@ -26,11 +26,16 @@ def written_odes(declared: Declaration) -> dict[Expr, Expr] | None:
         found = {rule.target.name: (rule.target, rule.value) for rule in declared.equations}
         general = all(is_whole(over, declared) and _is_general(target) for target, _, over in declared.equations)
         return dict(found[name] for name in names) if general and len(found) == len(names) else None
-    forms = {name: Symbol(name) for name in names if not declared.shapes[name]} | usual_forms(declared)
+    return balances(declared, names, declared.flows)
+
+
+def balances(declared: Declaration, names: list[str], flows: Sequence[FlowRule]) -> dict[Expr, Expr] | None:
+    """Inflows less outflows for each name, if all its members have the same."""
+    forms = {name: Symbol(name) for name in names if not declared.shapes[name]} | usual_forms(flows)
     if len(forms) < len(names) or not all(map(_is_general, forms.values())):
         return None
     terms: dict[Expr, list[Expr]] = {forms[name]: [] for name in names}
-    for source, target, rate, over in declared.flows:
+    for source, target, rate, over in flows:
         for end, term in ((source, -rate), (target, rate)):
             if end is None:
                 continue

@@ -86,16 +86,20 @@ def _titled(result: results.Equilibria) -> dict[str, results.Equilibrium]:
 
 
 def census(result: results.Equilibria) -> str:
-    """As in "one disease-free equilibrium (stable) and no endemic equilibrium"."""
-    kinds = []
-    for title, points in (("disease-free", _disease_free(result)), ("endemic", result.endemic)):
-        verdicts = [{True: "stable", False: "unstable", None: "stability undecided"}[x.stable] for x in points]
-        told = ", ".join(f"{verdicts.count(x)} {x}" if len(points) > 1 else x for x in dict.fromkeys(verdicts))
-        count = counted(
-            len(points), f"{title} equilibrium", f"{title} equilibria" if points else f"{title} equilibrium"
-        )
-        kinds.append(f"{count} ({told})" if points else count)
-    return ("The model has " if result.complete else "A search found ") + " and ".join(kinds)
+    """As in "The disease-free state is unstable, and there is 1 endemic equilibrium (stable)"."""
+
+    def told(points: Sequence[results.Equilibrium]) -> str:
+        verdicts = [{True: "stable", False: "unstable", None: "of undecided stability"}[x.stable] for x in points]
+        kinds = dict.fromkeys(verdicts)
+        return ", ".join(f"{verdicts.count(x)} {x}" if len(kinds) > 1 else x for x in kinds)
+
+    count = len(result.endemic)
+    endemic = counted(count, "endemic equilibrium", "endemic equilibri" + ("a" if count else "um"))
+    lead = "a search found" if not result.complete else "there are" if count > 1 else "there is"
+    clause = f"{lead} {endemic}" + (f" ({told(result.endemic)})" if count else "")
+    if result.disease_free is None:
+        return clause[0].upper() + clause[1:]
+    return f"The disease-free state is {told([result.disease_free])}, and {clause}"
 
 
 def closed_form(form: results.ClosedForm, glossary: Glossary, where: results.Where, *, alone: bool) -> Iterator[Block]:
@@ -137,8 +141,8 @@ def _polynomial(coefficients: Sequence[Expr], unknown: Box, typeset: Typesetter)
 
 def equilibria(result: results.Equilibria, glossary: Glossary, *, headings: bool = True) -> Iterator[Block]:
     if len(result):
-        proof = "It is proved that no other is non-negative." if result.complete else "There may be others."
-        yield Paragraph(f"{census(result)} at the declared values. {proof}")
+        proof = "The list of endemic equilibria is proved complete." if result.complete else "There may be others."
+        yield Paragraph(f"{census(result)}. {proof}")
         yield from table(_titled(result), glossary.typeset)
         if result.left_out:
             left = by_family(result.left_out, glossary.typeset)

@@ -59,7 +59,7 @@ class Glossary:
 
     def __init__(self, typeset: Typesetter) -> None:
         self.typeset = typeset
-        self._given: dict[Symbol, Expr] = {}
+        self._given: dict[Box, Expr] = {}
         self._worded: set[str] = set()
 
     def explained(self, family: str) -> bool:
@@ -68,17 +68,17 @@ class Glossary:
         self._worded.add(family)
         return said
 
-    def knows(self, symbol: Symbol, meaning: Expr) -> None:
+    def knows(self, symbol: Box, meaning: Expr) -> None:
         self._given[symbol] = meaning
 
     def where(self, meanings: Mapping[Symbol, Expr], used: Iterable[Any], lead: str = "where") -> Iterator[Block]:
         wanted = {symbol for x in used if isinstance(x, sympy.Basic) for symbol in x.free_symbols}
         new = {}
         for symbol, meaning in reversed(list(meanings.items())):
-            if symbol in wanted and self._given.get(symbol) != meaning:
+            if symbol in wanted and self._given.get(self.typeset(symbol)) != meaning:
                 new[symbol] = meaning
                 wanted |= meaning.free_symbols
-        self._given |= new
+        self._given |= {self.typeset(symbol): meaning for symbol, meaning in new.items()}
         if new:
             yield Paragraph(lead)
             lines = [equation(self.typeset(symbol), self.typeset(new[symbol])) for symbol in reversed(new)]
@@ -93,5 +93,5 @@ def by_family(names: Iterable[str], typeset: Typesetter) -> list[Box]:
     found: list[Box] = []
     for family, listed in members.items():
         whole = len(listed) > 2 and len(listed) == len(typeset.declared.members(family))
-        found += [typeset(usual_forms(typeset.declared).get(family, family))] if whole else map(typeset, listed)
+        found += [typeset(usual_forms(typeset.declared.flows).get(family, family))] if whole else map(typeset, listed)
     return found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
+from itertools import pairwise
 
 from symseir.plot.boxes import SLASH, Atom, Box, Grid, Row, flattened, lines, row, width
 from symseir.plot.names import LATIN_LOOKING
@@ -82,8 +83,9 @@ class _LaTeX(MathText):
 
     def grid(self, grid: Grid) -> str:
         rows = [" & ".join(rf"\displaystyle {self(cell)}" for cell in cells) for cells in grid.rows]
-        name, gap = "cases" if grid.cases else "bmatrix", "[2ex]" * any(r"\frac" in line for line in rows)
-        return rf"\begin{{{name}}}" + f" \\\\{gap}\n".join(rows) + rf"\end{{{name}}}"
+        ends = [r" \\" + "[2ex]" * (r"\frac" in a + b) + "\n" for a, b in pairwise(rows)]
+        name, body = "cases" if grid.cases else "bmatrix", "".join(map(str.__add__, rows, [*ends, ""]))
+        return rf"\begin{{{name}}}{body}\end{{{name}}}"
 
 
 class _Running(_LaTeX):
@@ -95,7 +97,7 @@ class _Running(_LaTeX):
         return super().__call__(box)
 
     def fenced(self, body: Box, left: str, right: str) -> str:
-        return f"{left}{self(body)}{right}"
+        return self(Row((Atom("bracket", left), body, Atom("bracket", right))))
 
 
 latex = _LaTeX()

@@ -15,7 +15,7 @@ from symseir.plot.boxes import ARROW, EQUALS, Atom, Box, Fraction, Grid, Row, fl
 from symseir.plot.names import group_label
 from symseir.plot.typesetting import Same, Typesetter, number
 from symseir.reporting.blocks import Block, Code, Formulas, Paragraph, Part, Table, Text, aside, series, shortened
-from symseir.reporting.derivatives import Slopes, is_whole, written_odes
+from symseir.reporting.derivatives import Slopes, balances, is_whole, written_odes
 from symseir.reporting.formulas import LARGEST_MATRIX, differential, equation, letter, matrix
 
 _MOST_LINES = 60
@@ -27,8 +27,10 @@ def _value(model: Model, quantity: Quantity, typeset: Typesetter, *, total: bool
     written, first = quantity.values[0], exact[0]
     if len(exact) == 1 and written is not None:
         shown = flattened(typeset(written))
-        if first is None or (written.is_Rational and decimal_text(written) and width(shown) < 16):
+        if first is None:
             return shown
+        if written.is_Number and (not written.is_Rational or decimal_text(written)):
+            return number(float(first), 12)
         return number(float(first)) if width(shown) > 30 else row(shown, EQUALS, number(float(first)))
     values = [float(value) for value in exact if value is not None]
     if len(values) < len(exact):
@@ -106,7 +108,7 @@ def equations(typeset: Typesetter, most: int = _MOST_LINES) -> Iterator[Block]:
     ]
 
     def flows(listed: Sequence[FlowRule]) -> list[Block]:
-        colon = Atom("operator", ":")
+        colon = Atom("text", "  :  ")
         found = [(_ends(x, typeset), row(colon, typeset(x.rate), *_limits(x.over, typeset))) for x in listed]
         return shortened(Formulas(found), most)
 
@@ -120,8 +122,10 @@ def equations(typeset: Typesetter, most: int = _MOST_LINES) -> Iterator[Block]:
         meanings = [equation(typeset(name), typeset(meaning)) for name, meaning, _ in declared.definitions]
         yield from shortened(Formulas(meanings), most)
     if declared.counted:
-        yield Paragraph("The counters start at zero, and add up these flows:")
-        yield from flows(declared.counted)
+        yield Paragraph("The counters start at zero, and grow at these rates:")
+        counters = balances(declared, [counter.name for counter in declared.counters], declared.counted) or {}
+        lines = [equation(differential(typeset(name), time), typeset(rate)) for name, rate in counters.items()]
+        yield from shortened(Formulas(lines), most) if lines else flows(declared.counted)
     written = [*declared.equations, *declared.flows, *declared.definitions]
     yield from _indices(typeset, [part for rule in written for part in rule[:-1] if part is not None])
     if declared.events:

@@ -29,9 +29,9 @@ def infected_set(result: R0, typeset: Typesetter) -> Paragraph:
     kinds: dict[tuple[str, ...], list[str]] = {}
     for label in result.new_infections:
         kinds.setdefault(tuple(end.strip().partition("[")[0] for end in label.split("->")), []).append(label)
-    forms, flows = usual_forms(typeset.declared), []
+    forms, flows = usual_forms(typeset.declared.flows), []
     for ends, labels in kinds.items():  # a flow into every member of a grouped compartment is given once
-        whole = len(labels) > 2 and len(labels) == len(typeset.declared.members(ends[-1]))
+        whole = len(labels) > 2 and len(labels) == max(len(typeset.declared.members(end)) for end in ends if end)
         general = " -> ".join(str(forms.get(end, end)) for end in ends)
         flows += [flow_label(label, typeset) for label in ([general] if whole else labels)]
     bridge = ". New infections are the flow" + "s" * (len(result.new_infections) > 1) + " "
@@ -50,7 +50,7 @@ def _disease_free(result: R0, glossary: Glossary) -> Iterator[Block]:
         for name, value in state.items():
             meaning = result.where.get(value, value)
             lines.append(equation(typeset(name), typeset(value), typeset(meaning)))
-            glossary.knows(value, meaning)
+            glossary.knows(typeset(value), meaning)
         yield Formulas(lines)
         yield from glossary.where(result.where, [result.where.get(x, x) for x in state.values()])
 
@@ -105,7 +105,8 @@ def _by_entry(result: R0, glossary: Glossary, listed: Sequence[str], **matrices:
         if family not in sizes:
             yield from glossary.where(result.where, members[:1], "where, and likewise for the other members,")
         elif not glossary.explained(family):
-            helper, compartment = (typeset(f"{name}[{a}]") for name in (family, sizes[family]))
+            indices = ",".join([a, *"uvwxyz"][: len(typeset.declared.shapes[sizes[family]])])
+            helper, compartment = (typeset(f"{name}[{indices}]") for name in (family, sizes[family]))
             yield Paragraph(["Here ", helper, " is the size of ", compartment, " at the disease-free state."])
     yield from glossary.where(result.where, shown)
 

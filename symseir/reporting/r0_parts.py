@@ -11,7 +11,7 @@ from symseir.analysis import results
 from symseir.plot.boxes import EQUALS, MINUS, Atom, Box, Fenced, Fraction, Row, Scripts, joined, row
 from symseir.plot.names import R0
 from symseir.plot.typesetting import Typesetter, number, raised
-from symseir.reporting.blocks import Block, Formulas, Paragraph, Part, Table, Text, aside, series, shortened
+from symseir.reporting.blocks import Block, Code, Formulas, Paragraph, Part, Table, Text, aside, series, shortened
 from symseir.reporting.formulas import (
     Glossary,
     by_family,
@@ -24,6 +24,7 @@ from symseir.reporting.next_generation import F, K, V
 _ONE = Atom("number", "1")
 AT_THRESHOLD = row(R0, EQUALS, _ONE)
 _MOST_ROWS = 40
+_LONGEST_ELASTICITY = 30  # operations
 
 
 def sides(typeset: Typesetter, formula: Any, value: float | None) -> list[Box]:
@@ -36,8 +37,9 @@ def answer(result: results.R0, glossary: Glossary) -> Iterator[Block]:
     typeset = glossary.typeset
     radius = [] if result.readable is not None else [Row((letter("ρ"), Fenced(K)), product=True)]
     yield Formulas([equation(R0, *radius, *sides(typeset, result.readable, result.value))])
+    glossary.knows(R0, result.readable)
     if radius:
-        yield Paragraph([*radius, " is the spectral radius of ", K, ", for which there is no short formula."])
+        yield Paragraph([*radius, " is the spectral radius of the next-generation matrix. It has no short formula."])
     strains = [x for x in result.strains if x.formula is not None or x.value is not None]
     if strains:
         yield Paragraph("Each strain, or each part of the population that sustains infection alone, has its number:")
@@ -46,7 +48,7 @@ def answer(result: results.R0, glossary: Glossary) -> Iterator[Block]:
             names = joined(by_family(strain.infected, typeset)[:6])
             left, rest = equation(typeset(strain.symbol), *sides(typeset, strain.formula, strain.value))
             lines.append((left, row(rest, Atom("text", "   in "), names)))
-            glossary.knows(strain.symbol, strain.formula)
+            glossary.knows(left, strain.formula)
         yield from shortened(Formulas(lines), _MOST_ROWS)
     formulas = [result.readable, *(x.formula for x in result.strains), *(x.formula for x in result.routes)]
     yield from glossary.where(result.where, formulas)
@@ -91,9 +93,13 @@ def elasticity_formulas(result: results.Elasticities, glossary: Glossary) -> Ite
         ["The elasticity to a parameter ", p, " is the relative change in ", R0, " for a relative change in ", p, ":"]
     )
     lines = [equation(Scripts(letter("Υ"), p), meaning)]
-    lines += [equation(Scripts(letter("Υ"), typeset(name)), typeset(x)) for name, x in result.formulas.items()]
+    short = {name: x for name, x in result.formulas.items() if sympy.count_ops(x) <= _LONGEST_ELASTICITY}
+    lines += [equation(Scripts(letter("Υ"), typeset(name)), typeset(x)) for name, x in short.items()]
     yield from shortened(Formulas(lines), _MOST_ROWS)
-    yield from glossary.where(result.where, result.formulas.values())
+    yield from glossary.where(result.where, short.values())
+    if long := [typeset(name) for name in result.formulas if name not in short]:
+        where = Code("ss.elasticities(model).formulas")
+        yield Paragraph(["Too long to print, but in ", where, ": ", *series(long), "."], aside=True)
 
 
 def threshold(result: results.Threshold, typeset: Typesetter) -> Iterator[Block]:
@@ -111,7 +117,7 @@ def herd_immunity(result: results.HerdImmunity, typeset: Typesetter) -> Iterator
         yield Formulas([equation(Scripts(letter("p"), Atom("word", "c")), *sides(typeset, formula, result.value))])
     for name, value in result.alone.items():
         needed: list[Part] = ["no fraction is enough"] if value is None else ["it is ", number(value, 4)]
-        yield Paragraph([f"For {name} alone ", *needed, "."])
+        yield Paragraph(["For ", typeset(name) if name.isidentifier() else name, " alone ", *needed, "."])
 
 
 def growth_rate(result: results.GrowthRate, typeset: Typesetter) -> Iterator[Block]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from symseir.plot.names import Names
 from symseir.plot.solvers import method_title
 from symseir.plot.typesetting import number
-from symseir.reporting.blocks import Block, Paragraph, Table, Text, aside, counted, prose, shortened
+from symseir.reporting.blocks import Block, Paragraph, Table, Text, aside, prose, shortened
 from symseir.verification.results import Check, Comparison, Convergence, Verification
 
 _TITLES = {
@@ -23,10 +24,10 @@ _MOST_COLUMNS = 6
 
 
 def verdict(result: Verification) -> str:
-    verdicts = [check.verdict for check in result.checks]
-    unmeasured = f", {verdicts.count('unmeasured')} could not be measured" * ("unmeasured" in verdicts)
-    failed = f"{verdicts.count('fail')} FAILED" if "fail" in verdicts else "none failed"
-    return f"Of {counted(len(verdicts), 'check')} of the generated solvers, {verdicts.count('pass')} passed{unmeasured} and {failed}"
+    count = Counter(check.verdict for check in result.checks)
+    unmeasured = f", {count['unmeasured']} could not be measured" * bool(count["unmeasured"])
+    failed = f"{count['fail']} FAILED" if count["fail"] else "none failed"
+    return f"Of the checks of the generated solvers, {count['pass']} passed{unmeasured} and {failed}"
 
 
 def _cell(check: Check | None) -> Text:
