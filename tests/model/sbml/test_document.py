@@ -94,5 +94,5 @@ def test_the_encoding_does_not_matter(encoding, tmp_path):
 
 def test_without_libsbml_the_message_says_what_to_install(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "libsbml", None)
-    with pytest.raises(ss.InputError, match=r"symseir\[sbml\]"):
+    with pytest.raises(ss.InputError, match="python-libsbml"):
         load(PLAIN, tmp_path)
