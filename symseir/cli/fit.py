@@ -96,15 +96,22 @@ def fit(
             starts=starts,
             seed=seed,
         )
-    print(json.dumps(result.to_dict(), indent=2) if as_json else "\n".join(_summary(result)), flush=True)
-    for remark in result.notes:
-        note(f"note: {remark}")
-    if plot:
-        saving.save(fits.fit(result), plot, force=force)
-        note(f"Wrote {plot}.")
-    if output:
-        result.write(output, force=force)
-        note(f"Wrote {output}.")
+    written = []
+    try:  # files first, since a reader such as `head` may close the pipe
+        if output and result.converged:
+            result.write(output, force=force)
+            written.append(output)
+        if plot:
+            saving.save(fits.fit(result), plot, force=force)
+            written.append(plot)
+    finally:
+        print(json.dumps(result.to_dict(), indent=2) if as_json else "\n".join(_summary(result)))
+        for remark in result.notes:
+            note(f"note: {remark}")
+    for path in written:
+        note(f"Wrote {path}.")
+    if output and not result.converged:
+        note(f"{output} was not written.")
     if not result.converged:
         raise typer.Exit(1)
 

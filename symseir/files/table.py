@@ -80,7 +80,7 @@ class Table:
             raise InputError(message, self.place(self.all_rows[0]), "Add a first row that names the columns.")
         known = [cell for cell in self.names if cell]
         hint = f"{did_you_mean(str(name), known)}The columns are {listing(known, 100)}."
-        raise InputError(f"there is no column {name!r}", Place(self.file, self.header.line), hint)
+        raise InputError(f"there is no column {name!r}", Place(self.file, self.header.line or None), hint)
 
     def numbers(self, column: int, *, missing: bool = False) -> list[float]:
         """The column's numbers. With `missing`, an empty cell or NA is NaN; otherwise it is refused."""
@@ -122,12 +122,8 @@ class Table:
         if mark:
             return mark
         row, column = next((r, c) for r in self.all_rows for c in columns if r.cells[c] == doubtful)
-        small, large = sorted(
-            (numerals.numeral(doubtful, mark) or "" for mark in ".,"), key=len, reverse=True
-        )
-        remedy = (
-            f"State the decimal mark with {self.decimal_option}, or save" if self.decimal_option else "Save"
-        )
+        small, large = sorted((numerals.numeral(doubtful, mark) or "" for mark in ".,"), key=len, reverse=True)
+        remedy = f"State the decimal mark with {self.decimal_option}, or save" if self.decimal_option else "Save"
         raise InputError(
             f"{doubtful} in {self.title(column)} may mean {small} or {large}, and no other cell tells which",
             self.place(row, column),

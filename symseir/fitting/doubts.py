@@ -6,9 +6,10 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from symseir.fitting import losses
+from symseir.fitting.losses import Array
 from symseir.fitting.search import Likelihood, Point
 
 
@@ -39,9 +40,21 @@ def doubts(likelihood: Likelihood, point: Point, freedom: int) -> Iterator[str]:
                 f"The model misses {name} in runs (successive residuals correlate by {alike:.2f}), so the "
                 "intervals are too narrow. Look at the plot."
             )
+        if loss == "squares" and _fans_out(own[np.argsort(point.mean[part])]):
+            yield (
+                f"{name} scatters more where it is large, but least squares gives every value one variance, so "
+                "the intervals may be too narrow. For counts, try --loss negbin."
+            )
     widest, narrowest = (choose(spreads, key=spreads.__getitem__) for choose in (max, min))
     if loss == "squares" and spreads[widest] > 4 * spreads[narrowest]:
         yield (
             f"{widest} scatters far more than {narrowest}, but least squares gives them one variance, so it "
             "decides the fit. For counts, try --loss negbin."
         )
+
+
+def _fans_out(residuals: Array) -> bool:
+    """Goldfeld and Quandt's test, on residuals in the order of their fitted values."""
+    half = len(residuals) // 2
+    lower, upper = (float(part @ part) for part in (residuals[:half], residuals[-half:]))
+    return upper > 4 * lower and (not lower or fdtrc(half, half, upper / lower) < 1e-3)

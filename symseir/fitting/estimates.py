@@ -87,7 +87,8 @@ class Estimates:
         try:
             centre, gradient = log_r0(self.best.at)
         except SymseirError as error:
-            self.notes.append(f"There is no R0: {error.message}.")
+            reason = error.message if "no R0" in error.message else f"there is no R0: {error.message}"
+            self.notes.append(f"{reason[0].upper()}{reason[1:]}.")
             return None
         reached, status = math.exp(centre), self._status(gradient, True)
         if self.likelihood.predictor.system.varies:

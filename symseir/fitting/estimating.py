@@ -27,6 +27,7 @@ from symseir.fitting.unknowns import read_unknowns
 from symseir.model.model import Model
 
 _RESTARTS = 5  # from better fits that profiles come upon
+_VISITS_A_START, _VISITS_A_PROFILE = 10, 150  # typical numbers of runs, which decide whether to compile
 
 
 def fit(
@@ -77,7 +78,8 @@ def fit(
     if count <= len(unknowns):
         message = f"fitting {listing(u.name for u in unknowns)} takes more than the {count} values in the data"
         raise InputError(message, hint=" ".join(observations.notes))
-    predictor = Predictor(system, unknowns, observations.series, backend)
+    visits = _VISITS_A_START * (starts + 2) + _VISITS_A_PROFILE * (len(unknowns) + 1) * profile
+    predictor = Predictor(system, unknowns, observations.series, backend, visits)
     likelihood = Likelihood(predictor, loss)
     found = optima(likelihood, starts, seed)
     estimates = _estimates(likelihood, found[0], profile)

@@ -76,6 +76,11 @@ def read_observations(
         origin = opens[0] if any(one.counts for one in observed) else times[0]
     if early := sum(time < origin for time in times):
         notes.append(f"{early} of the {len(times)} rows lie before the model starts, and were left out.")
+    elif times[0] - origin > 10 * (times[-1] - times[0]) > 0:
+        notes.append(
+            f"The model starts {times[0] - origin:g} units of time before the data do. If that is not meant, "
+            f"change {'--start-date' if clock.has_dates else 'start under [time] in the model'}."
+        )
     table = table.keeping(row for _, row in kept[early:])
     closes, begins = (np.array(moments[early:]) - origin + start for moments in (times, opens))
     series = []

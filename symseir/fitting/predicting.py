@@ -4,63 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from time import perf_counter
 
 import numpy as np
 
 from symseir.errors import InputError, RunError
 from symseir.fitting.losses import Array
 from symseir.fitting.observations import Series
-from symseir.fitting.system import Runnable, System
+from symseir.fitting.rerunning import Runner
+from symseir.fitting.system import System
 from symseir.fitting.unknowns import Unknown
-from symseir.simulation.choosing import repays_compiling, spend
-from symseir.simulation.running import DEFAULT_METHOD, Failure, Request, attempt
-from symseir.simulation.solution import Record
-from symseir.simulation.solvers import prepare
+from symseir.simulation.running import DEFAULT_METHOD, Request
 
 # Relative tolerances: to find an optimum, to polish it, and to take differences of runs.
 _ROUGH, _FINE, _FINEST = 1e-5, 1e-8, 1e-11
 _DIFFERENCE = 2e-4  # the cube root of _FINEST balances a central difference's two errors
-_STIFF_RUNS = 25  # after a stiff run, so many go straight to the implicit method
-
-
-class _Runner:
-    """Reruns one model's generated module, in plain Python until compiling it would pay."""
-
-    def __init__(self, runnable: Runnable, backend: str | None) -> None:
-        self.readers, self.backend = runnable.readers, backend
-        self.prepared = prepare(runnable.model)
-        self.prepared.solvers(backend or "python")
-        self.compiled = backend == "numba" or self._repays()
-        self.stiff_runs = 0
-
-    def _repays(self) -> bool:
-        return self.backend is None and repays_compiling(self.prepared, DEFAULT_METHOD, "solver", 0)
-
-    def __call__(self, request: Request) -> Record:
-        solvers = self.prepared.numba if self.compiled else self.prepared.python
-        if not self.stiff_runs:
-            began = perf_counter()
-            try:
-                record = attempt(solvers, request, impatient=True)
-            except Failure as failure:
-                if not failure.stiff:
-                    raise
-                self.stiff_runs = _STIFF_RUNS
-            else:
-                if not self.compiled:
-                    spend(self.prepared, DEFAULT_METHOD, "solver", perf_counter() - began)
-                    self.compiled = self._repays()
-                return record
-        self.stiff_runs -= 1
-        return attempt(solvers, request._replace(method="lsoda"))
 
 
 class Predictor:
-    """Takes coordinates. Where the model cannot be run, it raises RunError."""
+    """Takes coordinates, about `visits` times. Where the model cannot be run, it raises RunError."""
 
     def __init__(
-        self, system: System, unknowns: Sequence[Unknown], series: Sequence[Series], backend: str | None
+        self,
+        system: System,
+        unknowns: Sequence[Unknown],
+        series: Sequence[Series],
+        backend: str | None,
+        visits: int = 1,
     ) -> None:
         self.system, self.unknowns, self.series = system, unknowns, series
         model = system.plain.model
@@ -70,8 +39,8 @@ class Predictor:
             (times.searchsorted(one.times), None if one.opens is None else times.searchsorted(one.opens))
             for one in series
         ]
-        self._plain = _Runner(system.plain, backend)
-        self._sensitive = None if system.jump else _Runner(system.sensitive, backend)
+        self._plain = Runner(system.plain, backend, visits * (2 * len(unknowns) + 1) if system.jump else 1)
+        self._sensitive = None if system.jump else Runner(system.sensitive, backend, visits)
         self._proven = False  # whether the sensitivity equations have been seen to run
         self._is_initial = [u.name in self._plain.prepared.outline.compartments for u in unknowns]
         self._units = np.array([1.0 if u.positive else u.unit for u in unknowns])
@@ -124,7 +93,7 @@ class Predictor:
         sides[0.0] = mean
         return np.asarray((sides[max(sides)] - sides[min(sides)]) / (max(sides) - min(sides)))
 
-    def _predict(self, runner: _Runner, at: Array, rtol: float, depth: int) -> Array:
+    def _predict(self, runner: Runner, at: Array, rtol: float, depth: int) -> Array:
         """`depth` rows: the predictions, then their derivatives if the runner has them."""
         parameters: dict[str, float] = {}
         initial: dict[str, float] = {}

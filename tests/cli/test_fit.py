@@ -46,7 +46,8 @@ def test_what_cannot_be_told_apart_is_said_plainly(cli):
 
 def test_a_fit_that_does_not_converge_fails(cli, monkeypatch):
     monkeypatch.setattr(search.Likelihood, "_minimise", lambda self, values, slopes, start, _: 0 * start)
-    done = cli(*FIT, "--starts", 1, "--json")
+    done = cli(*FIT, "--starts", 1, "--json", "-o", "fitted.toml")
+    assert not Path("fitted.toml").exists()
     assert done.code == 1 and json.loads(done.out)["r0"]["value"] is None and "did not converge" in done.err
 
 

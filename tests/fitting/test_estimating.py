@@ -1,3 +1,4 @@
+import itertools
 import json
 import math
 import pickle
@@ -7,7 +8,8 @@ import pytest
 from scipy import optimize, stats
 
 import symseir as ss
-from symseir.fitting import search
+from symseir.fitting import rerunning, search
+from symseir.simulation import solvers
 
 T = np.arange(1.0, 21.0)
 RATES = ["beta", "gamma"]
@@ -141,6 +143,18 @@ def test_intervals_cover_the_truth_in_a_small_simulation_study():
     assert 92 <= sum(one.r0.interval[0] <= 3 <= one.r0.interval[1] for one in fits) <= 98
 
 
+def test_a_single_small_fit_does_not_wait_for_a_compiler(monkeypatch):
+    monkeypatch.setattr(rerunning, "perf_counter", itertools.count(0, 1e-3).__next__)  # a millisecond a run
+    monkeypatch.setattr(solvers, "load_compiled", lambda *_: pytest.fail("the model was compiled"))
+    assert fit(sir("once*beta*S*I/N", once=1), curve(), backend=None).r0.value == pytest.approx(3)
+
+
+def test_both_back_ends_give_the_same_fit():
+    pytest.importorskip("numba")
+    plain, compiled = (fit(SIR, noisy("poisson"), loss="poisson", backend=name) for name in ("python", "numba"))
+    assert compiled.r0.interval == pytest.approx(plain.r0.interval, rel=1e-6)
+
+
 def test_several_series_initial_values_and_reporting_are_recovered():
     model = sir(rho=0.5).with_values(S="763 - I")
     truth = {"beta": 1.2, "gamma": 0.4, "rho": 0.3, "I": 4}
@@ -163,7 +177,7 @@ def test_a_stiff_model_is_fitted():
     model = ss.Model(flows=["A -> B : 1e7*A", "B -> : k*B"], compartments={"A": 100, "B": 0}, parameters={"k": 1})
     result = ss.fit(model, (T, 100 * np.exp(-0.3 * T)), observe="B", free="k", starts=1, backend="python")
     assert result.parameters["k"].value == pytest.approx(0.3, rel=1e-5)
-    assert result.r0 is None and "There is no R0" in result.notes[0]
+    assert result.r0 is None and "no R0" in result.notes[0]
 
 
 def test_further_starts_escape_a_local_optimum_and_are_seeded():
@@ -224,6 +238,36 @@ def test_a_search_that_is_cut_short_gives_no_number_and_no_file(monkeypatch, tmp
     assert {(e.value, e.interval) for e in (*result.parameters.values(), result.r0)} == {(None, None)}
     with pytest.raises(ss.RunError, match="no model file"):
         result.write(tmp_path / "fitted.toml")
+
+
+@pytest.mark.parametrize(
+    ("loss", "data", "doubt"),
+    [
+        ("squares", lambda: noisy("squares"), None),
+        ("poisson", lambda: noisy("poisson"), None),
+        ("squares", lambda: noisy("negbin"), "scatters more where it is large"),
+        ("poisson", lambda: noisy("negbin"), "times as much as Poisson"),
+        ("negbin", lambda: curve().round(), "no more than Poisson"),
+        ("squares", lambda: curve() + 30 + 20 * np.sin(T / 2), "in runs"),
+    ],
+)
+def test_residuals_that_belie_the_loss_are_remarked_on(loss, data, doubt):
+    notes = fit(SIR, data(), loss=loss, starts=1).notes
+    assert doubt in " ".join(notes) if doubt else not notes
+
+
+def test_a_second_optimum_that_fits_as_well_is_named():
+    model = ss.Model(equations={"x": "(a - 2)**2"}, compartments={"x": 0}, parameters={"a": 1.2})
+    result = fit(model, T + 0.1 * (-1) ** T, observe="x", free={"a": (0.5, 4)})
+    assert any("about as well" in note for note in result.notes)
+
+
+def test_a_rate_far_below_its_optimum_finds_its_way_back(monkeypatch):
+    model = sir("beta*S*I/N", "R -> S : w*R", w=0.05)
+    data = ss.simulate(model, times=T)["I"] + 0.1 * (-1) ** T
+    settle = search.Likelihood.settle  # as if the first descent had strayed:
+    monkeypatch.setattr(search.Likelihood, "settle", lambda self, at, size: settle(self, at - 35, size))
+    assert fit(model, data, free="w", starts=1).parameters["w"].value == pytest.approx(0.05, rel=1e-3)
 
 
 def test_a_model_that_cannot_be_run_says_why():

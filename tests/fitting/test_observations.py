@@ -66,7 +66,8 @@ def test_without_a_start_date_the_model_starts_with_the_data(fit):
     ("text", "options", "note"),
     [
         ("t,y|7,14|14,14|21,14", {}, None),
-        ("t,y|30,2|31,2|32,2", {}, None),
+        ("t,y|10,2|11,2|12,2", {}, None),
+        ("t,y|2020,2|2021,2|2022,2", {}, "starts 2020 units of time before"),
         ("t,y|1,2|2,|3,2|4,2", {}, None),
         ("t,y|3,6|4,2|9,10", {}, "uneven, from 1 to 5"),
         ("t,y|1,2|2,2|9,2", {"interval": 1}, None),
