@@ -2,7 +2,7 @@
 
     python benchmarks/fitting.py [speed | coverage]
 
-Both use an SIR outbreak among 763 people, with simulated noise. Times are CPU times, the best of several
+Both use 14 days of an SIR outbreak, with simulated noise. Times are CPU times, the best of several
 alternating rounds in one process. A study's 1,000 data sets put a standard error of 0.7 on each percentage.
 """
 
@@ -29,7 +29,6 @@ MODEL = ss.Model(
 )
 TRUTH = {"beta": 1.7, "gamma": 0.45}
 DAYS = np.arange(1.0, 15.0)
-RUN = ss.simulate(MODEL, times=[0, *DAYS], parameters=TRUTH, rtol=1e-11)
 BACKENDS = ["numba", "python"] if find_spec("numba") else ["python"]
 NOISE = {
     "squares": lambda random, mean: random.normal(mean, 15),
@@ -57,7 +56,7 @@ def with_symseir(data, **options):
 
 
 def speed():
-    data = NOISE["squares"](np.random.default_rng(0), RUN["I"][1:])
+    data = NOISE["squares"](np.random.default_rng(0), ss.simulate(MODEL, times=DAYS, parameters=TRUTH)["I"])
     optimum = with_scipy(data, 1e-12)
 
     def error(found):
@@ -85,21 +84,24 @@ def speed():
 
 
 def coverage(count=1000):
+    studies = [(loss, "I", 763, profile) for loss in NOISE for profile in (False, True)]
+    # New cases alone say little about gamma in so small an outbreak, which makes a hard case.
+    studies += [("poisson", "cases", people, profile) for people in (10_000, 763) for profile in (False, True)]
     truth = [*TRUTH.values(), TRUTH["beta"] / TRUTH["gamma"]]
-    studies = [(loss, "I", profile) for loss in NOISE for profile in (False, True)]
     print(f"\nIntervals that cover beta, gamma and R0, in % of {count} data sets. Target: 92 to 98.")
     warnings.simplefilter("ignore", ss.SymseirWarning)  # an interval that is withheld counts as a miss
-    for loss, observed, profile in [*studies, ("poisson", "cases", False)]:
+    for loss, observed, people, profile in studies:
+        model = MODEL.with_values(S=people - 1)
+        run = ss.simulate(model, times=[0, *DAYS], parameters=TRUTH, rtol=1e-11)
+        mean = np.diff(run["cases"]) if observed == "cases" else run["I"][1:]
+        options = {"observe": observed, "loss": loss, "profile": profile, "backend": BACKENDS[0]}
         random, hits = np.random.default_rng(1), np.zeros(3)
-        mean = np.diff(RUN["cases"]) if observed == "cases" else RUN["I"][1:]
         for _ in range(count):
-            data = DAYS, NOISE[loss](random, mean)
-            options = {"loss": loss, "profile": profile, "backend": BACKENDS[0]}
-            result = ss.fit(MODEL, data, observe=observed, free=list(TRUTH), **options)
+            result = ss.fit(model, (DAYS, NOISE[loss](random, mean)), free=list(TRUTH), **options)
             ends = [estimate.interval for estimate in (*result.parameters.values(), result.r0)]
             hits += [bool(end) and end[0] <= true <= end[1] for end, true in zip(ends, truth, strict=True)]
         shares = "  ".join(f"{share:.1f}" for share in 100 * hits / count)
-        print(f"{loss:8} {observed:6} {result.intervals:12} {shares}", flush=True)
+        print(f"{loss:8} {observed:5} among {people:<6} {result.intervals:12} {shares}", flush=True)
 
 
 if __name__ == "__main__":

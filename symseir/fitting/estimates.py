@@ -15,6 +15,7 @@ from symseir.fitting.results import BY_BOUND, ESTIMATED, ON_BOUND, UNCONVERGED, 
 from symseir.fitting.search import Likelihood, Penalty, Point
 
 _STEP = 1e-5  # of the central differences of log R0, a closed form or an eigenvalue good to round-off
+_WIDE = 1.7  # the ratio of an interval's ends from which the likelihood is seldom quadratic across it
 
 
 class Estimates:
@@ -28,6 +29,13 @@ class Estimates:
         self.parameters = {u.name: self._parameter(i) for i, u in enumerate(self.unknowns)}
         self.r0 = self._r0()
         self.troubles = list(self._troubles())
+        intervals = ((u.name, self.parameters[u.name].interval) for u in self.unknowns if u.positive)
+        wide = [name for name, ends in intervals if ends and ends[1] > _WIDE * ends[0]]
+        if wide and not profile:
+            self.notes.append(
+                f"The interval of {listing(wide)} is wide, and then the information matrix tends to make all "
+                "the intervals too narrow. Check them with --profile."
+            )
 
     def _status(self, gradient: Array, logarithmic: bool) -> str:
         information = self.information

@@ -256,6 +256,11 @@ def test_residuals_that_belie_the_loss_are_remarked_on(loss, data, doubt):
     assert doubt in " ".join(notes) if doubt else not notes
 
 
+def test_a_wide_interval_comes_with_the_advice_to_profile():
+    counts = np.diff(curve(1.7, 0.45, "cases"), prepend=0).round()
+    assert "--profile" in fit(SIR, counts, observe="cases", loss="poisson", starts=1).notes[0]
+
+
 def test_a_second_optimum_that_fits_as_well_is_named():
     model = ss.Model(equations={"x": "(a - 2)**2"}, compartments={"x": 0}, parameters={"a": 1.2})
     result = fit(model, T + 0.1 * (-1) ** T, observe="x", free={"a": (0.5, 4)})
