@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeVar, Unpack
 
+from symseir.analysis.budget import Budget
 from symseir.analysis.centre_manifold import bifurcation_of
 from symseir.analysis.outbreak import final_size_of, growth_rate_of
 from symseir.analysis.reproduction import new_infections, r0_of
@@ -38,9 +39,9 @@ def analysis_of(study: Study, *, brief: bool = False) -> Analysis:
         if "r0" in reasons:
             reasons[name] = "The model has no R0."
         elif numeric and study.unknown.any() and (study.lacks_parameters or study.unknown[: system.size].any()):
-            reasons[name] = "The model lacks values."
+            reasons[name] = f"The {name.replace('_', ' ')} needs values, which the model lacks."
         elif costly and system.size > _LARGE:
-            reasons[name] = f"Left out for a model of more than {_LARGE} compartments; symseir.{name} computes it."
+            reasons[name] = f"Above {_LARGE} compartments, ask for it with symseir.{name}."
         else:
             try:
                 return work(study)
@@ -82,7 +83,8 @@ def analysis_of(study: Study, *, brief: bool = False) -> Analysis:
 
 
 def _thresholds(study: Study, known: Elasticities | None) -> tuple[dict[str, Threshold], list[str]]:
-    inputs, found, derivation = study.system.inputs, {}, study.derivation
+    inputs, derivation = study.system.inputs, study.derivation
+    found: dict[str, Threshold] = {}
     names = [inputs.names[row] for row in study.scalars]
     names = [name for name in names if inputs.influenced([name]) & study.system.reads]
     if known and derivation and len(derivation.blocks) == 1 and not derivation.conditions:
@@ -92,8 +94,9 @@ def _thresholds(study: Study, known: Elasticities | None) -> tuple[dict[str, Thr
             for name in names
             if known.formulas.get(name) != 0 and (known.values.get(name) != 0 or inputs.index[name] in study.zeros)
         ]
-    for done, name in enumerate(names):
-        if done >= 12 and study.budget.spent:
+    grace = Budget(2)  # numbers are still owed once the time for formulas is over
+    for name in names:
+        if study.budget.spent and grace.spent:
             return found, [f"Thresholds stop before {name}, because the time budget ran out."]
         result = threshold_of(study, name)
         if result.value is not None or result.formula is not None:

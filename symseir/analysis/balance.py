@@ -63,7 +63,7 @@ class Balance:
         self,
         system: System,
         rates: Sequence[Expr],
-        rows: Sequence[int],
+        rows: Sequence[int] | np.ndarray,
         totals: Mapping[int, Expr],
         budget: Budget,
         *,

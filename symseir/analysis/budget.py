@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 import time
-from numbers import Real
+
+import numpy as np
 
 from symseir.errors import InputError
 
@@ -21,10 +22,15 @@ class GaveUp(Exception):
 
 class Budget:
     def __init__(self, seconds: float = DEFAULT_SECONDS) -> None:
-        if isinstance(seconds, bool) or not isinstance(seconds, Real) or math.isnan(seconds) or seconds < 0:
+        if (
+            isinstance(seconds, bool)
+            or not isinstance(seconds, int | float | np.number)
+            or math.isnan(seconds)
+            or seconds < 0
+        ):
             raise InputError(f"the time budget must be a number of seconds, 0 or more, not {seconds!r}")
-        self.seconds = float(seconds)
-        self._started = time.monotonic()
+        self.seconds: float = float(seconds)
+        self._started: float = time.monotonic()
 
     @property
     def spent(self) -> bool:

@@ -33,7 +33,7 @@ def transmission_threshold(study: Study) -> Threshold:
     for name in dict.fromkeys([*study.transmission_parameters, *others]):
         if (found := threshold_of(study, name)).value is not None:
             return found
-    raise RunError("no single parameter can bring R0 to 1")
+    raise RunError("there is no bifurcation to examine: no single parameter can bring R0 to 1")
 
 
 def bifurcation_of(study: Study, parameter: str | Symbol | None = None) -> Bifurcation:

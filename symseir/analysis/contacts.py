@@ -50,10 +50,14 @@ def find_contacts(system: System, values: np.ndarray) -> Contacts:
             gain = system.rates(states, values)[own] - base[:, None]
             row, column = np.nonzero((gain > 1e-13 * np.abs(base[:, None])) & ~crowded[:, None])
             pairs.append(np.array([own[row], part[column]]))
-    drivers = _pattern(*np.hstack(pairs), slopes.shape)
+    driven, driving = np.hstack(pairs)
+    drivers = _pattern(driven, driving, slopes.shape)
     flows, columns = (slopes > 0).nonzero()
     jointly = (source[flows] == size) | (~spontaneous & (drivers.sum(axis=1) == 0))[flows]
     jointly &= (columns != source[flows]) & (_entries(drivers, flows, columns) == 0)
+    # The susceptible may have a say in another's contact, as in a rate that grows with S, but do not transmit.
+    bystanders = np.setdiff1d(source[drivers.nonzero()[0]], drivers.indices)
+    jointly &= (source[flows] == size) | ~np.isin(columns, bystanders)
     cofactors = sparse.lil_array(_pattern(flows[jointly], columns[jointly], slopes.shape))
     leaving = _pattern(source[source < size], np.flatnonzero(source < size), (size, len(source)))
     depleted = leaving @ drivers  # [u, w]: w makes people leave u

@@ -16,7 +16,7 @@ from symseir.analysis.free_formulas import FreeFormulas
 from symseir.analysis.generations import Sparse, infection_types, next_generation, reduced_values
 from symseir.analysis.graphs import blocks
 from symseir.analysis.linearisation import Linearisation, linearise, spectral_radius
-from symseir.analysis.radius import Radii, Radius
+from symseir.analysis.radius import Radii, Radius, Terms
 from symseir.analysis.setting import Setting
 from symseir.analysis.symbolic import LinearParts, branch_at, point_of, replaced
 from symseir.analysis.tidying import Vocabulary, gathered
@@ -89,7 +89,9 @@ class Derivation:
         self.F, self.V = self._linearise(rates, near, probes[0])
         typical = probes[0].linear
         self.types = infection_types(typical.F)
-        self.terms, self.positive = next_generation(self.F, self.V, len(self.names), self.types, words)
+        self.terms, self.positive, self.not_negative = next_generation(
+            self.F, self.V, len(self.names), self.types, words
+        )
         self.K = {pair: gathered(list(terms.values())) for pair, terms in self.terms.items()}
         self.blocks = self._blocks(reduced_values(typical.F, typical.V, self.types), Radii(words, series=short))
         formulas = [block.radius.formula for block in self.blocks]
@@ -178,7 +180,7 @@ class Derivation:
         result = []
         for types, symbol in zip(found, symbols, strict=False):
             place = {a: i for i, a in enumerate(types)}
-            terms = {
+            terms: dict[tuple[int, int], Terms] = {
                 (place[a], place[b]): {(j,): term for j, term in through.items()}
                 for (a, b), through in self.terms.items()
                 if a in place and b in place

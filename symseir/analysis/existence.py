@@ -59,7 +59,8 @@ def existence_conditions(
 
 
 def _product(ring: Ring, value: Ratio, ranges: Mapping[int, Ratio]) -> Product:
-    total, unknown = 1, {}
+    total = 1
+    unknown: dict[str, Polynomial] = {}
     for part in value:
         content, factors = part.factor()
         total *= 1 if content > 0 else -1

@@ -15,6 +15,7 @@ from symseir.analysis.balance import Balance, total_equation
 from symseir.analysis.budget import GaveUp
 from symseir.analysis.elimination import NotIsolated, real_solutions
 from symseir.analysis.graphs import components, graph_of, mask_of
+from symseir.analysis.polynomials import as_float
 from symseir.analysis.steady import Surface, distinct, scattered
 from symseir.analysis.study import Study
 from symseir.analysis.symbolic import CORNERS, replaced, variants
@@ -148,7 +149,7 @@ def _on_face(
     for steps in solved.systems:
         for solution in real_solutions(ring, steps, solved.signed):
             state = np.array(start, float)
-            state[rows, 0] = [_float(solution[i]) if i in face else 0 for i in range(len(rows))]
+            state[rows, 0] = [as_float(solution[i]) if i in face else 0 for i in range(len(rows))]
             # A resultant brings roots that solve nothing, and a branch brings roots outside its range.
             if not surface.residual(state, values, start)[0] < 1e-9:
                 continue
@@ -158,14 +159,10 @@ def _on_face(
             variable, polynomial = steps[0]
             if len(parts := ring.coefficients(polynomial, variable)) > 2:
                 lead = parts[-1].leading_coefficient()
-                numbers = [0.0 if p.is_zero() else _float(p.leading_coefficient() / lead) for p in reversed(parts)]
+                numbers = [0.0 if p.is_zero() else as_float(p.leading_coefficient() / lead) for p in reversed(parts)]
                 force = solved.forces.get(variable)
                 eliminant = Eliminant(numbers, None, force.flow) if force else Eliminant(numbers, rows[variable], None)
                 found.eliminants[tuple(rows[sorted(face)])] = eliminant
-
-
-def _float(fraction: object) -> float:
-    return float(sympy.Rational(int(fraction.p), int(fraction.q)))  # type: ignore[attr-defined]
 
 
 def _exactly(number: float) -> Expr:

@@ -48,11 +48,12 @@ def reduced_values(F: np.ndarray, V: np.ndarray, types: Sequence[Sequence[int]])
 class Generations(NamedTuple):
     """`terms[a, b][j]` is the number of cases of type a that one of type b causes while in compartment j.
 
-    The formulas hold while every expression in `positive` is.
+    The formulas hold while V is an M-matrix, which the signs of the other expressions show.
     """
 
     terms: dict[tuple[int, int], dict[int, Expr]]
     positive: list[Expr]
+    not_negative: list[Expr]
 
 
 def next_generation(F: Sparse, V: Sparse, count: int, types: Sequence[Sequence[int]], words: Vocabulary) -> Generations:
@@ -86,7 +87,7 @@ def next_generation(F: Sparse, V: Sparse, count: int, types: Sequence[Sequence[i
     minors = [
         adjugate[i, j] for block, (_, adjugate) in zip(order, inverses, strict=True) for i in block for j in block
     ]
-    return Generations(terms, [determinant for determinant, _ in inverses] + [m for m in minors if m != 0])
+    return Generations(terms, [determinant for determinant, _ in inverses], minors)
 
 
 def _split(F: Sparse, rows: Sequence[int], count: int, words: Vocabulary) -> tuple[dict[int, Expr], dict[int, Expr]]:

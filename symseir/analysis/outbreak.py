@@ -130,8 +130,11 @@ def _run_to_end(study: Study, start: np.ndarray, sums: Any) -> np.ndarray:
 
     first = np.append(start, np.zeros(sums.shape[0] - count))
     over(first)
-    end = integrate(change, jacobian, first, over, rtol=1e-11, steps=20_000)
-    if not over(end) and np.abs(end[:count][study.infection.infected]).sum() > 1e-14 * np.abs(start).max():
+    end = integrate(change, jacobian, first, over, rtol=1e-10, steps=4000)
+    if (
+        not over(end)
+        and np.abs(end[:count][study.infection.infected]).sum() > 1e-12 * peaks[0] + 1e-14 * np.abs(start).max()
+    ):
         raise RunError("there is no final size: the outbreak did not come to an end")
     return end
 
@@ -204,7 +207,7 @@ def _radii_along(
     # A flow of second order, such as reinfection, is charged to its source, or else to those who drive it.
     own = system.source[:, None] == rows
     charged = np.where(own.any(axis=1, keepdims=True), own, dense(infection.contacts.drivers)[:, rows])
-    second = ~slopes.any(axis=2)
+    second = np.asarray(~slopes.any(axis=2))
     slopes = np.where(second[:, :, None], charged[:, None, :], slopes)
     linear = np.einsum("ftj,jt->ft", slopes, states[rows])
     with np.errstate(all="ignore"):

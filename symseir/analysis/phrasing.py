@@ -49,6 +49,7 @@ class Phrasing:
         # The ring as it is shown. Factors are turned to be positive well above the threshold, as R0 - 1 is.
         self.shown, self.words = copy.copy(self.ring), copy.copy(words)
         self.shown.atoms = [force if isinstance(atom, sympy.Dummy) else atom for atom in self.ring.atoms]
+        self.shown.written = {}
         self.words.point = words.point | {force.name: 1.0}
         for variable, number in zip(self.variables, numbers, strict=True):
             self.shown.atoms[variable] = number.power

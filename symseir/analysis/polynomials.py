@@ -13,6 +13,7 @@ from symseir.analysis.budget import Budget
 
 Polynomial = Any
 _HIGHEST_DEGREE = 150
+_MOST_BITS = 2_000_000  # in all the coefficients of one polynomial
 
 
 class Ratio(NamedTuple):
@@ -46,6 +47,7 @@ class Ring:
         self.atoms += sorted(others, key=lambda atom: atom.name if atom.is_Symbol else str(atom))
         self._context = fmpq_mpoly_ctx.get(("x", max(1, len(self.atoms))), "lex")
         self.variables = self._context.gens()
+        self.written: dict[str, Expr] = {}  # formulas already made of polynomials, by their text
         self.one = self._context.constant(1)
         self._known = {atom: Ratio(x, self.one) for atom, x in zip(self.atoms, self.variables, strict=False)}
 
@@ -59,6 +61,8 @@ class Ring:
         self.budget.allow(self._work, 500 * self.most)
         self.budget.allow(len(polynomial), self.most)
         self.budget.allow(int(polynomial.total_degree()), _HIGHEST_DEGREE)
+        if not polynomial.is_zero():
+            self.budget.allow(len(polynomial) * polynomial.leading_coefficient().height_bits(), _MOST_BITS)
         return polynomial
 
     def reduced(self, top: Polynomial, bottom: Polynomial) -> Ratio:
@@ -128,6 +132,10 @@ class Ring:
 
 def number(value: Any) -> Expr:
     return sympy.Rational(int(value.p), int(value.q))
+
+
+def as_float(value: Any) -> float:
+    return float(number(value))
 
 
 def used(polynomial: Polynomial) -> set[int]:

@@ -189,6 +189,9 @@ def _notes(study: Study) -> Iterator[str]:
         return
     if zero := [inputs.names[row] for row in found.zero if "[" not in inputs.names[row]]:
         yield f"The formula is for {listing(f'{name} = 0' for name in zero)}."
+    sparse = dict.fromkeys(inputs.names[row].partition("[")[0] for row in study.zeros if "[" in inputs.names[row])
+    if sparse and found.readable is not None:
+        yield f"The formula may leave out members of {listing(sparse)} that are zero."
     if not found.general:
         yield "The disease-free state has no closed form, so the formula takes its values as given."
     if found.free.unknown:

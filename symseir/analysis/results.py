@@ -15,13 +15,18 @@ from sympy import Expr, ImmutableMatrix, Symbol
 
 from symseir.display import Displayed
 from symseir.errors import RunError, listing
-from symseir.model.model import Model
+from symseir.model.model import Model, declaration
+from symseir.model.printing import Printer
 
 Where = Mapping[Symbol, Expr]
 
 
 def _number(value: float | None) -> str:
     return "no value" if value is None else f"{value:.6g}"
+
+
+def _text(result: Result, formula: Expr | None) -> str:
+    return "" if formula is None else Printer(declaration(result.model))(formula)
 
 
 def _pairs(values: Mapping[str, float | None]) -> str:
@@ -101,8 +106,8 @@ class R0(Result):
 
     def __repr__(self) -> str:
         size = len(self.types)
-        text = f"spectral radius of a {size} x {size} matrix" if self.formula is None else str(self.formula)
-        shown = [text] if len(text) < 100 or self.value is None else []
+        text = f"spectral radius of a {size} x {size} matrix" if self.formula is None else _text(self, self.formula)
+        shown = [text] if self.value is None or (len(text) < 100 and (self.formula is not None or size > 1)) else []
         return f"<R0 = {' = '.join(shown + ([] if self.value is None else [_number(self.value)]))}>"
 
 
@@ -156,6 +161,7 @@ class Equilibria(Result):
 
     `disease_free` is the state at which R0 is taken. `closed_forms` hold for other values too, so some may
     have no member in `endemic`. `left_out` names the sinks and counters, which endemic states omit.
+    `continuum` is true if the disease-free states form one, as in a closed SIR model; only one is listed.
     """
 
     disease_free: Equilibrium | None
@@ -164,6 +170,7 @@ class Equilibria(Result):
     closed_forms: tuple[ClosedForm, ...]
     where: Where
     complete: bool
+    continuum: bool
     left_out: tuple[str, ...]
 
     def __iter__(self) -> Iterator[Equilibrium]:
@@ -211,8 +218,8 @@ class Threshold(Result):
     rising: bool | None
 
     def __repr__(self) -> str:
-        found = self.formula if self.value is None else _number(self.value)
-        return f"<Threshold {self.parameter}{': none' if found is None else f' = {found}'}>"
+        found = _text(self, self.formula) if self.value is None else _number(self.value)
+        return f"<Threshold {self.parameter}{': none' if not found else f' = {found}'}>"
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

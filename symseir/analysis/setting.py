@@ -16,8 +16,8 @@ from symseir.analysis.disease_free import DiseaseFree, NoR0, Recovery
 from symseir.analysis.infection import Infection, infer
 from symseir.analysis.linearisation import Linearisation, Persistent, linearise
 from symseir.analysis.start import at_start, time_notes
-from symseir.analysis.system import System
-from symseir.errors import InputError, did_you_mean, listing
+from symseir.analysis.system import MOST_COMPARTMENTS, System
+from symseir.errors import InputError, RunError, did_you_mean, listing
 from symseir.model.events import read_assignment
 from symseir.model.expansion import expand_assignments
 from symseir.model.expressions import Scope
@@ -58,6 +58,10 @@ class Setting:
             hint = f"{did_you_mean(key, Options.__annotations__)}The options are {listing(Options.__annotations__)}."
             raise InputError(f"unknown option {key!r}", hint=hint)
         declared = declaration(model)
+        if (count := sum(len(quantity.values) for quantity in declared.compartments)) > MOST_COMPARTMENTS:
+            raise RunError(
+                f"the analysis is for up to {MOST_COMPARTMENTS:,} compartments, and this model has {count:,}"
+            )
         self.original, self.options = model, options
         self.budget = Budget(options.get("time_budget", DEFAULT_SECONDS))
         self.model, started = at_start(model)

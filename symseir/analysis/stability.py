@@ -30,13 +30,13 @@ class Spectrum(NamedTuple):
         if self.stable is None:
             smooth = not np.isnan(self.eigenvalues).any()
             return "undecided (non-hyperbolic)" if smooth else "undecided (not differentiable)"
-        if not len(self.eigenvalues):
-            return "stable"
+        if not len(self.eigenvalues) or np.isnan(self.eigenvalues).any():
+            return "stable" if self.stable else "unstable"
         if self.eigenvalues[0].imag:
             return "stable focus" if self.stable else "unstable focus"
-        if self.stable:
-            return "stable node"
-        return "unstable saddle" if self.eigenvalues[-1].real < 0 else "unstable node"
+        if not self.stable and self.eigenvalues[-1].real < 0:
+            return "unstable saddle"
+        return ("stable" if self.stable else "unstable") + " node" * (not self.eigenvalues.imag.any())
 
 
 def spectrum(surface: Surface, state: np.ndarray, values: np.ndarray) -> Spectrum:

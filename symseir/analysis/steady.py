@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import LSODA
 
 from symseir.analysis.system import System
 from symseir.analysis.totals import Totals
@@ -139,6 +138,8 @@ def integrate(
     steps: int,
 ) -> np.ndarray:
     """Step until `done`, for at most so many steps, and return the last finite state."""
+    from scipy.integrate import LSODA  # slow to import, and most models need none of it
+
     with np.errstate(all="ignore"):
         atol = rtol * 1e-10 * max(np.abs(start).max(), 1e-100)
         pace = np.abs(jacobian(start)).max()

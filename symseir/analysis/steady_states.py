@@ -77,12 +77,21 @@ def equilibria_of(study: Study) -> Equilibria:
         closed_forms=tuple(forms),
         where=needed(formulas.words.where, parts),
         complete=valued and not doubt,
+        continuum=study.has_r0 and _is_continuum(study, surface),
         left_out=(
             *system.named(~infection.active),
             *(m for q in system.declared.counters for m in system.declared.members(q.name)),
         ),
         notes=tuple(notes),
     )
+
+
+def _is_continuum(study: Study, surface: Surface) -> bool:
+    """Whether more is conserved without infection than with it."""
+    system, infection = study.system, study.infection
+    uninfected = infection.active & ~infection.infected
+    totals = totals_at(system, study.values, uninfected, study.basis.free.start)
+    return len(totals.pivots) > len(surface.totals.pivots) or not study.basis.free.spectrum.eigenvalues.all()
 
 
 def why_no_r0(study: Study) -> str:
@@ -121,6 +130,7 @@ def _disease_free(study: Study, exact: Mapping[Symbol, Expr]) -> tuple[Equilibri
     everything = np.ones(system.size, bool)
 
     def described(state: np.ndarray) -> Equilibrium:
+        state = _with_sinks_filled(study, surface, start, state)
         return _equilibrium(
             study, state, spectrum_without_infection(surface, infection.infected, state, values), everything
         )
@@ -135,6 +145,19 @@ def _disease_free(study: Study, exact: Mapping[Symbol, Expr]) -> tuple[Equilibri
         _one_of_each_continuum(others) if found.doubt else others,
         found.doubt,
     )
+
+
+def _with_sinks_filled(study: Study, surface: Surface, start: np.ndarray, state: np.ndarray) -> np.ndarray:
+    """Those who leave on the way from `start` to `state`, as the isolated do when they recover, end in the sinks."""
+    sinks = ~study.infection.active
+    if study.given or not sinks.any() or np.array_equal(start, state):
+        return state
+    weights = totals_at(study.system, study.values, surface.free | sinks, start).weights
+    filled = state.copy()
+    if len(weights):
+        gains = np.linalg.lstsq(weights[:, sinks], weights @ (start - state), rcond=None)[0]
+        filled[sinks] += np.where(np.abs(gains) > 1e-12 * np.abs(start).max(), gains, 0)
+    return filled
 
 
 def _equilibrium(

@@ -13,7 +13,7 @@ from symseir.analysis.arrays import evaluate
 from symseir.analysis.budget import Budget, GaveUp
 from symseir.analysis.system import System
 from symseir.errors import InputError
-from symseir.model.algebra import as_branches, substitute
+from symseir.model.algebra import as_branches, power, substitute
 from symseir.model.syntax import Fault
 
 _MOST_TERMS = 8000
@@ -24,9 +24,9 @@ CORNERS = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs)
 
 def flow_formulas(system: System, budget: Budget) -> list[Expr]:
     """The rate of each of the system's flows, with definitions written out."""
-    budget.check()
     if system.terms > _MOST_TERMS or system.size > _MOST_COMPARTMENTS:
         raise GaveUp("the model is too large to write out member by member")
+    budget.check()
     start = system.declared.time.start
     now = {"t": start} | {name: series.at(start) for name, series in system.declared.series.items()}
     exact = {Symbol(name): sympy.Rational(repr(float(value))) for name, value in now.items() if name in system.reads}
@@ -115,7 +115,14 @@ class LinearParts:
 def _applied(node: Expr, values: Sequence[Expr]) -> Expr:
     if node.is_Pow and values[0] == 0 and not values[1].is_number:
         return sympy.S.Zero  # I**p; the numbers have shown that p is positive
-    return node.func(*values)
+    return _power(*values) if node.is_Pow else node.func(*values)
+
+
+def _power(base: Expr, exponent: Expr) -> Expr:
+    try:
+        return power(base, exponent)
+    except Fault:
+        raise GaveUp("the expressions grow too large") from None
 
 
 def _partial(node: Expr, values: Sequence[Expr], position: int) -> Expr:
@@ -128,7 +135,7 @@ def _partial(node: Expr, values: Sequence[Expr], position: int) -> Expr:
         base, exponent = values
         if base == 0 and not exponent.is_number:
             return sympy.S.Zero
-        return base**exponent * sympy.log(base) if position else exponent * base ** (exponent - 1)
+        return _power(base, exponent) * sympy.log(base) if position else exponent * _power(base, exponent - 1)
     if isinstance(node, sympy.floor):
         return sympy.S.Zero
     x = sympy.Dummy()

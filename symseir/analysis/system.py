@@ -17,6 +17,7 @@ from symseir.model.declaration import Flow, FlowRule
 from symseir.model.model import Model, declaration
 from symseir.model.symbols import Total, names_in
 
+MOST_COMPARTMENTS = 2500  # the analysis works with dense matrices
 STEP = 1e-40  # of complex-step derivatives
 _CHUNK = 500_000  # array entries worked on at once
 _CORNERS = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs, sympy.floor)
@@ -81,7 +82,7 @@ class System:
         )[: self.size]
         self.incidence = abs(self.stoichiometry)
 
-    def label(self, flow: int) -> str:
+    def label(self, flow: int | np.integer) -> str:
         ends = (self.source[flow], self.target[flow])
         source, target = (self.names[end] if end < self.size else None for end in ends)
         return Flow(source, target, None).label

@@ -7,7 +7,6 @@ from typing import Unpack
 
 import numpy as np
 import sympy
-from scipy.optimize import brentq
 from sympy import Expr, Symbol
 
 from symseir.analysis.budget import GaveUp
@@ -37,6 +36,8 @@ def threshold(model: Model, parameter: str | Symbol, **options: Unpack[Options])
 
 
 def threshold_of(study: Study, parameter: str | Symbol) -> Threshold:
+    from scipy.optimize import brentq  # slow to import, and R0 alone needs none of it
+
     row = study.row_of(parameter)
     name, _ = study.system.inputs.names[row], study.basis
     formulas = list(_formulas(study, name))
@@ -53,9 +54,10 @@ def threshold_of(study: Study, parameter: str | Symbol) -> Threshold:
             rising=None,
             notes=tuple(notes),
         )
-    function, own = function_of(study, [name]), float(study.values[row, 0])
+    function, own = function_of(study, [name], thorough=False), float(study.values[row, 0])
     fraction = name.partition("[")[0] in study.system.fractions and own <= 1
-    grid = _grid(abs(own) or 1.0, fraction, study.system.size, [value for _, value in formulas])
+    quick = study.basis.free.linear
+    grid = _grid(abs(own) or 1.0, fraction, study.system.size * (1 if quick else 4), [value for _, value in formulas])
     excess = function(grid) - 1
 
     def excess_at(value: float) -> float:
@@ -69,8 +71,15 @@ def threshold_of(study: Study, parameter: str | Symbol) -> Threshold:
     value, rising = min(roots, key=lambda root: abs(root[0] - own), default=(None, None))
     if value is None:
         known = excess[np.isfinite(excess)]
-        side = "above" if (known >= 0).all() else "below" if (known <= 0).all() else "away from"
-        notes.append(f"R0 stays {side} 1 for every {name} {'between 0 and 1' if fraction else 'above 0'}.")
+        side = (
+            "above"
+            if (known >= 0).all() and len(known)
+            else "below"
+            if (known <= 0).all() and len(known)
+            else "away from"
+        )
+        where = ("between 0 and 1" if fraction else "above 0") + " at which it is defined" * (len(known) < len(grid))
+        notes.append(f"R0 stays {side} 1 for every {name} {where}.")
     return Threshold(
         model=study.original,
         parameter=name,
@@ -84,7 +93,7 @@ def threshold_of(study: Study, parameter: str | Symbol) -> Threshold:
 
 def _grid(scale: float, fraction: bool, compartments: int, hints: list[float]) -> np.ndarray:
     """Values to look between. A model without a formula pays for each, and a large one dearly."""
-    count = 161 if compartments <= 20 else 21 if compartments <= 200 else 5
+    count = 161 if compartments <= 20 else 41 if compartments <= 60 else 21 if compartments <= 200 else 5
     points = [scale * np.logspace(-10, 10, count), *(np.array([1 - 1e-6, 1 + 1e-6]) * hint for hint in hints)]
     if fraction:
         points += [np.linspace(0, 1, count // 2)[1:-1], np.array([1 - 1e-12])]
@@ -112,6 +121,9 @@ def _formulas(study: Study, name: str) -> Iterator[tuple[Expr, float]]:
             options = [plain.of_ratio(ring, ring.reduced(-constant, slope))]
             if name in study.system.fractions:
                 options.append(1 - plain.of_ratio(ring, ring.reduced(slope + constant, slope)))
+            for rest in (m - symbol for m in found.words.where.values() if m.is_Add and symbol in m.args):
+                if rest.free_symbols.isdisjoint(meanings):  # the exit rate that is needed, less its other parts
+                    options.insert(0, plain.factored(options[-1] + rest) - rest)
         except (GaveUp, ZeroDivisionError):
             continue
         if size(formula := min(options, key=size)) <= _READABLE:
@@ -173,7 +185,7 @@ def herd_immunity_of(study: Study) -> HerdImmunity:
         )
     populations = _populations(study)
     alone = {name: needed(flows) for name, flows in populations.items()} if 1 < len(populations) <= 4 else {}
-    if len(populations) > 1 and exponent == 1:
+    if len(populations) > 1 and exponent == 1 and value:
         notes.append(f"The herd-immunity threshold is for immunising all of {listing(populations, 4)} alike.")
     if study.valued and linear.radius <= 1:
         notes.append("R0 is not above 1, so no further immunity is needed to stop an invasion.")

@@ -5,15 +5,19 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
 from symseir.analysis.arrays import evaluate
 from symseir.analysis.budget import Budget, GaveUp
-from symseir.analysis.polynomials import Polynomial, Ratio, Ring, common_sign, number
+from symseir.analysis.polynomials import Polynomial, Ratio, Ring, as_float, common_sign, number, used
+from symseir.model.algebra import substitute
 from symseir.model.declaration import Declaration
+from symseir.model.syntax import Fault
 
 _MOST_TERMS = 120  # a polynomial with more is no improvement on anything
 
@@ -31,9 +35,17 @@ def written_out(expression: Expr, where: Mapping[Symbol, Expr]) -> Expr:
     """With each helper name replaced by its meaning."""
     meanings: dict[Symbol, Expr] = {}
     for symbol, meaning in needed(where, [expression]).items():
-        meanings[symbol] = meaning.xreplace(meanings)
+        meanings[symbol] = _put(meaning, meanings)
     if isinstance(expression, sympy.Max):  # SymPy would spend seconds trying to order them
-        return sympy.Max(*[part.xreplace(meanings) for part in expression.args], evaluate=False)
+        return sympy.Max(*[_put(part, meanings) for part in expression.args], evaluate=False)
+    return _put(expression, meanings)
+
+
+def _put(expression: Expr, meanings: Mapping[Symbol, Expr]) -> Expr:
+    """SymPy's own substitution is quicker, but may never finish raising a number to a long decimal."""
+    if any(power.exp.is_Rational and power.exp.q > 100 for power in expression.atoms(sympy.Pow)):
+        with suppress(Fault):
+            return substitute(expression, meanings)
     return expression.xreplace(meanings)
 
 
@@ -77,7 +89,7 @@ class Vocabulary:
         self.taken.add(symbol.name.partition("[")[0])
         self.point[symbol.name] = self.value(meaning)
         if meaning.is_Add and size(meaning) < 30:
-            self._by_polynomial.setdefault(sympy.expand(meaning), symbol)
+            self._by_polynomial.setdefault(sympy.expand_mul(meaning), symbol)
         return symbol
 
     def value(self, expression: Expr) -> float:
@@ -116,13 +128,26 @@ class Vocabulary:
             content, found = ring.checked(polynomial).factor()
             constant *= number(content) ** side
             for factor, power in found:
-                flip = not common_sign(factor) and self.value(ring.expanded(factor)) < 0
+                flip = not common_sign(factor) and self._typical(ring, factor) < 0
                 constant *= -1 if flip and power % 2 else 1
                 factors.append((-factor if flip else factor, side * int(power)))
         return sympy.Mul(constant, *[self._sum(ring, factor) ** power for factor, power in factors])
 
+    def _typical(self, ring: Ring, polynomial: Polynomial) -> float:
+        read = sorted(used(polynomial))
+        point = np.array([self.value(ring.atoms[i]) for i in read])
+        powers = np.array([[int(monomial[i]) for i in read] for monomial in polynomial.monoms()])
+        with np.errstate(all="ignore"):
+            return float(np.prod(point**powers, axis=1) @ [as_float(c) for c in polynomial.coeffs()])
+
     def _sum(self, ring: Ring, polynomial: Polynomial) -> Expr:
         """An irreducible polynomial, nested by its commonest variables as in Horner's rule."""
+        key = str(polynomial)
+        if key not in ring.written:
+            ring.written[key] = self._nested(ring, polynomial)
+        return ring.written[key]
+
+    def _nested(self, ring: Ring, polynomial: Polynomial) -> Expr:
         plain = ring.expanded(polynomial)
         if plain in self._by_polynomial:
             return self._by_polynomial[plain]

@@ -14,7 +14,8 @@ import sympy
 from scipy import linalg
 from sympy import Expr, Symbol
 
-from symseir.analysis.system import System
+from symseir.analysis.graphs import components, graph_of
+from symseir.analysis.system import MOST_COMPARTMENTS, System
 from symseir.model.model import Model
 
 _ROUND_OFF = 1e-12
@@ -36,6 +37,8 @@ def conserved_totals(model: Model) -> tuple[Expr, ...]:
 
 
 def identical_totals(system: System) -> tuple[Expr, ...]:
+    if system.size > MOST_COMPARTMENTS:
+        return _plain_totals(system)
     generator, inputs = np.random.default_rng(0), system.inputs
     samples = []
     for draw in range(6):
@@ -43,10 +46,10 @@ def identical_totals(system: System) -> tuple[Expr, ...]:
         # Values near 1 keep every term in sight. The model's own serve where those leave a rate undefined.
         for values in (inputs.complete(generator.uniform(0.2, 0.9, len(inputs.names))), inputs.filled(draw)):
             states = generator.uniform(0.1, 1, (system.size, count)) ** 2
-            rates = system.rates(states, values, generator.uniform(0.1, 3, count), scrambled=True)
-            if np.isfinite(rates).all(axis=0).mean() > 0.7:
+            sample = _sampled(system, states, values, generator.uniform(0.1, 3, count))
+            if np.isfinite(sample[1]).all(axis=0).mean() > 0.7:
                 break
-        samples.append((system.stoichiometry @ rates, system.incidence @ np.abs(rates)))
+        samples.append(sample)
     change, gross = map(np.hstack, zip(*samples, strict=True))
     found = []
     for row in _null_space(change, gross, np.arange(system.size)).weights:
@@ -64,8 +67,26 @@ def totals_at(system: System, values: np.ndarray, free: np.ndarray, rest: np.nda
     sizes = typical * 10 ** generator.uniform(-4, 1, count)
     states = np.repeat(rest.reshape(-1, 1), count, axis=1)
     states[rows] = generator.uniform(0.1, 1, (len(rows), count)) ** 2 * sizes
-    rates = system.rates(states, values)
-    return _null_space(system.stoichiometry @ rates, system.incidence @ np.abs(rates), rows)
+    return _null_space(*_sampled(system, states, values), rows)
+
+
+def _plain_totals(system: System) -> tuple[Expr, ...]:
+    """The sums over sets of compartments that no flow enters or leaves."""
+    labels = components(graph_of(system.source, system.target, system.size + 1), "weak")
+    closed = dict.fromkeys(labels[labels != labels[-1]].tolist())
+    return tuple(sympy.Add(*map(Symbol, system.named(labels[:-1] == label))) for label in closed)
+
+
+def _sampled(
+    system: System, states: np.ndarray, values: np.ndarray, times: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The net and the gross flow through each compartment. Given `times`, every branch is met."""
+    change, gross = np.empty_like(states), np.empty_like(states)
+    for part in system.batches(np.arange(states.shape[1])):
+        rates = system.rates(states[:, part], values, None if times is None else times[part], scrambled=True)
+        with np.errstate(all="ignore"):
+            change[:, part], gross[:, part] = system.stoichiometry @ rates, system.incidence @ np.abs(rates)
+    return change, gross
 
 
 def _null_space(change: np.ndarray, gross: np.ndarray, rows: np.ndarray) -> Totals:

@@ -102,7 +102,8 @@ class Tracer:
         return [*(point._replace(tangent=-point.tangent) for point in reversed(behind)), first, *ahead]
 
     def _walk(self, first: Point) -> tuple[list[Point], bool]:
-        points, here, length = [], first, 0.02
+        points: list[Point] = []
+        here, length = first, 0.02
         highest = first.place[:-1].copy()
         while len(points) < _MOST_POINTS:
             tangent = here.tangent

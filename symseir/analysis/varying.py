@@ -31,7 +31,8 @@ def r0_function(model: Model, names: Sequence[Any]) -> Function:
     return function_of(Study(model, {}), [str(name) for name in names])
 
 
-def function_of(study: Study, names: Sequence[str]) -> Function:
+def function_of(study: Study, names: Sequence[str], *, thorough: bool = True) -> Function:
+    """Unless `thorough`, members whose disease-free state is hard to find get NaN, if there are many."""
     inputs = study.system.inputs
     rows = [inputs.rows(name) for name in names]
     _ = study.basis
@@ -51,7 +52,7 @@ def function_of(study: Study, names: Sequence[str]) -> Function:
                 elif study.unknown[own].any():
                     changes[name] = float(f"{study.values[own[0], 0]:.3g}")
             other = study.with_values(changes) if changes else study
-            anchors[zero.tobytes()] = _Anchored(other, rows) if other.has_r0 else None
+            anchors[zero.tobytes()] = _Anchored(other, rows, thorough) if other.has_r0 else None
         return anchors[zero.tobytes()]
 
     def function(members: np.ndarray) -> np.ndarray:
@@ -84,8 +85,8 @@ def _alone(study: Study, changes: dict[str, float]) -> float:
 class _Anchored:
     """R0 for members whose values are zero where the study's own are."""
 
-    def __init__(self, study: Study, rows: Sequence[list[int]]) -> None:
-        self.study, self.basis, self.system = study, study.basis, study.system
+    def __init__(self, study: Study, rows: Sequence[list[int]], thorough: bool = True) -> None:
+        self.study, self.basis, self.system, self.thorough = study, study.basis, study.system, thorough
         self.rows = [row for own in rows for row in own]
         self.columns = [column for column, own in enumerate(rows) for _ in own]
         shifts = np.random.default_rng(0).uniform(0.998, 0.9995, (len(self.rows), 1))
@@ -111,7 +112,7 @@ class _Anchored:
         varied |= set(self.system.named(self.basis.free.surface.free)) if self.moves else set()
         if any(symbol.name in varied for condition in found.conditions for symbol in condition.free_symbols):
             return None
-        mine = evaluate(found.readable, found.numbers_at(self.probe))
+        mine = self._by_formula(found, self.probe)
         return found if np.allclose(mine, self.numerically(self.probe), rtol=1e-9, atol=0) else None
 
     def __call__(self, members: np.ndarray) -> np.ndarray:
@@ -126,7 +127,11 @@ class _Anchored:
 
     def _by_formula(self, found: Derivation, values: np.ndarray) -> np.ndarray:
         count = values.shape[1]
-        not_negative = [*found.F.values(), *(-entry for (i, j), entry in found.V.items() if i != j)]
+        not_negative = [
+            *found.not_negative,
+            *found.F.values(),
+            *(-entry for (i, j), entry in found.V.items() if i != j),
+        ]
         state = list(found.free.state.values()) if self.moves else []
         known = found.numbers_at(
             values, needed(found.words.where, [found.readable, *not_negative, *found.positive, *state])
@@ -180,7 +185,8 @@ class _Anchored:
             both = sparse.vstack(splitting(system, infection), format="csr")
             matrices = system.jacobians(states[:, peopled], values[:, peopled], rows, both)
             result[peopled] = radii(matrices[:, : len(rows)], matrices[:, len(rows) :])
-        for member in np.flatnonzero(~settled) if not self.basis.free.linear else ():
+        hard = np.flatnonzero(~settled)
+        for member in hard if not self.basis.free.linear and (self.thorough or len(settled) == 1) else ():
             try:
                 own = values[:, [member]]
                 result[member] = linearise(system, infection, self.basis.recovery.find(own).state, own).radius
@@ -196,13 +202,13 @@ class _Anchored:
         start, surface = self.basis.recovery.start(values), free.surface
         states, settled = start.copy(), np.zeros(count, bool)
         # From far above, Newton's method comes down on the largest population rather than on none.
-        guesses = [free.state] if free.linear else [free.state, free.state * 1e4, *free.others]
+        guesses = [free.state] if free.linear else [free.state, free.state * 1e4, *free.others, 0 * free.state]
         for attempt, guess in enumerate(guesses):
             todo = np.flatnonzero(~settled)
             if not len(todo):
                 break
             first = np.where(surface.free[:, None], guess, start[:, todo])
-            found, good = surface.settle(first, values[:, todo], start[:, todo], steps=4 if free.linear else 80)
+            found, good = surface.settle(first, values[:, todo], start[:, todo], steps=4 if free.linear else 40)
             if not free.linear:
                 good &= ((found > 0) == (free.state > 0)).all(axis=0) if attempt == 0 else True
                 if free.spectrum.stable or attempt:

@@ -39,17 +39,15 @@ def json_text(analysis: Analysis, along: Branches | None = None) -> str:
         "other_disease_free": list(map(_point, steady.other_disease_free)),
         "endemic": list(map(_point, steady.endemic)),
         "complete": steady.complete,
+        "continuum": steady.continuum,
         "closed_forms": {
             "endemic": [
-                _fields(f, "present state conditions unknown meaning coefficients")
-                for f in steady.closed_forms
+                _fields(f, "present state conditions unknown meaning coefficients") for f in steady.closed_forms
             ],
             "where": steady.where,
         },
         "elasticities": _fields(analysis.elasticities, "values formulas where"),
-        "thresholds": {
-            n: _fields(own, "value values formula rising") for n, own in analysis.thresholds.items()
-        },
+        "thresholds": {n: _fields(own, "value values formula rising") for n, own in analysis.thresholds.items()},
         "herd_immunity": _fields(analysis.herd_immunity, "value formula alone"),
         "growth_rate": _fields(analysis.growth_rate, "value formula doubling_time"),
         "final_size": _fields(analysis.final_size, "value infections state by_compartment"),
@@ -66,7 +64,7 @@ def _fields(result: object, names: str) -> dict[str, Any] | None:
 
 
 def _number(number: R0) -> dict[str, Any]:
-    formulas = [number.readable, *(part.formula for part in (*number.routes, *number.strains))]
+    formulas = [number.readable, *(r.formula for r in number.routes), *(s.formula for s in number.strains)]
     return {
         "value": number.value,
         "formula": number.readable,
@@ -74,9 +72,7 @@ def _number(number: R0) -> dict[str, Any]:
         "generations": number.generations,
         "routes": [_fields(route, "through formula value") for route in number.routes],
         "strains": [_fields(strain, "symbol infected formula value") for strain in number.strains],
-        "hypotheses": [
-            _fields(hypothesis, "name statement holds detail") for hypothesis in number.hypotheses
-        ],
+        "hypotheses": [_fields(hypothesis, "name statement holds detail") for hypothesis in number.hypotheses],
     }
 
 

@@ -70,6 +70,12 @@ def test_thresholds_of_every_kind():
     assert ss.threshold(make(SIR, compartments="S I R", parameters="beta gamma"), beta).formula == gamma
 
 
+def test_a_route_that_is_switched_off_does_not_hide_a_threshold():
+    assert ss.threshold(model("vdw_tb_treatment").with_values(p=0), "beta1").value == pytest.approx(
+        0.2643 * 1.0143 / 0.05
+    )
+
+
 def test_herd_immunity_allows_for_vectors_and_for_births():
     assert ss.herd_immunity(sir()).value == pytest.approx(0.6)
     assert ss.herd_immunity(sir(parameters={"beta": 0.1})).value == 0

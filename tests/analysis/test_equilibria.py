@@ -95,6 +95,14 @@ def test_a_model_with_no_disease_free_state_keeps_its_endemic_one():
     assert found.endemic[0].residual < 1e-13
 
 
+def test_those_isolated_at_the_start_recover_and_keep_the_total():
+    flows = "S -> I : beta*S*I; I -> Q : gamma*I; Q -> R : 3*gamma*Q; Q -> D : gamma*Q"
+    start = {"S": 90, "I": 2, "Q": 8, "R": 1, "D": 0}
+    found = ss.equilibria(make(flows, compartments=start, parameters={"beta": 0.001, "gamma": 0.2}))
+    assert found.disease_free.state == pytest.approx({"S": 92, "I": 0, "Q": 0, "R": 7, "D": 2})
+    assert (found.disease_free.stable, found.continuum) == (True, True)
+
+
 def test_an_allee_effect_gives_three_disease_free_states():
     found = ss.equilibria(model("allee_host").with_values(S=5))
     assert found.disease_free["S"] == pytest.approx(100)
@@ -149,6 +157,14 @@ def test_conserved_totals_hold_for_all_times_and_values(flows, totals):
         definitions={"N": "S + I + R"},
     )
     assert list(ss.conserved_totals(declared)) == totals
+
+
+def test_a_model_too_large_to_analyse_is_refused_and_keeps_its_plain_totals():
+    flows = "S -> I[1] : S*I[1]; I[a] -> I[a+1] : I[a]; R -> : R"
+    declared = make(flows, groups={"stage": 3000}, compartments=["S", "I[stage]", "R"])
+    assert [len(total.args) for total in ss.conserved_totals(declared)] == [3001]
+    with pytest.raises(ss.RunError, match="up to 2,500 compartments"):
+        ss.r0(declared)
 
 
 def test_totals_follow_flows_between_members():

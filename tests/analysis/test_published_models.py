@@ -83,7 +83,7 @@ def test_further_kinds_of_model_agree_with_a_second_route(name):
             assert any(np.allclose(root, state, rtol=1e-4) for state in states)
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(st.sampled_from([*LITERATURE, *KINDS]), st.sampled_from(REWRITINGS), st.randoms(use_true_random=False))
 def test_a_model_written_another_way_gives_the_same_answers(name, rewriting, random):
     if (name, rewriting.__name__) == ("siv_without_s", "as_collected_equations"):

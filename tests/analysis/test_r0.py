@@ -254,7 +254,7 @@ def test_past_the_time_budget_the_numbers_come_with_a_note_even_in_a_thread():
     assert "time budget of 0 s" in notes(found.r0)
     assert [point["S"] for point in found.equilibria.endemic] == [pytest.approx(700 / 37)]
     assert not found.equilibria.complete
-    assert found.thresholds["theta1"].value == pytest.approx(0.82973, abs=1e-5)
+    assert ss.threshold(found.model, "theta1", time_budget=0).value == pytest.approx(0.82973, abs=1e-5)
     assert found.elasticities["theta1"] == pytest.approx(-7 / 3)
 
 
