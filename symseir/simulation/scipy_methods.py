@@ -19,6 +19,7 @@ _SOLVERS = {
 }
 _SPARSE_FROM = 200  # states
 _MOST_CALLS_A_STEP = 2000  # on a NaN, some of SciPy's solvers would try for ever
+_WINDOW = 2500  # steps
 
 
 class _Stuck(Exception):
@@ -31,6 +32,7 @@ class Stepper:
     def __init__(self, module: ModuleType, method: str) -> None:
         self.module, self.method = module, method
         self.calls, self.origin = 0, 0.0
+        self.marks: list[float] = []  # the time after each window of steps
 
     def __call__(self, t: float, y: Any, h: float, stop: float, c: Any, *run: Any) -> tuple[int, float, Any, float]:
         with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -62,7 +64,7 @@ class Stepper:
         solver = self._start(t, y, h, stop, c, control)
         crawling = frozen = 0
         while t < stop:
-            if counts[0] >= module._MOST_ATTEMPTS:
+            if counts[0] >= module._MOST_ATTEMPTS or (counts[0] % _WINDOW == 0 and self._is_hopeless(t, end)):
                 return module._TOO_MANY, t, y
             self.calls = -3 * len(y)
             try:
@@ -96,6 +98,14 @@ class Stepper:
                 visited.append(t)
                 rows.append(y)
         return module._DONE, t, y
+
+    def _is_hopeless(self, t: float, end: float) -> bool:
+        """Whether the run's pace is not picking up, and would take it far past the limit on steps."""
+        self.marks.append(t)
+        if len(self.marks) < 4:
+            return False
+        before, latest = self.marks[-2] - self.marks[-3], t - self.marks[-2]
+        return bool(latest < 1.5 * before and (end - t) * _WINDOW > 20 * self.module._MOST_ATTEMPTS * latest)
 
     def _start(self, t: float, y: Any, h: float, stop: float, c: Any, control: Any) -> Any:
         module = self.module

@@ -69,3 +69,9 @@ def test_an_event_that_takes_too_many_is_warned_of():
 def test_bad_arguments_are_refused(keys, complaint):
     with pytest.raises(ss.InputError, match=complaint):
         ss.simulate(sir(), **keys)
+
+
+def test_a_run_that_could_never_finish_is_given_up_early():
+    spin = ss.Model("spin", equations={"x": "1e9*v", "v": "-1e9*x"}, compartments={"x": 1, "v": 0}, signed=["x", "v"])
+    with pytest.raises(ss.RunError, match=r"limit on steps at t = \d\.\d+e-07"):
+        ss.simulate(spin, method="lsoda", end=1)
