@@ -36,10 +36,19 @@ def report(
       symseir report jiao -o report.tex --set theta1=0.9
       symseir report jiao -o flow.svg
     """
+    from rich.console import Console
+
     from symseir.reporting.writing import FAILED, figure_folder, write_report
 
-    passed = write_report(open_model(model, settings), output, end, along, {}, force=force)
-    figures = figure_folder(output) if output.suffix.lower() == ".tex" else None
-    note(f"Wrote {output}" + (f", with its figures in {figures}." if figures and figures.is_dir() else "."))
+    opened = open_model(model, settings)
+    with Console(stderr=True).status("Analysis", spinner="line") as status:  # shown only on a terminal
+        passed = write_report(opened, output, end, along, {}, force=force, progress=status.update)
+    ending, figures = output.suffix.lower(), figure_folder(output)
+    if ending == ".pdf":
+        note(f"Wrote {output}, the flow diagram alone. For the whole report, write .tex and run pdflatex on it.")
+    else:
+        note(
+            f"Wrote {output}" + (f", with its figures in {figures}." if ending == ".tex" and figures.is_dir() else ".")
+        )
     if not passed:
         raise RunError(FAILED)

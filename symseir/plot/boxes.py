@@ -153,8 +153,8 @@ def pieces(box: Box, room: float) -> list[Box]:
 
 
 def starts_term(box: Box) -> bool:
-    """Whether a minus after this box is a sign, not a subtraction."""
-    return isinstance(box, Atom) and (box.kind in ("operator", "comma", "text") or box.text in "([⌊⌈")
+    """Whether a term must follow this box, so that a minus after it is a sign, not a subtraction."""
+    return isinstance(box, Atom) and (box.kind in ("operator", "comma", "text", "function") or box.text in "([⌊⌈")
 
 
 def lines(box: Box, room: float) -> list[Box]:

@@ -19,6 +19,8 @@ from symseir.errors import InputError, RunError
 from symseir.model.model import Model
 from symseir.plot.runs import families
 from symseir.plot.style import BLUE, RED, SIZE, drawing, expect, figure_of, legend, plain, symbol
+from symseir.plot.tex import mathtext
+from symseir.plot.typesetting import number
 
 R0 = r"$\mathcal{R}_0$"
 _MOST_BARS = 24
@@ -34,11 +36,13 @@ def elasticities(result: Elasticities, *, ax: Axes | None = None) -> Figure:
     names, values = zip(*sorted(moving, key=lambda pair: -round(abs(pair[1]), 9))[:_MOST_BARS], strict=True)
     with drawing(ax, (SIZE[0], 0.85 + 0.26 * len(names))) as ax:
         bars = ax.barh(range(len(names)), values, 0.68, color=[RED if x > 0 else BLUE for x in values])
-        ax.bar_label(bars, [f"{x:+.3g}".replace("-", "−") for x in values], padding=3, fontsize="small")
+        ax.bar_label(
+            bars, [mathtext(number(x, 3 if abs(x) > 0.01 else 1)) for x in values], padding=3, fontsize="small"
+        )
         ax.set_yticks(range(len(names)), [symbol(name, names) for name in names], fontsize="medium")
         ax.axvline(0, color="black", linewidth=0.8)
         low, high = min(0, *values), max(0, *values)
-        room = 0.17 * (high - low)
+        room = 0.2 * (high - low)
         cut = f" (the strongest {len(names)} of {len(moving)})" if len(moving) > len(names) else ""
         ax.set(xlim=(low - room * (low < 0), high + room * (high > 0)), ylim=(len(names) - 0.4, -0.6))
         ax.set(xlabel=f"Elasticity of {R0}{cut}", ylabel="Parameter")

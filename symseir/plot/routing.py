@@ -116,8 +116,8 @@ class _Raster:
 
     def best_label(self, stroke: Stroke, path: np.ndarray) -> tuple[float, Rectangle]:
         assert stroke.size is not None
-        half, found = stroke.size / 2, []
-        spots = []
+        half, spots = stroke.size / 2, []
+        found: list[tuple[float, Rectangle]] = []
         for share in (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8):
             i = int(share * (len(path) - 2))
             normal = curves.turned(curves.unit(path[i + 1] - path[i]), 90)
@@ -126,7 +126,9 @@ class _Raster:
         if stroke.tip is not None:
             onward = curves.unit(path[stroke.tip] - path[len(path) // 2])
             spots += [(path[stroke.tip], curves.turned(onward, a), abs(a) / 15) for a in (0, 45, -45)]
-        for point, side, price in spots:
+        for point, side, price in sorted(spots, key=lambda spot: spot[2]):
+            if any(best <= price for best, _ in found):
+                break
             box = Rectangle(point + side * (np.abs(side) @ half + _CLEAR + 1.5), half)
             touched = self.ink[self._window(box, _CLEAR)].sum() + box.holds(path, 1).sum()
             # A label beside two arrows might belong to either.
@@ -144,8 +146,10 @@ def _settle(stroke: Stroke, raster: _Raster, *, fixed: bool) -> None:
             assert stroke.aimed_at and stroke.aimed_at.path is not None
             stroke.courses = curves.towards(stroke.ends[0], stroke.aimed_at.path)
         prices = raster.path_prices(stroke.courses, stroke.ends)
-        options = []
+        options: list[tuple[float, np.ndarray, Rectangle | None]] = []
         for i in np.argsort(prices, kind="stable")[: 1 if stroke.size is None else _TRIED]:
+            if any(best <= prices[i] for best, _, _ in options):
+                break
             path = curves.trimmed(stroke.courses.paths[i], stroke.ends)
             price, label = (0, None) if stroke.size is None else raster.best_label(stroke, path)
             options.append((prices[i] + price, path, label))

@@ -19,6 +19,7 @@ from symseir.plot.boxes import MINUS, PLUS, Atom, Box, Fenced, Fraction, Grid, R
 from symseir.plot.names import R0, Names, group_label, subscripted
 
 _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "<": "<", ">": ">"}
+_MOST_DIGITS = 12  # of a decimal, beyond which it shows only the round-off of whatever computed it
 _FENCES = {sympy.Abs: "||", sympy.floor: "⌊⌋", sympy.ceiling: "⌈⌉"}
 _FUNCTIONS = {"log": "ln", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "Min": "min", "Max": "max"}
 _CONSTANTS = {sympy.pi: "π", sympy.E: "e", sympy.I: "i", sympy.oo: "∞"}
@@ -162,6 +163,8 @@ class Typesetter:
             decimal = decimal_text(size)
             if decimal is None or (size.p == 1 and 1 < size.q < 5 and (above or below)):
                 decimal, over = str(size.p), _numeral(str(size.q))
+            elif len(decimal.partition("e")[0].strip("0.")) > _MOST_DIGITS + 1:
+                decimal = f"{float(size):.{_MOST_DIGITS}g}"
             lead = None if decimal == "1" else _numeral(decimal)
         if over is None and not below:
             box = self._factor(above[0]) if lead is None and len(above) == 1 else self._factors(lead, above)

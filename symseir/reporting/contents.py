@@ -37,7 +37,7 @@ from symseir.reporting.horizon import settling_time, smooth_run
 from symseir.verification import verify
 from symseir.verification.results import Verification
 
-_DWARFED = 0.12  # infected compartments that stay under this share of the largest get a picture of their own
+_DWARFED = 0.1  # infected compartments that stay under this share of the largest get a picture of their own
 
 
 class Contents:
@@ -55,8 +55,9 @@ class Contents:
         except RunError as error:  # the sections that need no analysis are still worth having
             self._outcome = error
 
-    def document(self) -> Document:
-        plan: list[tuple[str, Text, Callable[[], Iterator[Block]]]] = [
+    def document(self, progress: Callable[[str], object] = str) -> Document:
+        """`progress` is told each section's title as work on it starts."""
+        plan: list[tuple[str, str, Callable[[], Iterator[Block]]]] = [
             ("flows", "Flow diagram", self._diagram),
             ("parameters", "Parameters and initial values", lambda: model_parts.values(self.model, self.typeset)),
             ("equations", "Equations", self._equations),
@@ -69,7 +70,10 @@ class Contents:
             ("trajectories", "Trajectories", self._trajectories),
             ("verification", "Verification of the solvers", self._verification),
         ]
-        sections = [Section(name, title, _collected(write)) for name, title, write in plan]
+        sections = []
+        for name, title, write in plan:
+            progress(title)
+            sections.append(Section(name, title, _collected(write)))
         return Document(self.model.name, self.model.description, list(self._summary()), sections)
 
     @property
@@ -88,14 +92,15 @@ class Contents:
         return aside(reason)
 
     def _summary(self) -> Iterator[Block]:
-        model = self.model
+        model, declared = self.model, self.typeset.declared
+        written = [*(flow.rate for flow in declared.flows), *(rule.value for rule in declared.definitions)]
         size = f"{counted(len(model.compartments), 'compartment')} and {counted(len(model.parameters), 'parameter')}"
         found: list[Part] = [f"The model has {size}. "]
         if isinstance(analysis := self._outcome, Analysis):
             if analysis.r0 is None:
                 found += ["It has no ", R0, ". "]
             elif analysis.r0.value is not None:
-                timed = model.events or model.series or any(ode.has(t) for ode in model.odes.values())
+                timed = declared.events or declared.series or any(part.has(t) for part in written)
                 lead = "At the start its" if timed else "Its"
                 found += [f"{lead} basic reproduction number is ", row(R0, EQUALS, number(analysis.r0.value)), ". "]
             if len(analysis.equilibria):

@@ -144,7 +144,7 @@ def equilibria(result: results.Equilibria, glossary: Glossary, *, headings: bool
         proof = "The list of endemic equilibria is proved complete." if result.complete else "There may be others."
         yield Paragraph(f"{census(result)}. {proof}")
         yield from table(_titled(result), glossary.typeset)
-        if result.left_out:
+        if result.left_out and result.endemic:
             left = by_family(result.left_out, glossary.typeset)
             yield Paragraph(["No rate reads ", *series(left), ", which endemic states leave out."], aside=True)
     elif not result.notes:

@@ -93,11 +93,14 @@ def elasticity_formulas(result: results.Elasticities, glossary: Glossary) -> Ite
         ["The elasticity to a parameter ", p, " is the relative change in ", R0, " for a relative change in ", p, ":"]
     )
     lines = [equation(Scripts(letter("Υ"), p), meaning)]
-    short = {name: x for name, x in result.formulas.items() if sympy.count_ops(x) <= _LONGEST_ELASTICITY}
+    moving = {name: x for name, x in result.formulas.items() if x != 0}
+    short = {name: x for name, x in moving.items() if sympy.count_ops(x) <= _LONGEST_ELASTICITY}
     lines += [equation(Scripts(letter("Υ"), typeset(name)), typeset(x)) for name, x in short.items()]
     yield from shortened(Formulas(lines), _MOST_ROWS)
     yield from glossary.where(result.where, short.values())
-    if long := [typeset(name) for name in result.formulas if name not in short]:
+    if idle := [typeset(name) for name in result.formulas if name not in moving]:
+        yield Paragraph(["It is 0 for ", *series(idle), "."])
+    if long := [typeset(name) for name in moving if name not in short]:
         where = Code("ss.elasticities(model).formulas")
         yield Paragraph(["Too long to print, but in ", where, ": ", *series(long), "."], aside=True)
 

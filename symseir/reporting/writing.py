@@ -7,6 +7,7 @@ import math
 import os
 import re
 import warnings
+from collections.abc import Callable
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -47,7 +48,16 @@ def report(
     return Path(path)
 
 
-def write_report(model: Model, path: Path, end: float | None, along: Any, options: Options, *, force: bool) -> bool:
+def write_report(
+    model: Model,
+    path: Path,
+    end: float | None,
+    along: Any,
+    options: Options,
+    *,
+    force: bool,
+    progress: Callable[[str], object] = str,
+) -> bool:
     """False if the report tells of a solver that failed its verification."""
     _check_arguments(model, end, along)
     ending = path.suffix.lower()
@@ -71,7 +81,7 @@ def write_report(model: Model, path: Path, end: float | None, along: Any, option
 
     with matplotlib.style.context("default"):  # a report looks the same whoever makes it
         contents = Contents(model, end, None if along is None else str(along), options)
-        document = contents.document()
+        document = contents.document(progress)
         files = {path: seal(page(document).encode(), "<!--")} if ending in _PAGES else _article(document, path)
     check_replaceable(path, force=force)
     for figure in files.keys() - {path}:

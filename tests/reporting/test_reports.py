@@ -42,7 +42,7 @@ def folder(tmp_path_factory):
     for name, model in (("jiao", ss.load("jiao")), ("odd one", odd_model())):
         analysed = contents.Contents(model, None, None, {})
         document = analysed.document()
-        analysed.document = lambda document=document: document
+        analysed.document = lambda _, document=document: document
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(contents, "Contents", lambda *_, analysed=analysed: analysed)
             for ending in ("html", "tex"):
