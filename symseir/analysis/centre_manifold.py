@@ -85,8 +85,7 @@ def _whole_eigenvector(study: Study, state: np.ndarray, values: np.ndarray, righ
         raise RunError("there is no bifurcation: the disease-free state that was given is not steady")
     if not study.given and len(study.basis.free.surface.totals.pivots) > len(weights):
         raise RunError(
-            "the theorem of Castillo-Chavez and Song does not apply: the disease-free states form a continuum, "
-            "since the population's size is constant only without infection"
+            "the theorem of Castillo-Chavez and Song does not apply: the disease-free states form a continuum"
         )
     conditions = np.vstack([system.jacobians(state, values, np.arange(system.size))[0, uninfected], weights])
     conditions /= np.maximum(np.abs(conditions[:, uninfected]).max(axis=1, keepdims=True, initial=0), 1e-300)

@@ -90,7 +90,8 @@ class Study(Setting):
         state = system.arbitrary_state()
         before = system.rates(state, self.values)[:, 0]
         # Reinfections and counters may share such a parameter.
-        echoes = ~infection.contacts.spontaneous & (system.source < system.size)
+        driven = ~infection.contacts.spontaneous | (infection.contacts.drivers.sum(axis=1) > 0)
+        echoes = driven & (system.source < system.size)
         echoes |= (system.source == system.size) & ~np.append(infection.active, True)[system.target]
         ranked = []
         for row in self.scalars:

@@ -191,6 +191,7 @@ def _outbreak(page: Page) -> Iterator[str]:
         yield from prose(f"final size: {figure(end.value)} of the susceptible ({figure(end.infections)} infections)")
     if turn := analysis.bifurcation:
         place = f"{turn.parameter} = {figure(turn.value)}"
-        yield from prose(f"bifurcation at R0 = 1: {turn.direction} at {place} (a = {turn.a:.4g}, b = {turn.b:.4g})")
+        yield from prose(f"bifurcation at R0 = 1: {turn.direction} at {place}")
+        yield from prose(f"Castillo-Chavez and Song's coefficients: a = {turn.a:.4g}, b = {turn.b:.4g}", 4)
     elif not analysis.final_size:
         yield from prose(analysis.reasons["bifurcation"])

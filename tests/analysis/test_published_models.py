@@ -1,5 +1,7 @@
 """Models from the literature, analysed with no hints."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import sympy
@@ -14,6 +16,7 @@ from symseir.analysis.arrays import evaluate
 from symseir.analysis.study import Study
 
 
+@cache
 def brief(declared):
     return analysis_of(Study(declared, {"time_budget": 600}), brief=True)
 
@@ -89,7 +92,8 @@ def test_a_model_written_another_way_gives_the_same_answers(name, rewriting, ran
     if (name, rewriting.__name__) == ("siv_without_s", "as_collected_equations"):
         return  # with its susceptible multiplied out, nothing tells a lost infection from a death
     other, renamed = rewriting(model(name), random)
-    mine, theirs = (analysis_of(Study(m, {"time_budget": 0}), brief=True) for m in (model(name), other))
+    # With no time for algebra, the second analysis searches, and so checks the first one's proof as well.
+    mine, theirs = brief(model(name)), analysis_of(Study(other, {"time_budget": 0}), brief=True)
     assert set(theirs.infected) == {renamed.get(name, name) for name in mine.infected}
     assert theirs.r0.value == pytest.approx(mine.r0.value, rel=1e-10)
     pairs = [(mine.equilibria.disease_free, theirs.equilibria.disease_free)]
@@ -100,4 +104,5 @@ def test_a_model_written_another_way_gives_the_same_answers(name, rewriting, ran
 
 @pytest.mark.parametrize("name", [name for name in KINDS if "direction" in KINDS[name]["expect"]])
 def test_the_direction_of_the_bifurcation_is_the_known_one(name):
-    assert ss.bifurcation(model(name)).direction == expected(name)["direction"]
+    found = ss.bifurcation(model(name))
+    assert (found.parameter, found.direction) == ("beta", expected(name)["direction"])
