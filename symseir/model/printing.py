@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from decimal import Decimal, localcontext
 from typing import Any
@@ -35,7 +36,8 @@ class Ordering:
                 constants.append(rule.target.name)
             else:
                 moving.add(rule.target.name)
-                (varying if rule.value.is_Add else forces).append(rule.target.name)  # lambda*S, but S*I
+                (varying if _is_headcount(rule.value) else forces).append(rule.target.name)  # lambda*S, but S*N
+        constants.sort(key=lambda name: re.fullmatch(r"[A-Z](_?\w|_\w+)?", name) is not None)  # mu*N, q*C
         return cls(constants, [*forces, *varying])
 
     def _rank(self, expression: Expr) -> tuple[list[int], list[int]]:
@@ -82,6 +84,13 @@ class Ordering:
         above = [factor for factor in factors if factor not in below]
         inverted = [f.base if f.exp == -1 else sympy.Pow(f.base, -f.exp, evaluate=False) for f in below]
         return number, self.factors(above), self.factors(inverted)
+
+
+def _is_headcount(value: Expr) -> bool:
+    """Whether a definition only adds up compartments."""
+    if isinstance(value, Total):
+        return _is_headcount(value.body)
+    return all(map(_is_headcount, value.args)) if value.is_Add else isinstance(value, Symbol | Member)
 
 
 def is_negative(term: Expr) -> bool:

@@ -7,6 +7,7 @@ from sympy import Piecewise, Rational, symbols
 import symseir as ss
 from symseir.model.algebra import derivative
 from symseir.model.expressions import Scope
+from symseir.model.model import declaration
 from symseir.model.printing import Printer
 from symseir.model.syntax import Fault
 
@@ -113,3 +114,14 @@ def test_printed_expressions_read_back_the_same(expression):
 def test_derivatives_are_sympys(expression):
     expected = float(expression.diff(b).subs(POINT))
     assert float(derivative(expression, b).subs(POINT)) == pytest.approx(expected, rel=1e-10, abs=1e-13)
+
+
+@pytest.mark.parametrize("written", ["beta*S*I/N", "mu*K", "crowding*S", "Lambda + mu*I - beta*S*I", "beta*(1 - mu)*S"])
+def test_factors_are_printed_in_the_order_that_people_write_them(written):
+    model = ss.Model(
+        flows=[f"-> S : {written}"],
+        compartments=["S", "I"],
+        parameters=["K", "Lambda", "mu", "beta"],
+        definitions={"N": "S + I", "crowding": "mu + N/K"},
+    )
+    assert Printer(declaration(model))(model.flows[0].rate) == written
