@@ -304,9 +304,11 @@ def _held_by_stability(t, y, h, y_new, c):
     slope, other_slope = _rhs(t + h, y_new, c), _rhs(t + h, other, c)
     apart = slopes_apart = 0.0
     for i in range(len(y)):
-        apart += abs(y_new[i] - other[i])
-        slopes_apart += abs(slope[i] - other_slope[i])
-    return h*slopes_apart >= 0.5*apart
+        # The round-off of a large compartment would drown the whole of a small, fast one.
+        counted = 1.0 if abs(y_new[i] - other[i]) > 1e-15*abs(y_new[i]) else 0.0
+        apart += counted*abs(y_new[i] - other[i])
+        slopes_apart += counted*abs(slope[i] - other_slope[i])
+    return h*slopes_apart >= 0.5*apart > 0.0
 
 
 def _length(y):
@@ -512,4 +514,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: 634075bc61928a48
+# symseir seal: 27bc9d62da0d239f

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -93,7 +94,7 @@ def sweep(
 
         saving.check(plot, force=force)
     whole, opened = bands or prcc or plot is not None, open_model(model, settings)
-    with _cluster(scheduler) as client:
+    with _leaving_promptly(), _cluster(scheduler) as client, ExitStack() as stack:
         result: Any = sweeping.sweep(
             opened,
             table or varied,
@@ -118,7 +119,7 @@ def sweep(
             progress=None if whole or output or not sys.stdout.isatty() else False,  # rows would break up the bar
             stream=not whole,
         )
-        parts = _unless_all_fail([result] if whole else result)
+        parts = _unless_all_fail([result] if whole else stack.enter_context(closing(result)))
         if bands or prcc:
             lines = (band_lines if bands else correlation_lines)(*parts)
         else:
@@ -167,6 +168,15 @@ def _number(flag: str, text: str) -> float:
     except (ValueError, ZeroDivisionError):
         pass
     raise InputError(f"{flag} needs numbers such as 0.25 or 1/7, not {text.strip()!r}")
+
+
+@contextmanager
+def _leaving_promptly() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        gc.freeze()  # or Python would spend most of a second collecting SymPy's and Numba's objects at exit
+        raise
 
 
 @contextmanager

@@ -1,7 +1,8 @@
 """What a sweep's module needs beyond the plan: chiefly the rates for a block of members at once.
 
 In a block, entry i of member j stands at i*width + j. A small model's scalar step is inlined into one loop
-over j. A large model keeps its loops over groups, and the loop over j goes inside them.
+over j. A large model keeps its loops over groups, and the loop over j goes inside them. A matrix is held
+once for the whole block, since reading it for each member would cost more than the arithmetic.
 """
 
 from __future__ import annotations
@@ -34,8 +35,8 @@ class Lanes:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.writer = plan, plan.writer
         self.states = sum(slot.size for slot in plan.system.states.values())
-        self.slots = _slots(self.writer, self.writer.constants, 0)
-        self.constants = sum(slot.size for slot in self.slots.values())
+        self.constants = sum(slot.size for slot in _slots(self.writer, self.writer.constants, 0).values())
+        self.constant_entries = max((span.stop for span in _spans(self.writer).values()), default=0)
         self.output_slots = _slots(self.writer, (o.target.name for o in plan.system.outputs), self.states)
         self.readings = self.states + sum(slot.size for slot in self.output_slots.values())
 
@@ -59,20 +60,29 @@ class Lanes:
         return lines
 
     def put_constants(self) -> Lines:
-        """Write one member's tuple `constants` into lane j of `c`."""
-        lines: Lines = []
-        for position, slot in enumerate(self.slots.values()):
-            if slot.sizes:
-                entry = f"c[({slot.offset} + i)*{WIDTH} + j] = constants[{position}][i]"
-                lines += [f"for i in range({slot.size}):", *indented([entry])]
+        """Write one member's tuple `constants` into lane j of `c`. False if its matrices are not lane 0's."""
+        lines = ["same = True"]
+        for position, (name, span) in enumerate(_spans(self.writer).items()):
+            value = f"constants[{position}]"
+            if _is_shared(self.writer, name):
+                body = [
+                    "if j == 0:",
+                    f"    c[{span.start} + i] = {value}[i]",
+                    f"same &= c[{span.start} + i] == {value}[i]",
+                ]
+            elif self.writer.text.sizes.get(name):
+                body = [f"c[{span.start} + i*{WIDTH} + j] = {value}[i]"]
             else:
-                lines.append(f"c[{slot.offset * WIDTH} + j] = constants[{position}]")
-        return lines
+                lines.append(f"c[{span.start} + j] = {value}")
+                continue
+            lines += [f"for i in range(len({value})):", *indented(body)]
+        return [*lines, "return same"]
 
     @cached_property
     def vectors(self) -> Looped:
         writer = self.writer
         text = _WidePrinter(writer.text.names, writer.text.sizes, writer.text.ordering)
+        text.shared = {name for name in writer.constants if _is_shared(writer, name)}
         return _WideVectors(_WideWriter(writer.system, text, True, writer.constants))
 
 
@@ -84,8 +94,23 @@ def _slots(writer: Writer, names: Iterable[str], offset: int) -> dict[str, Slot]
     return slots
 
 
+def _is_shared(writer: Writer, name: str) -> bool:
+    return len(writer.text.sizes.get(name, ())) > 1
+
+
+def _spans(writer: Writer) -> dict[str, range]:
+    """Where each constant stands in a block's `c`."""
+    spans, start = {}, 0
+    for name, slot in _slots(writer, writer.constants, 0).items():
+        spans[name] = range(start, start + slot.size * (1 if _is_shared(writer, name) else WIDTH))
+        start += len(spans[name]) + -len(spans[name]) % WIDTH
+    return spans
+
+
 class _WidePrinter(PythonPrinter):
     """Reads lane `_j`, a name that no user's can become."""
+
+    shared: Collection[str] = ()
 
     def symbol(self, symbol: Symbol) -> tuple[str, int]:
         if isinstance(symbol, Index) or symbol.name in self.local:
@@ -93,6 +118,8 @@ class _WidePrinter(PythonPrinter):
         return f"{self.names(symbol.name)}[_j]", ATOM
 
     def member(self, member: Member) -> str:
+        if member.name in self.shared:
+            return super().member(member)
         return f"{self.names(member.name)}[{_in_lane(self.position(member))}]"
 
 
@@ -116,7 +143,8 @@ class _WideWriter(Writer):
         ]
 
     def unpack_constants(self, used: Collection[str]) -> Lines:
-        return self.unpack("c", _slots(self, self.constants, 0), used)
+        spans = _spans(self).items()
+        return [f"{self.text.names(name)} = c[{span.start}:{span.stop}]" for name, span in spans if name in used]
 
     def define(self, rules: Iterable[Assignment], text: Any = None) -> Lines:
         lines: Lines = []

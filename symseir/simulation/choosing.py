@@ -20,7 +20,8 @@ from symseir.simulation.solvers import Prepared
 from symseir.simulation.vetting import run_vetted
 
 # Seconds, on an ordinary machine. Only their ratios to plain Python's speed matter.
-_IMPORTING, _LOADING, _COMPILING = 0.5, 0.05, 4.0
+_IMPORTING, _LOADING = 0.5, 0.05
+_COMPILING, _COMPILING_A_STATE, _MOST_STATES = 2.5, 0.3, 30  # past that many, the code is loops and grows no longer
 _LONG = 10.0  # in plain Python, for a run that is noticeable even when compiled
 _A_TERM = 5e-8  # one state or one parameter, in one evaluation of the rates
 _EVALUATIONS = 4  # of the rates, in a typical step
@@ -33,7 +34,8 @@ def repays_compiling(prepared: Prepared, method: str, kind: str, seconds: float)
         return True
     seconds += prepared.code.spent.get((method, kind), 0.0)
     starting = _LOADING + (0.0 if "numba" in sys.modules else _IMPORTING)
-    if seconds < starting or not has_numba() or (seconds < starting + _COMPILING and not is_cached(key)):
+    compiling = _COMPILING + _COMPILING_A_STATE * min(len(prepared.particulars.initial), _MOST_STATES)
+    if seconds < starting or not has_numba() or (seconds < starting + compiling and not is_cached(key)):
         return False
     try:
         require_numba()

@@ -13,6 +13,7 @@ from symseir.codegen import cache
 from symseir.codegen.compiling import load_compiled, require_numba
 from symseir.codegen.modules import load_source
 from symseir.errors import InputError
+from symseir.methods.catalogue import method_named
 from symseir.simulation.outline import Outline, outline_of
 from symseir.simulation.running import SCIPY_METHODS, Solvers
 
@@ -36,6 +37,7 @@ class Code:
         self.structure, self.formulas = particulars[:2]
         self.model = remembered(model)
         self.source = remembered(self._source)
+        self.kernels_key = remembered(self._kernels_key)
         self.module = remembered(self._module)
         self._compiled: set[str] = set()
         self.spent: dict[Any, float] = {}  # seconds in plain Python, by kind of work
@@ -43,18 +45,17 @@ class Code:
     def has_compiled(self, method: str) -> bool:
         return method in self._compiled
 
-    def kernels_key(self, method: str, kind: str = "solver") -> str:
-        return cache.key_of(self.structure, method, kind)
+    def _kernels_key(self, method: str, kind: str) -> str:
+        return cache.key_of(self.structure, method_named(method, SCIPY_METHODS), kind)
 
     def _source(self, method: str, compiled: bool, template: str) -> str:
-        key = cache.key_of(self.structure, self.formulas, method, compiled, template)
+        table = method_named(method, SCIPY_METHODS)
+        key = cache.key_of(self.structure, self.formulas, table, compiled, template)
         if (source := cache.read(key)) is None:
             from symseir.codegen.generating import plan_of
             from symseir.codegen.lanes import Lanes
             from symseir.codegen.rendering import render
-            from symseir.methods.catalogue import method_named
 
-            table = method_named(method, SCIPY_METHODS)
             plan = plan_of(self.model(), compiled=compiled)
             source = render(plan, table, f"{template}/module.py.jinja", lanes=Lanes(plan))
             cache.write(key, source)
@@ -63,7 +64,7 @@ class Code:
     def _module(self, method: str, compiled: bool) -> ModuleType:
         source = self.source(method, compiled, "solver")
         if compiled:
-            module = load_compiled(source, self.kernels_key(method))
+            module = load_compiled(source, self.kernels_key(method, "solver"))
             self._compiled.add(method)
             return module
         return load_source(source, "symseir_solver")

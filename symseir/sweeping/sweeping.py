@@ -145,8 +145,12 @@ def _joined(parts: Iterator[Sweep], job: Job, design: Design) -> Sweep:
     with closing(parts):  # type: ignore[type-var]
         for part in parts:
             members = slice(part._first, part._first + len(part))
-            for target, source in zip((*whole, *values), (*part._outcome, *part.parameters.values()), strict=True):
-                target[members] = source
+            outcome = part._outcome
+            whole.table[members], whole.summaries[members], whole.status[members] = outcome[:3]
+            if part.failed.any():  # otherwise these pages need never be touched
+                whole.stopped[members] = outcome.stopped
+            for row, column in zip(values, part.parameters.values(), strict=True):
+                row[members] = column
             if part.r0 is not None:
                 r0[members] = part.r0
     named = dict(zip(design.names, values, strict=True))
