@@ -49,11 +49,7 @@ def r0_of(study: Study) -> R0:
         where={},
         infected=names,
         new_infections=new_infections(study),
-        disease_free={
-            name: sympy.Float(value) if value else sympy.S.Zero
-            for name, value in zip(system.names, basis.free.state[:, 0], strict=True)
-            if study.valued and not found
-        },
+        disease_free=_disease_free(study),
         F=None,
         V=None,
         matrix=None,
@@ -80,6 +76,20 @@ def new_infections(study: Study) -> tuple[str, ...]:
     return tuple(map(study.system.label, np.flatnonzero(study.infection.new)))
 
 
+def _disease_free(study: Study) -> dict[str, Expr]:
+    """Formulas where there are any. A sink that gains on the way to the state is given as a number."""
+    free, found = study.basis.free, study.derivation
+    formulas = {symbol.name: value for symbol, value in found.free.state.items()} if found else {}
+    if not study.valued:
+        return formulas
+    filled = study.with_sinks_filled(free.surface, free.start, free.state)
+    return formulas | {
+        name: sympy.Rational(f"{value:.15g}")
+        for name, value, before in zip(study.system.names, filled[:, 0], free.state[:, 0], strict=True)
+        if not found or value != before
+    }
+
+
 def _with_formulas(result: R0, study: Study, found: Derivation, matrix: np.ndarray) -> R0:
     words, count = found.words, len(result.infected)
     single = found.blocks[0].radius if len(found.blocks) == 1 else None
@@ -91,13 +101,12 @@ def _with_formulas(result: R0, study: Study, found: Derivation, matrix: np.ndarr
         _strain(study, block.symbol, block.radius.formula, block.types, found.types, matrix)
         for block in (found.blocks if not single else ())
     ]
-    shown = [*found.F.values(), *found.V.values(), *found.free.state.values(), found.readable]
+    shown = [*found.F.values(), *found.V.values(), *result.disease_free.values(), found.readable]
     return replace(
         result,
         formula=None if found.readable is None else written_out(found.readable, words.where),
         readable=found.readable,
         where=needed(words.where, [*shown, *(strain.formula for strain in strains)]),
-        disease_free={symbol.name: value for symbol, value in found.free.state.items()},
         F=_dense(found.F, count),
         V=_dense(found.V, count),
         matrix=_dense(found.K, len(found.types)),

@@ -130,7 +130,7 @@ def _disease_free(study: Study, exact: Mapping[Symbol, Expr]) -> tuple[Equilibri
     everything = np.ones(system.size, bool)
 
     def described(state: np.ndarray) -> Equilibrium:
-        state = _with_sinks_filled(study, surface, start, state)
+        state = study.with_sinks_filled(surface, start, state)
         return _equilibrium(
             study, state, spectrum_without_infection(surface, infection.infected, state, values), everything
         )
@@ -145,19 +145,6 @@ def _disease_free(study: Study, exact: Mapping[Symbol, Expr]) -> tuple[Equilibri
         _one_of_each_continuum(others) if found.doubt else others,
         found.doubt,
     )
-
-
-def _with_sinks_filled(study: Study, surface: Surface, start: np.ndarray, state: np.ndarray) -> np.ndarray:
-    """Those who leave on the way from `start` to `state`, as the isolated do when they recover, end in the sinks."""
-    sinks = ~study.infection.active
-    if study.given or not sinks.any() or np.array_equal(start, state):
-        return state
-    weights = totals_at(study.system, study.values, surface.free | sinks, start).weights
-    filled = state.copy()
-    if len(weights):
-        gains = np.linalg.lstsq(weights[:, sinks], weights @ (start - state), rcond=None)[0]
-        filled[sinks] += np.where(np.abs(gains) > 1e-12 * np.abs(start).max(), gains, 0)
-    return filled
 
 
 def _equilibrium(

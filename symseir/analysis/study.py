@@ -10,8 +10,10 @@ from sympy import Expr
 from symseir.analysis.budget import GaveUp
 from symseir.analysis.derivation import Derivation, derive
 from symseir.analysis.setting import Setting
+from symseir.analysis.steady import Surface
 from symseir.analysis.symbolic import flow_formulas
 from symseir.analysis.tidying import needed
+from symseir.analysis.totals import totals_at
 from symseir.errors import InputError
 
 
@@ -105,6 +107,18 @@ class Study(Setting):
                 effect = round(float(np.minimum(drop[infection.contact], 0.01).mean()), 9)
                 ranked.append((inputs.names[row] in system.fractions, -effect, row))
         return [inputs.names[row] for *_, row in sorted(ranked)]
+
+    def with_sinks_filled(self, surface: Surface, start: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """Those who leave on the way from `start` to `state`, as the isolated do when they recover, end in sinks."""
+        sinks = ~self.infection.active
+        if self.given or not sinks.any() or np.array_equal(start, state):
+            return state
+        weights = totals_at(self.system, self.values, surface.free | sinks, start).weights
+        filled = state.copy()
+        if len(weights):
+            gains = np.linalg.lstsq(weights[:, sinks], weights @ (start - state), rcond=None)[0]
+            filled[sinks] += np.where(np.abs(gains) > 1e-12 * np.abs(start).max(), gains, 0)
+        return filled
 
     def infected_total(self, states: np.ndarray) -> np.ndarray:
         return states[self.infection.infected].sum(axis=0)

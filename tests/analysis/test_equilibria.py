@@ -100,6 +100,7 @@ def test_those_isolated_at_the_start_recover_and_keep_the_total():
     start = {"S": 90, "I": 2, "Q": 8, "R": 1, "D": 0}
     found = ss.equilibria(make(flows, compartments=start, parameters={"beta": 0.001, "gamma": 0.2}))
     assert found.disease_free.state == pytest.approx({"S": 92, "I": 0, "Q": 0, "R": 7, "D": 2})
+    assert float(ss.r0(found.model).disease_free["R"]) == pytest.approx(7)
     assert (found.disease_free.stable, found.continuum) == (True, True)
 
 
