@@ -74,7 +74,7 @@ def test_a_model_without_values_prints_formulas(cli):
         encoding="utf-8",
     )
     out = cli("analyze", "bare.toml").out
-    assert "R0 = A*b/(m*g)\n" in out
+    assert "R0 = b*A/(m*g)\n" in out
     assert "exists if R0 > 1" in out
     assert strict(cli("analyze", "bare.toml", "--json").out)["r0"]["value"] is None
 
