@@ -52,13 +52,13 @@ def run_as_arrays(job: Job, starts: Starts, outcome: Outcome) -> None:
     gauge = columns, list(p), job.control[1] - job.control[0]
     peaks = (gauge, peak, when, np.zeros((count, size)), np.zeros((1, size))) if job.summaries else None
     try:
-        status, _, lowest = module._member(
+        status, _, lowest, strain = module._member(
             y, p, job.control, job.kernel_times, columns, job.columns.kept, table, final, peaks, advance
         )
     except (ArithmeticError, ValueError):
         return
     if status == Status.DONE:
-        outcome.summaries[:], outcome.lowest[:] = summaries.transpose(2, 0, 1), lowest
+        outcome.summaries[:], outcome.lowest[:], outcome.strain[:] = summaries.transpose(2, 0, 1), lowest, strain
         outcome.status[sound] = Status.DONE
 
 

@@ -20,7 +20,7 @@ from symseir.simulation.running import SCIPY_METHODS
 from symseir.sweeping.arrays import run_as_arrays
 from symseir.sweeping.job import Job, Outcome, Starts, Status
 
-_RUINOUS = 100  # times the starting population: a fixed-step run that goes so far below zero means nothing
+_RUINOUS = 100  # times the starting population: a fixed-step run that is so far out means nothing
 _ROUND_OFF = 1e-12
 
 _compiled = lru_cache(maxsize=16)(load_compiled)
@@ -114,22 +114,24 @@ def _run_plain(module: ModuleType, job: Job, starts: Starts, outcome: Outcome, m
     try:
         ending = module._member(y, p, job.control, times, columns, job.columns.kept, table, final, peaks, advance)
     except (ArithmeticError, ValueError):
-        ending = Status.UNDEFINED, math.nan, 0.0
-    outcome.status[member], outcome.stopped[member], outcome.lowest[member] = ending
+        ending = Status.UNDEFINED, math.nan, 0.0, 0.0
+    for array, value in zip(outcome[2:], ending, strict=True):
+        array[member] = value
     outcome.summaries[member] = peak, when, final
 
 
 def _vet(job: Job, outcome: Outcome, population: Any) -> None:
     """Forgive round-off below zero, fail what means nothing, and blank what failed."""
-    table, summaries, status, _, lowest = outcome
-    if lowest.any():
+    table, summaries, status, _, lowest, strain = outcome
+    if lowest.any() or strain.any():
         population = np.where(population > 0, population, 1.0)
         lowest[~(lowest < -_ROUND_OFF * population - 100 * job.control[7])] = 0.0
         if job.control[4]:
-            status[(lowest < -_RUINOUS * population) & (status == Status.DONE)] = Status.RUINED
+            ruined = (lowest < -_RUINOUS * population) | (strain > _RUINOUS * population)
+            status[ruined & (status == Status.DONE)] = Status.RUINED
     if job.columns.reads_outputs:  # an undefined output is no failure
         summaries[:, 1][~np.isfinite(summaries[:, 0])] = math.nan
         table[np.isinf(table)], summaries[np.isinf(summaries)] = math.nan, math.nan
     if status.max() > Status.DONE:
         failed = status > Status.DONE
-        table[failed], summaries[failed], lowest[failed] = math.nan, math.nan, 0.0
+        table[failed], summaries[failed], lowest[failed], strain[failed] = math.nan, math.nan, 0.0, 0.0

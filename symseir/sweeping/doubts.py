@@ -29,13 +29,18 @@ class Doubts:
     def __init__(self, prepared: Prepared, job: Job, names: tuple[str, ...]) -> None:
         self.prepared, self.job, self.names = prepared, job, names
         self.seen = 0
-        self.counts = dict.fromkeys(("failed", "negative", "stiff"), 0)
+        self.counts = dict.fromkeys(("failed", "negative", "rough", "stiff"), 0)
         self.examples: dict[str, _Example] = {}
 
     def note(self, values: np.ndarray, outcome: Outcome) -> None:
         status = outcome.status
-        if status.any() or outcome.lowest.any():
-            kinds = {"failed": status > Status.DONE, "negative": outcome.lowest < 0, "stiff": status == Status.RESCUED}
+        if status.any() or outcome.lowest.any() or outcome.strain.any():
+            kinds = {
+                "failed": status > Status.DONE,
+                "negative": outcome.lowest < 0,
+                "rough": (outcome.strain > 0) & (outcome.lowest == 0),
+                "stiff": status == Status.RESCUED,
+            }
             for kind, found in kinds.items():
                 self.counts[kind] += int(found.sum())
                 if kind not in self.examples and found.any():
@@ -52,6 +57,8 @@ class Doubts:
             first = f"The first is member {example.member} ({values})"
             if kind == "stiff":
                 yield f"an implicit method was used for {share}, where the model is stiff. {first}."
+            elif kind == "rough":
+                yield f"the step is too long for {share}. {first}{self._explained(example) or '.'}"
             elif kind == "negative":
                 yield f"a compartment is negative in {share}. {first}{self._explained(example) or '.'}"
             else:

@@ -56,7 +56,7 @@ class Job(NamedTuple):
     def member_bytes(self) -> int:
         """The size of one member's results."""
         summarised = len(self.columns.names) if self.summaries else 0
-        return 8 * (len(self.times) * self.columns.kept + 3 * summarised + len(self.places) + 3)
+        return 8 * (len(self.times) * self.columns.kept + 3 * summarised + len(self.places) + 4)
 
 
 class Outcome(NamedTuple):
@@ -67,6 +67,7 @@ class Outcome(NamedTuple):
     status: np.ndarray
     stopped: np.ndarray  # the time that a failed member reached
     lowest: np.ndarray  # the most negative population, or 0
+    strain: np.ndarray  # how far a fixed step from the final state ends from two half steps, if far; or 0
 
     @classmethod
     def blank(cls, job: Job, size: int) -> Outcome:
@@ -74,6 +75,7 @@ class Outcome(NamedTuple):
             np.empty((size, len(job.times) * job.columns.kept)),
             np.empty((size, 3, len(job.columns.names) if job.summaries else 0)),
             np.full(size, Status.ALONE, np.int8),
+            np.zeros(size),
             np.zeros(size),
             np.zeros(size),
         )

@@ -17,18 +17,19 @@ from symseir.sweeping.job import Job
 
 _ADAPTIVE_STEPS = 200  # a guess, for an adaptive run
 # How many times quicker than plain Python a member runs as part of an array, compiled, and in a block.
-_IN_ARRAYS, _COMPILED, _IN_BLOCKS = 40, 100, 2000
+_IN_ARRAYS, _COMPILED, _IN_BLOCKS = 40, 50, 1000
 _FEWEST_IN_ARRAYS, _ARRAY_LENGTH = 32, 4096
 _CHUNK_BYTES, _BLOCK_BYTES = 2**25, 2**28
-_CHUNK_SECONDS = {False: 0.02, True: 0.25}  # for a thread, and for an executor, whose tasks cost more
+_MOST_IN_A_CHUNK = 2**16
+_CHUNK_SECONDS = {False: 0.01, True: 0.25}  # for a thread, and for an executor, whose tasks cost more
 
 
-def method_of(request: Request) -> str:
+def _method_of(request: Request) -> str:
     """The generated method whose modules serve the request."""
     return DEFAULT_METHOD if request.method is None or request.method in SCIPY_METHODS else request.method
 
 
-def kind_of(job: Job) -> str:
+def _kind_of(job: Job) -> str:
     """Jobs of one kind call the same kernels, so that compiling for one serves the others."""
     return f"sweep, fixed={job.control[4] > 0}, summaries={job.summaries}, outputs={job.columns.reads_outputs}"
 
@@ -42,7 +43,7 @@ def make_job(
     summaries: bool,
     backend: str | None,
 ) -> Job:
-    code, method = prepared.code, method_of(request)
+    code, method = prepared.code, _method_of(request)
     module = prepared.python.plain(method)
     is_ours = request.method is None and request.step is None  # the choice of method
     try:
@@ -79,7 +80,7 @@ def make_job(
     if request.method in SCIPY_METHODS:
         return job._replace(width=1)
     if backend == "python" or (
-        backend is None and not repays_compiling(prepared, method, kind_of(job), size * _seconds(module, job))
+        backend is None and not repays_compiling(prepared, method, _kind_of(job), size * _seconds(module, job))
     ):
         return job
     source = code.source(method, True, "sweep")
@@ -90,7 +91,7 @@ def make_job(
         and WIDTH * job.member_bytes <= _BLOCK_BYTES
     )
     return job._replace(
-        compiled_source=source, kernels_key=code.kernels_key(method, kind_of(job)), width=WIDTH if in_blocks else 1
+        compiled_source=source, kernels_key=code.kernels_key(method, _kind_of(job)), width=WIDTH if in_blocks else 1
     )
 
 
@@ -132,6 +133,6 @@ def chunk_size(prepared: Prepared, job: Job, asked: Any, *, remote: bool) -> int
     if in_arrays:  # where every row holds the whole state
         held = job.member_bytes + 8 * job.states * (len(job.times) + 30)
         return max(1, min(job.width, _CHUNK_BYTES // held))
-    seconds = _seconds(prepared.python.plain(method_of(job.request)), job)
-    most = min(int(_CHUNK_SECONDS[remote] / seconds), _CHUNK_BYTES // job.member_bytes)
+    seconds = _seconds(prepared.python.plain(_method_of(job.request)), job)
+    most = min(int(_CHUNK_SECONDS[remote] / seconds), _CHUNK_BYTES // job.member_bytes, _MOST_IN_A_CHUNK)
     return max(unit, most - most % unit)

@@ -121,7 +121,7 @@ class Sweep(Displayed):
     @cached_property
     def failures(self) -> Mapping[int, str]:
         """Why each failed member failed, by its position."""
-        _, _, status, stopped, _ = self._outcome
+        status, stopped = self._outcome.status, self._outcome.stopped
         return {member: reason(status[member], stopped[member]) for member in np.flatnonzero(self.failed).tolist()}
 
     def __getitem__(self, name: Any) -> np.ndarray:

@@ -5,20 +5,18 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
-from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from symseir.errors import InputError, SymseirWarning
-from symseir.simulation.choosing import spend
 from symseir.simulation.running import Request
 from symseir.simulation.solvers import Prepared, prepare
 from symseir.sweeping.columns import columns_of
 from symseir.sweeping.designs import Design, design_of, whole_number
 from symseir.sweeping.doubts import Doubts
 from symseir.sweeping.job import Job, Outcome
-from symseir.sweeping.planning import chunk_size, kind_of, make_job, method_of
+from symseir.sweeping.planning import chunk_size, make_job
 from symseir.sweeping.progress import Progress
 from symseir.sweeping.result import Sweep
 from symseir.sweeping.workers import check_executor, outcomes
@@ -73,7 +71,7 @@ def sweep(
     """
     design = design_of(values, paired=paired, samples=samples, sampling=sampling, seed=seed)
     fixed = {str(name): value for name, value in {**(parameters or {}), **(initial or {})}.items()}
-    if both := [name for name in design.names if name in fixed]:
+    if both := [name for name in fixed if name in design.names or name.partition("[")[0] in design.names]:
         raise InputError(f"{both[0]} is both varied and set")
     # A varied series becomes a constant, as it does when it is set.
     fixed |= {name: 0 for name in design.names if name in prepare(model).outline.series}
@@ -125,7 +123,7 @@ def _parts(
     progress: Progress,
     r0_of: Callable[[np.ndarray], np.ndarray] | None,
 ) -> Iterator[Sweep]:
-    doubts, began = Doubts(prepared, job, design.names), perf_counter()
+    doubts = Doubts(prepared, job, design.names)
     with closing(progress), closing(outcomes(job, design.chunks(chunk), workers, executor, progress.advance)) as chunks:
         for values, outcome in chunks:
             named = dict(zip(design.names, values, strict=True))
@@ -133,8 +131,6 @@ def _parts(
             doubts.note(values, outcome)
             progress.advance(len(part))
             yield part
-    if job.compiled_source is None:
-        spend(prepared, method_of(job.request), kind_of(job), perf_counter() - began)
     for message in doubts.messages():
         warnings.warn(message, SymseirWarning, stacklevel=4)
 

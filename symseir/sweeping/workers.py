@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import queue
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, Future
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from symseir.errors import InputError, RunError, SymseirError
+from symseir.errors import InputError, RunError, SymseirError, SymseirWarning
 from symseir.sweeping.chunks import run_chunk
 from symseir.sweeping.job import Job, Outcome
 
@@ -66,21 +67,23 @@ def outcomes(
         yield from ((values, run_chunk(job, values)) for values in chunks)
         return
     is_dask = hasattr(executor, "nthreads")
-    if workers is None:
-        workers = (
-            max(cores(), 2 * sum(executor.nthreads().values()))
-            if is_dask
-            else getattr(executor, "_max_workers", cores())
-        )
+    if is_dask:
+        if not (threads := sum(executor.nthreads().values())):
+            warnings.warn("the Dask cluster has no workers yet; the sweep waits for them", SymseirWarning, stacklevel=2)
+        workers = workers or max(cores(), 2 * threads)
+    workers = workers or getattr(executor, "_max_workers", None) or cores()
     pool = _Threads(workers) if executor is None else executor
     options = {"pure": False} if is_dask else {}  # or Dask would hash every chunk
     pending: deque[tuple[np.ndarray, Any]] = deque()
 
     def oldest() -> tuple[np.ndarray, Outcome]:
         while True:
+            is_done = pending[0][1].done()
             try:
-                outcome = pending[0][1].result(_GLANCE if not (is_dask and pending[0][1].done()) else None)
+                outcome = pending[0][1].result(None if is_done else _GLANCE)
             except TimeoutError:
+                if is_done:
+                    raise
                 waiting()
             else:
                 return pending.popleft()[0], outcome

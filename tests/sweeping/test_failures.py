@@ -47,6 +47,18 @@ def test_a_step_that_is_too_long_is_not_passed_in_silence():
     assert "Try a step of 0.5" in negative
 
 
+@pytest.mark.parametrize(("members", "backend"), [(3, "python"), (32, "python"), (3, "numba")])
+def test_nor_is_an_unstable_step_that_leaves_everything_positive(members, backend):
+    if backend == "numba":
+        pytest.importorskip("numba")
+    model = ss.Model("decay", ["A -> : k*A"], compartments={"A": 1}, parameters={"k": 1})
+    values = {"k": [2.1, 4] + [0.1] * (members - 2)}
+    with pytest.warns(ss.SymseirWarning) as caught:
+        swept = ss.sweep(model, values, method="heun", step=1, times=[20], backend=backend)
+    assert swept.failures == {1: "the step is unstable"}
+    assert f"too long for 1 of {members} members. The first is member 0 (k = 2.1): heun" in str(caught[1].message)
+
+
 @pytest.mark.parametrize("members", [2, 32])
 def test_an_undefined_output_fails_no_member(members):
     model = sir(definitions={"ratio": "I/R"}, outputs=["ratio"])
