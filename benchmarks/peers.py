@@ -1,7 +1,7 @@
 """symseir beside its peers, at equal achieved error.
 
     pip install ".[fast,sbml]" -r benchmarks/requirements.txt
-    python benchmarks/peers.py [jiao] [sixteen_groups] [stiff] [million]
+    python benchmarks/peers.py [jiao] [sixteen_groups] [stiff] [million] [command]
 
 Each solver gets the loosest setting at which it meets the error, measured against a separate SciPy
 reference. Times are warm, on one core, and the best of several alternating rounds. Compiling is timed
@@ -171,6 +171,21 @@ def measure_million():
         print(f"{members:>12,} members{seconds:8.3f} s{seconds / members * 1e6:8.2f} us each{peak / 1e6:8.0f} MB")
 
 
+def command():
+    words = [sys.executable, "-m", "symseir", "simulate", "jiao", "--every", "1"]
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(
+            subprocess.run, words, env=os.environ | {"SYMSEIR_CACHE": folder}, capture_output=True, check=True
+        )
+        first, *later = (timed(run) for _ in range(6))
+    print(f"\nsymseir simulate jiao: {first:.2f} s the first time, then {min(later):.2f} s")
+
+
+def million():
+    print("\njiao: summaries of all four compartments, and the whole process's peak memory", flush=True)
+    subprocess.run([sys.executable, __file__, "--million"], check=True)
+
+
 def processor():
     lines = Path("/proc/cpuinfo").read_text("utf-8").splitlines() if sys.platform == "linux" else []
     return next((line.partition(": ")[2] for line in lines if line.startswith("model name")), platform.processor())
@@ -187,9 +202,8 @@ def main(names):
             for module in installed:
                 import_module(module)
         for name in names:
-            if name == "million":
-                print("\njiao: summaries of all four compartments, and the whole process's peak memory", flush=True)
-                subprocess.run([sys.executable, __file__, "--million"], check=True)
+            if name in ("million", "command"):
+                (million if name == "million" else command)()
                 continue
             problem = getattr(problems, name)()
             with one_core():
@@ -203,4 +217,4 @@ if __name__ == "__main__":
     if sys.argv[1:] == ["--million"]:
         measure_million()
     else:
-        main(sys.argv[1:] or ["jiao", "sixteen_groups", "stiff", "million"])
+        main(sys.argv[1:] or ["jiao", "sixteen_groups", "stiff", "million", "command"])

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from types import ModuleType
-from typing import Any
 
 from symseir.codegen.lanes import WIDTH
 from symseir.errors import InputError, did_you_mean, listing
@@ -20,8 +19,8 @@ _ADAPTIVE_STEPS = 200  # a guess, for an adaptive run
 _IN_ARRAYS, _COMPILED, _IN_BLOCKS = 40, 50, 1000
 _FEWEST_IN_ARRAYS, _ARRAY_LENGTH = 32, 4096
 _CHUNK_BYTES, _BLOCK_BYTES = 2**25, 2**28
-_MOST_IN_A_CHUNK = 2**16
-_CHUNK_SECONDS = {False: 0.01, True: 0.25}  # for a thread, and for an executor, whose tasks cost more
+_MOST_IN_A_CHUNK = 2**17
+_CHUNK_SECONDS = 0.002, 0.2  # a shorter chunk is mostly overhead, and a longer one holds up the progress bar
 
 
 def _method_of(request: Request) -> str:
@@ -124,15 +123,17 @@ def _seconds(module: ModuleType, job: Job) -> float:
     return plain / (_IN_ARRAYS if job.width > 1 else 1)
 
 
-def chunk_size(prepared: Prepared, job: Job, asked: Any, *, remote: bool) -> int:
+def chunk_size(prepared: Prepared, job: Job, asked: int | None, size: int, workers: int) -> int:
     """Members in a chunk. Blocks are never split, so a member's result does not depend on this."""
     in_arrays = job.compiled_source is None and job.width > 1
     unit = 1 if in_arrays else job.width
     if asked is not None:
-        return int(asked + -asked % unit)
+        return asked + -asked % unit
     if in_arrays:  # where every row holds the whole state
         held = job.member_bytes + 8 * job.states * (len(job.times) + 30)
         return max(1, min(job.width, _CHUNK_BYTES // held))
     seconds = _seconds(prepared.python.plain(_method_of(job.request)), job)
-    most = min(int(_CHUNK_SECONDS[remote] / seconds), _CHUNK_BYTES // job.member_bytes, _MOST_IN_A_CHUNK)
-    return max(unit, most - most % unit)
+    fewest, most = (int(limit / seconds) for limit in _CHUNK_SECONDS)
+    share = size if workers == 1 else -(-size // (4 * workers))  # several each, in case some are slower
+    most = min(max(share, fewest), most, _CHUNK_BYTES // job.member_bytes, _MOST_IN_A_CHUNK)
+    return max(unit, most + -most % unit)

@@ -3,37 +3,57 @@
 from __future__ import annotations
 
 import sys
-from time import monotonic
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 _DELAY = 1.0  # seconds
 
 
-class Progress:
-    def __init__(self, total: int, wanted: bool | None) -> None:
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        self._due = monotonic() + (0.0 if wanted else _DELAY) if wanted or (wanted is None and watched) else None
-        self._total, self._done, self._kept = total, 0, bool(wanted)
-        self._bar: Any = None
+@contextmanager
+def progress_bar(total: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
+    """A function that takes the number of members done. With None, there is a bar if someone is watching."""
+    done = 0
 
-    def advance(self, members: int = 0) -> None:
-        self._done += members
-        if self._bar is None and self._due is not None and monotonic() >= self._due:
-            from rich import console, progress
+    def advance(count: int) -> None:
+        nonlocal done
+        done = count
 
-            self._bar = progress.Progress(
-                progress.BarColumn(30),
-                "{task.completed:,} of {task.total:,} members",
-                progress.TimeRemainingColumn(),
-                console=console.Console(stderr=True),
-                transient=not self._kept,
-                redirect_stdout=False,
-            )
-            self._task = self._bar.add_task("", total=self._total)
-            self._bar.start()
-        if self._bar is not None:
-            self._bar.update(self._task, completed=self._done)
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (watched if wanted is None else wanted):
+        yield advance
+        return
+    finished = threading.Event()
 
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.stop()
+    def draw() -> None:
+        if wanted or not finished.wait(_DELAY):
+            with _bar(kept=bool(wanted)) as bar:
+                task = bar.add_task("", total=total)
+                while not finished.wait(0.1):
+                    bar.update(task, completed=done, refresh=True)
+                bar.update(task, completed=done)
+
+    # In a thread, so that the bar appears even while one long chunk or the compiler is at work.
+    thread = threading.Thread(target=draw, name="symseir progress", daemon=True)
+    thread.start()
+    try:
+        yield advance
+    finally:
+        finished.set()
+        thread.join(_DELAY)  # at exit it may already have been stopped
+
+
+def _bar(*, kept: bool) -> Any:
+    from rich import console, progress
+
+    return progress.Progress(
+        progress.BarColumn(30),
+        "{task.completed:,} of {task.total:,} members",
+        progress.TimeRemainingColumn(),
+        console=console.Console(stderr=True, force_jupyter=False, force_terminal="ipykernel" in sys.modules or None),
+        auto_refresh=False,
+        transient=not kept,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )

@@ -17,9 +17,9 @@ from symseir.sweeping.designs import Design, design_of, whole_number
 from symseir.sweeping.doubts import Doubts
 from symseir.sweeping.job import Job, Outcome
 from symseir.sweeping.planning import chunk_size, make_job
-from symseir.sweeping.progress import Progress
+from symseir.sweeping.progress import progress_bar
 from symseir.sweeping.result import Sweep
-from symseir.sweeping.workers import check_executor, outcomes
+from symseir.sweeping.workers import outcomes, worker_count
 
 if TYPE_CHECKING:
     from symseir.model.model import Model
@@ -86,12 +86,12 @@ def sweep(
     job = make_job(prepared, request, design.names, design.size, wanted, summaries, backend)
     if not stream:
         _check_size(job, design.size)
-    check_executor(executor)
-    workers = None if workers is None else whole_number("workers", workers)
+    available = worker_count(executor)
+    workers = available if workers is None else whole_number("workers", workers)
     chunk = None if chunk is None else whole_number("chunk", chunk)
-    chunk = chunk_size(prepared, job, chunk, remote=executor is not None)
+    chunk = chunk_size(prepared, job, chunk, design.size, workers)
     r0_of = _r0_function(model, design.names) if r0 else None
-    parts = _parts(model, prepared, job, design, chunk, workers, executor, Progress(design.size, progress), r0_of)
+    parts = _parts(model, prepared, job, design, chunk, workers, executor, progress, r0_of)
     return parts if stream else _joined(parts, job, design)
 
 
@@ -118,18 +118,21 @@ def _parts(
     job: Job,
     design: Design,
     chunk: int,
-    workers: int | None,
+    workers: int,
     executor: Any,
-    progress: Progress,
+    progress: bool | None,
     r0_of: Callable[[np.ndarray], np.ndarray] | None,
 ) -> Iterator[Sweep]:
     doubts = Doubts(prepared, job, design.names)
-    with closing(progress), closing(outcomes(job, design.chunks(chunk), workers, executor, progress.advance)) as chunks:
+    with (
+        progress_bar(design.size, progress) as advance,
+        closing(outcomes(job, design.chunks(chunk), workers, executor)) as chunks,
+    ):
         for values, outcome in chunks:
             named = dict(zip(design.names, values, strict=True))
             part = Sweep(model, job, named, outcome, r0_of(values) if r0_of else None, doubts.seen)
             doubts.note(values, outcome)
-            progress.advance(len(part))
+            advance(doubts.seen)
             yield part
     for message in doubts.messages():
         warnings.warn(message, SymseirWarning, stacklevel=4)

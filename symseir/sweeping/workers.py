@@ -17,10 +17,10 @@ from symseir.errors import InputError, RunError, SymseirError, SymseirWarning
 from symseir.sweeping.chunks import run_chunk
 from symseir.sweeping.job import Job, Outcome
 
-_GLANCE = 0.1  # seconds between looks at the clock and the keyboard, while waiting
+_GLANCE = 0.1  # seconds; on Windows, a wait without a limit would not notice Ctrl-C
 
 
-def cores() -> int:
+def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -54,26 +54,30 @@ class _Threads:
             self.tasks.put(None)
 
 
-def check_executor(executor: Any) -> None:
+def worker_count(executor: Any) -> int:
+    """How many chunks `executor`, or with None this machine, can run at once."""
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r:.60}")
+    if not _is_dask(executor):
+        return getattr(executor, "_max_workers", None) or _cores()
+    if not (threads := sum(executor.nthreads().values())):
+        warnings.warn("the Dask cluster has no workers yet; the sweep waits for them", SymseirWarning, stacklevel=3)
+    return max(threads, _cores())
+
+
+def _is_dask(executor: Any) -> bool:
+    return hasattr(executor, "nthreads")
 
 
 def outcomes(
-    job: Job, chunks: Iterable[np.ndarray], workers: int | None, executor: Any, waiting: Callable[[], None]
+    job: Job, chunks: Iterable[np.ndarray], workers: int, executor: Any
 ) -> Generator[tuple[np.ndarray, Outcome], None, None]:
     """Each chunk with its outcome. Only two chunks a worker are in hand at once, which bounds the memory."""
     if executor is None and job.compiled_source is None:  # threads would only contend for the interpreter
         yield from ((values, run_chunk(job, values)) for values in chunks)
         return
-    is_dask = hasattr(executor, "nthreads")
-    if is_dask:
-        if not (threads := sum(executor.nthreads().values())):
-            warnings.warn("the Dask cluster has no workers yet; the sweep waits for them", SymseirWarning, stacklevel=2)
-        workers = workers or max(cores(), 2 * threads)
-    workers = workers or getattr(executor, "_max_workers", None) or cores()
     pool = _Threads(workers) if executor is None else executor
-    options = {"pure": False} if is_dask else {}  # or Dask would hash every chunk
+    options = {"pure": False} if _is_dask(executor) else {}  # or Dask would hash every chunk
     pending: deque[tuple[np.ndarray, Any]] = deque()
 
     def oldest() -> tuple[np.ndarray, Outcome]:
@@ -84,7 +88,6 @@ def outcomes(
             except TimeoutError:
                 if is_done:
                     raise
-                waiting()
             else:
                 return pending.popleft()[0], outcome
 
