@@ -22,9 +22,7 @@ def compare(
     ] = None,
     step: Annotated[float | None, typer.Option(metavar="H", help="The step, if not the model's.")] = None,
     end: End = None,
-    rtol: Annotated[
-        float | None, typer.Option(metavar="X", help="Keeps rkf45 adaptive beside a --step.")
-    ] = None,
+    rtol: Annotated[float | None, typer.Option(metavar="X", help="Keeps rkf45 adaptive beside a --step.")] = None,
     settings: Settings = None,
     json: Json = False,
     plot: Plot = None,
@@ -44,6 +42,8 @@ def compare(
     for trial in result.trials.values():
         if trial.warning:
             note(f"warning: {trial.warning}")
+    if all(trial.run is None for trial in result.trials.values()):
+        raise typer.Exit(1)
     draw("comparison", result, plot, force)
 
 

@@ -20,6 +20,8 @@ _ROWS = {
     "order": "observed order",
     "estimate order": "estimate's order",
     "adaptive": "adaptive error",
+    "interface": "options and rows",
+    "later events": "later events",
     "conserved": "drift of totals",
     "non-negative": "lowest value",
 }

@@ -19,7 +19,7 @@ from symseir.model.declaration import Assignment, Declaration, FlowRule, Quantit
 from symseir.model.definitions import check_written_out, differentiated, read_definitions, read_equations
 from symseir.model.doubts import doubts
 from symseir.model.equations import split
-from symseir.model.events import read_assignment, read_event
+from symseir.model.events import check_periods, read_assignment, read_event
 from symseir.model.expressions import Scope
 from symseir.model.flows import has_arrow, matching, read_flow
 from symseir.model.groups import check_reach, domain_of, read_groups
@@ -85,6 +85,8 @@ class _Reader:
                     substitute(comparison, written_out)
         if written:
             flows = split(written, definitions, reading_any(definitions, set(compartments)))
+        if isinstance(given.get("events"), Mapping):
+            raise (site / "events").error("events must be a list", "Head each one [[events]], with two brackets.")
         events = (site / "events").items(given.get("events"))
         counted = {name: list(self.counter(*entry, flows, compartments)) for name, entry in counters.items()}
         self.shapes.update({name: rules[0][1] for name, rules in counted.items()})
@@ -112,6 +114,7 @@ class _Reader:
                 for key, value in (site / "disease_free").table(given.get("disease_free")).items()
             ),
         )
+        check_periods(declared, site)
         return replace(declared, warnings=tuple(doubts(declared, site)))
 
     def text(self, key: str) -> str:

@@ -107,6 +107,9 @@ def read_equations(
 ) -> list[Assignment]:
     """One equation for every compartment. One for "E[1]" takes that member out of one for "E[k]"."""
     covered: dict[str, set[tuple[int, ...]]] = {name: set() for name in compartments}
+    for key in table:
+        if key not in compartments and key.startswith("d") and key[1:] in compartments:
+            raise (site / key).error(f"{key!r} is not a compartment", f'Write {key[1:]} = ..., or "{key}/dt" = ...')
     heads = {
         key: read_assignment(site / key, differentiated(key), 0, scope, compartments, "a compartment") for key in table
     }

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import sympy
 
 from symseir.model.declaration import Declaration, Flow
 from symseir.model.flows import vanishes
-from symseir.model.printing import PRODUCT, Printer
+from symseir.model.printing import PRODUCT, Printer, is_negative
 from symseir.model.sites import Site
-from symseir.model.symbols import names_in
+from symseir.model.symbols import Member, Total, names_in, t
 from symseir.model.values import family
 
 
@@ -25,6 +25,7 @@ def doubts(declared: Declaration, site: Site) -> Iterator[str]:
             f"the rate of {Flow(*flow[:3]).label} does not vanish when {source} is empty, so {source} can go negative",
             f"A rate is the total flow per unit time. Did you mean {rate}*{source}?",
         )
+    yield from negative_rates(declared, site, [quantity.name for quantity in declared.parameters])
     compartments = {quantity.name for quantity in declared.compartments}
     changed = {rule.target.name for event in declared.events for rule in event.assignments} - compartments
     for quantity in declared.parameters:
@@ -36,6 +37,12 @@ def doubts(declared: Declaration, site: Site) -> Iterator[str]:
                 f"For it to follow {name}, move it under [definitions].",
             )
     for position, event in enumerate(declared.events):
+        for target, value, _ in event.assignments:
+            if target.name not in compartments and value.has(t) and (value - t).has(t):
+                yield (site / "events" / position / "set" / target.name).warning(
+                    f"{event.name} works {target.name} out once, with the time at which it fires",
+                    "For a rate that goes on changing, write a definition: a if t < 30 else a*exp(-k*(t - 30)).",
+                )
         tests = () if event.when is None else event.when.atoms(sympy.Eq)
         if any(not names_in(test).isdisjoint(compartments) for test in tests):
             yield (site / "events" / position / "when").warning(
@@ -50,6 +57,32 @@ def doubts(declared: Declaration, site: Site) -> Iterator[str]:
                 f"{name} is not declared, so it is the constant {float(constant):.5f}...",
                 "If it is a rate or a fraction, put it under [parameters].",
             )
+
+
+def negative_rates(declared: Declaration, site: Site, names: Collection[str]) -> Iterator[str]:
+    """Those of the parameters `names` that are negative, and turn a flow of people backwards."""
+    negative = {
+        quantity.name
+        for quantity in declared.parameters
+        if quantity.name in names and any(v is not None and v.is_Rational and v.p < 0 for v in quantity.values)
+    }
+    for flow in declared.flows if negative else ():
+        ends = [end for end in flow[:2] if end is not None]
+        if len(ends) == 2 and not is_negative(flow.rate) and ends[0].name not in declared.signed:
+            for name in sorted(negative & _factors(flow.rate)):
+                negative.remove(name)
+                label = Flow(*flow[:3]).label
+                yield (site / "parameters" / name).warning(
+                    f"{name} is negative, so {label} runs backwards", "Check its sign."
+                )
+
+
+def _factors(rate: sympy.Expr) -> set[str]:
+    if isinstance(rate, sympy.Symbol | Member):
+        return {rate.name}
+    if isinstance(rate, Total):
+        return _factors(rate.body)
+    return set().union(*map(_factors, rate.args)) if rate.is_Mul else set()
 
 
 def _outside_functions(expression: sympy.Basic, constant: sympy.Expr) -> bool:

@@ -8,7 +8,8 @@ from typing import Any
 
 from sympy import Expr
 
-from symseir.model.declaration import Assignment, Event, EventRule
+from symseir.model import limits
+from symseir.model.declaration import Assignment, Declaration, Event, EventRule
 from symseir.model.expressions import Scope
 from symseir.model.flows import read_flow
 from symseir.model.groups import check_reach, domain_of
@@ -80,3 +81,16 @@ def read_event(
     if not assignments and not moves:
         raise site.error(f"{name} changes nothing", 'Give it, for example, set = { beta = "0.4*beta" }.')
     return EventRule(name, at, every, until, when, assignments, moves, event.once, event.at_start, event.snapshot)
+
+
+def check_periods(declared: Declaration, site: Site) -> None:
+    """Refuse an event that would repeat too often before the model's own end."""
+    for position, event in enumerate(declared.events):
+        last = declared.time.end if event.until is None else event.until
+        if event.every is not None and last is not None:
+            repeats = (last - event.at[0]) / event.every
+            if repeats.is_number and repeats > limits.REPEATS:
+                raise (site / "events" / position / "every").error(
+                    f"{event.name} would happen {float(repeats):.3g} times, and the limit is {limits.REPEATS:,}",
+                    "Write something so frequent as a flow.",
+                )

@@ -169,7 +169,10 @@ class Scope:
         if name in self.shapes:
             if [part.text for part in node.parts] == ["t"]:
                 raise node.fault(f"{name!r} is not a function", f"Write {name} without (t).")
-            raise node.fault(f"{name!r} is not a function", f"For a product, write {name}*(...).")
+            hint = f"For a product, write {name}*(...)."
+            if any(part.text == "t" for part in node.walk()):
+                hint = f"Delays are not supported: use a chain of stages. {hint}"
+            raise node.fault(f"{name!r} is not a function", hint)
         if name == "sum":
             raise node.fault("a sum over no group", "Write it like sum(I[b] for b in age).")
         known = FUNCTIONS | _ABBREVIATIONS
@@ -212,11 +215,11 @@ class Scope:
         if text in ("first", "last"):
             return sympy.Integer(1 if text == "first" else len(labels))
         shifted = _SHIFTED.fullmatch(node.text)
-        if shifted and self.binding and (shifted[1] == group or not _resembles(shifted[1], labels)):
+        if shifted and self.binding and _can_be_index(shifted[1], group, labels):
             self.indices.setdefault(shifted[1], Index(shifted[1], group))
         if not shifted or shifted[1] not in self.indices:
-            hint = f"{did_you_mean(text, labels)}Its labels are {listing(labels)}. An index is introduced on"
-            hint += " the left-hand side or by a sum, and must not look like a label."
+            hint = f"{did_you_mean(text, labels)}Its labels are {listing(labels)}. An index has one or two"
+            hint += " letters or is the group's name, and is introduced on the left-hand side or by a sum."
             raise node.fault(f"{text!r} is neither a label of {group} nor an index", hint)
         index = self.indices[shifted[1]]
         if index.group != group:
@@ -224,11 +227,11 @@ class Scope:
         return index + int(shifted[3] or 0) * (1 if shifted[2] == "+" else -1)
 
 
-def _resembles(word: str, labels: tuple[str, ...]) -> bool:
-    """Whether `word` may be a misspelt label, which must not pass for an index over the whole group."""
-    if len(word) <= 2:
-        return word.casefold() in map(str.casefold, labels)
-    return bool(did_you_mean(word, [*labels, "first", "last"]))
+def _can_be_index(word: str, group: str, labels: tuple[str, ...]) -> bool:
+    """A word may be a mistaken label, as in S[elderly], which must not pass for an index over the whole group."""
+    if word.rstrip("0123456789") == group or word == group:
+        return True
+    return len(word) <= 2 and word.casefold() not in map(str.casefold, labels)
 
 
 def _kind(value: object) -> str:

@@ -32,6 +32,10 @@ def parse_ends(text: str, compartments: Collection[str]) -> tuple[Node | None, N
     found = _ENDS.match(text) if has_arrow(text) and len(re.split(ARROW, text)[0]) < 1000 else None
     if not found:
         raise Fault("no arrow", 0, len(text), _FORM)
+    if found[1].endswith("<"):
+        raise Fault("an arrow both ways", found.end(1) - 1, found.start(2), "Write two flows, each with its rate.")
+    if ":" not in text and (comma := re.search(r"[,;=](?![^\[]*\])", found[2])):
+        raise Fault("no colon before the rate", found.start(2) + comma.start(), found.start(2) + comma.end(), _FORM)
     if has_arrow(found[2]):
         raise Fault("more than one arrow", *found.span(2), "Write each step as a flow of its own.")
     ends = [parse(text, *found.span(side), compartments) if found[side].strip() else None for side in (1, 2)]

@@ -7,6 +7,7 @@ EXPONENT = 1000
 DIGITS = 5000  # of the numerator or denominator of an exact number
 COMPARTMENTS = 20_000
 MEMBERS = 4_000_000  # of one grouped parameter, and of the terms of one grouped flow
+REPEATS = 1_000_000  # of one event
 EXPANDED_NODES = 200_000  # of one expression with its definitions written out
 EXPANDED_DEPTH = 100
 CASES = 64  # of one comparison between values that are themselves conditional; SymPy lists them all

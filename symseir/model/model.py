@@ -17,6 +17,7 @@ from symseir.model import values as valuation
 from symseir.model.algebra import derivative, substitute
 from symseir.model.declaration import Declaration, Event, Flow, Quantity, Series, TimeSpan
 from symseir.model.declare import declare
+from symseir.model.doubts import negative_rates
 from symseir.model.expansion import expand, expand_assignments, expand_event, expand_flows
 from symseir.model.expressions import Scope
 from symseir.model.sites import Site
@@ -178,7 +179,12 @@ class Model(Displayed):
     def with_values(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Model:
         """The same model with other parameters or initial values: `model.with_values(beta=0.3)`."""
         changes = {**(values or {}), **named}
-        return from_declaration(valuation.overridden(self._declared, changes)) if changes else self
+        if not changes:
+            return self
+        changed = from_declaration(valuation.overridden(self._declared, changes))
+        for doubt in negative_rates(changed._declared, Site(), [str(name).partition("[")[0] for name in changes]):
+            warnings.warn(doubt, SymseirWarning, stacklevel=2)
+        return changed
 
 
 def _written_out(expression: Expr, definitions: Mapping[Symbol, Expr]) -> Expr:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Container, Iterator
+import unicodedata
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from symseir.model import limits
@@ -53,7 +54,7 @@ _LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
-def parse(text: str, start: int = 0, end: int | None = None, declared: Container[str] = ()) -> Node:
+def parse(text: str, start: int = 0, end: int | None = None, declared: Collection[str] = ()) -> Node:
     """The tree of `text[start:end]`. A word in `declared` is a name even if it is also a keyword."""
     end = len(text) if end is None else end
     if end - start > limits.EXPRESSION_CHARACTERS:
@@ -65,14 +66,24 @@ def parse(text: str, start: int = 0, end: int | None = None, declared: Container
     return tree
 
 
+def _as_declared(token: Node, declared: Collection[str]) -> Node:
+    """A name that only looks like a declared one, as a micro sign does a mu, or a letter pasted in italics, is it."""
+    if token.kind != "name" or token.text.isascii() or token.text in declared:
+        return token
+    plain = unicodedata.normalize("NFKC", token.text)
+    alike = [name for name in declared if unicodedata.normalize("NFKC", name) == plain] or ["t"] * (plain == "t")
+    return token._replace(text=alike[0]) if len(alike) == 1 else token
+
+
 class _Parser:
     """Recursive descent with Python's precedence. Sums and products are flat, so length costs no depth."""
 
-    def __init__(self, text: str, start: int, end: int, declared: Container[str]) -> None:
+    def __init__(self, text: str, start: int, end: int, declared: Collection[str]) -> None:
         self.tokens = [
             Node(found.lastgroup or "", _PASTED.get(found[0], found[0]), *found.span())
             for found in _TOKEN.finditer(text, start, end)
         ]
+        self.tokens = [_as_declared(token, declared) for token in self.tokens]
         self.tokens.append(Node("end", "", end, end + 1))
         self.declared = declared
         self.position = self.depth = 0
@@ -89,7 +100,7 @@ class _Parser:
 
     def need(self, text: str) -> None:
         if not self.take(text):
-            if self.next.kind in ("end", "sign"):
+            if self.next.kind == "end" or self.next.text in (")", "else"):
                 raise self.next.fault(f"expected {text!r}")
             raise self.unexpected()
 
@@ -103,10 +114,15 @@ class _Parser:
         token = self.next
         if token.kind == "end":
             return token.fault("a value is missing")
+        if token.text == "if":
+            return token.fault("a sum with a filter", "Put the choice in the term: sum(x[b]*(b != a) for b in age).")
         if token.kind in ("name", "number") or token.text == "(":
             return token.fault(f"no operator before {token.text!r}", "Write products with *, as in beta*S*I.")
         hints = {
-            ",": "Write decimals with a point, as in 0.5.",
+            ",": "Write decimals with a point, as in 0.5, and give one value at a time.",
+            "&": "Write and.",
+            "|": "Write or.",
+            "!": "Write not.",
             "=": "To compare, write ==.",
             "%": "For a percentage, write a fraction: 0.05. For a remainder, write a - b*floor(a/b).",
         }

@@ -19,7 +19,7 @@ from symseir.model.expansion import expand, expand_assignments
 from symseir.model.expressions import Scope
 from symseir.model.groups import check_reach, domain_of
 from symseir.model.sites import Site
-from symseir.model.symbols import Index, Member, indices_in, t
+from symseir.model.symbols import Index, Member, t
 from symseir.model.syntax import Fault, parse
 
 _SERIES_KEYS = ("file", "time", "column", "times", "values", "interpolation")
@@ -34,9 +34,11 @@ def read_values(site: Site, name: str, value: Any, scope: Scope, folder: Path) -
         options = site.table(value, ("file", "column"))
         axes = [(group, scope.groups[group]) for group in shape]
         return list(map(exact, read_array(folder / str(options["file"]), name, axes, options.get("column"))))
-    value = value.to_dict() if hasattr(value, "to_dict") and len(shape) == 1 else value
-    if hasattr(value, "to_dict"):  # a DataFrame, whose labels count as a CSV file's do
-        value = value.to_dict("index")
+    if shape and hasattr(value, "to_dict"):  # from pandas, whose labels count as a CSV file's do
+        value = value.to_dict("index") if value.ndim == 2 else value.to_dict()
+    elif hasattr(value, "to_dict"):
+        hint = f'For a time series, give {name} as {{"times": series.index, "values": series.values}}.'
+        raise site.error(f"{name} has no groups, but its value is a pandas object", hint)
     value = value.tolist() if hasattr(value, "tolist") else value
     return _nested(site, name, value, scope, ())
 
@@ -125,15 +127,14 @@ def assign(quantities: Iterable[Quantity], site: Site, key: str, value: Any, sco
     """The quantities with `key`, which is a name or one member such as I[adult], given a new value."""
     with site.reading(key, f"the name {key}", key=True):
         node = parse(key, declared=scope.shapes)
-        target = replace(scope, indices={}, binding=True).bind(node) if node.kind == "member" else None
+        whole = {group: Index(group, group) for group in scope.groups}
+        target = replace(scope, indices=whole).bind(node) if node.kind == "member" else None
     result = list(quantities)
     position = next(i for i, quantity in enumerate(result) if quantity.name == node.text)
     quantity = result[position]
     values = read_values(site, quantity.name, value, scope, Path())
     if target is not None:
-        if len(indices_in(target)) != sum(not index.is_Integer for index in target.indices) or any(
-            not index.is_Atom for index in target.indices
-        ):
+        if not all(index.is_Atom for index in target.indices):
             raise site.error(f"{key} must name labels or whole groups")
         members = itertools.product(*(range(1, len(scope.groups[g]) + 1) for g in quantity.groups))
         values = [

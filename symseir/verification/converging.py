@@ -54,7 +54,10 @@ def convergence(
     if steps is None:
         own = model.time.step or (end - start) / 320
         steps = [own * factor for factor in (8, 4, 2, 1, 0.5, 0.25) if own * factor <= end - start]
-    steps = tuple(map(float, steps))
+    try:
+        steps = tuple(map(float, np.ravel(steps)))
+    except (TypeError, ValueError):
+        raise InputError(f"steps must be a list of numbers, not {steps!r:.60}") from None
     if not steps or len(set(steps)) < len(steps):
         raise InputError("give one or more steps, each of them once")
     grids = [grid(start, end, step) for step in steps]

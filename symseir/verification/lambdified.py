@@ -90,12 +90,16 @@ class Lambdified:
         found = set().union(*(part.atoms(sympy.Rel, sympy.floor) for part in parts))
         return sorted(found, key=sympy.default_sort_key)
 
+    @property
+    def is_discontinuous(self) -> bool:
+        return bool(self.conditions or self.model.events or self.model.series)
+
     @cached_property
     def roughness(self) -> str | None:
         """Why the solution may have too few derivatives for a method to show its order, if it may."""
         parts = [*self._rates, *([] if self.is_small else self.model.definitions.values())]
         corners = any(part.has(sympy.Abs, sympy.Min, sympy.Max) for part in parts)
-        if self.conditions or corners or self.model.events or self.model.series:
+        if self.is_discontinuous or corners:
             return "the model has discontinuities"
         moving = {t, *self._own["y"], *self._own["d"]}
         powers = (power for part in parts for power in part.atoms(sympy.Pow))

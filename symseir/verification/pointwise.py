@@ -24,8 +24,10 @@ _DIFFERENCES = 1e-5  # central differences
 _NO_PROBES: Finding = "unmeasured", None, "the rates are undefined at every state near the solution"
 
 
-def declared_values(bench: Bench, module: ModuleType, _: Method) -> Finding:
+def declared_values(bench: Bench, module: ModuleType, method: Method) -> Finding:
     functions = bench.functions
+    if method.order != module.ORDER:
+        return "fail", None, f"the module claims order {module.ORDER}, and {method.name} has order {method.order}"
     if list(module.COMPARTMENTS) != functions.names or list(module.PARAMETERS) != list(functions.parameters):
         return (
             "fail",

@@ -32,6 +32,7 @@ class Runs:
         self.errors: list[float] = []
         self.values: list[Any] = []
         self.failure = ""
+        self.covers_whole = False  # whether an adaptive run went on past the horizon, to the end
         size = len(bench.functions.names)
         most = max(512, min(2**17, _WORK // (size * max(1, size // 8))))
         count = 2 * CHECKPOINTS
@@ -96,7 +97,12 @@ class Runs:
             if reference.uncertainty > 1e-6:
                 return "unmeasured", None, "the solution is too sensitive for the reference itself"
             if error <= max(100 * _RTOL, 20 * reference.uncertainty, loose / 30):
-                return "pass", error, f"within {error:.0e} of the reference at rtol {_RTOL:g}"
+                self.covers_whole = reference is self.bench.whole
+                return (
+                    "pass",
+                    error,
+                    f"within {error:.0e} of the reference at rtol {_RTOL:g}, to t = {reference.times[-1]:g}",
+                )
             break
         return "fail", error, f"{error:.1e} away from the reference at rtol {_RTOL:g}"
 

@@ -20,10 +20,11 @@ from symseir.simulation.outline import outline_of
 from symseir.simulation.solvers import solvers_of
 from symseir.verification import pointwise
 from symseir.verification.bench import Bench
+from symseir.verification.interface import interface
 from symseir.verification.results import Check, Ladder, Verification
 from symseir.verification.trajectories import Runs
 
-_OFFERED = ("COMPARTMENTS", "PARAMETERS", "INITIAL", "METHOD", "rhs", "jacobian", "step", "solve")
+_OFFERED = ("COMPARTMENTS", "PARAMETERS", "INITIAL", "METHOD", "ORDER", "rhs", "jacobian", "step", "solve")
 
 
 def verify(
@@ -70,7 +71,7 @@ def _examine(
     def check(name: str, examine: Callable[[], pointwise.Finding]) -> bool:
         try:
             finding = examine()
-        except Exception as error:  # an edited module can fail in any way, and each is a finding
+        except (Exception, SystemExit) as error:  # an edited module can fail in any way, and each is a finding
             finding = "fail", None, f"raises {type(error).__name__}: {error}"
         checks.append(Check(method.name, name, *finding))
         return finding[0] != "fail"
@@ -93,6 +94,10 @@ def _examine(
         if is_adaptive(method):
             check("estimate order", partial(pointwise.error_estimate, bench, module, method))
             check("adaptive", runs.adaptive)
+        check("interface", partial(interface, runs, method))
+        if bench.horizon < bench.end and bench.functions.is_discontinuous and not runs.covers_whole:
+            reason = f"discontinuities after t = {bench.horizon:g} are beyond this method's reach"
+            checks.append(Check(method.name, "later events", "unmeasured", None, reason))
         if totals:
             check("conserved", partial(runs.conserved, totals))
         if populations := outline_of(bench.model).populations:
@@ -103,7 +108,7 @@ def _load(path: Path) -> ModuleType:
     source = read_text(path, 256 * 2**20)
     try:
         return load_source(source, "symseir_solver", str(path))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frames = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         line = frames[-1] if frames else getattr(error, "lineno", None)
-        raise InputError(f"cannot be run as a Python module: {error}", Place(str(path), line)) from None
+        raise InputError(f"cannot be run as a Python module: {error!r}", Place(str(path), line)) from None

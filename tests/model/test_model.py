@@ -81,6 +81,8 @@ def test_equations_may_be_keyed_as_a_paper_prints_them():
     [
         ({"recovery": "gamma"}, r"I -> R does not vanish[\s\S]*gamma\*I"),
         ({"recovery": "gamma*S"}, "does not vanish"),
+        ({"parameters": {"beta": -0.3}}, "S -> I runs backwards"),
+        ({"events": [{"at": 9, "set": {"beta": "0.3*exp(9 - t)"}}]}, "works beta out once"),
         ({"recovery": "e*I"}, "e is not declared"),
         ({"parameters": {"P": "S + I"}}, "worked out once"),
         ({"parameters": {"d": "2*beta"}, "events": [{"at": 1, "set": {"beta": 0}}]}, "worked out once"),
@@ -113,6 +115,15 @@ def test_outflows_that_vanish_pass_without_a_warning(recovery):
 def test_bad_overrides_are_refused(change, complaint):
     with pytest.raises(ss.InputError, match=complaint):
         sir().with_values(change)
+
+
+def test_a_negative_override_of_a_rate_is_warned_of():
+    with pytest.warns(ss.SymseirWarning, match="gamma is negative"):
+        sir().with_values(gamma=-1)
+
+
+def test_letters_that_look_alike_are_one_name():
+    assert sir("\u03bc*𝑆*I", parameters={"\u00b5": 1}).odes[S] == -sympy.Symbol("\u00b5") * S * I
 
 
 def test_sympys_imaginary_unit_is_not_taken_for_the_infectious():

@@ -83,6 +83,8 @@ def test_members_and_whole_families_can_be_overridden():
         ("S[a,v] -> D : m*S[a,v]", {}, "each member of age"),
         ("S[a] -> D : S[a]", {}, r"declared as S\[age,shot\]"),
         ("S[a,yse] -> D : S[a,yse]", {}, "Did you mean 'yes'"),
+        ("S[old,v] -> D : S[old,v]", {}, "'old' is neither a label"),
+        ("D -> : D", {"parameters": {"m[age]": 1, "m[kids]": 2}}, "'kids' is neither a label"),
         ("S[a,v] -> D : m[v]*S[a,v]", {}, "runs over shot"),
         ("S[a,v] -> D : m[b]*S[a,v]", {}, "nor an index"),
         ("S[a,v] -> D : m[a+1]*S[a,v]", {}, "past the end"),

@@ -73,6 +73,14 @@ def test_a_wrong_stage_time_is_caught_where_rates_follow_the_time(tmp_path):
         ("abm", "59.0*dS_back1", "58.0*dS_back1", {"step", "order"}),
         ("abm", "history[0], history[1])", "history[1], history[0])", {"trajectory"}),
         ("rkf45", "w2 = (7.0 - 6.0*s)*l2", "w2 = (6.0 - 5.0*s)*l2", {"adaptive"}),
+        ("rk4", "y = _step(t, y, t_new - t, c)", "y = _step(t, y, 2*(t_new - t), c)", {"interface"}),
+        ("rk4", "_step(t, y, due - t, c)", "y", {"interface"}),
+        ("rk4", "y, p = _values(initial, parameters)", "y, p = _values(None, parameters)", {"interface"}),
+        ("rk4", "y, p = _values(initial, parameters)", "y, p = _values(initial, None)", {"interface"}),
+        ("rk4", "[entry[0] for", "[2*entry[0] for", {"interface"}),
+        ("rkf45", "if not ratio <= 1.0", "if not ratio <= 1e9", {"interface"}),
+        ("rkf45", "rtol=1e-8", "rtol=1e-1", {"interface"}),
+        ("rk4", "ORDER = 4", "ORDER = 3", {"values"}),
         ("euler", '"beta": 0.4', '"beta": 0.5', {"values"}),
         ("euler", "return list(_rhs(", "return undefined(_rhs(", {"rhs"}),
     ],
@@ -113,6 +121,11 @@ def test_a_stiff_model_is_verified_over_what_explicit_methods_can_reach():
     assert "LSODA" in result.reference
 
 
+def test_an_event_that_no_run_could_reach_is_not_passed():
+    stiff = sir("beta*S*I/N", "gamma*I", "S -> R : 1e6*S", "R -> S : 1e7*R", events=[{"at": 30, "set": {"beta": 0}}])
+    assert verdicts(ss.verify(stiff, "rkf45"), "later events") == {"rkf45": "unmeasured"}
+
+
 def test_the_reference_is_as_good_as_it_says():
     model = ss.Model("logistic", ["-> X : X*(1 - X)"], compartments={"X": 0.01})
     reference = reference_of(Lambdified(model), 0, np.linspace(0, 10, 41))
@@ -126,7 +139,12 @@ def test_a_reference_that_cannot_be_had_is_an_error_and_no_hang():
 
 
 @pytest.mark.parametrize(
-    ("text", "complaint"), [("x = (", r"solver.py:1: cannot be run"), ("x = 1", "not one of symseir's")]
+    ("text", "complaint"),
+    [
+        ("x = (", r"solver.py:1: cannot be run"),
+        ("raise SystemExit(0)", "cannot be run"),
+        ("x = 1", "not one of symseir's"),
+    ],
 )
 def test_a_file_that_is_no_solver_is_bad_input(tmp_path, text, complaint):
     (tmp_path / "solver.py").write_text(text)
