@@ -93,5 +93,5 @@ class Bench:
         if self.end < self.asked_end:
             text += " Beyond that the solution is too sensitive for any reference."
         if self.horizon < self.end:
-            text += f" The model's fastest rate is {self.rate:.2g}, so runs that cannot afford the whole stop at t = {self.horizon:g}."
+            text += f" With a rate as fast as {self.rate:.2g}, explicit runs may stop at t = {self.horizon:g}."
         return text
