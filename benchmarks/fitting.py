@@ -6,7 +6,9 @@ Both use 14 days of an SIR outbreak, with simulated noise. Times are CPU times, 
 alternating rounds in one process. A study's 1,000 data sets put a standard error of 0.7 on each percentage.
 """
 
+import os
 import sys
+import tempfile
 import time
 import timeit
 import warnings
@@ -55,6 +57,18 @@ def with_symseir(data, **options):
     return np.array([estimate.value for estimate in result.parameters.values()])
 
 
+def until_compiled(data):
+    """Fits with no options, from an empty cache, until one of them stops to compile."""
+    spent = 0.0
+    for count in range(5000):
+        seconds = timeit.timeit(partial(with_symseir, data), number=1, timer=time.process_time)
+        if "numba" in sys.modules:
+            print(f"with no options: {count} fits in plain Python took {spent:.1f} s; then compiling, {seconds:.1f} s")
+            return
+        spent += seconds
+    sys.exit("The default fit never turned to Numba.")
+
+
 def speed():
     data = NOISE["squares"](np.random.default_rng(0), ss.simulate(MODEL, times=DAYS, parameters=TRUTH)["I"])
     optimum = with_scipy(data, 1e-12)
@@ -65,9 +79,12 @@ def speed():
     # SciPy gets the loosest tolerance that finds the optimum to the six digits that symseir prints.
     rtol = next(rtol for rtol in 10.0 ** -np.arange(3, 12) if error(with_scipy(data, rtol)) < 1e-6)
     fits = {f"least_squares over solve_ivp, rtol {rtol:g}, 1 start": partial(with_scipy, data, rtol)}
+    if "numba" in BACKENDS:
+        until_compiled(data)
+        fits["symseir, no options"] = partial(with_symseir, data)
     for backend in BACKENDS:
         fits[f"symseir, {backend}, 1 start"] = partial(with_symseir, data, backend=backend, starts=1)
-        fits[f"symseir, {backend}, 4 starts (the default)"] = partial(with_symseir, data, backend=backend)
+        fits[f"symseir, {backend}, 4 starts"] = partial(with_symseir, data, backend=backend)
     best, errors = {}, {}
     for name, fit in fits.items():
         began = time.process_time()
@@ -105,6 +122,8 @@ def coverage(count=1000):
 
 
 if __name__ == "__main__":
-    for part in (speed, coverage):
-        if part.__name__ in (sys.argv[1:] or [part.__name__]):
-            part()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache:
+        os.environ["SYMSEIR_CACHE"] = cache
+        for part in (speed, coverage):
+            if part.__name__ in (sys.argv[1:] or [part.__name__]):
+                part()

@@ -95,6 +95,7 @@ def fit(
             profile=profile,
             starts=starts,
             seed=seed,
+            progress=True,
         )
     written = []
     try:  # files first, since a reader such as `head` may close the pipe
@@ -105,7 +106,7 @@ def fit(
             saving.save(fits.fit(result), plot, force=force)
             written.append(plot)
     finally:
-        print(json.dumps(result.to_dict(), indent=2) if as_json else "\n".join(_summary(result)))
+        print(json.dumps(result.to_dict(), indent=2) if as_json else "\n".join(_summary(result, inferred=time is None)))
         for remark in result.notes:
             note(f"note: {remark}")
     for path in written:
@@ -137,7 +138,7 @@ def _free(entries: list[str]) -> dict[str, tuple[float | None, float | None]]:
     return found
 
 
-def _summary(result: Fit) -> Iterator[str]:
+def _summary(result: Fit, *, inferred: bool) -> Iterator[str]:
     from symseir.fitting.clock import spelt
 
     def cells(name: str, estimate: Estimate) -> tuple[str, str, str]:
@@ -148,6 +149,8 @@ def _summary(result: Fit) -> Iterator[str]:
     for one in result.series:
         dispersion = f", dispersion k = {one.dispersion:.3g}" if one.dispersion and result.converged else ""
         yield f"{one.expression} against {one.column}: {len(one.t)} values{dispersion}"
+    if inferred:
+        yield f"The times are from the column {result.time_column!r}."
     if result.start_date:
         yield f"The model starts on {spelt(result.start_date)}."
     rows = [("", "estimate", "95 % interval" + " (profile)" * (result.intervals == "profile"))]

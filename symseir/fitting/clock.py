@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
@@ -12,7 +13,11 @@ from symseir.files.numerals import is_missing, is_number
 from symseir.files.table import Table, folded
 
 UNITS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
-_NAMES = ("t", "time", "times", "day", "days", "week", "weeks")
+# Headings such as "t", "Time (days)", "epi_week" and "day number"; not "cases per day" or "7-day average".
+_HEADING = (
+    r"(?:epi|study|elapsed|model)?(?:{})(?:no\.?|num|number|index|elapsed|since.*|(?:in)?(?:days|weeks|years)|[(\[].*)?"
+)
+_TIME_LIKE = [re.compile(_HEADING.format(words)) for words in ("t|times?|hours?|days?|weeks?", "months?|years?")]
 _EPOCH = datetime(2000, 1, 1)
 
 
@@ -89,10 +94,11 @@ def _holds_dates(table: Table, column: int) -> bool:
 def _find(table: Table, taken: Collection[int], dated: bool) -> int:
     others = [c for c in range(len(table.names)) if c not in taken]
     dates = [c for c in others if _holds_dates(table, c)]
-    named = [c for c in others if folded(table.names[c]) in _NAMES and c not in dates]
-    fitting = dates if dated and dates else dates + named or (others if len(others) == 1 else [])
+    fine, coarse = ([c for c in others if like.fullmatch(folded(table.names[c]))] for like in _TIME_LIKE)
+    fitting = dates if dated and dates else sorted({*dates, *fine}) or coarse
     if len(fitting) == 1:
         return fitting[0]
     names = listing((table.names[c] for c in fitting or others if table.names[c]), 100)
     hint = f"Name it with --time, from {names}." if names else "Add a column of numbers or dates."
+    hint += " If none does, add one." * bool(names and not fitting)
     raise InputError("cannot tell which column holds the times", Place(table.file), hint)

@@ -1,16 +1,20 @@
-"""Signs in the residuals that the intervals rest on a wrong picture of the noise."""
+"""Signs that the intervals rest on a wrong picture of the noise, or of the start."""
 
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
+from symseir.errors import SymseirError, SymseirWarning
 from symseir.fitting import losses
 from symseir.fitting.losses import Array
 from symseir.fitting.search import Likelihood, Point
+from symseir.model.model import Model
+from symseir.simulation.simulating import simulate
 
 
 def doubts(likelihood: Likelihood, point: Point, freedom: int) -> Iterator[str]:
@@ -51,6 +55,20 @@ def doubts(likelihood: Likelihood, point: Point, freedom: int) -> Iterator[str]:
             f"{widest} scatters far more than {narrowest}, but least squares gives them one variance, so it "
             "decides the fit. For counts, try --loss negbin."
         )
+
+
+def never_infected(model: Model, end: float) -> list[str]:
+    """The infected compartments, if all of them are empty from the start until `end`."""
+    from symseir.analysis import r0
+
+    try:
+        with warnings.catch_warnings(action="ignore", category=SymseirWarning):
+            infected, run = r0(model).infected, simulate(model, end=float(end), backend="python")
+    except SymseirError:
+        return []
+    if any(run[name].any() for name in infected):
+        return []
+    return list(dict.fromkeys(name.partition("[")[0] for name in infected))
 
 
 def _fans_out(residuals: Array) -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from symseir.errors import RunError, SymseirError, listing
+from symseir.fitting.doubts import never_infected
 from symseir.fitting.information import VAGUE, Information
 from symseir.fitting.losses import Array
 from symseir.fitting.profiles import profile_end
@@ -51,6 +52,8 @@ class Estimates:
 
     def _ends(self, function: Penalty, centre: float, gradient: Array, name: str) -> tuple[float, float]:
         if self.profile:
+            names = [*(u.name for u in self.unknowns), "R0"]
+            self.likelihood.predictor.progress.stage = f"profile {names.index(name) + 1} of {len(names)}, {name}"
             try:
                 low, high = (
                     profile_end(self.likelihood, self.best, self.information, function, side) for side in (-1, 1)
@@ -93,6 +96,9 @@ class Estimates:
             return float(logs[0]), np.where(np.abs(slopes) < 1e-9, 0, slopes)
 
         try:
+            if self.information.sides.any():  # beside a bound of zero there may be an R0, though on it there is none
+                ends = [e.value if e.status == ON_BOUND else e.reached for e in self.parameters.values()]
+                self.likelihood.predictor.system.r0(np.array([ends]))
             centre, gradient = log_r0(self.best.at)
         except SymseirError as error:
             reason = error.message if "no R0" in error.message else f"there is no R0: {error.message}"
@@ -118,30 +124,41 @@ class Estimates:
                 "other values (--set), give bounds (--free NAME=LOW:HIGH), or free fewer quantities."
             )
             return
+        predictor, reached = self.likelihood.predictor, [e.reached for e in self.parameters.values()]
+        idle = [name for name, is_idle in zip(names, information.idle, strict=True) if is_idle]
+        end = max(one.times[-1] for one in predictor.series)
+        empty = never_infected(predictor.system.at(reached), end) if idle else []
+        if empty:
+            yield (
+                f"Nobody is infected at the start, or later: {listing(empty)} {'are' if empty[1:] else 'is'} 0. "
+                f"With no outbreak, the data cannot determine {listing(idle)}. Give an initial value "
+                f"(--set {empty[-1]}=1), or estimate one (--free {empty[-1]})."
+            )
         explained = set(np.flatnonzero(information.sides).tolist())
         for i in sorted(explained):
             unknown = self.unknowns[i]
             bound = unknown.low if information.sides[i] < 0 else unknown.high
             where = f"sits on its bound, {bound:g}" if math.isfinite(bound) else "grows without bound"
             yield (
-                f"{unknown.name} {where}, so no intervals are given. Fix it at a known value, widen its "
+                f"{unknown.name} {where}, so no intervals are given. Hold it at a known value, widen its "
                 "bounds, or change the model."
             )
         for ridge in information.ridges():
             explained.update(ridge)
             yield (
                 f"The data cannot tell {' and '.join(names[i] for i in ridge)} apart{self._combination(ridge)}. "
-                f"Fix {'one' if len(ridge) == 2 else 'some'} of them."
+                f"Hold {'one' if len(ridge) == 2 else 'some'} of them at a known value, by leaving "
+                f"{'it' if len(ridge) == 2 else 'those'} out of --free."
             )
         for i, (name, estimate) in enumerate(self.parameters.items()):
-            if estimate.status != UNDETERMINED or i in explained:
+            if estimate.status != UNDETERMINED or i in explained or (empty and name in idle):
                 continue
             if information.idle[i]:
-                yield f"{name} has no effect on what is observed, so the data cannot determine it. Fix it."
+                yield f"{name} has no effect on what is observed, so the data cannot determine it. Do not free it."
             else:
                 yield (
                     f"The data cannot determine {name}: its interval would reach past a factor of 100 either "
-                    "way. Fix it or another, or add data."
+                    "way. Hold it or another at a known value, or add data."
                 )
 
     def _combination(self, ridge: list[int]) -> str:

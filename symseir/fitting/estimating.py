@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,16 +14,18 @@ from symseir.errors import InputError, RunError, SymseirWarning, did_you_mean, l
 from symseir.fitting.clock import Clock
 from symseir.fitting.doubts import doubts
 from symseir.fitting.estimates import Estimates
+from symseir.fitting.information import Information
 from symseir.fitting.losses import LOSSES
 from symseir.fitting.observations import Window, read_observations
 from symseir.fitting.observed import pairs
 from symseir.fitting.predicting import Predictor
 from symseir.fitting.profiles import BetterFit
+from symseir.fitting.progress import showing_progress
 from symseir.fitting.results import ESTIMATED, Basis, Fit, FittedSeries
 from symseir.fitting.search import Likelihood, Point, optima
 from symseir.fitting.sources import as_table, filtered
 from symseir.fitting.system import system_for
-from symseir.fitting.unknowns import read_unknowns
+from symseir.fitting.unknowns import Unknown, read_unknowns
 from symseir.model.model import Model
 
 _RESTARTS = 5  # from better fits that profiles come upon
@@ -51,6 +53,7 @@ def fit(
     starts: int = 4,
     seed: int = 0,
     backend: str | None = None,
+    progress: bool | None = None,
 ) -> Fit:
     """Estimate parameters and initial values, and R0, with 95 % intervals. See docs/fitting.md.
 
@@ -64,7 +67,8 @@ def fit(
     leaves ambiguous.
 
     The search begins at the model's values and at `starts` - 1 more, drawn from `seed`. With `profile`,
-    intervals come from the profile likelihood and not from the information matrix.
+    intervals come from the profile likelihood and not from the information matrix. A long fit shows its
+    `progress` on standard error: by default, only on a terminal or in a notebook.
     """
     _check(loss, starts, seed, interval)
     unknowns, wanted = read_unknowns(model, free), pairs(observe)
@@ -79,10 +83,16 @@ def fit(
         message = f"fitting {listing(u.name for u in unknowns)} takes more than the {count} values in the data"
         raise InputError(message, hint=" ".join(observations.notes))
     visits = _VISITS_A_START * (starts + 2) + _VISITS_A_PROFILE * (len(unknowns) + 1) * profile
-    predictor = Predictor(system, unknowns, observations.series, backend, visits)
-    likelihood = Likelihood(predictor, loss)
-    found = optima(likelihood, starts, seed)
-    estimates = _estimates(likelihood, found[0], profile)
+    with showing_progress(progress) as shown:
+
+        def likelihood_in(chosen: tuple[Unknown, ...]) -> Likelihood:
+            derived = system_for(model, chosen, wanted)
+            return Likelihood(Predictor(derived, chosen, observations.series, backend, visits, shown), loss)
+
+        likelihood = likelihood_in(unknowns)
+        likelihood, found = _off_zero(likelihood, optima(likelihood, starts, seed), likelihood_in)
+        estimates = _estimates(likelihood, found[0], profile)
+    predictor, unknowns = likelihood.predictor, tuple(likelihood.predictor.unknowns)
     best, information = estimates.best, estimates.information
     for trouble in estimates.troubles:
         warnings.warn(trouble, SymseirWarning, stacklevel=2)
@@ -106,6 +116,7 @@ def fit(
             FittedSeries(*one.observed[:2], one.times, one.values, best.mean[part], _size(best, part))
             for one, part in zip(observations.series, likelihood.parts, strict=True)
         ),
+        time_column=table.names[clock.column],
         start_date=observations.calendar.origin if observations.calendar else None,
         notes=tuple(notes),
         _basis=Basis(model, unknowns, observations, best.at, root, information.quantile, information.scale),
@@ -126,6 +137,30 @@ def _check(loss: str, starts: int, seed: int, interval: float | None) -> None:
 
 def _size(point: Point, part: slice) -> float | None:
     return None if point.size is None else float(point.size[part.start])
+
+
+def _off_zero(
+    likelihood: Likelihood, found: list[Point], likelihood_in: Callable[[tuple[Unknown, ...]], Likelihood]
+) -> tuple[Likelihood, list[Point]]:
+    """The optima in logarithms, for rates that began at zero and have left it.
+
+    Zero has no logarithm, so they were searched as they are; but an interval must not depend on the start.
+    """
+    before, best = likelihood.predictor.unknowns, found[0]
+    if all(u.positive or u.low < 0 for u in before):
+        return likelihood, found
+    ended = zip(before, best.at.tolist(), Information(likelihood, best).sides, strict=True)
+    after = tuple(u if side < 0 else u.restarted(u.value(x)) for u, x, side in ended)
+    if after == tuple(before):
+        return likelihood, found
+    moved = [
+        np.array([new.coordinate(old.value(x)) for old, new, x in zip(before, after, point.at, strict=True)])
+        for point in found
+    ]
+    again = likelihood_in(after)
+    if (settled := again.settle(moved[0], best.size)) is None:
+        return likelihood, found
+    return again, [settled, *(point._replace(at=at) for point, at in zip(found[1:], moved[1:], strict=True))]
 
 
 def _estimates(likelihood: Likelihood, best: Point, profile: bool) -> Estimates:

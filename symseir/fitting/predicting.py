@@ -10,6 +10,7 @@ import numpy as np
 from symseir.errors import InputError, RunError
 from symseir.fitting.losses import Array
 from symseir.fitting.observations import Series
+from symseir.fitting.progress import Progress
 from symseir.fitting.rerunning import Runner
 from symseir.fitting.system import System
 from symseir.fitting.unknowns import Unknown
@@ -30,8 +31,10 @@ class Predictor:
         series: Sequence[Series],
         backend: str | None,
         visits: int = 1,
+        progress: Progress | None = None,
     ) -> None:
         self.system, self.unknowns, self.series = system, unknowns, series
+        self.progress = progress or Progress()
         model = system.plain.model
         times = np.unique(np.concatenate([t for s in series for t in (s.times, s.opens) if t is not None]))
         self._times, self._count = times.tolist(), sum(len(one.times) for one in series)
@@ -95,6 +98,7 @@ class Predictor:
 
     def _predict(self, runner: Runner, at: Array, rtol: float, depth: int) -> Array:
         """`depth` rows: the predictions, then their derivatives if the runner has them."""
+        self.progress.runs += 1
         parameters: dict[str, float] = {}
         initial: dict[str, float] = {}
         for unknown, is_initial, x in zip(self.unknowns, self._is_initial, at.tolist(), strict=True):

@@ -80,7 +80,8 @@ class Fit(Displayed):
     """Estimates of the free parameters and initial values, and of R0. See docs/fitting.md.
 
     `intervals` is "information" or "profile", and `gradient` is "exact" or "finite differences". `r0` is None
-    when the model has none. `start_date` is the date of the model's start, if the data have dates.
+    when the model has none. `start_date` is the date of the model's start, if the data have dates. `time_column`
+    is the column that the times were read from.
     """
 
     parameters: Mapping[str, Estimate]
@@ -92,6 +93,7 @@ class Fit(Displayed):
     intervals: str
     gradient: str
     series: tuple[FittedSeries, ...]
+    time_column: str
     start_date: datetime | None
     notes: tuple[str, ...]
     _basis: Basis = field(repr=False)
@@ -126,7 +128,7 @@ class Fit(Displayed):
             ends = estimate.interval and [end if math.isfinite(end) else None for end in estimate.interval]
             return {**vars(estimate), "interval": ends}
 
-        plain = ("converged", "loss", "log_likelihood", "aic", "intervals", "gradient")
+        plain = ("converged", "loss", "log_likelihood", "aic", "intervals", "gradient", "time_column")
         return {
             "model": self._basis.model.name,
             "parameters": {name: entry(estimate) for name, estimate in self.parameters.items()},

@@ -166,6 +166,7 @@ def optima(likelihood: Likelihood, starts: int, seed: int) -> list[Point]:
     """The distinct optima that the starts lead to, best first; those that might be the best, in full."""
     predictor, size = likelihood.predictor, likelihood.first_size
     origin = np.array([u.coordinate(u.start) for u in predictor.unknowns])
+    predictor.progress.stage = f"search 1 of {starts}"
     first = likelihood.descend(origin.copy(), size, ROUGH)
     found = [first] if first else []
     drawn = []
@@ -176,12 +177,14 @@ def optima(likelihood: Likelihood, starts: int, seed: int) -> list[Point]:
             continue
         drawn.append((float(values @ values), at))
     drawn.sort(key=lambda pair: pair[0])
-    for _, at in drawn[: starts - 1]:
+    for number, (_, at) in enumerate(drawn[: starts - 1], 2):
+        predictor.progress.stage = f"search {number} of {starts}"
         if point := likelihood.descend(at.copy(), size, ROUGH, found):
             found.append(point)
     if likelihood.loss == "negbin":
         sized = ((point, likelihood.sizes(point.mean)) for point in found)
         found = [point._replace(size=k, misfit=likelihood.misfit(point.mean, k)) for point, k in sized]
+    predictor.progress.stage = "refining the optimum"
     lowest = min((point.misfit for point in found), default=0)
     settled = (likelihood.settle(p.at, p.size) for p in found if p.misfit < lowest + 10)
     best = sorted(filter(None, settled), key=lambda point: point.misfit)

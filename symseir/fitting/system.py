@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.errors import RunError, SymseirError
 from symseir.fitting.losses import Array
 from symseir.fitting.observed import read_observed
 from symseir.fitting.sensitivity import moved_jump, with_sensitivities
@@ -48,6 +48,7 @@ class System:
         self._declared = declared = replace(declared, outputs=tuple(sorted(read - states - {t.name})))
         self.plain = _runnable(declared, [[one.expression] for one in self.observed])
         numbers(self.plain.model)  # refuses a model that lacks values
+        self._r0: Callable[[Array], Array] | None = None
         self.jump = moved_jump(declared, self.names)
         rates = [rule.rate for rule in declared.flows] + [rule.value for rule in declared.definitions]
         self.varies = bool(declared.events or declared.series or any(rate.has(t) for rate in rates))
@@ -60,19 +61,16 @@ class System:
         return _runnable(declared, [[value, *(d(value) for d in directions)] for value in expressions])
 
     def r0(self, members: Array) -> Array:
-        """R0 for rows of values of the unknowns."""
-        if isinstance(self._r0, str):
-            raise RunError(self._r0)
-        return self._r0(members)
-
-    @cached_property
-    def _r0(self) -> Callable[[Array], Array] | str:
+        """R0 for rows of values of the unknowns. Whether there is one is judged at the first row."""
         from symseir.analysis import r0_function
 
-        try:
-            return r0_function(self.plain.model, self.names)
-        except SymseirError as error:
-            return error.message
+        if self._r0 is None or np.isnan((found := self._r0(members))[0]):
+            self._r0 = r0_function(self.at(members[0].tolist()), self.names)
+            found = self._r0(members)
+        return found
+
+    def at(self, values: Sequence[float]) -> Model:
+        return self.plain.model.with_values(dict(zip(self.names, values, strict=True)))
 
 
 def _freed(declared: Declaration, starts: dict[str, Expr]) -> Declaration:

@@ -32,6 +32,12 @@ class Unknown(NamedTuple):
             return coordinate * self.unit
         return self.unit * math.exp(coordinate) if coordinate < 700 else math.inf
 
+    def restarted(self, value: float) -> Unknown:
+        """With the logarithmic coordinate that it would have had, had the search begun at `value`."""
+        if self.positive or self.low < 0 or value <= 0:
+            return self
+        return self._replace(start=value, positive=True, unit=value)
+
 
 def read_unknowns(model: Model, free: Any) -> tuple[Unknown, ...]:
     """From a name, a list of names, or a mapping of names to bounds (low, high), either of which may be None."""

@@ -129,9 +129,7 @@ def _label_columns(table: Table, axes: Sequence[_Axis]) -> list[int]:
 
 def _row_vector(table: Table, name: str, axis: _Axis) -> list[str]:
     columns = [
-        c
-        for c, cell in enumerate(table.rows[0].cells)
-        if is_number(cell) or axis.find(table.names[c]) is not None
+        c for c, cell in enumerate(table.rows[0].cells) if is_number(cell) or axis.find(table.names[c]) is not None
     ]
     if len(columns) != len(axis):
         hint = _difference(axis, [table.names[c] for c in columns])
@@ -147,9 +145,7 @@ def _long(table: Table, name: str, axes: list[_Axis], labelled: list[int], colum
     words = [c for c in others if not _holds_numbers(table, c) and any(_sample(table, c))]
     if len(labelled) < len(axes):
         if len(axes) > 1:
-            hint = (
-                f"Give it a column of labels for each of {listing(a.group for a in axes)}, and one of values."
-            )
+            hint = f"Give it a column of labels for each of {listing(a.group for a in axes)}, and one of values."
             raise InputError(f"the file does not label the members of {name}", Place(table.file), hint)
         if words and len(others) > 1:  # labels that are not the model's must not be taken by position
             labelled = words[:1]
@@ -232,9 +228,7 @@ def _matrix(table: Table, name: str, down: _Axis, across: _Axis) -> list[str]:
     return [values[i][j] for i in rows for j in places]
 
 
-def read_time_series(
-    path: Path, time: str | None = None, column: str | None = None
-) -> tuple[list[float], list[float]]:
+def read_time_series(path: Path, time: str | None = None, column: str | None = None) -> tuple[list[float], list[float]]:
     """Increasing times and their values. Two columns need no names: the times are the first."""
     table = read_table(path)
     everything = range(len(table.names))
@@ -243,7 +237,10 @@ def read_time_series(
         clock = table.column(time)
     else:
         others = [c for c in everything if c != source] or [0]
-        clock = next((c for c in others if folded(table.names[c]) in _TIME_NAMES), others[0])
+        clock = next((c for c in others if folded(table.names[c]) in _TIME_NAMES), 0)
+        if folded(table.names[clock]) not in _TIME_NAMES and (source == 0 or len(everything) > 2):
+            hint = f'Name it with time = "NAME", from {listing(table.names[c] for c in others)}.'
+            raise InputError("cannot tell which column holds the times", Place(table.file), hint)
     if source is None:
         numeric = [c for c in everything if c != clock and _holds_numbers(table, c)]
         numeric = numeric or [c for c in everything if c != clock]
@@ -256,13 +253,9 @@ def read_time_series(
         raise InputError("a series needs a column of times and a column of values", Place(table.file))
     if readings(table.rows[0].cells[clock]) and not is_number(table.rows[0].cells[clock]):
         hint = "Add a column with the model's time, such as days since the start, and name it with time = ..."
-        raise InputError(
-            "a series needs numbers for times, not dates", table.place(table.rows[0], clock), hint
-        )
+        raise InputError("a series needs numbers for times, not dates", table.place(table.rows[0], clock), hint)
     points = sorted(zip(table.numbers(clock), table.rows, table.numbers(source), strict=True))
     for (earlier, first, _), (later, second, _) in itertools.pairwise(points):
         if earlier == later:
-            raise InputError(
-                f"the time {later:g} was already given on line {first.line}", table.place(second, clock)
-            )
+            raise InputError(f"the time {later:g} was already given on line {first.line}", table.place(second, clock))
     return [point[0] for point in points], [point[2] for point in points]

@@ -120,13 +120,19 @@ def _draw_arrow(ax: Axes, stroke: Stroke) -> None:
     along = curves.unit(tip - shaft[-1]) * (length + 1)
     wing = 0.36 * curves.turned(along, 90)
     style = {"linestyle": (0, (3.5, 2.2)), "linewidth": 0.85} if stroke.dashed else {"linewidth": 1.1}
-    ax.plot(*shaft.T, color=colour, marker="", clip_on=False, **({"linestyle": "-"} | style))
+    kind = "_event" if stroke.dotted else "_influence" if stroke.dashed else "_flow"
+    if stroke.dotted:
+        style = {"linestyle": (0, (0.01, 2.2)), "linewidth": 1.6, "dash_capstyle": "round"}
+    ax.plot(*shaft.T, color=colour, marker="", label=kind, clip_on=False, **({"linestyle": "-"} | style))
     head = Polygon([tip, tip - along + wing, tip - along - wing], facecolor=colour, linewidth=0, clip_on=False)
     ax.add_artist(head)
 
 
 def diagram(model: Model, *, ax: Axes | None = None) -> Figure:
-    """Compartments and flows, each labelled with its total rate. Dashed arrows show what drives a flow."""
+    """Compartments and flows, each labelled with its total rate.
+
+    Dashed arrows show what drives a flow, and dotted ones what events move.
+    """
     names, labels, key, layout = sketch(model)
     boxes = [*layout.nodes, *(stroke.label for stroke in layout.strokes if stroke.label)]
     corners = [box.centre + np.outer([-1, 1], box.half) for box in boxes]

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.model.declaration import FlowRule
+from symseir.model.declaration import Declaration, EventRule, FlowRule
 from symseir.model.model import Model, declaration
 from symseir.model.printing import is_negative
 from symseir.model.symbols import Member, Total
-from symseir.plot.boxes import ARROW, Atom, Box, flattened, joined, row
+from symseir.plot.boxes import ARROW, EQUALS, Atom, Box, flattened, joined, row
 from symseir.plot.typesetting import Typesetter
+
+Ends = tuple[str | None, str | None]
+_MOST_EVENTS = 3  # named on one arrow
 
 
 class Arrow(NamedTuple):
     """All the flows between two nodes; None is the outside. `drivers` are the other nodes that raise them.
 
     `shed` marks an inflow that `source` produces without losing anyone, as a host sheds a pathogen.
+    `sudden` marks the amounts that events move.
     """
 
     source: int | None
@@ -27,6 +31,7 @@ class Arrow(NamedTuple):
     label: Box
     drivers: tuple[int, ...] = ()
     shed: bool = False
+    sudden: bool = False
 
 
 class Flowchart(NamedTuple):
@@ -42,12 +47,8 @@ def flowchart(model: Model) -> Flowchart:
     position = {quantity.name: i for i, quantity in enumerate(declared.compartments)}
     written = usual_forms(declared.flows)
     definitions = {rule.target.name: rule.value for rule in declared.definitions}
-    bundles: dict[tuple[str | None, str | None], list[FlowRule]] = {}
-    for rule in declared.flows:
-        ends = (getattr(rule.source, "name", None), getattr(rule.target, "name", None))
-        bundles.setdefault(ends, []).append(rule)
     arrows = []
-    for (source, target), rules in bundles.items():
+    for (source, target), rules in _bundled(declared.flows).items():
         found = _Drivers(definitions, position, source or target)
         drivers = set().union(*(found(rule.rate) for rule in rules)) - {source, target}
         label = flattened(_label(rules, written, typeset))
@@ -57,7 +58,55 @@ def flowchart(model: Model) -> Flowchart:
             arrows.append(Arrow(driving[0], end, label, shed=True))
         else:
             arrows.append(Arrow(start, end, label, driving))
+    for (source, target), labels in _moved_by_events(declared, written, typeset).items():
+        more = [Atom("text", f"and {len(labels) - _MOST_EVENTS} more")] * (len(labels) > _MOST_EVENTS)
+        label = flattened(joined([*labels[:_MOST_EVENTS], *more], Atom("text", "; ")))
+        start, end = (None if name is None else position[name] for name in (source, target))
+        arrows.append(Arrow(start, end, label, sudden=True))
     return Flowchart(tuple(typeset(written.get(name, name)) for name in position), tuple(arrows))
+
+
+def _bundled(rules: Iterable[FlowRule]) -> dict[Ends, list[FlowRule]]:
+    bundles: dict[Ends, list[FlowRule]] = {}
+    for rule in rules:
+        bundles.setdefault((getattr(rule.source, "name", None), getattr(rule.target, "name", None)), []).append(rule)
+    return bundles
+
+
+def _moved_by_events(declared: Declaration, written: Mapping[str, Expr], typeset: Typesetter) -> dict[Ends, list[Box]]:
+    """For each pair of ends, the amount that each event moves, and when."""
+    found: dict[Ends, list[Box]] = {}
+    for place, event in enumerate(declared.events, 1):
+        occasion = _occasion(event, place, typeset)
+        for ends, rules in _bundled([*event.moves, *_set_as_moves(event, declared)]).items():
+            found.setdefault(ends, []).append(row(_label(rules, written, typeset), *occasion))
+    return found
+
+
+def _set_as_moves(event: EventRule, declared: Declaration) -> Iterator[FlowRule]:
+    """Compartments that are given new values, as amounts that go out, come in, or pass from one to another."""
+    compartments = {quantity.name for quantity in declared.compartments}
+    changes = {x: value - x for x, value, _ in event.assignments if x.name in compartments and value != x}
+    for source in [x for x, change in changes.items() if is_negative(change)]:
+        amount = -changes.pop(source)
+        target = next((x for x, change in changes.items() if change == amount), None)
+        changes.pop(target, None)
+        yield FlowRule(source, target, amount)
+    yield from (FlowRule(None, target, change) for target, change in changes.items())
+
+
+def _occasion(event: EventRule, place: int, typeset: Typesetter) -> list[Box]:
+    """The event's name, if it was given one; or else its condition, or its times in short."""
+    if (name := " ".join(event.name.split())) not in ("", f"event {place}"):
+        return [Atom("text", f" ({name})")]
+    if event.when is not None:
+        return [Atom("text", " when "), typeset(event.when)]
+    first = event.at[0]
+    times = [
+        typeset(x) for x in (event.at[:2] if event.every is None or event.at[1:] else (first, first + event.every))
+    ]
+    times += [Atom("text", "...")] * (len(event.at) > 2 or event.every is not None)
+    return [Atom("text", " at "), Atom("letter", "t"), EQUALS, joined(times)]
 
 
 def usual_forms(flows: Iterable[FlowRule]) -> dict[str, Expr]:

@@ -18,6 +18,7 @@ class _Edge(NamedTuple):
     label: Box | None = None
     dashed: bool = False
     head: bool = True
+    dotted: bool = False
 
 
 def _marked_up(box: Box, escape: Callable[[str], str]) -> str:
@@ -47,14 +48,14 @@ def _graph(model: Model) -> tuple[dict[str, Box], list[_Edge]]:
     chart = flowchart(model)
 
     def edges() -> Iterator[_Edge]:
-        for i, (source, target, label, drivers, shed) in enumerate(chart.arrows):
+        for i, (source, target, label, drivers, shed, sudden) in enumerate(chart.arrows):
             start, end = (f"outside{i}" if node is None else f"c{node}" for node in (source, target))
             if drivers:
                 yield _Edge(start, f"flow{i}", label, head=False)
                 yield _Edge(f"flow{i}", end)
                 yield from (_Edge(f"c{driver}", f"flow{i}", dashed=True) for driver in drivers)
             else:
-                yield _Edge(start, end, label, dashed=shed)
+                yield _Edge(start, end, label, dashed=shed, dotted=sudden)
 
     return {f"c{i}": name for i, name in enumerate(chart.nodes)}, list(edges())
 
@@ -74,9 +75,9 @@ def dot(model: Model) -> str:
     lines += [f"{name} [label=<{_marked_up(box, _dot_text)}>]" for name, box in nodes.items()]
     for point in _points(nodes, edges):
         lines.append(f"{point} [shape=point, style={'filled' if point.startswith('flow') else 'invis'}]")
-    for start, end, label, dashed, head in edges:
+    for start, end, label, dashed, head, dotted in edges:
         options = [] if label is None else [f"label=<{_marked_up(label, _dot_text)}>"]
-        options += ["style=dashed"] * dashed + ["arrowhead=none"] * (not head)
+        options += ["style=dashed"] * dashed + ["style=dotted"] * dotted + ["arrowhead=none"] * (not head)
         options += ["constraint=false"] * (dashed and label is None)
         lines.append(f"{start} -> {end}" + (f" [{', '.join(options)}]" if options else ""))
     return "digraph flows {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
@@ -91,8 +92,10 @@ def mermaid(model: Model) -> str:
     nodes, edges = _graph(model)
     lines = [f'{name}("{_marked_up(box, _mermaid_text)}")' for name, box in nodes.items()]
     lines += [f'{point}((" ")):::{point.rstrip("0123456789")}' for point in _points(nodes, edges)]
-    for start, end, label, dashed, head in edges:
+    for start, end, label, dashed, head, dotted in edges:
         text = "" if label is None else f'|"{_marked_up(label, _mermaid_text)}"|'
-        lines.append(f"{start} {'-.->' if dashed else '-->' if head else '---'}{text} {end}")
+        lines.append(f"{start} {'-.->' if dashed or dotted else '-->' if head else '---'}{text} {end}")
+    if sudden := [str(i) for i, edge in enumerate(edges) if edge.dotted]:
+        lines.append(f"linkStyle {','.join(sudden)} stroke-width:2px,stroke-dasharray:1 5,stroke-linecap:round")
     lines += ["classDef outside fill:none,stroke:none", "classDef flow fill:#333,stroke:none"]
     return "flowchart LR\n" + "".join(f"  {line}\n" for line in lines)

@@ -52,7 +52,7 @@ def _chains(chart: Flowchart) -> tuple[list[list[int]], set[tuple[int, int]]]:
 
 def _links(chart: Flowchart, returning: set[tuple[int, int]]) -> list[_Link]:
     links = []
-    for source, target, _, drivers, shed in chart.arrows:
+    for source, target, _, drivers, shed, _ in chart.arrows:
         ends = [end for end in (source, target) if end is not None]
         if len(set(ends)) == 2:
             back = (ends[0], ends[1]) in returning

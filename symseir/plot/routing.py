@@ -34,6 +34,7 @@ class Stroke:
     size: np.ndarray | None = None
     aimed_at: Stroke | None = None
     dashed: bool = False
+    dotted: bool = False
     tip: int | None = None  # the end of the path that is free, where a label is best put
     path: np.ndarray | None = None
     label: Rectangle | None = None
@@ -181,7 +182,7 @@ def _spread(
 def _route(chart: Flowchart, nodes: list[Rectangle], labels: list[np.ndarray]) -> Layout:
     pairs = {(arrow.source, arrow.target) for arrow in chart.arrows}
     flows, influences = [], []
-    for (source, target, _, drivers, shed), size in zip(chart.arrows, labels, strict=True):
+    for (source, target, _, drivers, shed, sudden), size in zip(chart.arrows, labels, strict=True):
         ends = [nodes[end] for end in dict.fromkeys((source, target)) if end is not None]
         if source is None or target is None:
             courses, tip = curves.outside(ends[0], inward=source is None), 0 if source is None else -1
@@ -189,7 +190,7 @@ def _route(chart: Flowchart, nodes: list[Rectangle], labels: list[np.ndarray]) -
             courses, tip = curves.loop(ends[0]), None
         else:
             courses, tip = curves.between(*ends, paired=(target, source) in pairs), None
-        flows.append(Stroke(ends, courses, size, dashed=shed, tip=tip))
+        flows.append(Stroke(ends, courses, size, dashed=shed, dotted=sudden, tip=tip))
         influences += [Stroke([nodes[driver]], None, aimed_at=flows[-1], dashed=True) for driver in drivers]
     raster = _Raster(nodes)
     through = sorted((s for s in flows if len(s.ends) == 2), key=lambda s: _length(s.ends))

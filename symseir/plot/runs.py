@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from symseir.errors import InputError
+from symseir.errors import InputError, SymseirWarning, listing
 from symseir.plot.style import BLUE, COLOURS, drawing, expect, figure_of, legend, line_style, symbol
 from symseir.simulation.solution import Solution
 
@@ -38,25 +39,55 @@ def curve_style(name: str, names: list[str], columns: Iterable[str]) -> dict[str
     return line_style((known if kept else names).index(name))
 
 
-def trajectories(run: Solution, names: Any = None, *, log: bool = False, ax: Axes | None = None) -> Figure:
-    """The compartments and counters against time, or those in `names`. A grouped name is its total."""
+def trajectories(
+    run: Solution, names: Any = None, *, log: bool = False, incidence: bool = False, ax: Axes | None = None
+) -> Figure:
+    """The compartments and counters against time, or those in `names`. A grouped name is its total.
+
+    With `incidence`, each counter is drawn as its growth since the row before, not as its running total.
+    """
     expect(run, Solution, "simulate")
     outputs = families(run._outline.outputs)
     states = [name for name in run.names if name.partition("[")[0] not in outputs]
     shown = chosen_names(names, states or run.names)
     curves = {name: run[name] for name in shown}
+    labels = {name: symbol(name, shown) for name in shown}
+    if incidence:
+        counters, period = _counters(run, shown), _period(run.t)
+        for name in counters:
+            curves[name] = np.diff(curves[name], prepend=np.nan)  # the first row covers no time
+            labels[name] += f" per {period}"
     with drawing(ax) as ax:
         for name, values in curves.items():
-            ax.plot(run.t, values, label=symbol(name, shown), **curve_style(name, shown, run.names))
+            ax.plot(run.t, values, label=labels[name], **curve_style(name, shown, run.names))
         totals = any(name not in run.names for name in shown)
-        size = symbol(shown[0]) if len(shown) == 1 else "Size"
+        size = labels[shown[0]] if len(shown) == 1 else "Size"
         ax.set(xlabel="Time, $t$", ylabel=size + (", summed over groups" if totals else ""))
         ax.margins(x=0)
         if log:
             ax.set_yscale("log", nonpositive="mask")
         if 1 < len(shown) <= _MOST_NAMED:
-            legend(ax, 6 if max(map(len, shown)) < 6 else 4 if max(map(len, shown)) < 11 else 2)
+            longest = max(map(len, shown)) + 10 * incidence
+            legend(ax, 6 if longest < 6 else 4 if longest < 11 else 2)
         return figure_of(ax)
+
+
+def _counters(run: Solution, shown: list[str]) -> list[str]:
+    known = families(run._outline.counters)
+    if counters := [name for name in shown if name.partition("[")[0] in known]:
+        return counters
+    hint = f"Draw one of {listing(known)}." if known else 'Add one: cases = "S -> I" under [counters].'
+    raise InputError("incidence needs a counter", hint=hint)
+
+
+def _period(times: np.ndarray) -> str:
+    """The time between rows, in words."""
+    gaps = np.diff(times)
+    if gaps.size and np.allclose(gaps, gaps[0], atol=0):
+        return "unit of time" if np.isclose(gaps[0], 1) else f"{gaps[0]:.4g} units of time"
+    message = "The rows are unevenly spaced, so incidence follows their spacing. Give an --every that divides the run."
+    warnings.warn(message, SymseirWarning, stacklevel=3)
+    return "row"
 
 
 def phase_plane(run: Solution, x: Any, y: Any, *, ax: Axes | None = None) -> Figure:

@@ -113,9 +113,12 @@ class Contents:
 
     def _diagram(self) -> Iterator[Block]:
         figure = plot.diagram(self.model)
-        dashed = any(line.is_dashed() for line in figure.axes[0].lines)
-        caption = "Compartments and flows. Each arrow is labelled with its total rate."
-        caption += " A dashed arrow shows a compartment that drives a flow without losing anyone to it." * dashed
+        kinds = {line.get_label() for line in figure.axes[0].lines}
+        caption = "Compartments and flows. Each flow is labelled with its total rate."
+        if "_influence" in kinds:
+            caption += " A dashed arrow shows a compartment that drives a flow without losing anyone to it."
+        if "_event" in kinds:
+            caption += " A dotted arrow shows the amount that an event moves at once."
         yield Picture(
             "diagram", figure, caption + " A box stands for each member of its group." * bool(self.model.groups)
         )

@@ -99,7 +99,10 @@ def census(result: results.Equilibria) -> str:
     clause = f"{lead} {endemic}" + (f" ({told(result.endemic)})" if count else "")
     if result.disease_free is None:
         return clause[0].upper() + clause[1:]
-    return f"The disease-free state is {told([result.disease_free])}, and {clause}"
+    subject = "The disease-free state"
+    if result.continuum:
+        subject += "s form a continuum; the one that matches the initial state"
+    return f"{subject} is {told([result.disease_free])}, and {clause}"
 
 
 def closed_form(form: results.ClosedForm, glossary: Glossary, where: results.Where, *, alone: bool) -> Iterator[Block]:

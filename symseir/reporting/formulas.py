@@ -45,8 +45,10 @@ def matrix(name: str, entries: Box) -> Formulas:
     cells = [list(line) for line in entries.rows]
     places = [(i, j) for i in range(len(cells)) for j in range(len(cells[0]))]
     named: dict[tuple[int, int], tuple[Box, Box]] = {}
-    for i, j in sorted(places, key=lambda at: -width(cells[at[0]][at[1]])):
-        if width(Grid(tuple(map(tuple, cells)))) <= ROOM or width(cells[i][j]) < 6:
+    long = sorted((at for at in places if width(cells[at[0]][at[1]]) >= 6), key=lambda at: -width(cells[at[0]][at[1]]))
+    for i, j in long:
+        # Once most are named, a few left in place would look as if they were special.
+        if width(Grid(tuple(map(tuple, cells)))) <= ROOM and 2 * len(named) <= len(long):
             break
         symbol = Scripts(letter(name), joined([Atom("number", str(n + 1)) for n in (i, j)]))
         named[i, j], cells[i][j] = equation(symbol, cells[i][j]), symbol

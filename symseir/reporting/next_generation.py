@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Iterable, Iterator, Sequence
 
-from sympy import Expr, ImmutableMatrix, Symbol
+from sympy import ImmutableMatrix
 
 from symseir.analysis.results import R0
+from symseir.model.symbols import member_name
 from symseir.plot import names
-from symseir.plot.boxes import EQUALS, MINUS, Atom, Box, Grid, Row, row
+from symseir.plot.boxes import EQUALS, MINUS, Atom, Box, Grid, Row, row, width
 from symseir.plot.flowchart import usual_forms
 from symseir.plot.typesetting import Typesetter, applied, number, raised
-from symseir.reporting.blocks import Block, Formulas, Heading, Paragraph, Part, series, shortened
+from symseir.reporting.blocks import ROOM, Block, Code, Formulas, Heading, Paragraph, Part, series, shortened
 from symseir.reporting.formulas import LARGEST_MATRIX, Glossary, by_family, equation, flow_label, letter, matrix
+from symseir.reporting.indexing import Entry, Indexer
 
 F, V, K = (Atom("bold", name) for name in "FVK")
 _MOST_ENTRIES = 30
-Entry = tuple[str, str, Expr]  # the row's name, the column's, and the value
+_MOST_NAMED = 12  # formulas of a matrix that is small enough to give as numbers
 
 
 def infected_set(result: R0, typeset: Typesetter) -> Paragraph:
@@ -55,75 +55,108 @@ def _disease_free(result: R0, glossary: Glossary) -> Iterator[Block]:
         yield from glossary.where(result.where, [result.where.get(x, x) for x in state.values()])
 
 
-def _relabelled(value: Expr, labels: dict[str, str]) -> Expr:
-    def renamed(symbol: Symbol) -> Symbol:
-        return Symbol(re.sub(r"(?<=[\[,])[^,\[\]]+(?=[],])", lambda m: labels.get(m[0], m[0]), symbol.name))
-
-    return value.xreplace({symbol: renamed(symbol) for symbol in value.free_symbols})
-
-
-def entries(values: ImmutableMatrix, listed: Sequence[str], a: str, b: str) -> list[Entry]:
-    """The non-zero entries. Those of a block that all follow one formula are given once, for members a and b.
-
-    An entry in row a and column b holds on the block's diagonal too, unless one for a and a is given.
-    """
-    cells = values.tolist()
-    families: dict[str, list[tuple[int, str]]] = {}
-    for position, name in enumerate(listed):
-        family, _, label = name.rstrip("]").partition("[")
-        families.setdefault(family, []).append((position, label))
-    found: list[Entry] = []
-    for (left, rows), (right, columns) in product(families.items(), repeat=2):
-        pairs = [(i, j, x, y) for (i, x), (j, y) in product(rows, columns)]
-        if any(cells[i][j] != 0 for i, j, _, _ in pairs):
-            same = {_relabelled(cells[i][j], {x: a}) for i, j, x, y in pairs if x == y}
-            other = {_relabelled(cells[i][j], {x: a, y: b}) for i, j, x, y in pairs if x != y}
-            if len(same) == len(other) == 1 and not any("," in x + y for _, _, x, y in pairs):
-                own, general = same.pop(), other.pop()
-                found += [(f"{left}[{a}]", f"{right}[{b}]", general)] * (general != 0)
-                found += [(f"{left}[{a}]", f"{right}[{a}]", own)] * (own != _relabelled(general, {b: a}))
-            else:
-                found += [(listed[i], listed[j], cells[i][j]) for i, j, _, _ in pairs if cells[i][j] != 0]
-    return found
+def _sizes(result: R0) -> dict[str, str]:
+    """The helper names of disease-free sizes, each with its compartment."""
+    named = ((name, size) for name, size in result.disease_free.items() if size in result.where)
+    return {size.name.partition("[")[0]: name.partition("[")[0] for name, size in named}
 
 
-def _by_entry(result: R0, glossary: Glossary, listed: Sequence[str], **matrices: ImmutableMatrix) -> Iterator[Block]:
-    typeset = glossary.typeset
-    labels = {label for group in typeset.declared.groups.values() for label in group}
-    a, b = next(pair for pair in ("ab", "ij", ("a′", "b′")) if labels.isdisjoint(pair))
-    shown: list[Expr] = []
-    for name, values in matrices.items():
-        found = entries(values, listed, a, b)
+def _indexer(result: R0, typeset: Typesetter) -> Indexer:
+    shapes = typeset.declared.shapes
+    return Indexer(typeset.declared.groups, shapes | {x: shapes[name] for x, name in _sizes(result).items()})
+
+
+def _by_entry(result: R0, glossary: Glossary, indexer: Indexer, matrices: dict[str, list[Entry]]) -> Iterator[Block]:
+    typeset, sizes = glossary.typeset, _sizes(result)
+    for name, found in matrices.items():
         lines = [equation(applied(letter(name), [typeset(x), typeset(y)]), typeset(z)) for x, y, z in found]
         yield from shortened(Formulas(lines), _MOST_ENTRIES) if lines else ()
-        shown += [value for _, _, value in found[:_MOST_ENTRIES]]
+    shown = [entry for found in matrices.values() for entry in found[:_MOST_ENTRIES]]
+    words: list[Part] = []
+    for group, indices in indexer.indices(shown).items():
+        verb = " run over " if indices[1:] else " runs over "
+        words += ["; " if words else "Here ", *series(map(typeset, indices)), verb, Code(group)]
+    for found in matrices.values():
+        general = [(x, y.partition("[")[0]) for x, y, value in found if indexer.indices([Entry(x, y, value)])]
+        if len(set(general)) < len(general):
+            words.append("; an entry with a repeated index takes the place of the general one")
+            break
     # A helper name for member a is explained in words if it is a size, and else by its first member.
-    sizes = {str(size).partition("[")[0]: name.partition("[")[0] for name, size in result.disease_free.items()}
-    general = {x.name.partition("[")[0] for value in shown for x in value.free_symbols if x not in result.where}
-    for family in sorted(general - set(typeset.declared.shapes)):
+    unexplained = (x.name for entry in shown for x in entry.value.free_symbols if x not in result.where)
+    families = sorted({name.partition("[")[0] for name in unexplained} - set(typeset.declared.shapes))
+    for family in families:
+        if family in sizes and not glossary.explained(family):
+            shape = indexer.shapes[family]
+            labels = [indexer.letter(group, shape[:i].count(group)) for i, group in enumerate(shape)]
+            helper, compartment = (typeset(member_name(name, labels)) for name in (family, sizes[family]))
+            words += ["; " if words else "Here ", helper, " is the size of ", compartment, " at the disease-free state"]
+    yield from [Paragraph([*words, "."])] if words else ()
+    for family in (family for family in families if family not in sizes):
         members = [symbol for symbol in result.where if symbol.name.partition("[")[0] == family]
-        if family not in sizes:
-            yield from glossary.where(result.where, members[:1], "where, and likewise for the other members,")
-        elif not glossary.explained(family):
-            indices = ",".join([a, *"uvwxyz"][: len(typeset.declared.shapes[sizes[family]])])
-            helper, compartment = (typeset(f"{name}[{indices}]") for name in (family, sizes[family]))
-            yield Paragraph(["Here ", helper, " is the size of ", compartment, " at the disease-free state."])
-    yield from glossary.where(result.where, shown)
+        yield from glossary.where(result.where, members[:1], "where, and likewise for the other members,")
+    yield from glossary.where(result.where, [entry.value for entry in shown])
+
+
+def _numbers(values: Iterable[Iterable[float]]) -> Box:
+    return Grid(tuple(tuple(number(x, 4) for x in line) for line in values))
+
+
+def _evaluated(result: R0, values: ImmutableMatrix) -> Box | None:
+    for symbol, meaning in reversed(list(result.where.items())):
+        values = values.xreplace({symbol: meaning})
+    values = values.xreplace(dict(result.model.values))
+    return _numbers(map(float, line) for line in values.tolist()) if all(x.is_real for x in values) else None
+
+
+def _is_unreadable(shown: Formulas) -> bool:
+    return len(shown.lines) > _MOST_NAMED or any(width(rest) > ROOM for _, rest in shown.lines[1:])
+
+
+def _matrices(result: R0, glossary: Glossary, kinds: Sequence[str], **matrices: ImmutableMatrix) -> Iterator[Block]:
+    """Each whole if it fits; else by indexed formulas; else, where those would be too many, by its numbers."""
+    typeset, indexer = glossary.typeset, _indexer(result, glossary.typeset)
+    listed = [indexer.pooled(kind.split(" + ")) for kind in kinds]
+    if len(set(listed)) < len(listed):
+        listed = [indexer.name(kind.partition(" + ")[0]) for kind in kinds]
+    whole, by_entry, by_number = {}, {}, {}
+    for name, values in matrices.items():
+        if len(kinds) > LARGEST_MATRIX:
+            by_entry[name] = indexer.entries(values, listed)
+        elif len((shown := matrix(name, typeset(values))).lines) == 1 or not typeset.declared.groups:
+            whole[name] = shown
+        elif len(found := indexer.entries(values, listed)) < len(shown.lines) - 1 and len(found) <= _MOST_NAMED:
+            by_entry[name] = found
+        elif _is_unreadable(shown) and (grid := _evaluated(result, values)):
+            by_number[name] = grid
+        else:
+            whole[name] = shown
+    if by_entry:
+        subject = series(Atom("bold", name) for name in by_entry)
+        yield Paragraph(["By row and column, the non-zero entries of ", *subject, " are"])
+        yield from _by_entry(result, glossary, indexer, by_entry)
+    if whole:
+        yield Formulas([line for shown in whole.values() for line in shown.lines])
+        yield from glossary.where(result.where, [matrices[name] for name in whole])
+    for name, grid in by_number.items():
+        place = Code(f"ss.r0(model).{'matrix' if name == 'K' else name}")
+        yield Paragraph(["The formulas of ", Atom("bold", name), " are too long to print, but are in ", place, "."])
+        if name != "K":  # its numbers follow in any case
+            yield Formulas([equation(Atom("bold", name), grid)])
 
 
 def _linearisation(result: R0, glossary: Glossary) -> Iterator[Block]:
-    typeset, size = glossary.typeset, len(result.infected)
+    size = len(result.infected)
     lead: list[Part] = ["Linearised there, the infected compartments change by the matrix ", row(F, MINUS, V)]
     lead += [", with new infections in ", F, " and all other transitions in ", V]
     if result.F is None or result.V is None:
         yield Paragraph([*lead, f". They have {size} rows, and were computed as numbers."])
-    elif size > LARGEST_MATRIX:
-        yield Paragraph([*lead, f". They have {size} rows. By row and column, their non-zero entries are"])
-        yield from _by_entry(result, glossary, result.infected, F=result.F, V=result.V)
-    else:
-        yield Paragraph([*lead, ":"])
-        yield Formulas([*matrix("F", typeset(result.F)).lines, *matrix("V", typeset(result.V)).lines])
-        yield from glossary.where(result.where, [result.F, result.V])
+        return
+    if size > LARGEST_MATRIX:
+        lead += [f". They have {size} rows"]
+    elif size > 1 and result.model.groups:
+        lead += [". Rows and columns are in the order ", *series(map(glossary.typeset, result.infected))]
+    yield Paragraph([*lead, "."])
+    yield from _matrices(result, glossary, result.infected, F=result.F, V=result.V)
 
 
 def _matrix(result: R0, glossary: Glossary) -> Iterator[Block]:
@@ -132,21 +165,19 @@ def _matrix(result: R0, glossary: Glossary) -> Iterator[Block]:
     lead: list[Part] = ["The next-generation matrix is ", row(K, EQUALS, whole)]
     if 0 < size < len(result.infected):
         kinds = [name for kind in result.types for name in kind.split(" + ")]
-        lead = ["New infections start only in ", *series(by_family(kinds, typeset)), ", so ", whole]
-        lead += [f" has the same spectral radius as a {size} × {size} matrix ", K]
-    if result.matrix is None or not size:
-        yield Paragraph([*lead, "."])
-    elif size > LARGEST_MATRIX:
-        yield Paragraph([*lead, ", with the non-zero entries"])
-        yield from _by_entry(result, glossary, [kind.partition(" + ")[0] for kind in result.types], K=result.matrix)
-    else:
-        yield Paragraph([*lead, ":"])
-        yield matrix("K", typeset(result.matrix))
-        yield from glossary.where(result.where, [result.matrix])
+        lead = ["New infections start only in ", *series(by_family(kinds, typeset)), ", so "]
+        if len(kinds) == len(result.infected):
+            lead = ["The matrix "]
+        lead += [whole, f" has the same spectral radius as a {size} × {size} matrix ", K]
+        if len(kinds) > size > 1:
+            first = series(map(typeset, max((kind.split(" + ") for kind in result.types), key=len)), 4)
+            lead += [", in which compartments such as ", *first, " share a row and a column"]
+    yield Paragraph([*lead, "."])
+    if result.matrix is not None and size:
+        yield from _matrices(result, glossary, result.types, K=result.matrix)
     if result.matrix_values is not None and 1 < size <= LARGEST_MATRIX:
-        values: Box = Grid(tuple(tuple(number(x, 4) for x in line) for line in result.matrix_values))
         yield Paragraph("With the model's values,")
-        yield Formulas([equation(K, values)])
+        yield Formulas([equation(K, _numbers(result.matrix_values))])
 
 
 def derivation(result: R0, glossary: Glossary) -> Iterator[Block]:

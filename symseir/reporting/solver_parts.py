@@ -34,7 +34,7 @@ def _cell(check: Check | None) -> Text:
     if check is None:
         return "–"
     if check.verdict != "pass":
-        return "FAILED" if check.verdict == "fail" else "not measured"
+        return "FAILED" if check.verdict == "fail" else "n/m"
     if check.value is None or check.name == "non-negative":
         return "pass"
     return f"{check.value:.2f}" if check.name.endswith("order") else number(check.value, 1)
@@ -49,7 +49,8 @@ def verification(result: Verification) -> Iterator[Block]:
         for name in dict.fromkeys(check.name for check in result.checks)
     ]
     yield Table(["Check", *map(method_title, methods)], rows, "l" + "r" * len(methods))
-    yield aside("A number marks a check that passed. It is the relative error found, or the order")
+    key = "A number marks a check that passed. It is the relative error found, or the order"
+    yield aside(key + ". One marked n/m could not be measured" * any(x.verdict == "unmeasured" for x in result.checks))
     remarks: dict[tuple[str, str], list[str]] = {}
     for check in result.checks:
         if check.verdict != "pass":

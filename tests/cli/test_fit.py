@@ -1,10 +1,12 @@
 import json
+import sys
+import time
 from pathlib import Path
 
 import pytest
 
 import symseir as ss
-from symseir.fitting import search
+from symseir.fitting import estimates, progress, search
 
 MODEL = """
 flows = ["S -> I : beta*q*S*I/763", "I -> R : gamma*I"]
@@ -15,7 +17,8 @@ FIT = ["fit", "sir.toml", "ill.csv", "--observe", "I=ill", "--free", "beta", "--
 
 
 @pytest.fixture(autouse=True)
-def files(cli):
+def files(cli, monkeypatch):
+    monkeypatch.setattr(progress, "_LOGGED", 1e4)  # however busy the machine is
     Path("sir.toml").write_text(MODEL)
     run = ss.simulate(ss.load("sir.toml"), times=range(1, 15), parameters={"beta": 1.6, "gamma": 0.4})
     Path("ill.csv").write_text(
@@ -37,6 +40,25 @@ def test_the_model_file_and_the_picture_are_written_but_never_over_the_users_own
     assert done.code == 0 and "R0" in done.out and "<svg" in Path("fit.svg").read_text(encoding="utf-8")
     assert ss.r0(ss.load("fitted.toml")).value == pytest.approx(4, rel=1e-3)
     assert cli(*FIT, "-o", "sir.toml").code == 2 and Path("sir.toml").read_text() == MODEL
+
+
+def test_a_column_of_times_that_was_not_asked_for_is_named(cli):
+    assert "from the column 'date'" in cli(*FIT).out
+    assert "from the column" not in cli(*FIT, "--time", "date").out
+
+
+def test_a_long_fit_shows_signs_of_life_on_standard_error(cli, monkeypatch):
+    def slow(*_):
+        shown = sys.stderr.getvalue
+        for _ in range(1000):
+            if "profile 1 of 2, beta" not in shown():
+                time.sleep(0.01)
+        return 0.0
+
+    monkeypatch.setattr(progress, "_LOGGED", 0.01)
+    monkeypatch.setattr(estimates, "profile_end", slow)
+    done = cli(*FIT, "--profile", "--json")
+    assert "runs: profile 1 of 2, beta\n" in done.err and json.loads(done.out)["converged"]
 
 
 def test_what_cannot_be_told_apart_is_said_plainly(cli):

@@ -149,6 +149,17 @@ def test_a_single_small_fit_does_not_wait_for_a_compiler(monkeypatch):
     assert fit(sir("once*beta*S*I/N", once=1), curve(), backend=None).r0.value == pytest.approx(3)
 
 
+def test_repeated_fits_turn_to_compiled_code_unasked(monkeypatch):
+    pytest.importorskip("numba")
+    monkeypatch.setattr(rerunning, "perf_counter", itertools.count(0, 0.02).__next__)
+    monkeypatch.setattr(solvers, "load_compiled", lambda *_: 1 / 0)
+    model, done = sir("often*beta*S*I/N", often=1), []
+    with pytest.raises(ZeroDivisionError):
+        for _ in range(40):
+            done.append(fit(model, curve(), backend=None, starts=1))
+    assert done
+
+
 def test_both_back_ends_give_the_same_fit():
     pytest.importorskip("numba")
     plain, compiled = (fit(SIR, noisy("poisson"), loss="poisson", backend=name) for name in ("python", "numba"))
@@ -213,6 +224,26 @@ def test_a_parameter_without_effect_is_named():
     with pytest.warns(ss.SymseirWarning, match="rho has no effect"):
         result = fit(sir(rho=0.5), noisy("squares"), free=[*RATES, "rho"])
     assert [e.status for e in result.parameters.values()] == ["estimated", "estimated", "undetermined"]
+
+
+@pytest.mark.parametrize("name", RATES)
+def test_nothing_depends_on_a_start_at_zero(name):
+    usual, from_zero = (fit(model, noisy("poisson"), loss="poisson") for model in (SIR, sir(**{name: 0})))
+    assert from_zero.r0.interval == pytest.approx(usual.r0.interval, rel=1e-5)
+    assert from_zero.parameters[name].interval == pytest.approx(usual.parameters[name].interval, rel=1e-5)
+
+
+def test_there_is_no_r0_if_recovery_ends_at_zero():
+    with pytest.warns(ss.SymseirWarning, match="gamma sits on its bound"):
+        result = fit(SIR, 1.02 * curve(0.6, 0), starts=1)
+    assert result.r0 is None and "no R0" in result.notes[-1]
+
+
+def test_a_start_without_infection_is_named_as_the_cause():
+    with pytest.warns(ss.SymseirWarning, match=r"Nobody is infected at the start.*beta, gamma.*--free I") as caught:
+        fit(SIR.with_values(I=0), noisy("poisson"), starts=1)
+    assert len(caught) == 1
+    assert fit(SIR.with_values(I=0), curve(), free=[*RATES, "I"]).parameters["I"].value == pytest.approx(1, rel=1e-5)
 
 
 def test_a_fit_on_a_bound_gives_no_intervals():

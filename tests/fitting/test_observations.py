@@ -56,6 +56,12 @@ def test_data_in_any_form_give_the_same_fit(fit, data, options):
     assert result.series[0].t == pytest.approx([1, 2, 4]) and rate(result) == 500
 
 
+@pytest.mark.parametrize("heading", ["Day", "Time (days)", "epi_week", "month"])
+def test_a_time_like_heading_is_taken_and_named(fit, heading):
+    result = fit(f"total,y,{heading}|9,2,1|20,4,2|33,8,4")
+    assert (result.time_column, rate(result)) == (heading, 2)
+
+
 def test_without_a_start_date_the_model_starts_with_the_data(fit):
     text = "date,y|2020-03-12,0|2020-03-19,14|2020-03-26,28"
     assert fit(text).start_date == datetime(2020, 3, 12)
@@ -102,6 +108,8 @@ def test_measurements_may_be_negative_under_least_squares(fit):
         ("t,cases,deaths|1,2,3", {}, "(?s)no column 'y'.*t, cases, deaths"),
         ("d,y|01/02/2020,1|01/03/2020,2", {}, "--date-order day-first or --date-order month-first"),
         ("a,b,y|1,2,3|2,3,4", {}, "Name it with --time, from a, b"),
+        ("y,cum|5,5|5,10|6,16", {}, "Name it with --time, from cum"),
+        ("y,cases per day|5,5|5,10|6,16", {}, "which column holds the times"),
         ("t,y|43900,1|43901,2", START, "--start-date is for dates"),
         ("d,y|2020-03-13,1|2020-03-14,2", {"start_date": "01/02/2020"}, "needs a date such as"),
         ("d,y|2020-03-13,1|2020-03-14,2", {"since": "2021-01-01"}, "2020-03-13 to 2020-03-14"),

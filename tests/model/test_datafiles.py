@@ -119,3 +119,9 @@ def test_a_series_comes_in_order_of_time(saved, text, time, column):
 def test_a_series_that_is_unclear_is_refused(saved, text, message):
     with pytest.raises(ss.InputError, match=message):
         read_time_series(saved(text))
+
+
+@pytest.mark.parametrize("text", ["rate,cum/5,5/6,11", "id,rate,cum/7,5,5/9,6,11"])
+def test_a_column_is_not_taken_for_the_times_merely_because_it_is_there(saved, text):
+    with pytest.raises(ss.InputError, match="which column holds the times"):
+        read_time_series(saved(text), None, "rate")

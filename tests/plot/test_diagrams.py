@@ -78,3 +78,19 @@ def test_mermaid_shows_influences_and_keeps_labels_as_text():
 def test_graphviz_draws_labels_as_they_were_typed():
     svg = subprocess.run(["dot", "-Tsvg"], input=ss.plot.dot(ODD).encode(), capture_output=True, check=True).stdout
     assert {"<b>&#", "$|x;{"} <= set(ET.fromstring(svg).itertext())
+
+
+def test_what_events_move_is_drawn_dotted_with_the_event():
+    events = [
+        {"at": 20, "every": 30, "move": ["S -> V : 0.05*S"]},
+        {"when": "I > 9", "set": {"I": "I - k*I", "Q": "Q + k*I", "k": 0}},
+        {"at": 3, "set": {"I": "I + 5"}, "name": "$a flight"},
+    ]
+    model = ss.Model("m", ["S -> I : S*I"], compartments=["S", "I", "V", "Q"], parameters=["k"], events=events)
+    assert [line for line in ss.plot.dot(model).splitlines() if "dotted" in line] == [
+        "  c0 -> c2 [label=<0.05S at t = 20,50,...>, style=dotted];",
+        "  c1 -> c3 [label=<kI when I &gt; 9>, style=dotted];",
+        "  outside3 -> c1 [label=<5 ($a flight)>, style=dotted];",
+    ]
+    assert "linkStyle 1,2,3 " in ss.plot.mermaid(model)
+    assert [line.get_label() for line in ss.plot.diagram(model).axes[0].lines] == ["_flow", *["_event"] * 3]

@@ -105,3 +105,14 @@ def test_the_wrong_kind_of_result_is_named(run):
         ss.plot.trajectories(JIAO)
     with pytest.raises(ss.InputError, match="one matplotlib Axes"):
         ss.plot.trajectories(run, ax=Figure())
+
+
+def test_incidence_takes_the_place_of_a_counters_total(run):
+    model = ss.Model(flows=["-> X : 2*t"], compartments={"X": 0}, counters={"born": "-> X"})
+    size, born = drawn(ss.plot.trajectories(ss.simulate(model, end=6, every=2), incidence=True)).lines
+    np.testing.assert_allclose([size.get_ydata(), born.get_ydata()], [[0, 4, 16, 36], [np.nan, 4, 12, 20]])
+    assert born.get_label().endswith("per 2 units of time")
+    with pytest.warns(ss.SymseirWarning, match="unevenly spaced"):
+        ss.plot.trajectories(ss.simulate(model, times=[0, 1, 3]), incidence=True)
+    with pytest.raises(ss.InputError, match="needs a counter"):
+        ss.plot.trajectories(run, "S", incidence=True)

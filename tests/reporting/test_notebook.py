@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -26,6 +27,7 @@ def fitted():
         (lambda: ss.r0(SIR), "ℛ0=βγ=2"),
         (lambda: ss.analyze(SIS), "is forward"),
         (lambda: ss.equilibria(SIS), "1 endemic equilibrium (stable)"),
+        (lambda: ss.equilibria(SIR), "disease-free states form a continuum"),
         (lambda: ss.equilibria(SIS).endemic[0], "−0.25"),
         (lambda: ss.elasticities(SIR), "γ−1"),
         (lambda: ss.threshold(SIR, "beta"), "β=γ=0.25"),
@@ -50,6 +52,13 @@ def test_a_large_model_and_its_run_stay_short():
     model = ss.Model("<b>$x$", flows, groups={"g": 100}, compartments={"S[g]": 2, "I[g]": 1})
     assert len(shown(model)) < 500 and "&lt;b&gt;$x$" in shown(model)
     assert len(shown(ss.simulate(model, end=1, every=0.01))) < 500
+
+
+def test_any_check_is_shown_in_a_narrow_cell_with_its_reason():
+    result = ss.verify(SIR, "euler")
+    novel = replace(result.checks[0], name="later events", verdict="unmeasured", detail="too stiff")
+    text = shown(replace(result, checks=(*result.checks, novel)))
+    assert "Later eventsn/m" in text and "Later events of Euler: too stiff" in text
 
 
 def test_anything_else_falls_back_on_its_repr():
