@@ -30,7 +30,7 @@ PARAMETERS = {
 _START, _END, _STEP = 0.0, 365.0, 1.0
 _MOST_STEPS = 10_000_000  # at a fixed step
 _MOST_VALUES = 50_000_000  # rows times columns
-_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER = range(7)
+_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER, _CROWDED = range(8)
 
 
 class SolverError(RuntimeError):
@@ -349,4 +349,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: ff2646f1fe6d8ac5
+# symseir seal: b171a18032f48c8b

@@ -31,7 +31,7 @@ _START, _END, _STEP = 0.0, 365.0, 1.0
 _MOST_STEPS = 10_000_000  # at a fixed step
 _MOST_VALUES = 50_000_000  # rows times columns
 _MOST_ATTEMPTS = 1_000_000  # adaptive steps, rejected ones included
-_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER = range(7)
+_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER, _CROWDED = range(8)
 
 
 class SolverError(RuntimeError):
@@ -514,4 +514,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: 27bc9d62da0d239f
+# symseir seal: 1b7a6137fda7c29e

@@ -42,7 +42,7 @@ PARAMETERS = {
 _START, _END, _STEP = 0.0, 60.0, 0.5
 _MOST_STEPS = 10_000_000  # at a fixed step
 _MOST_VALUES = 50_000_000  # rows times columns
-_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER = range(7)
+_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER, _CROWDED = range(8)
 
 
 class SolverError(RuntimeError):
@@ -489,4 +489,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: 46c70823b9b36e6d
+# symseir seal: 5c8920a01364ab5b

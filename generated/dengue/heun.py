@@ -42,7 +42,7 @@ PARAMETERS = {
 _START, _END, _STEP = 0.0, 60.0, 0.5
 _MOST_STEPS = 10_000_000  # at a fixed step
 _MOST_VALUES = 50_000_000  # rows times columns
-_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER = range(7)
+_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER, _CROWDED = range(8)
 
 
 class SolverError(RuntimeError):
@@ -399,4 +399,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: c0cd339526dcc5b3
+# symseir seal: 943bb2ed276149da

@@ -36,7 +36,7 @@ PARAMETERS = {
 _START, _END, _STEP = 0.0, 30.0, 0.1
 _MOST_STEPS = 10_000_000  # at a fixed step
 _MOST_VALUES = 50_000_000  # rows times columns
-_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER = range(7)
+_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER, _CROWDED = range(8)
 
 
 class SolverError(RuntimeError):
@@ -460,4 +460,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: db0b73b1b9286c26
+# symseir seal: c6b997d4c76efbde

@@ -37,7 +37,7 @@ _START, _END, _STEP = 0.0, 30.0, 0.1
 _MOST_STEPS = 10_000_000  # at a fixed step
 _MOST_VALUES = 50_000_000  # rows times columns
 _MOST_ATTEMPTS = 1_000_000  # adaptive steps, rejected ones included
-_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER = range(7)
+_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER, _CROWDED = range(8)
 
 
 class SolverError(RuntimeError):
@@ -586,4 +586,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: 33d0a93becc93b9c
+# symseir seal: c1df6f37618690e9

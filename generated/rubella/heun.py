@@ -39,7 +39,7 @@ PARAMETERS = {
 _START, _END, _STEP = 0.0, 10.0, 0.001
 _MOST_STEPS = 10_000_000  # at a fixed step
 _MOST_VALUES = 50_000_000  # rows times columns
-_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER = range(7)
+_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER, _CROWDED = range(8)
 
 
 class SolverError(RuntimeError):
@@ -385,4 +385,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: afe437c5f2cd2dbd
+# symseir seal: c17184ae1956d5f8

@@ -40,7 +40,7 @@ _START, _END, _STEP = 0.0, 10.0, 0.001
 _MOST_STEPS = 10_000_000  # at a fixed step
 _MOST_VALUES = 50_000_000  # rows times columns
 _MOST_ATTEMPTS = 1_000_000  # adaptive steps, rejected ones included
-_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER = range(7)
+_DONE, _UNDEFINED, _BLEW_UP, _STALLED, _STIFF, _TOO_MANY, _CHATTER, _CROWDED = range(8)
 
 
 class SolverError(RuntimeError):
@@ -589,4 +589,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: 4348b597934b330f
+# symseir seal: 79b24ea430910a59

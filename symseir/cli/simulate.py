@@ -9,8 +9,10 @@ from typing import Annotated
 import typer
 
 from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments
+from symseir.errors import InputError
 
 Backend = Annotated[str | None, typer.Option(metavar="B", help="python or numba. Without it: whichever is quicker.")]
+Columns = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Keep only this column. May be repeated.")]
 Method = Annotated[
     str | None,
     typer.Option(
@@ -39,6 +41,7 @@ def simulate(
     max_step: MaxStep = None,
     settings: Settings = None,
     backend: Backend = None,
+    column: Columns = None,
     sum_over: Annotated[
         list[str] | None, typer.Option(metavar="GROUP", help="Add up a group. May be repeated.")
     ] = None,
@@ -47,6 +50,7 @@ def simulate(
     ] = False,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the CSV here.")] = None,
     plot: Plot = None,
+    log: Annotated[bool, typer.Option("--log", help="Draw --plot on a logarithmic scale.")] = False,
     force: Force = False,
 ) -> None:
     """Solve a model, and print CSV: t, compartments, counters.
@@ -59,18 +63,24 @@ def simulate(
     from symseir.simulation.choosing import run_on
     from symseir.simulation.remembering import prepare_file
     from symseir.simulation.running import Request
-    from symseir.simulation.solution import solution_lines
+    from symseir.simulation.solution import only_columns, solution_lines
 
     if output:
         check_replaceable(output, force=force)
+    if plot:
+        from symseir.plot import saving
+
+        saving.check(plot, force=force)
+    elif log:
+        raise InputError("--log applies to a picture", hint="Ask for one with --plot FILE.")
     request = Request(method, start, end, step, every, None, rtol, atol, first_step, max_step)
     run = run_on(prepare_file(model, assignments(settings)), request, backend)
     run = run.sum_over(*sum_over) if sum_over else run
+    run = only_columns(run, column) if column else run
     if plot:
         from symseir.plot import trajectories
-        from symseir.plot.saving import save
 
-        save(trajectories(run), plot, force=force)
+        saving.save(trajectories(run, column or None, log=log, incidence=incidence), plot, force=force)
     if output:
         run.to_csv(output, incidence=incidence, force=force)
     else:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments, open_model
-from symseir.cli.simulate import Atol, Backend, MaxStep, Method, Rtol, Start, Step
+from symseir.cli.simulate import Atol, Backend, Columns, MaxStep, Method, Rtol, Start, Step
 from symseir.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -36,9 +36,7 @@ def sweep(
     samples: Annotated[int | None, typer.Option(metavar="N", help="Draw N members from the ranges.")] = None,
     sampling: Annotated[str | None, typer.Option(metavar="KIND", help="sobol (the default) or lhs.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of the sample.")] = 0,
-    column: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Keep only this column. May be repeated.")
-    ] = None,
+    column: Columns = None,
     times: Annotated[str | None, typer.Option(metavar="T,T", help="Keep trajectories at these times.")] = None,
     every: Annotated[float | None, typer.Option(metavar="DT", help="Keep trajectories, so far apart.")] = None,
     summaries: Annotated[bool, typer.Option("--summaries", help="Keep summaries beside trajectories.")] = False,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,7 +20,8 @@ from symseir.simulation.solvers import Particulars, Prepared, prepare
 if TYPE_CHECKING:
     from symseir.model.model import Model
 
-_DECIMAL = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
+# Without a sign: the model may have something to say about a negative value.
+_DECIMAL = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
 
 
 def prepare_file(source: str, changes: Mapping[str, str]) -> Prepared:
@@ -73,18 +74,25 @@ def _prepare_afresh(source: str, path: Path, changes: Mapping[str, str]) -> Prep
     contents: dict[Path, bytes] = {}
     token = files_read.set(contents)
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", SymseirWarning)
-            model = load(source)
-        messages = [str(warning.message) for warning in caught if warning.category is SymseirWarning]
-        _warn(messages)
-        variants = [({}, prepare(model)), (changes, prepare(model.with_values(changes)))]
+        model, messages = _with_warnings(partial(load, source))
+        changed, further = _with_warnings(partial(model.with_values, changes))
     finally:
         files_read.reset(token)
     digests = [(str(name), hashlib.sha256(data).digest()) for name, data in contents.items()]
-    for held, prepared in variants if changes else variants[:1]:
-        cache.write(_key(path, held), (digests, messages, tuple(prepared.outline), tuple(prepared.particulars)))
-    return variants[1][1]
+    for held, variant, shown in (({}, model, messages), (changes, changed, messages + further)):
+        prepared = prepare(variant)
+        cache.write(_key(path, held), (digests, shown, tuple(prepared.outline), tuple(prepared.particulars)))
+    return prepared
+
+
+def _with_warnings(make: Callable[[], Model]) -> tuple[Model, list[str]]:
+    """The model and the warnings that making it gave, which are also shown."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SymseirWarning)
+        model = make()
+    messages = [str(warning.message) for warning in caught if warning.category is SymseirWarning]
+    _warn(messages)
+    return model, messages
 
 
 def _with_numbers(outline: Outline, particulars: Particulars, numbers: Mapping[str, float]) -> Particulars | None:
@@ -93,7 +101,7 @@ def _with_numbers(outline: Outline, particulars: Particulars, numbers: Mapping[s
     parameters = dict(particulars.parameters)
     formulas = dict(particulars.formulas)
     for name, number in numbers.items():
-        is_start = name in outline.compartments and number >= 0
+        is_start = name in outline.compartments
         if not (is_start or name in parameters):
             return None
         (initial if is_start else parameters)[name] = number

@@ -12,7 +12,8 @@ from symseir.errors import InputError, RunError, SymseirWarning
 from symseir.simulation.outline import Outline
 from symseir.simulation.solution import Record
 
-SCIPY_METHODS = ("lsoda", "radau", "bdf", "dop853")
+_IMPLICIT = ("lsoda", "radau", "bdf")
+SCIPY_METHODS = (*_IMPLICIT, "dop853")
 DEFAULT_METHOD = "rkf45"
 RTOL = 1e-8
 ATOL = 1e-20  # so small because an epidemic can return from a trough of far less than one person
@@ -87,6 +88,8 @@ def attempt(solvers: Solvers, request: Request, *, impatient: bool = False) -> R
         raise _refusal(outline, error) from None
     except module.SolverError as error:
         message, _, advice = str(error).partition("\n")
+        if method in _IMPLICIT:
+            advice = advice.partition("Use an implicit method")[0]
         if request.atol and request.atol > ATOL and any(error._state[i] < 0 for i in outline.populations):
             advice += (
                 f" A compartment is negative, as can follow a trough below atol = {request.atol:g}: try a smaller atol."

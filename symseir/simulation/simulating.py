@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from symseir.errors import InputError
 from symseir.simulation.choosing import run_on
 from symseir.simulation.outline import Outline
 from symseir.simulation.running import Request
@@ -41,6 +42,10 @@ def simulate(
     `backend` is "python" or "numba". With none, the quicker is used, counting the time to compile.
     """
     prepared = prepare(model)
+    if parameters is not None and not hasattr(parameters, "keys"):
+        hint = 'Give them as in {"beta": 0.3}.'
+        raise InputError(f"parameters must map names to values, and not be {parameters!r:.60}", hint=hint)
+    parameters = None if parameters is None else dict(parameters)
     if parameters and not _are_plain(prepared, parameters):
         if any(isinstance(v, str) or str(k) in prepared.outline.series for k, v in parameters.items()):
             prepared, parameters = prepare(model.with_values(parameters)), None

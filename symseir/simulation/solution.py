@@ -181,6 +181,14 @@ class _UnknownColumn(InputError, KeyError):
     pass
 
 
+def only_columns(run: Solution, names: Sequence[str]) -> Solution:
+    """The run with these columns alone. A grouped name is the sum of its members."""
+    columns, record = {name: run._columns(name) for name in names}, run._record
+    rows = record.rows.tolist() if hasattr(record.rows, "tolist") else record.rows
+    rows = [[sum(row[i] for i in positions) for positions in columns.values()] for row in rows]
+    return Solution(run._outline, record._replace(rows=rows, names=tuple(columns)))
+
+
 def solution_lines(run: Solution, *, incidence: bool = False) -> Iterator[str]:
     record, names = run._record, list(run.names)
     times, rows = (part.tolist() if hasattr(part, "tolist") else part for part in (record.times, record.rows))

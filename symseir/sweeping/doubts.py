@@ -67,7 +67,10 @@ class Doubts:
 
     def _explained(self, example: _Example) -> str | None:
         start, end = self.job.control[:2]
-        if example.status == Status.TOO_MANY or (end - start) / self.job.control[8] * self.job.states > _MOST_STEPS:
+        if (
+            example.status in (Status.TOO_MANY, Status.CROWDED)
+            or (end - start) / self.job.control[8] * self.job.states > _MOST_STEPS
+        ):
             return None
         parameters, initial = sort_values(self.job.outline, example.values, None)
         request = self.job.request._replace(end=end, every=None, times=None, parameters=parameters, initial=initial)

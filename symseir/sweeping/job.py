@@ -13,7 +13,7 @@ from symseir.sweeping.columns import Columns
 
 
 class Status(IntEnum):
-    """How a member's run ended. Those from DONE to CHATTER are the generated modules' own."""
+    """How a member's run ended. Those from DONE to CROWDED are the generated modules' own."""
 
     RESCUED = -2  # done, by an implicit method
     ALONE = -1  # yet to be run by itself
@@ -24,8 +24,9 @@ class Status(IntEnum):
     STIFF = 4
     TOO_MANY = 5
     CHATTER = 6
-    INVALID = 7
-    RUINED = 8
+    CROWDED = 7
+    INVALID = 8
+    RUINED = 9
 
 
 class Job(NamedTuple):

@@ -31,6 +31,7 @@ _REASONS: dict[int, str] = {
     Status.STIFF: "the model is too stiff for this method",
     Status.TOO_MANY: "the run reached the limit on steps",
     Status.CHATTER: "a condition switches back and forth without end",
+    Status.CROWDED: "the run met too many events or discontinuities",
     Status.INVALID: "a value is not finite or is out of range",
     Status.RUINED: "the step is unstable",
 }

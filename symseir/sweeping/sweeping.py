@@ -70,7 +70,11 @@ def sweep(
     client. With `stream`, the result is an iterator with a Sweep for each chunk, in order.
     """
     design = design_of(values, paired=paired, samples=samples, sampling=sampling, seed=seed)
-    fixed = {str(name): value for name, value in {**(parameters or {}), **(initial or {})}.items()}
+    fixed: dict[str, Any] = {}
+    for shared in (parameters, initial):
+        if shared is not None and not hasattr(shared, "items"):
+            raise InputError(f"parameters and initial must map names to values, and not be {shared!r:.60}")
+        fixed |= {} if shared is None else {str(name): value for name, value in shared.items()}
     if both := [name for name in fixed if name in design.names or name.partition("[")[0] in design.names]:
         raise InputError(f"{both[0]} is both varied and set")
     # A varied series becomes a constant, as it does when it is set.

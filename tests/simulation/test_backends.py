@@ -166,6 +166,11 @@ def test_a_short_max_step_is_not_taken_for_stiffness():
     assert ss.simulate(sir(), max_step=0.002, every=60, backend="python").method == "rkf45"
 
 
+def test_parameters_without_names_are_refused():
+    with pytest.raises(ss.InputError, match="must map names to values"):
+        ss.simulate(sir(), parameters=[0.3, 0.1])
+
+
 def test_an_undefined_output_is_nan_in_its_own_cell():
     model = sir(definitions={"ratio": "I/R", "logged": "log(R)"}, outputs=["ratio", "logged", "N"])
     with pytest.warns(ss.SymseirWarning, match="(ratio|logged) is undefined at t = 0"):

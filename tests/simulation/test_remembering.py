@@ -56,7 +56,18 @@ def test_a_cached_model_imports_nothing_heavy_whatever_numbers_are_set():
 
 @pytest.mark.parametrize(
     "setting",
-    ["gamma=0.2", "beta=2e-1", "gamma=1/7", "beta=2*gamma", "I=4", "I[old]=0", "I[old]=-1", "bta=1", "gamma=x"],
+    [
+        "gamma=0.2",
+        "beta=2e-1",
+        "gamma=1/7",
+        "beta=2*gamma",
+        "I=4",
+        "I[old]=0",
+        "I[old]=-1",
+        "bta=1",
+        "gamma=x",
+        "beta=-0.3",
+    ],
 )
 def test_a_cached_model_says_exactly_what_a_fresh_one_does(cli, monkeypatch, setting):
     cli(*RUN)
@@ -65,6 +76,16 @@ def test_a_cached_model_says_exactly_what_a_fresh_one_does(cli, monkeypatch, set
     fresh = cli(*RUN, "--set", setting)
     assert cached == [fresh, fresh]
     assert "warning" in fresh.err
+
+
+def test_columns_are_chosen_for_the_table_and_the_picture(cli):
+    Path("m.toml").write_text(MODEL + '[counters]\ncases = "S -> I"\n')
+    done = cli(
+        *RUN, "--column", "cases", "--column", "S", "--column", "I[old]", "--incidence", "--plot", "a.svg", "--log"
+    )
+    assert done.out.splitlines()[:2] == ["t,cases,S,I[old],new_cases", "0.0,0.0,300.0,1.0,0.0"]
+    assert Path("a.svg").exists()
+    assert cli(*RUN, "--column", "J").code == cli(*RUN, "--log").code == 2
 
 
 def test_warnings_are_shown_from_the_cache(cli, monkeypatch):

@@ -106,10 +106,13 @@ class TestCompiled:
         assert np.array_equal(swept.values[~swept.failed], sound.values[~swept.failed])
         assert np.array_equal(swept.peak("I")[~swept.failed], sound.peak("I")[~swept.failed])
 
-    def test_blocks_follow_groups(self):
+    def test_blocks_follow_groups_and_leave_members_that_differ_in_a_matrix(self, monkeypatch):
         swept = check(GROUPED, {"q": [0.03, 0.05], "I[2]": [0, 5]}, method="euler", peaks=(), backend="numba")
         assert swept._job.width > 1
-        check(GROUPED, {"C[2,3]": [0, 5]}, method="euler", peaks=(), backend="numba")
+        module, left = chunks._compiled(swept._job.compiled_source, swept._job.kernels_key), []
+        monkeypatch.setattr(module, "_members", lambda *given: left.extend(given[5][2] == module._ALONE))
+        ss.sweep(GROUPED, {"C[2,3]": [1] * 64 + [0, 5]}, times=[1], method="euler", workers=1, backend="numba")
+        assert np.flatnonzero(left).tolist() == [64, 65]
 
     def test_members_run_one_by_one_where_conditions_part_them(self):
         check(TRIGGERED, BETAS, peaks=["I", "incidence"], backend="numba")
