@@ -38,8 +38,11 @@ def _split(
 ) -> list[FlowRule]:
     # The factor that reads the state -> the constant factor -> compartment -> its multiple of that term.
     terms: dict[Expr, dict[Expr, dict[Expr, Expr]]] = defaultdict(lambda: defaultdict(dict))
-    for compartment, change, _ in equations:
-        for term in _with_exits_spelt_out(_terms(change, varying), compartment, definitions, varying):
+    sides = {compartment: _terms(change, varying) for compartment, change, _ in equations}
+    losses = [-term for side in sides.values() for term in side if term.could_extract_minus_sign()]
+    for compartment, side in sides.items():
+        pooled = _with_pools_gathered(side, compartment, losses, varying)
+        for term in _with_exits_spelt_out(pooled, compartment, definitions, varying):
             number, factors = term.as_coeff_mul()
             moving = [factor for factor in factors if not names_in(factor).isdisjoint(varying)]
             shares = terms[sympy.Mul(*moving)][sympy.Mul(*[f for f in factors if f not in moving])]
@@ -100,6 +103,43 @@ def _is_pool(factor: Expr, varying: Collection[str]) -> bool:
     # In S*(r - beta*I) the parts are rates, and not numbers of people.
     people = whole == [1] or any(hasattr(-term, "name") for term in taken)
     return plain and people and all(_varies(term, varying) for term in taken)
+
+
+def _with_pools_gathered(
+    terms: list[Expr], compartment: Expr, losses: Sequence[Expr], varying: Collection[str]
+) -> list[Expr]:
+    """beta*I*N - beta*I**2 - beta*I*V as the one contact that it is, so that beta*I*V is not taken for deaths.
+
+    The sign of a pool is a gain that is none of the `losses`, and that the gainer itself uses up.
+    """
+    gains = [term for term in terms if not term.could_extract_minus_sign()]
+    crowding = (-term / compartment for term in terms if term not in gains)
+    contacts = {contact: contact.as_coeff_mul()[1] for contact in crowding if _varies(contact, varying)}
+    terms = list(terms)
+    for gain, (contact, factors) in itertools.product(gains, contacts.items()):
+        if not all(factor.is_Pow or factor in gain.args for factor in factors):
+            continue
+        whole, has_constant = gain / contact, not all(_varies(factor, varying) for factor in factors)
+        if not (has_constant and _is_monomial(whole) and gain in terms) or whole.has(compartment):
+            continue
+        if any(_is_monomial(share := gain / loss) and _degree(share, varying) == 0 for loss in losses):
+            continue
+        taken = [term for term in terms if _is_monomial(part := -term / contact) and _degree(part, varying) < 2]
+        if -contact * compartment in taken:
+            for term in (gain, *taken):
+                terms.remove(term)
+            terms.append(contact * sympy.Add(*[term / contact for term in (gain, *taken)]))
+    return terms
+
+
+def _is_monomial(expression: Expr) -> bool:
+    """Whether this is a positive number times names, none of them below the line or repeated."""
+    number, factors = expression.as_coeff_mul()
+    return bool(number > 0) and all(hasattr(factor, "name") for factor in factors)
+
+
+def _degree(monomial: Expr, varying: Collection[str]) -> int:
+    return sum(_varies(factor, varying) for factor in monomial.as_coeff_mul()[1])
 
 
 def _with_exits_spelt_out(

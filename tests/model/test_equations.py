@@ -35,6 +35,22 @@ def test_a_pool_stays_whole_as_the_compartment_it_stands_for():
     )
 
 
+@pytest.mark.parametrize(
+    "contact", ["b*I*(N - I - R)", "b*I*(N - I - R)/N", "b*I*(1 - p - I - k*R)", "b*(I + p*R)*(100 - I - R)"]
+)
+def test_a_pool_that_was_multiplied_out_is_put_together_again(contact):
+    written = sympy.expand(make("-> I : 1", compartments="I R", parameters=PARAMETERS).expand(contact))
+    assert_flows({"I": f"{written} - a*I", "R": "a*I"}, {"-> I": contact, "I -> R": "a*I"})
+
+
+def test_a_contact_that_another_compartment_loses_is_no_pool():
+    assert_flows({"S": "-b*S*I + b*S*I**2", "I": "b*S*I - b*S*I**2"}, {"S -> I": "b*S*I", "I -> S": "b*S*I**2"})
+
+
+def test_a_term_that_stands_twice_in_a_pool_counts_twice():
+    assert_flows({"I": "b*I - b*I*(I + R) - b*R*(I + a*R)", "R": "0"}, {"-> I": "b*I*(1 - I - 2*R) - a*b*R**2"})
+
+
 def test_a_difference_of_rates_is_no_pool():
     assert_flows({"S": "S*(a - b*I)", "I": "I*(b*S - c)"}, {"-> S": "a*S", "S -> I": "b*S*I", "I ->": "c*I"})
 
