@@ -40,8 +40,11 @@ def bifurcation_of(study: Study, parameter: str | Symbol | None = None) -> Bifur
     system, basis = study.system, study.basis
     if parameter is not None:
         study.row_of(parameter)
-    if must_die_out(study, study.values):
-        raise RunError("there is no bifurcation at R0 = 1: infection always dies out, so no endemic state branches off")
+    dies_out = RunError(
+        "there is no bifurcation at R0 = 1: infection always dies out, so no endemic state branches off"
+    )
+    if must_die_out(study, study.values) and not study.zeros:  # a zero may be the very parameter that is varied
+        raise dies_out
     study.require_values()
     critical = transmission_threshold(study) if parameter is None else threshold_of(study, parameter)
     if critical.value is None:
@@ -55,6 +58,8 @@ def bifurcation_of(study: Study, parameter: str | Symbol | None = None) -> Bifur
         return values, state, found.F - found.V
 
     values, state, growth = linearised(critical.value)
+    if must_die_out(study, values):
+        raise dies_out
     roots, lefts, rights = linalg.eig(growth, left=True)
     order = np.argsort(-roots.real)
     if len(roots) > 1 and abs(roots[order[1]]) < 1e-9 * np.abs(growth).max():

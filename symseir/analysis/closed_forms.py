@@ -36,6 +36,7 @@ class EndemicFormulas:
             self.words = Vocabulary(system.declared, point_of(system, study.values), study.budget)
         else:
             self.words = self.derivation.words
+        self.constants = self.derivation.constants if self.derivation else {}
         ignored = study.basis.recovery.ignored[:, None] if study.has_r0 else False
         self.start = np.where(ignored, 0, study.values[: system.size])
         self.reasons: list[str] = []
@@ -82,7 +83,8 @@ class EndemicFormulas:
         return {
             row: symbol
             for row, symbol in named.items()
-            if symbol in self.words.where and all(s.name in inputs.index for s in self.words.where[symbol].free_symbols)
+            if symbol in self.words.where
+            and all(s.name in inputs.index or s in self.constants for s in self.words.where[symbol].free_symbols)
         }
 
     @cached_property
@@ -91,13 +93,14 @@ class EndemicFormulas:
 
     def _phrasing(self, exits: Mapping[int, Symbol]) -> Phrasing:
         study, system, words = self.study, self.study.system, self.words
-        compartments, point = set(map(Symbol, system.names)), point_of(system, study.values)
-        if any(corner.free_symbols & compartments for rate in study.rates for corner in rate.atoms(*CORNERS)):
+        compartments, point = set(map(Symbol, system.names)), words.point | point_of(system, study.values)
+        rates = self.derivation.rates if self.derivation else study.rates
+        if any(corner.free_symbols & compartments for rate in rates for corner in rate.atoms(*CORNERS)):
             raise GaveUp("the rates have branches")
-        numbers = list(self._numbers(set(exits.values())))
+        numbers = list(self._numbers({*exits.values(), *self.constants}))
         balance = Balance(
             system,
-            [replaced(branch_at(rate, point, []), self._zeros) for rate in study.rates],
+            [replaced(branch_at(rate, point, []), self._zeros) for rate in rates],
             self.surface.rows,
             self._totals,
             study.budget,

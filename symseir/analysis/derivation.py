@@ -41,12 +41,15 @@ class Block(NamedTuple):
     symbol: Symbol
 
 
-def derive(setting: Setting, rates: Sequence[Expr], *, short: bool = True) -> Derivation:
+def derive(
+    setting: Setting, rates: Sequence[Expr], *, short: bool = True, constants: Mapping[Symbol, Expr] | None = None
+) -> Derivation:
     """The most general derivation that is confirmed.
 
     A parameter that is zero can make a state stand still that would otherwise move, as waning does; then
     the formula is for that zero. Failing that, the disease-free state is left as numbers. A formula that
-    is not made `short` keeps the initial totals in sight, and is for evaluating at other values.
+    is not made `short` keeps the initial totals in sight, and is for evaluating at other values. `constants` gives
+    the numbers that the rates hold by name.
     """
     basis = setting.basis
     attempts = dict.fromkeys([(basis.zero, True), (setting.zeros, True), (basis.zero, False), (setting.zeros, False)])
@@ -54,7 +57,7 @@ def derive(setting: Setting, rates: Sequence[Expr], *, short: bool = True) -> De
     for zero, general in attempts:
         setting.budget.check()
         try:
-            return Derivation(setting, rates, zero, general=general, short=short)
+            return Derivation(setting, rates, constants or {}, zero, general=general, short=short)
         except GaveUp as reason:
             failure = reason
         except (NoR0, ZeroDivisionError):
@@ -70,17 +73,29 @@ class Derivation:
     """
 
     def __init__(
-        self, setting: Setting, rates: Sequence[Expr], zero: tuple[int, ...], *, general: bool, short: bool
+        self,
+        setting: Setting,
+        rates: Sequence[Expr],
+        constants: Mapping[Symbol, Expr],
+        zero: tuple[int, ...],
+        *,
+        general: bool,
+        short: bool,
     ) -> None:
         self.setting, self.zero, self.general = setting, zero, general
+        self.rates, self.constants = rates, constants
         system, basis = setting.system, setting.basis
         self.names = system.named(basis.infection.infected)
         probes = [self._probe(draw) for draw in range(1, _PROBES + 1)]
         self.words = words = Vocabulary(system.declared, point_of(system, basis.values), setting.budget)
+        for symbol, number in constants.items():
+            words.define(symbol, number)
         self.conditions: list[Expr] = []
         zeros = {Symbol(system.inputs.names[row]): sympy.S.Zero for row in zero}
         rates = [replaced(rate, {s: v for s, v in zeros.items() if s in rate.free_symbols}) for rate in rates]
-        near = point_of(system, basis.values, basis.free.state + 1e-100 * basis.infection.infected[:, None])
+        near = words.point | point_of(
+            system, basis.values, basis.free.state + 1e-100 * basis.infection.infected[:, None]
+        )
         self.free = FreeFormulas(system, basis, words, short=short)
         if general:
             self.free.solve(rates, probes[0].state[:, 0] != 0, near, self.conditions)

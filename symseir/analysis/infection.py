@@ -53,7 +53,9 @@ def infer(
     uninfected_cofactor = contacts.cofactors @ (~chosen).astype(float) > 0
     contact = entering & ((contacts.origin < size) & ~inside[contacts.origin] | contacts.limited)
     contact |= sourceless & uninfected_cofactor
-    new = contact | _born_infected(system, contacts, chosen, contact, sourceless & ~contact)
+    new = contact | _born_infected(
+        system, contacts, chosen, contact, sourceless & ~contact & _first_order(system, values, chosen)
+    )
     if not new.any():  # nobody is drawn from a compartment, as in I' = beta*I*(1 - I) - gamma*I
         contact = new = sourceless & (contacts.drivers @ chosen.astype(float) > 0)
     if new_infections is not None:
@@ -135,6 +137,13 @@ def _spilling(
     populations = components(graph_of(origin, target, size), "weak")
     has_others = np.isin(populations, populations[exposed & ~leads])
     return exposed & leads & ~entries & ~transmit & ~(has_others & reached(moves, entries))
+
+
+def _first_order(system: System, values: np.ndarray, infected: np.ndarray) -> np.ndarray:
+    """The flows that fall no faster than the infected do, unlike the alpha*i**2 of a model in proportions."""
+    state = system.arbitrary_state()
+    few, fewer = np.abs(system.rates(state * np.where(infected[:, None], [1e-6, 1e-8], 1), values)).T
+    return fewer >= 1e-3 * few
 
 
 def _born_infected(

@@ -19,7 +19,7 @@ from symseir.analysis.steady import integrate
 from symseir.analysis.study import Study
 from symseir.analysis.system import dense
 from symseir.analysis.tidying import size, written_out
-from symseir.errors import InputError, RunError
+from symseir.errors import InputError, RunError, listing
 from symseir.model.model import Model
 
 _SEED = 1e-9  # of the population, infected where the model starts with nobody
@@ -85,10 +85,26 @@ def final_size_of(study: Study) -> FinalSize:
         raise RunError("the final size depends on how the rates change in time", hint="Simulate the model instead.")
     study.require_values()
     start, notes = values[:size_, 0].copy(), []
+    first = closed & ~reached(moves, infection.infected)
+    if not first.any() or (start[closed].any() and not start[first].any()):
+        raise RunError(
+            "there is no final size: the infected become susceptible again, so cases are no fraction of anyone",
+            hint="Simulate the model with a counter of cases instead.",
+        )
+    if (again := closed & ~first & (start > 0)).any():
+        names = listing(system.named(again), 4)
+        notes.append(f"The final size is a fraction that leaves out {names}, which those once infected can enter.")
     if not start[infection.infected].any():
         start[infection.infected] = _SEED * start[infection.susceptible].sum() / infection.infected.sum()
         notes.append("Nobody is infected at the start, so the final size is that of a vanishingly small seed.")
     counted = np.flatnonzero(infection.contact & np.append(closed, False)[origin])
+    driven = infection.contacts.drivers @ infection.infected.astype(float) > 0
+    aside = driven & np.append(closed, False)[system.source] & ~np.append(infection.infected, False)[system.target]
+    if aside.any():  # structure cannot tell a case that never transmits from a contact who is only quarantined
+        notes.append(
+            f"The final size leaves out {listing(map(system.label, np.flatnonzero(aside)), 4)}: the infected drive "
+            "this, but it leads to no transmission. If these are cases too, name them among the infected."
+        )
     tally = sparse.csr_array((np.ones(len(counted)), (origin[counted], counted)), shape=(size_, len(origin)))
     end = _run_to_end(
         study,
@@ -97,7 +113,6 @@ def final_size_of(study: Study) -> FinalSize:
     )
     caught = np.zeros(size_)
     caught[closed] = end[size_:]
-    first = closed & ~reached(moves, infection.infected)
     unfed = first & ~mask_of(system.target, size_) & (start > 0)
     state = np.where(np.abs(end[:size_]) < 1e-9 * np.abs(end[:size_]).max() * infection.infected, 0, end[:size_])
     return FinalSize(

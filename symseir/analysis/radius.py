@@ -89,8 +89,11 @@ class Radii:
 
     def total(self, terms: Terms) -> Expr:
         parts = list(terms.values())
+        if not self.series or len(parts) < 3:
+            return gathered(parts)
+        parts.sort(key=self.words.value, reverse=True)  # the stages may have been declared in any order
         ratios = {later / earlier for earlier, later in itertools.pairwise(parts)}
-        if self.series and len(parts) > 2 and len(ratios) == 1:
+        if len(ratios) == 1:
             ratio = ratios.pop()
             if 1e-5 < 1 - self.words.value(ratio) < 1:
                 gap = self.words.factored(_written_sums(1 - ratio, self.words))

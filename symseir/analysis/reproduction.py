@@ -160,6 +160,14 @@ def _general_entry(found: Derivation, types: Sequence[str]) -> Expr | None:
     return general
 
 
+def _set_apart(study: Study) -> np.ndarray:
+    """The occupied compartments, such as the immune, whose members can never become susceptible."""
+    infection, free = study.infection, study.basis.free
+    weights = free.surface.totals.weights
+    separate = weights[~weights[:, infection.susceptible].any(axis=1)].any(axis=0)
+    return (separate | ~infection.active) & (free.state[:, 0] != 0)
+
+
 def _notes(study: Study) -> Iterator[str]:
     system, basis, found = study.system, study.basis, study.derivation
     infection, inputs = basis.infection, system.inputs
@@ -183,8 +191,11 @@ def _notes(study: Study) -> Iterator[str]:
     if len(basis.free.surface.totals.pivots):
         if system.inputs.missing[: system.size].any():
             yield "Without initial values, nobody is taken to be immune at the start."
-        elif np.count_nonzero(basis.free.state) > np.count_nonzero(basis.free.state[infection.susceptible]):
-            yield "The disease-free state has the initial state's totals, so R0 allows for those immune at the start."
+        elif (apart := _set_apart(study)).any():
+            yield (
+                "The disease-free state has the initial state's totals, so those who are in "
+                f"{listing(system.named(apart), 4)} at the start do not count as susceptible."
+            )
     if basis.linear.radius == 0:
         if infection.susceptible.any() and not basis.free.state[infection.susceptible].any():
             yield (
@@ -192,7 +203,7 @@ def _notes(study: Study) -> Iterator[str]:
                 "state. For the number at the start of an outbreak, give disease_free, or use effective_r."
             )
         else:
-            yield "R0 is 0: a few infected cause no further infections, though many might."
+            yield "R0 is 0: near the disease-free state, the infected cause no further infections."
     if found is None:
         yield f"R0 is given as a number only, because {study.why_no_formula}."
         return
@@ -202,7 +213,7 @@ def _notes(study: Study) -> Iterator[str]:
     if sparse and found.readable is not None:
         yield f"The formula may leave out members of {listing(sparse)} that are zero."
     if not found.general:
-        yield "The disease-free state has no closed form, so the formula takes its values as given."
+        yield "The formula takes the disease-free state as given, and does not follow it as the parameters change."
     if found.free.unknown:
         yield f"{listing(found.free.unknown, 4)}: the size at the disease-free state, for which the model has no value."
     if any(condition.free_symbols for condition in found.conditions):

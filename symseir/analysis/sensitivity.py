@@ -57,7 +57,10 @@ def elasticities_of(study: Study) -> Elasticities:
                 found.words.value(formulas[name]) + 0.0 if found and name in exact else _by_differences(study, name)
             )
         if undefined := [name for name, value in values.items() if not np.isfinite(value)]:
-            notes.append(f"R0 is not defined once {listing(undefined)} is changed alone, so there is no elasticity.")
+            which = "it" if len(undefined) == 1 else "one of them"
+            notes.append(
+                f"There is no elasticity for {listing(undefined)}: R0 is undefined once {which} alone changes."
+            )
         values = {name: value for name, value in values.items() if name not in undefined}
         formulas = {name: formula for name, formula in formulas.items() if name not in undefined}
     elif not formulas:

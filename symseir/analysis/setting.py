@@ -140,6 +140,8 @@ class Setting:
         for row in (r for r in self.given if infection.infected[r] and recovery.start(values)[r, 0] != 0):
             raise InputError(f"disease_free gives {system.names[row]} a value other than 0, but it is infected")
         free = recovery.find(values)
+        if self._new is None and (crowded := _crowded_out(system, infection, free.state, values)).any():
+            infection = replace(infection, new=infection.new & ~crowded, produced=infection.produced | crowded)
         try:
             linear = linearise(system, infection, free.state, values)
         except Persistent:  # a reservoir that outgrows its losses: its growth has to count as new infections
@@ -174,6 +176,16 @@ class Setting:
     def infection(self) -> Infection:
         """Defined even where R0 is not."""
         return self.basis.infection if self.has_r0 else self.infection_at(self.values, ())
+
+
+def _crowded_out(system: System, infection: Infection, state: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Infected births such as r*I*(1 - N/K) that the uninfected leave no room for. They are losses, if anything."""
+    births = infection.new & ~infection.contact
+    if not births.any():
+        return births
+    rows = np.flatnonzero(infection.infected)
+    full, roomy = (system.slopes(share * state, values, rows).sum(axis=1) for share in (1, 0.5))
+    return births & (full < 1e-9 * (roomy - full))
 
 
 def _listed(given: Any, declared: Sequence[str] | None) -> Sequence[Any] | None:

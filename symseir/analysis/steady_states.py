@@ -10,6 +10,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symseir.analysis.closed_forms import EndemicFormulas
+from symseir.analysis.disease_free import Recovery
 from symseir.analysis.finding import Eliminant, Found, must_die_out, steady_states, whole_surface
 from symseir.analysis.results import ClosedForm, Equilibria, Equilibrium
 from symseir.analysis.setting import Options
@@ -17,9 +18,10 @@ from symseir.analysis.stability import Spectrum, spectrum, spectrum_without_infe
 from symseir.analysis.steady import Surface
 from symseir.analysis.study import Study
 from symseir.analysis.tidying import needed
-from symseir.analysis.totals import totals_at
+from symseir.analysis.totals import rational, totals_at
 from symseir.errors import RunError, listing
 from symseir.model.model import Model
+from symseir.model.printing import Printer
 
 
 def equilibria(model: Model, **options: Unpack[Options]) -> Equilibria:
@@ -64,8 +66,13 @@ def equilibria_of(study: Study) -> Equilibria:
     unsolved = any(p.closed_form is None or not p.closed_form.state for p in points) or not valued
     if unsolved and (reasons := formulas.reasons or ([endemic.doubt] if endemic.doubt and not valued else [])):
         notes.append(f"Some endemic states have no formula, because {reasons[0]}.")
-    if forms and any(form.state for form in forms) and (zeros := [system.inputs.names[r] for r in study.zeros]):
+    zeros = [name for row in study.zeros if (name := system.inputs.names[row]).partition("[")[0] in system.reads]
+    if zeros and any(form.state for form in forms):
         notes.append(f"The formulas for endemic states are for {listing(f'{name} = 0' for name in zeros)}.")
+    if tuned := _tuned_totals(study, surface):
+        short = len(tuned) < 3 and sum(len(total.free_symbols) for total in tuned) < 20
+        named = " and ".join(map(Printer(system.declared), tuned)) if short else "some totals"
+        notes.append(f"These values conserve {named}, as other values need not. The equilibria rely on that.")
     if not study.has_r0:
         notes.append(why_no_r0(study))
     parts = [e for f in forms for e in (*f.state.values(), *f.conditions, *f.coefficients, f.meaning)]
@@ -78,11 +85,26 @@ def equilibria_of(study: Study) -> Equilibria:
         where=needed(formulas.words.where, parts),
         complete=valued and not doubt,
         continuum=study.has_r0 and _is_continuum(study, surface),
+        tuned_totals=tuned,
         left_out=(
             *system.named(~infection.active),
             *(m for q in system.declared.counters for m in system.declared.members(q.name)),
         ),
         notes=tuple(notes),
+    )
+
+
+def _tuned_totals(study: Study, surface: Surface) -> tuple[Expr, ...]:
+    """The totals that are conserved only because of the values, as when births and deaths happen to match."""
+    system, weights = study.system, surface.totals.weights
+    if not len(weights):
+        return ()
+    state = system.arbitrary_state()
+    rates = system.rates(state, system.inputs.nearby(study.values, 0))[:, 0]
+    drifts = np.abs(weights @ (system.stoichiometry @ rates))
+    return tuple(
+        sympy.Add(*[rational(row[i]) * Symbol(system.names[i]) for i in np.flatnonzero(row)])
+        for row in weights[drifts > 1e-13 * np.abs(weights) @ (system.incidence @ np.abs(rates))]
     )
 
 
@@ -121,7 +143,7 @@ def _disease_free(study: Study, exact: Mapping[Symbol, Expr]) -> tuple[Equilibri
     system, infection, values = study.system, study.infection, study.values
     uninfected = infection.active & ~infection.infected
     free = study.basis.free if study.has_r0 else None
-    start = free.start if free else np.where(infection.infected[:, None], 0, values[: system.size])
+    start = free.start if free else Recovery(system, infection, values, {}).start(values)
     surface = (
         free.surface
         if free and not study.given

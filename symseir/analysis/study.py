@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from symseir.analysis.budget import GaveUp
 from symseir.analysis.derivation import Derivation, derive
 from symseir.analysis.setting import Setting
 from symseir.analysis.steady import Surface
-from symseir.analysis.symbolic import flow_formulas
+from symseir.analysis.symbolic import flow_formulas, named_constants
 from symseir.analysis.tidying import needed
 from symseir.analysis.totals import totals_at
 from symseir.errors import InputError
@@ -27,7 +28,13 @@ class Study(Setting):
     def _derived(self) -> Derivation | GaveUp:
         _ = self.basis
         try:
-            return derive(self, self.rates)
+            rates = self.rates
+            if constants := named_constants(self.system):  # or else they would melt into one long fraction
+                with suppress(GaveUp):
+                    named = derive(self, flow_formulas(self.system, self.budget, constants), constants=constants)
+                    if named.general:
+                        return named
+            return derive(self, rates)
         except GaveUp as reason:
             return reason
 

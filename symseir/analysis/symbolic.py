@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 import sympy
@@ -22,8 +22,14 @@ _MOST_VARIANTS = 8
 CORNERS = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs)
 
 
-def flow_formulas(system: System, budget: Budget) -> list[Expr]:
-    """The rate of each of the system's flows, with definitions written out."""
+def named_constants(system: System) -> dict[Symbol, Expr]:
+    """The definitions that are positive numbers, but for the 1 of a switch."""
+    definitions = system.model.definitions.items()
+    return {s: v for s, v in definitions if v.is_number and 0 < v != 1 and s.name.partition("[")[0] in system.reads}
+
+
+def flow_formulas(system: System, budget: Budget, kept: Collection[Symbol] = ()) -> list[Expr]:
+    """The rate of each of the system's flows, with definitions written out, except for those `kept`."""
     if system.terms > _MOST_TERMS or system.size > _MOST_COMPARTMENTS:
         raise GaveUp("the model is too large to write out member by member")
     budget.check()
@@ -31,10 +37,15 @@ def flow_formulas(system: System, budget: Budget) -> list[Expr]:
     now = {"t": start} | {name: series.at(start) for name, series in system.declared.series.items()}
     exact = {Symbol(name): sympy.Rational(repr(float(value))) for name, value in now.items() if name in system.reads}
     parts: dict[str, list[Expr]] = {system.label(flow): [] for flow in range(len(system.source))}
+    written: dict[Expr, Expr] = {}
+    for symbol, meaning in system.model.definitions.items() if kept else ():
+        if symbol not in kept and symbol.name.partition("[")[0] in system.reads:
+            written[symbol] = replaced(meaning, written)
     for flow in system.model.flows:
         budget.check()
         try:
-            parts[flow.label].append(replaced(system.model.expand(flow.rate), exact))
+            rate = replaced(flow.rate, written) if kept else system.model.expand(flow.rate)
+            parts[flow.label].append(replaced(rate, exact))
         except InputError:
             raise GaveUp("the expressions grow too large") from None
     return [sympy.Add(*terms) for terms in parts.values()]

@@ -20,11 +20,13 @@ from symseir.analysis.study import Study
 from symseir.analysis.symbolic import point_of
 from symseir.analysis.system import dense
 from symseir.analysis.tidying import Vocabulary, size, written_out
-from symseir.analysis.varying import function_of
+from symseir.analysis.varying import Function, function_of
 from symseir.errors import RunError, listing
 from symseir.model.model import Model
 
 _READABLE = 150  # operations
+_MOST_TERMS = 50
+_REFINEMENTS = 10
 
 
 def threshold(model: Model, parameter: str | Symbol, **options: Unpack[Options]) -> Threshold:
@@ -58,13 +60,13 @@ def threshold_of(study: Study, parameter: str | Symbol) -> Threshold:
     fraction = name.partition("[")[0] in study.system.fractions and own <= 1
     quick = study.basis.free.linear
     grid = _grid(abs(own) or 1.0, fraction, study.system.size * (1 if quick else 4), [value for _, value in formulas])
-    excess = function(grid) - 1
+    grid, excess = _with_edges_refined(function, grid)
 
     def excess_at(value: float) -> float:
         return float(np.nan_to_num(function(np.array([value]))[0] - 1, nan=1e300))
 
     roots = []
-    for i in np.flatnonzero(((excess[:-1] < 0) != (excess[1:] < 0)) & np.isfinite(excess[:-1] + excess[1:])):
+    for i in np.flatnonzero(((excess[:-1] < 0) != (excess[1:] < 0)) & (excess[:-1] > -1) & (excess[1:] > -1)):
         root = brentq(excess_at, grid[i], grid[i + 1], xtol=1e-300, rtol=1e-14, disp=False)
         if abs(excess_at(root)) < 1e-7 and abs(excess[i] - excess[i + 1]) > 1e-12:  # neither a jump nor noise
             roots.append((float(root), bool(excess[i] < 0)))
@@ -101,6 +103,30 @@ def _grid(scale: float, fraction: bool, compartments: int, hints: list[float]) -
     return grid[(grid > 0) & (grid < (1 if fraction else np.inf))]
 
 
+def _with_edges_refined(function: Function, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The grid and R0 - 1 on it, with more points where R0 heads for 1 just before it vanishes or is undefined.
+
+    That happens as a population nears extinction. Where R0 heads elsewhere, the edge is a jump and holds no root.
+    """
+    excess = function(grid) - 1
+    for _ in range(_REFINEMENTS):
+        alive, more = excess > -1, []
+        for i in np.flatnonzero(alive[:-1] != alive[1:]):
+            before, last, beyond = (i - 1, i, i + 1) if alive[i] else (i + 2, i + 1, i)
+            if 0 <= before < len(grid) and alive[before]:
+                approach = (excess[before] - excess[last]) * np.sign(excess[last])
+                reach = max(1, (grid[beyond] - grid[last]) / (grid[last] - grid[before]))
+                if 8 * approach * reach < abs(excess[last]):
+                    continue
+            more.append(np.linspace(grid[i], grid[i + 1], 10)[1:-1])
+        if not more:
+            break
+        added = np.concatenate(more)
+        grid, order = np.unique(np.append(grid, added), return_index=True)
+        excess = np.append(excess, function(added) - 1)[order]
+    return grid, excess
+
+
 def _formulas(study: Study, name: str) -> Iterator[tuple[Expr, float]]:
     """For each strain, the solution of det(1 - K) = 0 where that is linear in the parameter, and its value."""
     found, inputs = study.derivation, study.system.inputs
@@ -118,6 +144,8 @@ def _formulas(study: Study, name: str) -> Iterator[tuple[Expr, float]]:
             if len(factors) != 1 or factors[0].degrees()[0] != 1 or any(a.has(symbol) for a in ring.atoms[1:]):
                 continue
             constant, slope = ring.coefficients(factors[0], 0)
+            # Nesting a long polynomial is slow, and would not make it readable.
+            study.budget.allow(sum(len(f) for part in (constant, slope) for f, _ in ring.factors(part)), _MOST_TERMS)
             options = [plain.of_ratio(ring, ring.reduced(-constant, slope))]
             if name in study.system.fractions:
                 options.append(1 - plain.of_ratio(ring, ring.reduced(slope + constant, slope)))

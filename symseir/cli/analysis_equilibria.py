@@ -39,7 +39,7 @@ def equilibria(page: Page) -> Iterator[str]:
             yield "  endemic, at other values" if found.complete else "  endemic"
             yield from _state(page, {}, form.state, found.where)
             yield from _conditions(page, form)
-    totals = " with these totals" * bool(page.analysis.conserved_totals)
+    totals = " with these totals" * bool(page.analysis.conserved_totals or found.tuned_totals)
     if found.continuum:
         yield from prose("The disease-free states form a continuum; R0 is for the one that matches the initial state.")
     if found.complete and found.continuum:

@@ -40,6 +40,7 @@ def json_text(analysis: Analysis, along: Branches | None = None) -> str:
         "endemic": list(map(_point, steady.endemic)),
         "complete": steady.complete,
         "continuum": steady.continuum,
+        "tuned_totals": steady.tuned_totals,
         "closed_forms": {
             "endemic": [
                 _fields(f, "present state conditions unknown meaning coefficients") for f in steady.closed_forms

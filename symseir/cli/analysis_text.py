@@ -81,8 +81,12 @@ def _totals(page: Page) -> Iterator[str]:
             yield from formula(page.show(total))
         else:
             yield from prose(f"a sum of {count} members of {listing(sorted(set(map(family, total.free_symbols))))}")
-    if len(totals) > most or not totals:
-        yield f"  and {len(totals) - most} more" if totals else "  none"
+    if len(totals) > most:
+        yield f"  and {len(totals) - most} more"
+    if page.analysis.equilibria.tuned_totals:
+        yield f"  {'more' if totals else 'some'} at these values only: see the notes"
+    elif not totals:
+        yield "  none"
 
 
 def _infection(page: Page) -> Iterator[str]:
@@ -162,7 +166,7 @@ def _elasticities(page: Page) -> Iterator[str]:
         return
     names = sorted(found.values, key=lambda name: -round(abs(found.values[name]), 9)) or list(found.formulas)
     silent = [name for name in names if (found.values or found.formulas)[name] == 0]
-    figures = {name: f"{value:+.4f}" for name, value in found.values.items()}
+    figures = {name: f"{value:+.4f}" if abs(value) >= 5e-5 else f"{value:+.0e}" for name, value in found.values.items()}
     yield from _listed(page, [(n, figures.get(n, ""), found.formulas.get(n)) for n in names if n not in silent])
     yield from page.where(found.where, found.formulas.values())
     yield from prose(f"zero for {listing(silent, 40)}") if silent else ()

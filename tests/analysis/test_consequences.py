@@ -221,6 +221,7 @@ def test_strains_exchange_stability_where_their_numbers_are_equal():
         (sir(events=[{"at": 0, "set": {"beta": "beta/2"}}]), ["beta"], [[0.5], [1]]),
     ],
 )
+@pytest.mark.filterwarnings("ignore::symseir.SymseirWarning")  # some members are negative on purpose
 def test_r0_for_many_members_is_r0_of_each(declared, names, members):
     each = [number(declared, **dict(zip(names, member, strict=True))) for member in members]
     assert r0_function(declared, names)(np.array(members, float)) == pytest.approx(each, nan_ok=True)
@@ -229,3 +230,37 @@ def test_r0_for_many_members_is_r0_of_each(declared, names, members):
 def test_r0_for_many_members_refuses_a_model_that_has_none():
     with pytest.raises(ss.RunError, match="no disease-free state"):
         r0_function(ss.load("dengue"), ["alpha"])
+
+
+def test_a_threshold_is_found_just_before_the_population_dies_out():
+    culled = make(
+        "-> S : r*S*(1 - S/K); S -> : c**2*S; S -> I : beta*S*I; I -> : gamma*I",
+        compartments={"S": 50, "I": 1},
+        parameters={"r": 1, "K": 1000, "c": 0.3, "beta": 0.5, "gamma": 0.2},
+    )
+    assert ss.threshold(culled, "c").values == pytest.approx([math.sqrt(1 - 0.2 / 500)])
+
+
+def test_a_transmission_rate_of_zero_still_has_a_bifurcation_further_on():
+    found = ss.bifurcation(sir(f"{SIR}; R -> S : 0.1*R", {"beta": 0}))
+    assert (found.direction, found.parameter, found.value) == ("forward", "beta", pytest.approx(0.2))
+    with pytest.raises(ss.RunError, match="always dies out"):
+        ss.bifurcation(sir(parameters={"beta": 0}))
+
+
+def test_there_is_no_final_size_where_the_recovered_can_be_infected_again():
+    with pytest.raises(ss.RunError, match="susceptible again"):
+        ss.final_size(sir(f"{SIR}; R -> S : 0.1*R; I -> : 0.01*I"))
+
+
+def test_the_final_size_says_that_it_leaves_out_cases_that_never_transmit():
+    silent = make(
+        "S -> I : beta*S*I/4; S -> A : 3*beta*S*I/4; I -> R : gamma*I; A -> R : A",
+        compartments={"S": 1, "I": 1e-6, "A": 0, "R": 0},
+        parameters={"beta": 2, "gamma": 0.2},
+    )
+    some, every = ss.final_size(silent), ss.final_size(silent, infected=["I", "A"])
+    assert "leaves out S -> A" in some.notes[0]
+    assert every.notes == ()
+    assert every.value == pytest.approx(4 * some.value)
+    assert every.value == pytest.approx(1 - every.state["S"])

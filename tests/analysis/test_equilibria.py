@@ -174,3 +174,17 @@ def test_totals_follow_flows_between_members():
         flows, groups={"patch": 3}, compartments=["S[patch]", "I[patch]", "R[patch]"], parameters=["M[patch,patch]"]
     )
     assert [len(total.args) for total in ss.conserved_totals(declared)] == [6, 3]
+
+
+def test_a_total_that_only_these_values_conserve_is_named():
+    flows = f"{SIS}; -> S : b*(S + I); S -> : d*S; I -> : d*I"
+    tables = {"compartments": {"S": 9, "I": 1}, "parameters": {"beta": 0.5, "gamma": 0.2, "b": 0.1, "d": 0.1}}
+    found = ss.equilibria(make(flows, **tables))
+    assert found.tuned_totals == (S + I,)
+    assert "These values conserve S + I" in found.notes[0]
+    assert ss.equilibria(make(flows.replace("b*(", "d*("), **tables)).tuned_totals == ()
+
+
+def test_without_an_r0_the_disease_free_state_still_has_the_initial_total():
+    found = ss.equilibria(make("S -> I : beta*S*I", compartments={"S": 9, "I": 1}, parameters={"beta": 1}))
+    assert [point.state for point in found] == [{"S": 10, "I": 0}, {"S": 0, "I": 10}]

@@ -89,8 +89,6 @@ def test_further_kinds_of_model_agree_with_a_second_route(name):
 @settings(max_examples=20)
 @given(st.sampled_from([*LITERATURE, *KINDS]), st.sampled_from(REWRITINGS), st.randoms(use_true_random=False))
 def test_a_model_written_another_way_gives_the_same_answers(name, rewriting, random):
-    if (name, rewriting.__name__) == ("siv_without_s", "as_collected_equations"):
-        return  # with its susceptible multiplied out, nothing tells a lost infection from a death
     other, renamed = rewriting(model(name), random)
     # With no time for algebra, the second analysis searches, and so checks the first one's proof as well.
     mine, theirs = brief(model(name)), analysis_of(Study(other, {"time_budget": 0}), brief=True)

@@ -294,3 +294,60 @@ def test_stages_declared_as_a_group_have_a_closed_form():
         parameters=RATES,
     )
     assert ss.r0(declared).formula == beta / gamma
+
+
+def test_a_geometric_series_is_summed_in_whatever_order_its_stages_are_declared():
+    erlang = model("erlang_seir")
+    backwards = ss.Model(
+        "backwards",
+        erlang.flows,
+        compartments=dict(reversed(list(erlang.compartments.items()))),
+        parameters=erlang.parameters,
+        definitions=erlang.definitions,
+    )
+    assert ss.r0(backwards).formula == ss.r0(erlang).formula
+
+
+def test_definitions_that_are_plain_numbers_keep_their_names():
+    fixed = make(
+        "S -> I : beta*S*I; I -> S : gamma*I",
+        compartments={"S": 0.99, "I": 0.01},
+        definitions={"beta": "137/365", "gamma": "1/7"},
+    )
+    found = ss.r0(fixed)
+    assert found.readable == beta / gamma
+    assert found.where == {beta: sympy.Rational(137, 365), gamma: sympy.Rational(1, 7)}
+    assert found.formula == sympy.Rational(959, 365)
+    assert ss.equilibria(fixed).endemic[0].closed_form.state["S"] == 1 / sympy.Symbol("R0")
+
+
+def test_a_term_of_second_order_in_the_infected_is_no_infected_birth():
+    proportions = make(
+        equations={"s": "b - b*s - beta*s*i + a*s*i", "i": "beta*s*i - (gamma + a + b)*i + a*i**2"},
+        compartments={"s": 0.99, "i": 0.01},
+        parameters=RATES | {"a": 0.02, "b": 0.03},
+    )
+    flows = "-> s : b + a*s*i; s -> : b*s; s -> i : beta*s*i; i -> : (gamma + a + b)*i; -> i : a*i**2"
+    for declared in (
+        proportions,
+        make(flows, compartments=proportions.compartments, parameters=proportions.parameters),
+    ):
+        found = ss.r0(declared)
+        assert (found.new_infections, found.value) == (("s -> i",), pytest.approx(2))
+
+
+@pytest.mark.parametrize("supply", [10, 12])
+def test_infected_cells_with_no_room_to_divide_are_lost_and_not_born(supply):
+    liver = make(
+        "-> T : s; T -> : d*T; T -> I : beta*T*I; -> I : r*I*(1 - (T + I)/K); I -> : gamma*I",
+        compartments={"T": 100, "I": 1},
+        parameters=RATES | {"s": supply, "d": 0.1, "r": 0.3, "K": 100},
+    )
+    found, cells = ss.r0(liver), supply / 0.1
+    assert found.new_infections == ("T -> I",)
+    assert found.value == pytest.approx(0.5 * cells / (0.2 - 0.3 * (1 - cells / 100)))
+
+
+def test_only_those_who_stay_apart_are_said_not_to_count_as_susceptible():
+    assert "in R at the start" in " ".join(ss.r0(sir(compartments={"S": 600, "I": 1, "R": 399})).notes)
+    assert ss.r0(sir(f"{SIR}; S -> R : 0.1*S; R -> S : 0.2*R")).notes == ()
