@@ -47,6 +47,8 @@ class Clock:
         if unit not in UNITS:
             raise InputError(f"the unit of time is one of {listing(UNITS)}, not {unit!r}")
         self.column = table.column(name) if name is not None else _find(table, taken, dated)
+        if self.column in taken:
+            raise InputError(f"{table.title(self.column)} cannot be both the times and observed", Place(table.file))
         self.order, self.unit = order, unit
         self.has_dates = _holds_dates(table, self.column)
         if not self.has_dates and (dated or order or unit != "day"):

@@ -154,7 +154,8 @@ class Estimates:
             if estimate.status != UNDETERMINED or i in explained or (empty and name in idle):
                 continue
             if information.idle[i]:
-                yield f"{name} has no effect on what is observed, so the data cannot determine it. Do not free it."
+                advice = "Check the initial values" if idle == names else "Do not free it"
+                yield f"{name} has no effect on what is observed, so the data cannot determine it. {advice}."
             else:
                 yield (
                     f"The data cannot determine {name}: its interval would reach past a factor of 100 either "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from symseir.fitting.rerunning import Runner
 from symseir.fitting.system import System
 from symseir.fitting.unknowns import Unknown
 from symseir.simulation.running import DEFAULT_METHOD, Request
+from symseir.simulation.solvers import prepare
 
 # Relative tolerances: to find an optimum, to polish it, and to take differences of runs.
 _ROUGH, _FINE, _FINEST = 1e-5, 1e-8, 1e-11
@@ -42,15 +44,20 @@ class Predictor:
             (times.searchsorted(one.times), None if one.opens is None else times.searchsorted(one.opens))
             for one in series
         ]
-        self._plain = Runner(system.plain, backend, visits * (2 * len(unknowns) + 1) if system.jump else 1)
+        self._backend, self._plain_runs = backend, visits * (2 * len(unknowns) + 1) if system.jump else 1
+        prepared = prepare(model)
         self._sensitive = None if system.jump else Runner(system.sensitive, backend, visits)
         self._proven = False  # whether the sensitivity equations have been seen to run
-        self._is_initial = [u.name in self._plain.prepared.outline.compartments for u in unknowns]
+        self._is_initial = [u.name in prepared.outline.compartments for u in unknowns]
         self._units = np.array([1.0 if u.positive else u.unit for u in unknowns])
         # Errors are relative down to far less than one individual, or than the least that the model starts with.
-        self._least = 1e-4 * min([1.0, *(abs(x) for x in self._plain.prepared.particulars.initial if x)])
+        self._least = 1e-4 * min([1.0, *(abs(x) for x in prepared.particulars.initial if x)])
         self._start = model.time.start
         self._reason = f"the free quantities move {system.jump}"
+
+    @cached_property
+    def _plain(self) -> Runner:
+        return Runner(self.system.plain, self._backend, self._plain_runs)
 
     @property
     def exact(self) -> bool:

@@ -101,12 +101,10 @@ def _occasion(event: EventRule, place: int, typeset: Typesetter) -> list[Box]:
         return [Atom("text", f" ({name})")]
     if event.when is not None:
         return [Atom("text", " when "), typeset(event.when)]
-    first = event.at[0]
-    times = [
-        typeset(x) for x in (event.at[:2] if event.every is None or event.at[1:] else (first, first + event.every))
-    ]
+    first = event.at[:2] if event.every is None or event.at[1:] else (event.at[0], event.at[0] + event.every)
+    times = list(map(typeset, first))
     times += [Atom("text", "...")] * (len(event.at) > 2 or event.every is not None)
-    return [Atom("text", " at "), Atom("letter", "t"), EQUALS, joined(times)]
+    return [Atom("text", " at "), Atom("letter", "t"), EQUALS, joined(times, Atom("text", ", "))]
 
 
 def usual_forms(flows: Iterable[FlowRule]) -> dict[str, Expr]:

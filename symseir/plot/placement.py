@@ -27,7 +27,7 @@ def _chains(chart: Flowchart) -> tuple[list[list[int]], set[tuple[int, int]]]:
     """The nodes as paths in declared order, and the flows that close a cycle."""
     after: list[set[int]] = [set() for _ in chart.nodes]
     for arrow in chart.arrows:
-        if arrow.source is not None and arrow.target is not None and not arrow.shed:
+        if arrow.source is not None and arrow.target is not None and not (arrow.shed or arrow.sudden):
             after[arrow.source].add(arrow.target)
     chains: list[list[int]] = []
     seen: set[int] = set()
@@ -52,11 +52,12 @@ def _chains(chart: Flowchart) -> tuple[list[list[int]], set[tuple[int, int]]]:
 
 def _links(chart: Flowchart, returning: set[tuple[int, int]]) -> list[_Link]:
     links = []
-    for source, target, _, drivers, shed, _ in chart.arrows:
+    for source, target, _, drivers, shed, sudden in chart.arrows:
         ends = [end for end in (source, target) if end is not None]
         if len(set(ends)) == 2:
             back = (ends[0], ends[1]) in returning
-            links.append(_Link(ends[0], (ends[1], ends[1]), 0.6 if shed else 0.3 if back else 1, not back))
+            forward = not (back or sudden)
+            links.append(_Link(ends[0], (ends[1], ends[1]), 0.6 if shed else 0.3 if back or sudden else 1, forward))
         links += [_Link(node, (ends[0], ends[-1]), 0.25 / len(drivers), False) for node in drivers]
     return links
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -107,17 +108,23 @@ def r0_map(model: Model, ranges: Mapping[Any, Any], *, ax: Axes | None = None) -
         return figure_of(ax)
 
 
+def is_pooled(result: results.R0) -> bool:
+    """Whether compartments share a row. The matrix is then only similar to the one that counts infections."""
+    return any(" + " in kind for kind in result.types)
+
+
 def generations(result: results.R0) -> Figure:
     """A next-generation matrix that is too large to print, as a heat map."""
     assert result.matrix_values is not None
     alike = len(families(result.types)) == 1 and all(name.count("[") == 1 for name in result.types)
     ticks = range(0, len(result.types), math.ceil(len(result.types) / 18))
-    labels = [plain(result.types[i].partition("[")[2][:-1] if alike else result.types[i]) for i in ticks]
+    firsts = [re.sub(r" \+ .*", " + ...", result.types[i]) for i in ticks]
+    labels = [plain(name.partition("[")[2][:-1] if alike else name) for name in firsts]
     with drawing(None, (SIZE[0], 4.3)) as ax:
         edges = np.arange(len(result.types) + 1) - 0.5
         cells = ax.pcolormesh(edges, edges, result.matrix_values, vmin=0, rasterized=len(edges) > 40)
         cells.set_edgecolor("face")
-        figure_of(ax).colorbar(cells, ax=ax, label="Infections per case", shrink=0.85)
+        figure_of(ax).colorbar(cells, ax=ax, label="Entry" if is_pooled(result) else "Infections per case", shrink=0.85)
         ax.set_xticks(ticks, labels, rotation=90, fontsize="small")
         ax.set_yticks(ticks, labels, fontsize="small")
         ax.set(xlabel="Class of the case", ylabel="Class infected", ylim=(edges[-1], edges[0]), aspect="equal")

@@ -14,7 +14,7 @@ from symseir.model.model import Model, declaration, numbers
 from symseir.model.symbols import t
 from symseir.plot.boxes import EQUALS, row
 from symseir.plot.names import R0
-from symseir.plot.reproduction import generations
+from symseir.plot.reproduction import generations, is_pooled
 from symseir.plot.runs import families
 from symseir.plot.solvers import method_title
 from symseir.plot.typesetting import Typesetter, number
@@ -135,11 +135,8 @@ class Contents:
             return
         yield from next_generation.derivation(result, self.glossary)
         if result.matrix_values is not None and len(result.types) > LARGEST_MATRIX:
-            caption: Text = [
-                "The matrix ",
-                next_generation.K,
-                ": the infections in each row's class caused by one case in each column's.",
-            ]
+            meaning = ": the infections in each row's class caused by one case in each column's."
+            caption: Text = ["The matrix ", next_generation.K, "." if is_pooled(result) else meaning]
             yield Picture("matrix", generations(result), caption)
         yield Heading(["The number ", R0])
         yield from r0_parts.answer(result, self.glossary)

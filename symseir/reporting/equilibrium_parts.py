@@ -23,6 +23,7 @@ from symseir.reporting.blocks import (
     shortened,
 )
 from symseir.reporting.formulas import Glossary, by_family, equation, letter
+from symseir.reporting.indexing import Indexer
 from symseir.reporting.r0_parts import AT_THRESHOLD
 
 _MOST_ROWS = 12  # of a state; a longer one is given as group totals
@@ -33,7 +34,9 @@ _SIDE_BY_SIDE = 4  # equilibria in one table
 def conserved(totals: Sequence[Expr], typeset: Typesetter) -> Iterator[Block]:
     if totals:
         lead = "This total is constant: " if len(totals) == 1 else f"There are {len(totals)} constant totals: "
-        yield Paragraph([lead, *series((flattened(typeset(total)) for total in totals), 3), "."])
+        indexer = Indexer(typeset.declared.groups, typeset.declared.shapes)
+        short = (indexer.summed(total) if len(total.args) > _MOST_ROWS else total for total in totals)
+        yield Paragraph([lead, *series((flattened(typeset(total)) for total in short), 3), "."])
 
 
 def totalled(state: Mapping[str, float]) -> dict[str, float]:

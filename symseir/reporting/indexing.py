@@ -33,10 +33,15 @@ class Name(NamedTuple):
 
 
 class Indexer:
-    """`shapes` gives the groups of each family of names, helper names included."""
+    """`shapes` gives the groups of each family of names. Names in `meanings` are written out in a general formula."""
 
-    def __init__(self, groups: Mapping[str, Sequence[str]], shapes: Mapping[str, Sequence[str]]) -> None:
-        self.groups, self.shapes = groups, shapes
+    def __init__(
+        self,
+        groups: Mapping[str, Sequence[str]],
+        shapes: Mapping[str, Sequence[str]],
+        meanings: Mapping[Symbol, Expr] | None = None,
+    ) -> None:
+        self.groups, self.shapes, self._meanings = groups, shapes, meanings or {}
         taken = {"t", "d", "e", "o", *shapes, *chain(*groups.values())}
         letters = chain(dict.fromkeys("abrsijkluvmn" + string.ascii_lowercase), (f"i{n}" for n in count(1)))
         self._unused = (letter for letter in letters if letter not in taken)
@@ -53,7 +58,9 @@ class Indexer:
         labels = rest[:-1].split(",") if bracket else []
         shape = self.shapes.get(family, ())
         if len(shape) != len(labels):
-            shape = [next((group for group, members in self.groups.items() if x in members), "") for x in labels]
+            owners = {x: group for group, members in self.groups.items() for x in members}
+            owners |= {index: group for (group, _), index in self._letters.items()}
+            shape = [owners.get(x, "") for x in labels]
         return Name(family, tuple(zip(shape, labels, strict=True)))
 
     def pooled(self, members: Iterable[str]) -> Name:
@@ -65,7 +72,7 @@ class Indexer:
         grouped = (symbol for symbol in value.free_symbols if "[" in symbol.name)
         return value.xreplace({symbol: Symbol(str(self.name(symbol.name).relabelled(changes))) for symbol in grouped})
 
-    def _summed(self, value: Expr) -> Expr:
+    def summed(self, value: Expr) -> Expr:
         """With a sum sign wherever a term stands once for each member of a group."""
 
         def fold(node: Expr) -> Expr:
@@ -112,7 +119,9 @@ class Indexer:
             indices: dict[Label, str] = {}
             for group, member in (*x.labels, *y.labels):
                 indices.setdefault((group, member), self.letter(group, sum(g == group for g, _ in indices)))
-            form = self._relabelled(self._summed(value), indices)
+            while not value.free_symbols.isdisjoint(self._meanings):
+                value = value.xreplace(self._meanings)
+            form = self._relabelled(self.summed(value), indices)
             if forms.setdefault((x.relabelled(indices), y.relabelled(indices)), form) != form:
                 return None
         kept: dict[tuple[Name, Name], Expr] = {}

@@ -62,8 +62,11 @@ def _sizes(result: R0) -> dict[str, str]:
 
 
 def _indexer(result: R0, typeset: Typesetter) -> Indexer:
-    shapes = typeset.declared.shapes
-    return Indexer(typeset.declared.groups, shapes | {x: shapes[name] for x, name in _sizes(result).items()})
+    shapes, sizes = typeset.declared.shapes, _sizes(result)
+    # Members of one helper name may have meanings of different forms, which an index would hide.
+    grouped = {x: meaning for x, meaning in result.where.items() if "[" in x.name and meaning.free_symbols}
+    meanings = {x: meaning for x, meaning in grouped.items() if x.name.partition("[")[0] not in sizes}
+    return Indexer(typeset.declared.groups, shapes | {x: shapes[name] for x, name in sizes.items()}, meanings)
 
 
 def _by_entry(result: R0, glossary: Glossary, indexer: Indexer, matrices: dict[str, list[Entry]]) -> Iterator[Block]:
@@ -81,7 +84,7 @@ def _by_entry(result: R0, glossary: Glossary, indexer: Indexer, matrices: dict[s
         if len(set(general)) < len(general):
             words.append("; an entry with a repeated index takes the place of the general one")
             break
-    # A helper name for member a is explained in words if it is a size, and else by its first member.
+    # A helper name for member a is explained in words if it is a size, and else by the values of its members.
     unexplained = (x.name for entry in shown for x in entry.value.free_symbols if x not in result.where)
     families = sorted({name.partition("[")[0] for name in unexplained} - set(typeset.declared.shapes))
     for family in families:
@@ -91,10 +94,8 @@ def _by_entry(result: R0, glossary: Glossary, indexer: Indexer, matrices: dict[s
             helper, compartment = (typeset(member_name(name, labels)) for name in (family, sizes[family]))
             words += ["; " if words else "Here ", helper, " is the size of ", compartment, " at the disease-free state"]
     yield from [Paragraph([*words, "."])] if words else ()
-    for family in (family for family in families if family not in sizes):
-        members = [symbol for symbol in result.where if symbol.name.partition("[")[0] == family]
-        yield from glossary.where(result.where, members[:1], "where, and likewise for the other members,")
-    yield from glossary.where(result.where, [entry.value for entry in shown])
+    members = [x for x in result.where if x.name.partition("[")[0] in set(families) - set(sizes)]
+    yield from glossary.where(result.where, [*members, *(entry.value for entry in shown)])
 
 
 def _numbers(values: Iterable[Iterable[float]]) -> Box:
@@ -170,7 +171,8 @@ def _matrix(result: R0, glossary: Glossary) -> Iterator[Block]:
             lead = ["The matrix "]
         lead += [whole, f" has the same spectral radius as a {size} × {size} matrix ", K]
         if len(kinds) > size > 1:
-            first = series(map(typeset, max((kind.split(" + ") for kind in result.types), key=len)), 4)
+            largest = max(result.types, key=lambda kind: kind.count(" + "))
+            first = series(map(typeset, largest.split(" + ")), 4)
             lead += [", in which compartments such as ", *first, " share a row and a column"]
     yield Paragraph([*lead, "."])
     if result.matrix is not None and size:

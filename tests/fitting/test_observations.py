@@ -108,6 +108,7 @@ def test_measurements_may_be_negative_under_least_squares(fit):
         ("t,cases,deaths|1,2,3", {}, "(?s)no column 'y'.*t, cases, deaths"),
         ("d,y|01/02/2020,1|01/03/2020,2", {}, "--date-order day-first or --date-order month-first"),
         ("a,b,y|1,2,3|2,3,4", {}, "Name it with --time, from a, b"),
+        ("t,y|1,2|2,4", {"time": "y"}, "both the times and observed"),
         ("y,cum|5,5|5,10|6,16", {}, "Name it with --time, from cum"),
         ("y,cases per day|5,5|5,10|6,16", {}, "which column holds the times"),
         ("t,y|43900,1|43901,2", START, "--start-date is for dates"),

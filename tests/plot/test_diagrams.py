@@ -88,7 +88,7 @@ def test_what_events_move_is_drawn_dotted_with_the_event():
     ]
     model = ss.Model("m", ["S -> I : S*I"], compartments=["S", "I", "V", "Q"], parameters=["k"], events=events)
     assert [line for line in ss.plot.dot(model).splitlines() if "dotted" in line] == [
-        "  c0 -> c2 [label=<0.05S at t = 20,50,...>, style=dotted];",
+        "  c0 -> c2 [label=<0.05S at t = 20, 50, ...>, style=dotted];",
         "  c1 -> c3 [label=<kI when I &gt; 9>, style=dotted];",
         "  outside3 -> c1 [label=<5 ($a flight)>, style=dotted];",
     ]

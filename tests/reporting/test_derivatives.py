@@ -92,9 +92,17 @@ def derived(*flows):
 
 def test_matrices_over_two_groups_are_given_by_indexed_formulas():
     text = derived()
-    assert re.search(r"F\(Ia,r,Ib,s\)=urCa,bS0,a,r∑(\w)S0,b,\1Here", text) and text.count("K(Ia,Ib)=") == 1
+    assert re.search(r"F\(Ia,r,Ib,s\)=urCa,bS0,a,r∑(\w)S0,b,\1Here", text) and "share" in text
 
 
 def test_a_matrix_without_a_common_formula_is_given_by_its_numbers():
     text = derived("S[a,r] -> I[a,r] : a*S[a,r]*I[a,r]")
     assert "ss.r0(model).F" in text and "𝐅=[14.54.511" in text
+
+
+def test_a_helper_name_does_not_hide_that_members_differ():
+    k = [sympy.Symbol(f"k[{x}]") for x in "xyz"]
+    rates = [sympy.Symbol(f"d[{x}]") + 1 for x in "xyz"]
+    for last, count in ((rates[2], 1), (rates[2] + 1, 3)):
+        indexer = Indexer({"g": "xyz"}, {"I": ["g"], "d": ["g"]}, dict(zip(k, [*rates[:2], last], strict=True)))
+        assert len(indexer.entries(sympy.diag(*k), [indexer.name(f"I[{x}]") for x in "xyz"])) == count
