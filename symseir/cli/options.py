@@ -12,9 +12,7 @@ from symseir.errors import InputError
 if TYPE_CHECKING:
     from symseir.model.model import Model
 
-ModelName = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A TOML file, an SBML file or a bundled name.")
-]
+ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A TOML file, an SBML file or a bundled name.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter or an initial value. May be repeated."),

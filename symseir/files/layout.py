@@ -166,9 +166,7 @@ def _headings(rows: list[Row], labels: Collection[str]) -> tuple[Row | None, lis
     first = rows[0]
     if not _is_text(first):  # still a header if a word stands over a column of values, as in date,2020,2021
         named = any(
-            _is_word(cell)
-            and len(rows) > 1
-            and all(i < len(row.cells) and is_value(row.cells[i]) for row in rows[1:])
+            _is_word(cell) and len(rows) > 1 and all(i < len(row.cells) and is_value(row.cells[i]) for row in rows[1:])
             for i, cell in enumerate(first.cells)
         )
         return (first, [], rows[1:]) if named else (None, [], rows)

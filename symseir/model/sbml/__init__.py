@@ -17,7 +17,7 @@ def read_sbml(text: str, path: Path) -> Model:
     try:
         import libsbml  # noqa: F401
     except ImportError:
-        hint = 'Install it with: pip install python-libsbml'
+        hint = "Install it with: pip install python-libsbml"
         raise InputError("reading SBML needs python-libsbml", Place(str(path)), hint) from None
     from symseir.model.sbml.document import Document
     from symseir.model.sbml.importing import imported
