@@ -145,7 +145,8 @@ class Derivation:
 
         def short(terms: list[Expr], sign: int = 1) -> Expr:
             total = sympy.Add(*[sign * term for term in terms])
-            return sign * words.shortest(total)
+            # k - f*k is no longer than k*(1 - f), but only in the second can k cancel later.
+            return sign * words.shortest(gathered(sympy.Add.make_args(total)))
 
         F = {pair: short(terms) for pair, terms in sorted(gains.items()) if typical.linear.F[pair]}
         V = {

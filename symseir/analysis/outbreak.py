@@ -221,7 +221,8 @@ def _radii_along(
     actual = system.rates(states, values, times) - system.rates(healthy, values, times)
     # A flow of second order, such as reinfection, is charged to its source, or else to those who drive it.
     own = system.source[:, None] == rows
-    charged = np.where(own.any(axis=1, keepdims=True), own, dense(infection.contacts.drivers)[:, rows])
+    driving = dense(infection.contacts.drivers + infection.contacts.cofactors)[:, rows]
+    charged = np.where(own.any(axis=1, keepdims=True), own, driving)
     second = np.asarray(~slopes.any(axis=2))
     slopes = np.where(second[:, :, None], charged[:, None, :], slopes)
     linear = np.einsum("ftj,jt->ft", slopes, states[rows])

@@ -162,7 +162,7 @@ class Equilibria(Result):
     `disease_free` is the state at which R0 is taken. `closed_forms` hold for other values too, so some may
     have no member in `endemic`. `left_out` names the sinks and counters, which endemic states omit.
     `continuum` is true if the disease-free states form one, as in a closed SIR model; only one is listed.
-    `tuned_totals` are conserved at these values only, as when a birth rate equals a death rate.
+    `tuned_totals` are conserved only between events, or at these values, as when births and deaths match.
     """
 
     disease_free: Equilibrium | None

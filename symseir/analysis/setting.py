@@ -104,14 +104,15 @@ class Setting:
 
     @cached_property
     def _outcome(self) -> Basis | NoR0:
-        """Arbitrary values may happen to starve a population, so a model that lacks values gets several."""
+        """Arbitrary values may starve a population or let a reservoir grow, so a model without any gets several."""
         found = []
         for draw in range(_DRAWS if self.lacks_parameters else 1):
             found.append(outcome := self._attempts(self.system.inputs.filled(draw)))
-            if isinstance(outcome, Basis) and outcome.free.linear and outcome.linear.radius > 0:
+            plain = isinstance(outcome, Basis) and not (outcome.infection.new & ~outcome.infection.contact).any()
+            if isinstance(outcome, Basis) and plain and outcome.free.linear and outcome.linear.radius > 0:
                 break
         good = [basis for basis in found if isinstance(basis, Basis)]
-        return max(good, key=lambda b: np.count_nonzero(b.free.state)) if good else found[0]
+        return max(good, key=lambda b: (np.count_nonzero(b.free.state), -b.infection.new.sum())) if good else found[0]
 
     def _attempts(self, values: np.ndarray) -> Basis | NoR0:
         """First with every parameter in play; then without flows that the model's zeros switch off."""

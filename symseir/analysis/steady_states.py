@@ -18,7 +18,7 @@ from symseir.analysis.stability import Spectrum, spectrum, spectrum_without_infe
 from symseir.analysis.steady import Surface
 from symseir.analysis.study import Study
 from symseir.analysis.tidying import needed
-from symseir.analysis.totals import rational, totals_at
+from symseir.analysis.totals import jumps, rational, totals_at
 from symseir.errors import RunError, listing
 from symseir.model.model import Model
 from symseir.model.printing import Printer
@@ -72,7 +72,10 @@ def equilibria_of(study: Study) -> Equilibria:
     if tuned := _tuned_totals(study, surface):
         short = len(tuned) < 3 and sum(len(total.free_symbols) for total in tuned) < 20
         named = " and ".join(map(Printer(system.declared), tuned)) if short else "some totals"
-        notes.append(f"These values conserve {named}, as other values need not. The equilibria rely on that.")
+        breaking = "events and other values" if system.declared.events else "other values"
+        notes.append(
+            f"At these values the flows conserve {named}, as {breaking} need not. The equilibria rely on that."
+        )
     if not study.has_r0:
         notes.append(why_no_r0(study))
     parts = [e for f in forms for e in (*f.state.values(), *f.conditions, *f.coefficients, f.meaning)]
@@ -95,16 +98,18 @@ def equilibria_of(study: Study) -> Equilibria:
 
 
 def _tuned_totals(study: Study, surface: Surface) -> tuple[Expr, ...]:
-    """The totals that are conserved only because of the values, as when births and deaths happen to match."""
+    """The totals that are conserved only between events, or because births and deaths happen to match."""
     system, weights = study.system, surface.totals.weights
     if not len(weights):
         return ()
     state = system.arbitrary_state()
     rates = system.rates(state, system.inputs.nearby(study.values, 0))[:, 0]
-    drifts = np.abs(weights @ (system.stoichiometry @ rates))
+    change, gross = jumps(system)
+    change = np.column_stack([system.stoichiometry @ rates, change])
+    gross = np.column_stack([system.incidence @ np.abs(rates), gross])
     return tuple(
         sympy.Add(*[rational(row[i]) * Symbol(system.names[i]) for i in np.flatnonzero(row)])
-        for row in weights[drifts > 1e-13 * np.abs(weights) @ (system.incidence @ np.abs(rates))]
+        for row in weights[(np.abs(weights @ change) > 1e-13 * np.abs(weights) @ gross).any(axis=1)]
     )
 
 

@@ -29,7 +29,7 @@ class Study(Setting):
         _ = self.basis
         try:
             rates = self.rates
-            if constants := named_constants(self.system):  # or else they would melt into one long fraction
+            if constants := named_constants(self.system):  # or else they would vanish into a bare fraction
                 with suppress(GaveUp):
                     named = derive(self, flow_formulas(self.system, self.budget, constants), constants=constants)
                     if named.general:

@@ -23,19 +23,22 @@ CORNERS = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs)
 
 
 def named_constants(system: System) -> dict[Symbol, Expr]:
-    """The definitions that are positive numbers, but for the 1 of a switch."""
-    definitions = system.model.definitions.items()
-    return {s: v for s, v in definitions if v.is_number and 0 < v != 1 and s.name.partition("[")[0] in system.reads}
+    """Each series at the start, and the definitions that are numbers other than the 1 of a switch, if positive."""
+    start = system.declared.time.start
+    found = {Symbol(name): sympy.Rational(repr(float(s.at(start)))) for name, s in system.declared.series.items()}
+    found |= {symbol: value for symbol, value in system.model.definitions.items() if value.is_number and value != 1}
+    return {s: value for s, value in found.items() if value > 0 and s.name.partition("[")[0] in system.reads}
 
 
 def flow_formulas(system: System, budget: Budget, kept: Collection[Symbol] = ()) -> list[Expr]:
-    """The rate of each of the system's flows, with definitions written out, except for those `kept`."""
+    """The rate of each of the system's flows, with definitions and series written out, except for those `kept`."""
     if system.terms > _MOST_TERMS or system.size > _MOST_COMPARTMENTS:
         raise GaveUp("the model is too large to write out member by member")
     budget.check()
     start = system.declared.time.start
     now = {"t": start} | {name: series.at(start) for name, series in system.declared.series.items()}
     exact = {Symbol(name): sympy.Rational(repr(float(value))) for name, value in now.items() if name in system.reads}
+    exact = {symbol: value for symbol, value in exact.items() if symbol not in kept}
     parts: dict[str, list[Expr]] = {system.label(flow): [] for flow in range(len(system.source))}
     written: dict[Expr, Expr] = {}
     for symbol, meaning in system.model.definitions.items() if kept else ():

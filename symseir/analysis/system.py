@@ -53,9 +53,10 @@ class System:
             for r in declared.flows
         ]
         self.expressions = [*(rule.rate for rule in declared.flows), *(rule.value for rule in used)]
-        self._merge(np.hstack([self._ends(rule) for rule in declared.flows] or [np.zeros((2, 0), int)]))
+        self._merge(np.hstack([self.ends(rule) for rule in declared.flows] or [np.zeros((2, 0), int)]))
 
-    def _ends(self, rule: FlowRule) -> np.ndarray:
+    def ends(self, rule: FlowRule) -> np.ndarray:
+        """The source and the target of each of a rule's flows."""
         positions, shape = positions_of(rule.over), tuple(len(p) for _, p in rule.over)
         ends = []
         for end in rule[:2]:

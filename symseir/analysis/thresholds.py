@@ -211,7 +211,10 @@ def herd_immunity_of(study: Study) -> HerdImmunity:
         notes.append(
             "The herd-immunity threshold is for immunising one kind of host only, such as people but not vectors."
         )
-    populations = _populations(study)
+    everyone = _populations(study)
+    populations = {name: flows for name, flows in everyone.items() if (flows & infection.new).any()}
+    if 0 < len(populations) < len(everyone):
+        notes.append(f"The herd-immunity threshold is for immunising only {listing(populations, 4)}.")
     alone = {name: needed(flows) for name, flows in populations.items()} if 1 < len(populations) <= 4 else {}
     if len(populations) > 1 and exponent == 1 and value:
         notes.append(f"The herd-immunity threshold is for immunising all of {listing(populations, 4)} alike.")

@@ -14,6 +14,7 @@ import sympy
 from scipy import linalg
 from sympy import Expr, Symbol
 
+from symseir.analysis.arrays import evaluate
 from symseir.analysis.graphs import components, graph_of
 from symseir.analysis.system import MOST_COMPARTMENTS, System
 from symseir.model.model import Model
@@ -31,7 +32,7 @@ class Totals(NamedTuple):
 def conserved_totals(model: Model) -> tuple[Expr, ...]:
     """The linear combinations of compartments whose derivative is zero, at all times and for all values.
 
-    Events are not considered. A parameter that is declared as a formula of others follows it.
+    No event changes them either. A parameter that is declared as a formula of others follows it.
     """
     return identical_totals(System(model))
 
@@ -50,7 +51,7 @@ def identical_totals(system: System) -> tuple[Expr, ...]:
             if np.isfinite(sample[1]).all(axis=0).mean() > 0.7:
                 break
         samples.append(sample)
-    change, gross = map(np.hstack, zip(*samples, strict=True))
+    change, gross = map(np.hstack, zip(*samples, jumps(system), strict=True))
     found = []
     for row in _null_space(change, gross, np.arange(system.size)).weights:
         weights = {Symbol(system.names[i]): rational(row[i]) for i in np.flatnonzero(row)}
@@ -71,10 +72,39 @@ def totals_at(system: System, values: np.ndarray, free: np.ndarray, rest: np.nda
 
 
 def _plain_totals(system: System) -> tuple[Expr, ...]:
-    """The sums over sets of compartments that no flow enters or leaves."""
-    labels = components(graph_of(system.source, system.target, system.size + 1), "weak")
+    """The sums over sets of compartments that no flow or event enters or leaves."""
+    events, rows = system.declared.events, system.inputs.families
+    reset = [row for event in events for rule in event.assignments for row in rows.get(rule.target.name, ())]
+    ends = [np.array([system.source, system.target]), *(system.ends(rule) for event in events for rule in event.moves)]
+    ends += [np.array([[row], [system.size]]) for row in reset if row < system.size]
+    tails, heads = np.hstack(ends)
+    labels = components(graph_of(tails, heads, system.size + 1), "weak")
     closed = dict.fromkeys(labels[labels != labels[-1]].tolist())
     return tuple(sympy.Add(*map(Symbol, system.named(labels[:-1] == label))) for label in closed)
+
+
+def jumps(system: System) -> tuple[np.ndarray, np.ndarray]:
+    """What events do to each compartment at arbitrary states and values, and the size of the terms in that."""
+    model, generator = system.model, np.random.default_rng(0)
+    rows = {Symbol(name): row for row, name in enumerate(system.names)}
+    samples = [np.zeros((2, system.size, 0))]
+    for event in model.events:
+        after = {symbol: model.expand(value) for symbol, value in event.set.items() if symbol in rows}
+        count = len(after) + 8
+        values = system.inputs.complete(generator.uniform(0.2, 0.9, (len(system.inputs.names), count)))
+        values[: system.size] = generator.uniform(0.1, 1, (system.size, count))
+        known = dict(zip(system.inputs.names, values, strict=True))
+        sample = np.zeros((2, system.size, count))
+        for symbol, value in after.items():
+            for name in sorted({s.name for s in value.free_symbols} - known.keys()):  # time, series and counters
+                known[name] = generator.uniform(0.1, 1, count)
+            old, new = known[symbol.name], evaluate(value, known)
+            # A change that cannot be worked out here may be any change.
+            new = np.where(np.isfinite(new), new, generator.uniform(0.1, 1, count))
+            sample[:, rows[symbol]] = new - old, np.abs(new) + old
+        samples.append(sample)
+    change, gross = np.concatenate(samples, axis=2)
+    return change, gross
 
 
 def _sampled(

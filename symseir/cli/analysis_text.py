@@ -84,7 +84,7 @@ def _totals(page: Page) -> Iterator[str]:
     if len(totals) > most:
         yield f"  and {len(totals) - most} more"
     if page.analysis.equilibria.tuned_totals:
-        yield f"  {'more' if totals else 'some'} at these values only: see the notes"
+        yield f"  {'more' if totals else 'some'} for these flows and values only: see the notes"
     elif not totals:
         yield "  none"
 

@@ -20,6 +20,7 @@ from symseir.model.flows import vanishes
 from symseir.model.symbols import Total, names_in
 
 _MOST_TERMS = 400  # a product with more is left as one term
+_MOST_FACTORED = 12  # terms, and names, in a sum that is worth factoring
 Ends = tuple[Expr | None, Expr | None]
 
 
@@ -58,7 +59,7 @@ def _split(
         holders = dict.fromkeys(c for shares in constants.values() for c in shares)
         sources = [c for c in holders if vanishes(state_part, c, definitions)]
         for ends, parts in _pair(state_part, constants, sources).items():
-            rate = sympy.factor_terms(sympy.Add(*parts)) * state_part
+            rate = _in_factors(sympy.Add(*parts)) * state_part
             if ends[1] is None and ends[0] not in sources:
                 strays.append((ends[0], rate))
             else:
@@ -87,6 +88,22 @@ def _terms(expression: Expr, varying: Collection[str]) -> list[Expr]:
         if math.prod(map(len, factors)) <= _MOST_TERMS:
             return [sympy.Mul(*combination) for combination in itertools.product(*factors)]
     return [expression]
+
+
+def _in_factors(constant: Expr) -> Expr:
+    """A sum that came of multiplying out shares such as (1 - p)*(1 - q), as that product again."""
+    terms = sympy.Add.make_args(constant)
+    if not (4 <= len(terms) <= _MOST_FACTORED and all(_is_monomial(t) or _is_monomial(-t) for t in terms)):
+        return sympy.factor_terms(constant)
+    names = {factor: sympy.Dummy() for term in terms for factor in term.as_coeff_mul()[1]}
+    if len(names) > _MOST_FACTORED:
+        return sympy.factor_terms(constant)
+    number, factors = sympy.factor_list(constant.xreplace(names))
+    signs = [-1 if factor.as_coeff_Add()[0] < 0 else 1 for factor, _ in factors]
+    powers = [
+        part for sign, (factor, n) in zip(signs, factors, strict=True) for part in (sign**n, (sign * factor) ** n)
+    ]
+    return sympy.Mul(number, *powers).xreplace({dummy: name for name, dummy in names.items()})
 
 
 def _varies(expression: Expr, varying: Collection[str]) -> bool:

@@ -264,3 +264,21 @@ def test_the_final_size_says_that_it_leaves_out_cases_that_never_transmit():
     assert every.notes == ()
     assert every.value == pytest.approx(4 * some.value)
     assert every.value == pytest.approx(1 - every.state["S"])
+
+
+def test_effective_r_is_1_at_the_endemic_state_of_a_model_in_proportions():
+    flows = "-> s : b + a*i*s; s -> e : 2*i*s; e -> i : e; -> e : a*i*e; -> i : a*i**2"
+    proportions = make(
+        f"{flows}; s -> : b*s; e -> : b*e; i -> : (0.5 + a + b)*i",
+        compartments={"s": 0.99, "e": 0, "i": 0.01},
+        parameters={"a": 0.02, "b": 0.03},
+    )
+    (point,) = (point for point in ss.equilibria(proportions).endemic if point.stable)
+    run = ss.simulate(proportions, end=1, times=[0], initial=point.state)
+    assert ss.effective_r(proportions, run) == pytest.approx([1])
+
+
+def test_herd_immunity_is_of_the_hosts_alone_if_only_their_infections_count_as_new():
+    found = ss.herd_immunity(model("ross_macdonald"), new_infections=["Sh -> Ih"])
+    assert (found.value, found.alone) == (pytest.approx(0.9), {})
+    assert found.notes == ("The herd-immunity threshold is for immunising only Sh.",)

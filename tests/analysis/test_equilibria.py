@@ -181,10 +181,28 @@ def test_a_total_that_only_these_values_conserve_is_named():
     tables = {"compartments": {"S": 9, "I": 1}, "parameters": {"beta": 0.5, "gamma": 0.2, "b": 0.1, "d": 0.1}}
     found = ss.equilibria(make(flows, **tables))
     assert found.tuned_totals == (S + I,)
-    assert "These values conserve S + I" in found.notes[0]
+    assert "the flows conserve S + I" in found.notes[0]
     assert ss.equilibria(make(flows.replace("b*(", "d*("), **tables)).tuned_totals == ()
 
 
 def test_without_an_r0_the_disease_free_state_still_has_the_initial_total():
     found = ss.equilibria(make("S -> I : beta*S*I", compartments={"S": 9, "I": 1}, parameters={"beta": 1}))
     assert [point.state for point in found] == [{"S": 10, "I": 0}, {"S": 0, "I": 10}]
+
+
+@pytest.mark.parametrize("most", [2500, 2])
+@pytest.mark.parametrize(
+    ("event", "totals"),
+    [
+        ({"move": ["S -> R : 0.05*S"]}, {S + I + R}),
+        ({"set": {"I": "I + t"}}, {R}),
+        ({"set": {"beta": 0.1}}, {S + I, R}),
+    ],
+)
+def test_a_total_is_conserved_only_if_events_keep_it_too(monkeypatch, most, event, totals):
+    pulsed = make(
+        SIS, compartments={"S": 9, "I": 1, "R": 0}, parameters={"beta": 0.5, "gamma": 0.2}, events=[{"at": 5} | event]
+    )
+    assert ss.equilibria(pulsed).tuned_totals == (() if S + I in totals else (S + I,))
+    monkeypatch.setattr("symseir.analysis.totals.MOST_COMPARTMENTS", most)
+    assert set(ss.conserved_totals(pulsed)) == totals

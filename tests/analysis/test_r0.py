@@ -230,7 +230,8 @@ def test_rates_that_change_are_taken_at_the_start():
     assert ss.r0(sir(events=[{"at": 5, "set": {"beta": 0.1}}])).value == pytest.approx(2.5)
     assert ss.r0(sir(events=[{"at": 0, "set": {"beta": "beta/2"}}])).value == pytest.approx(1.25)
     series = {"beta": {"times": [0, 10], "values": [0.8, 0.1]}}
-    assert ss.r0(sir(parameters=series)).value == pytest.approx(4)
+    found = ss.r0(sir(parameters=series))
+    assert (found.value, found.readable, found.where[beta]) == (pytest.approx(4), beta / gamma, sympy.Rational(4, 5))
 
 
 def test_a_formula_that_disagrees_with_the_numbers_is_withheld(monkeypatch):
@@ -351,3 +352,16 @@ def test_infected_cells_with_no_room_to_divide_are_lost_and_not_born(supply):
 def test_only_those_who_stay_apart_are_said_not_to_count_as_susceptible():
     assert "in R at the start" in " ".join(ss.r0(sir(compartments={"S": 600, "I": 1, "R": 399})).notes)
     assert ss.r0(sir(f"{SIR}; S -> R : 0.1*S; R -> S : 0.2*R")).notes == ()
+
+
+@pytest.mark.parametrize("order", ["born lost", "lost born"])
+def test_without_values_a_reservoir_is_taken_not_to_sustain_itself(order):
+    flows = "S -> I : beta*S*B; I -> S : gamma*I; -> B : I + born*B; B -> : lost*B"
+    found = ss.r0(make(flows, compartments="S I B", parameters=f"beta gamma {order}"))
+    assert found.new_infections == ("S -> I",)
+
+
+def test_a_share_written_as_two_flows_gives_as_short_a_formula():
+    flows = "S -> E : beta*S*I; E -> I : k*E; E -> I : -f*k*E; E -> R : f*k*E; I -> R : gamma*I"
+    found = ss.r0(sir(flows, {"S": 1, "E": 0, "I": 0, "R": 0}, {"k": 2, "f": 0.3}))
+    assert found.formula == beta * (1 - sympy.Symbol("f")) / gamma

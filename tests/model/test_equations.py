@@ -51,6 +51,11 @@ def test_a_term_that_stands_twice_in_a_pool_counts_twice():
     assert_flows({"I": "b*I - b*I*(I + R) - b*R*(I + a*R)", "R": "0"}, {"-> I": "b*I*(1 - I - 2*R) - a*b*R**2"})
 
 
+def test_shares_of_shares_stay_in_factors():
+    model, found = flows({"I": "-(a*(1 - p)*(1 - k) + c)*I", "R": "a*(1 - p)*(1 - k)*I"})
+    assert found["I -> R"] == model.expand("a*(1 - p)*(1 - k)*I")
+
+
 def test_a_difference_of_rates_is_no_pool():
     assert_flows({"S": "S*(a - b*I)", "I": "I*(b*S - c)"}, {"-> S": "a*S", "S -> I": "b*S*I", "I ->": "c*I"})
 
