@@ -163,7 +163,7 @@ def _adams(t, y, h, c, history):
     beta, alpha = c
     dS_back1, dI_back1, dR_back1 = history[0]
     dS_back2, dI_back2, dR_back2 = history[1]
-    dS_back3, dI_back3, dR_back3 = history[2]
+    dS_back3, dI_back3, _ = history[2]
     # Evaluate, at t
     S_to_I = beta*S*I
     I_to_R = alpha*I
@@ -392,4 +392,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: 69b159a660ed9c43
+# symseir seal: 800803aadba7089c

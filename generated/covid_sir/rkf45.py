@@ -135,7 +135,6 @@ def _embedded_step(t, y, h, c):
     I_to_R = alpha*I_2
     dS_2 = -S_to_I
     dI_2 = S_to_I - I_to_R
-    dR_2 = I_to_R
     # Stage 3, at t + 3/8*h
     dt = h/32.0
     S_3 = S + dt*(3.0*dS_1 + 9.0*dS_2)
@@ -514,4 +513,4 @@ def _output_times(control, times):
     return [*times, math.inf]
 
 
-# symseir seal: 1b7a6137fda7c29e
+# symseir seal: a54276dd881d62df

@@ -12,7 +12,7 @@ import jinja2
 from symseir.codegen.plan import Plan
 from symseir.codegen.python import as_string, as_text
 from symseir.codegen.stages import stage_time
-from symseir.codegen.statements import packed
+from symseir.codegen.statements import packed, without_dead_terms
 from symseir.methods.adams import Adams
 from symseir.methods.catalogue import Method, is_adaptive
 from symseir.templating import environment
@@ -41,6 +41,7 @@ def _code_environment() -> jinja2.Environment:
     code.filters = code.filters | {
         "body": _body,
         "folded": _folded,
+        "live": lambda body, straight: without_dead_terms(body) if straight else body,
         "packed": lambda items: packed(list(items)),
         "stage_time": stage_time,
         "string_literal": as_string,

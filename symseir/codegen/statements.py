@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from symseir.model.declaration import Assignment, Domain
 from symseir.model.symbols import Member, Total, indices_in
 
 Lines = list[str]
+_WORD = re.compile(r"[^\s()\[\],+*/<>=!-]+")
 
 
 def indented(lines: Iterable[str]) -> Lines:
@@ -109,3 +111,22 @@ class Writer:
     def place(self, reference: Expr) -> str:
         """Where a compartment or counter stands in the state."""
         return self.text.position(reference, self.system.states[reference.name].offset)
+
+
+def without_dead_terms(body: str) -> str:
+    """Straight-line code less what nothing reads, such as a sink's slope at a stage whose weight is zero."""
+    live: set[str] = set()
+    kept = []
+    for line in reversed(body.splitlines()):
+        code = line.strip()
+        left, assigns, value = code.partition(" = ")
+        if assigns and not code.startswith("#"):
+            targets = _WORD.findall(left)
+            if live.isdisjoint(targets):
+                continue
+            line = line.replace(left, _WORD.sub(lambda name: name[0] if name[0] in live else "_", left), 1)
+            live = live.difference(targets).union(_WORD.findall(value))
+        elif code.startswith("return"):
+            live = set(_WORD.findall(code))
+        kept.append(line + "\n")
+    return "".join(reversed(kept))

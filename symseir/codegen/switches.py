@@ -49,7 +49,7 @@ class Switches:
     names: tuple[str, ...]  # the definitions that are switches
     watched: frozenset[str]
     crossings: tuple[Crossing, ...]
-    frequencies: tuple[Assignment, ...]  # of the sines and cosines of time, which no step may leap over
+    frequencies: tuple[Assignment, ...]  # of the waves and pulses in time, which no step may leap over
 
 
 def extract_switches(system: System, series: Mapping[str, Series]) -> tuple[System, Switches]:
@@ -132,6 +132,12 @@ class _Extractor:
             return self.switch(node, node.args[0], over, guard)
         if isinstance(node, sympy.sin | sympy.cos) and (line := self.line(node.args[0])):
             self.frequencies.append(Assignment(node, line[0], self.definitions.domain(line[0], over)))
+        if isinstance(node, sympy.exp) and not self.reads_state(node) and not self.inlined(node).has(Total):
+            # A bell-shaped pulse counts as a wave that allows steps of about six standard deviations.
+            bend = self.line(derivative(self.inlined(node.args[0]), t))
+            if bend and bend[0] != 0:
+                frequency = sympy.sqrt(sympy.Abs(bend[0], evaluate=False), evaluate=False) / 16
+                self.frequencies.append(Assignment(node, frequency, self.definitions.domain(frequency, over)))
         return node
 
     def lower_branches(self, node: sympy.Piecewise, over: Domain, guard: Any, guarding: bool) -> Expr:

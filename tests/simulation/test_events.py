@@ -93,3 +93,9 @@ def test_what_a_run_does_not_cover_is_warned_of():
         )
     assert run["X"][-1] == pytest.approx(18)
     assert run.parameter("k") == pytest.approx(np.minimum(run.t, 2))
+
+
+@pytest.mark.parametrize("method", ["rkf45", "lsoda", "dop853"])
+def test_a_brief_smooth_pulse_is_not_stepped_over(method):
+    model = clock("exp(-((t - 6.137)/width)**2)/width", parameters={"width": 0.001})
+    assert ss.simulate(model, method=method, atol=1e-12)["X"][-1] == pytest.approx(math.sqrt(math.pi), rel=1e-6)

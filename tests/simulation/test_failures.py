@@ -73,5 +73,6 @@ def test_bad_arguments_are_refused(keys, complaint):
 
 def test_a_run_that_could_never_finish_is_given_up_early():
     spin = ss.Model("spin", equations={"x": "1e9*v", "v": "-1e9*x"}, compartments={"x": 1, "v": 0}, signed=["x", "v"])
-    with pytest.raises(ss.RunError, match=r"limit on steps at t = \d\.\d+e-07"):
+    with pytest.raises(ss.RunError, match=r"limit on steps at t = \d\.\d+e-07") as failure:
         ss.simulate(spin, method="lsoda", end=1)
+    assert "implicit" not in failure.value.hint
