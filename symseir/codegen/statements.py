@@ -124,7 +124,8 @@ def without_dead_terms(body: str) -> str:
             targets = _WORD.findall(left)
             if live.isdisjoint(targets):
                 continue
-            line = line.replace(left, _WORD.sub(lambda name: name[0] if name[0] in live else "_", left), 1)
+            if not live.issuperset(targets):
+                line = line.replace(left, packed([name if name in live else "_" for name in targets]), 1)
             live = live.difference(targets).union(_WORD.findall(value))
         elif code.startswith("return"):
             live = set(_WORD.findall(code))
