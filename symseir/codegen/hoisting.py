@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr
 
 from symseir.codegen.system import Definitions, System
-from symseir.model.declaration import Assignment, Domain
+from symseir.model.declaration import Assignment, Domain, FlowRule
 from symseir.model.symbols import Member, Total, indices_in, names_in
 
 
@@ -67,6 +67,27 @@ def _rewrite_rates(
     return replace(system, flows=flows, definitions=tuple(definitions.rules))
 
 
+def merge_parallel(system: System, switches: Collection[str]) -> System:
+    """Make one flow of those that differ only in a constant, such as natural and disease deaths.
+
+    That saves arithmetic but loses the line for each flow, so it is for code that nobody reads.
+    """
+    varying = varying_names(system, switches)
+    constants: dict[FlowRule, list[Expr]] = {}
+    for flow in system.flows:
+        constant, moving = _split(flow.rate, varying)
+        constants.setdefault(flow._replace(rate=moving), []).append(constant)
+    flows = tuple(flow._replace(rate=sympy.Add(*parts) * flow.rate) for flow, parts in constants.items())
+    return replace(system, flows=flows)
+
+
+def _split(node: Expr, varying: set[str]) -> tuple[Expr, Expr]:
+    """A product's constant factors, and the others."""
+    factors = sympy.Mul.make_args(node)
+    moving = [factor for factor in factors if not varying.isdisjoint(names_in(factor))]
+    return sympy.Mul(*[factor for factor in factors if factor not in moving]), sympy.Mul(*moving)
+
+
 def hoist_constants(system: System, switches: Collection[str]) -> System:
     """Name every part of a rate that reads neither the state nor the time."""
     definitions = Definitions(system)
@@ -98,23 +119,18 @@ def share_repeats(system: System, switches: Collection[str]) -> System:
     rules = [rule for rule in system.needed(rates, switches)[0] if rule.target.name in varying]
     uses: Counter[Expr] = Counter()
 
-    def split(node: Expr) -> tuple[Expr, Expr]:
-        factors = sympy.Mul.make_args(node)
-        moving = [factor for factor in factors if not varying.isdisjoint(names_in(factor))]
-        return sympy.Mul(*[factor for factor in factors if factor not in moving]), sympy.Mul(*moving)
-
     def is_opaque(node: Expr) -> bool:
         return _is_leaf(node) or isinstance(node, sympy.Piecewise | Total)
 
     def count(node: Expr) -> None:
-        moving = split(node)[1]
+        moving = _split(node, varying)[1]
         uses[moving] += 1
         if uses[moving] == 1 and not is_opaque(moving):
             for part in moving.args:
                 count(part)
 
     def share(node: Expr, over: Domain) -> Expr:
-        constant, moving = split(node)
+        constant, moving = _split(node, varying)
         if is_opaque(moving):
             return node
         shared = moving.func(*[share(part, over) for part in moving.args])

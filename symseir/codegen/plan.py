@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from symseir.codegen import restarts
-from symseir.codegen.hoisting import hoist_constants, lift_sums, share_repeats, varying_names
+from symseir.codegen.hoisting import hoist_constants, lift_sums, merge_parallel, share_repeats, varying_names
 from symseir.codegen.jacobian import dense_jacobian, sparse_jacobian
 from symseir.codegen.names import Names
 from symseir.codegen.python import PythonPrinter
@@ -53,7 +53,8 @@ def make_plan(model: Model, *, compiled: bool = False) -> Plan:
     declared = declaration(model)
     system, switches = extract_switches(system_of(declared), declared.series)
     switches = _steering_only(system, switches)
-    system = share_repeats(hoist_constants(lift_sums(system), switches.names), switches.names)
+    system = merge_parallel(lift_sums(system), switches.names) if compiled else lift_sums(system)
+    system = share_repeats(hoist_constants(system, switches.names), switches.names)
     writer = _writer(declared, system, switches, compiled)
     watched = [rule.value for rule in system.definitions if rule.target.name in switches.watched]
     return Plan(

@@ -88,8 +88,8 @@ class Writer:
     def _sum(self, target: Expr, total: Total) -> Lines:
         rows = [self._row(factor, total) for factor in sympy.Mul.make_args(total.body)]
         if not self.compiled and all(rows) and len(rows) <= 2:  # the loop then runs inside the interpreter
-            terms = rows[0] if len(rows) == 1 else f"map(operator.mul, {rows[0]}, {rows[1]})"
-            return [f"{self.text(target)} = sum({terms})"]
+            total_of = f"sum({rows[0]})" if len(rows) == 1 else f"_dot({rows[0]}, {rows[1]})"
+            return [f"{self.text(target)} = {total_of}"]
         adding = self.loop(self.whole(total), [f"total += {self.text(total.body)}"])
         return ["total = 0.0", *adding, f"{self.text(target)} = total"]
 

@@ -92,7 +92,8 @@ def _examine(
         ladders.append(Ladder(method.name, method.order, tuple(h for h, _ in finite), tuple(e for _, e in finite)))
         check("order", runs.observed_order)
         if is_adaptive(method):
-            check("estimate order", partial(pointwise.error_estimate, bench, module, method))
+            if not check("estimate order", partial(pointwise.error_estimate, bench, module, method)):
+                return  # adaptive runs on a wrong estimate crawl to the limit on steps, and show nothing more
             check("adaptive", runs.adaptive)
         check("interface", partial(interface, runs, method))
         if bench.horizon < bench.end and bench.functions.is_discontinuous and not runs.covers_whole:

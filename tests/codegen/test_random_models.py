@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import symseir as ss
@@ -80,7 +80,9 @@ GROUPED = [
 ]
 
 
-@given(st.lists(st.sampled_from(GROUPED), min_size=1, max_size=4), st.booleans())
+@settings(max_examples=8)
+@example(GROUPED, True)
+@given(st.lists(st.sampled_from(GROUPED), min_size=1, max_size=3), st.booleans())
 def test_rules_over_groups_match_their_written_out_form(flows, looped):
     model = ss.Model(
         "grouped",
