@@ -118,6 +118,10 @@ def sweep(
             stream=not whole,
         )
         parts = _unless_all_fail([result] if whole else stack.enter_context(closing(result)))
+        if plot and not result.failed.all():  # before the rows, whose reader may stop early
+            from symseir.plot import bands as draw
+
+            saving.save(draw(result), plot, force=force)
         if bands or prcc:
             lines = (band_lines if bands else correlation_lines)(*parts)
         else:
@@ -126,10 +130,6 @@ def sweep(
             write_chunks(output, (line.encode() for line in lines))
         else:
             sys.stdout.writelines(lines)
-    if plot:
-        from symseir.plot import bands as draw
-
-        saving.save(draw(result), plot, force=force)
 
 
 def _unless_all_fail(parts: Iterable[Sweep]) -> Iterator[Sweep]:
