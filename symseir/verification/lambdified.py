@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
@@ -14,6 +15,23 @@ from symseir.model.symbols import t
 
 Function = Callable[[float, Sequence[float], Sequence[float]], list[Any]]
 _SYMBOLIC_UP_TO = 60  # states; a larger model is not written out whole, nor differentiated
+
+
+def _slope(expression: Expr, x: Symbol) -> Expr:
+    """`expression.diff(x)`. The terms of a sum that lack x are hidden meanwhile, or SymPy would visit each."""
+    hidden: dict[Symbol, Expr] = {}
+
+    def hide(node: Expr) -> Expr:
+        if not (node.is_Add or node.is_Mul):
+            return node
+        moving = [part for part in node.args if part.has_free(x)]
+        rest = node.func(*[part for part in node.args if part not in moving])
+        if rest.args:
+            name = Symbol(f"hidden{len(hidden)}", real=True)
+            hidden[name], rest = rest, name
+        return node.func(rest, *map(hide, moving))
+
+    return hide(expression).diff(x).xreplace(hidden)
 
 
 class Lambdified:
@@ -69,18 +87,23 @@ class Lambdified:
     @cached_property
     def jacobian(self) -> Function:
         """The entries row by row, by SymPy's own `diff`. Only for a model that `is_small`."""
-        entries = []
-        for rate in self._rates:
-            # A floor is flat wherever it has a derivative, which SymPy does not know.
-            flat = {floor: sympy.Dummy(real=True) for floor in rate.xreplace(self._plain).atoms(sympy.floor)}
-            rate, back = (
-                rate.xreplace(self._plain).xreplace(flat),
-                {dummy: floor for floor, dummy in flat.items()},
-            )
-            rate = rate.replace(sympy.Abs, lambda x: sympy.Piecewise((x, x >= 0), (-x, True)))
-            read = rate.free_symbols
-            entries += [rate.diff(x).xreplace(back) if x in read else sympy.S.Zero for x in self._own["y"].values()]
-        return self._compile(entries)
+        # A term stands in the equations of both ends of its flow, and is differentiated once.
+        shares: dict[Expr, np.ndarray] = {}
+        for row, rate in enumerate(self._rates):
+            for share, term in (part.as_coeff_Mul() for part in sympy.Add.make_args(rate)):
+                shares.setdefault(term, np.zeros(len(self.names)))[row] += float(share)
+        gradients = self._compile([slope for term in shares for slope in self._gradient(term)])
+        weights = np.column_stack(list(shares.values()))
+        return lambda *point: (weights @ np.reshape(gradients(*point), (len(shares), -1))).ravel().tolist()
+
+    def _gradient(self, term: Expr) -> list[Expr]:
+        term = term.xreplace(self._plain)
+        # A floor is flat wherever it has a derivative, which SymPy does not know.
+        flat = {floor: sympy.Dummy(real=True) for floor in term.atoms(sympy.floor)}
+        back = {dummy: floor for floor, dummy in flat.items()}
+        term = term.xreplace(flat).replace(sympy.Abs, lambda x: sympy.Piecewise((x, x >= 0), (-x, True)))
+        read = term.free_symbols
+        return [_slope(term, x).xreplace(back) if x in read else sympy.S.Zero for x in self._own["y"].values()]
 
     @cached_property
     def conditions(self) -> list[Expr]:
