@@ -11,17 +11,14 @@ import sympy
 from sympy import Expr
 
 from symseir.codegen.system import Definitions, System
-from symseir.model.declaration import Assignment, Domain, FlowRule
+from symseir.model.declaration import Assignment, Domain, FlowRule, reading_any
 from symseir.model.symbols import Member, Total, indices_in, names_in
 
 
 def varying_names(system: System, switches: Collection[str]) -> set[str]:
     """The names whose values change between restarts."""
-    varying = {"t", *system.states}
-    for rule in system.definitions:
-        if rule.target.name not in switches and not varying.isdisjoint(names_in(rule.value)):
-            varying.add(rule.target.name)
-    return varying
+    smooth = (rule for rule in system.definitions if rule.target.name not in switches)
+    return reading_any(smooth, ["t", *system.states])
 
 
 def _is_leaf(node: Any) -> bool:

@@ -11,7 +11,7 @@ from sympy import Expr, Symbol
 
 from symseir.codegen.statements import Lines, Writer, indented
 from symseir.model.algebra import derivative
-from symseir.model.declaration import Assignment
+from symseir.model.declaration import Assignment, reading_any
 from symseir.model.symbols import Member, Total, names_in
 
 
@@ -35,13 +35,9 @@ def _partials(value: Expr, moving: set[str]) -> dict[Expr, Expr]:
 
 
 def _moving_definitions(writer: Writer) -> tuple[list[Assignment], set[str]]:
-    moving = set(writer.system.states)
-    rules = []
-    for rule in writer.system.needed([flow.rate for flow in writer.system.flows], writer.constants)[0]:
-        if not moving.isdisjoint(names_in(rule.value)):
-            moving.add(rule.target.name)
-            rules.append(rule)
-    return rules, moving
+    rules = writer.system.needed([flow.rate for flow in writer.system.flows], writer.constants)[0]
+    moving = reading_any(rules, writer.system.states)
+    return [rule for rule in rules if rule.target.name in moving], moving
 
 
 def dense_jacobian(writer: Writer) -> Lines:

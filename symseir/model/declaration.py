@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import itertools
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from sympy import Expr, Integer, Symbol
 
-from symseir.model.symbols import Index, member_name
+from symseir.model.symbols import Index, member_name, names_in
 
 Domain = tuple[tuple[Index, tuple[int, ...]], ...]
 """The indices of a rule, each with the positions that it takes."""
@@ -78,6 +78,15 @@ class Assignment(NamedTuple):
     target: Expr
     value: Expr
     over: Domain = ()
+
+
+def reading_any(definitions: Iterable[Assignment], names: Iterable[str]) -> set[str]:
+    """`names`, and the definitions that read any of them, directly or through others."""
+    found = set(names)
+    for rule in definitions:
+        if not names_in(rule.value).isdisjoint(found):
+            found.add(rule.target.name)
+    return found
 
 
 class FlowRule(NamedTuple):

@@ -15,7 +15,7 @@ from sympy import Symbol
 from symseir.errors import did_you_mean
 from symseir.model import limits, values
 from symseir.model.algebra import substitute
-from symseir.model.declaration import Assignment, Declaration, FlowRule, Quantity, Series, TimeSpan
+from symseir.model.declaration import Declaration, FlowRule, Quantity, Series, TimeSpan, reading_any
 from symseir.model.definitions import check_written_out, differentiated, read_definitions, read_equations
 from symseir.model.doubts import doubts
 from symseir.model.equations import split
@@ -24,7 +24,7 @@ from symseir.model.expressions import Scope
 from symseir.model.flows import has_arrow, matching, read_flow
 from symseir.model.groups import check_reach, domain_of, read_groups
 from symseir.model.sites import Site
-from symseir.model.symbols import Index, Member, names_in
+from symseir.model.symbols import Index, Member
 from symseir.model.syntax import NAME, Fault, Node, parse
 
 LISTS = ("flows", "infected", "new_infections", "outputs", "signed")
@@ -84,7 +84,7 @@ class _Reader:
                 for comparison in rate.atoms(sympy.Rel):
                     substitute(comparison, written_out)
         if written:
-            flows = split(written, definitions, reading_any(definitions, set(compartments)))
+            flows = split(written, definitions, reading_any(definitions, compartments))
         if isinstance(given.get("events"), Mapping):
             raise (site / "events").error("events must be a list", "Head each one [[events]], with two brackets.")
         events = (site / "events").items(given.get("events"))
@@ -267,12 +267,3 @@ def _moved(flow: FlowRule) -> sympy.Expr:
         return flow.rate
     apart = sympy.Or(*[sympy.Ne(a - b, 0) for a, b in zip(source.indices, target.indices, strict=True)])
     return sympy.Piecewise((flow.rate, apart), (0, True)) if apart.has(Index) else flow.rate
-
-
-def reading_any(definitions: Sequence[Assignment], names: set[str]) -> set[str]:
-    """`names`, and the definitions that read any of them, directly or through others."""
-    found = set(names)
-    for rule in definitions:
-        if not names_in(rule.value).isdisjoint(found):
-            found.add(rule.target.name)
-    return found

@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
-from symseir.model.declaration import Declaration, Flow
+from symseir.model.declaration import Declaration, Flow, reading_any
 from symseir.model.symbols import FUNCTIONS, Index, Member, Total, names_in
 
 CONDITIONAL, OR, AND, NOT, COMPARISON, SUM, PRODUCT, POWER, ATOM = range(9)
@@ -29,13 +29,12 @@ class Ordering:
     def of(cls, declared: Declaration) -> Ordering:
         varying = [quantity.name for quantity in (*declared.compartments, *declared.counters)]
         constants = [*(quantity.name for quantity in declared.parameters), *declared.series]
-        moving = set(varying)
+        moving = reading_any(declared.definitions, varying)
         forces: list[str] = []
         for rule in declared.definitions:
-            if names_in(rule.value).isdisjoint(moving):
+            if rule.target.name not in moving:
                 constants.append(rule.target.name)
             else:
-                moving.add(rule.target.name)
                 (varying if _is_headcount(rule.value) else forces).append(rule.target.name)  # lambda*S, but S*N
         constants.sort(key=lambda name: re.fullmatch(r"[A-Z](_?\w|_\w+)?", name) is not None)  # mu*N, q*C
         return cls(constants, [*forces, *varying])

@@ -127,7 +127,7 @@ def _is_rough(solvers: Solvers, request: Request, record: Record) -> bool:
     """A quick test, at a few rows, for a step that is far too long."""
     module = solvers.chosen(record.method)
     h, last = float(request.step or module._STEP), len(record.times) - 1
-    if record.method == "abm":  # its own stability region is a third as wide as that of its starter
+    if record.method == "abm":  # its own stability region is about half as wide as that of its starter
         h *= 2.0
     for row in {0, last // 2, last}:
         t, y = float(record.times[row]), module._state(record.rows[row][: len(module.COMPARTMENTS)])
