@@ -11,14 +11,14 @@ _PUBLIC = {
     "RunError": "errors",
     "SymseirError": "errors",
     "SymseirWarning": "errors",
-    "load": "loading",
-    "export": "exporting",
+    "load": "formats._load",
+    "export": "formats._export",
     "Event": "model.declaration",
     "Flow": "model.declaration",
     "Model": "model.model",
-    "compartments": "model.symbols",
-    "parameters": "model.symbols",
-    "t": "model.symbols",
+    "compartments": "model.expressions.symbols",
+    "parameters": "model.expressions.symbols",
+    "t": "model.expressions.symbols",
     "analyze": "analysis",
     "bifurcation": "analysis",
     "branches": "analysis",
@@ -31,8 +31,8 @@ _PUBLIC = {
     "herd_immunity": "analysis",
     "r0": "analysis",
     "threshold": "analysis",
-    "generate": "codegen.generating",
-    "simulate": "simulation.simulating",
+    "generate": "codegen._generate",
+    "simulate": "simulation._simulate",
     "Solution": "simulation.solution",
     "sweep": "sweeping",
     "compare": "verification",
@@ -57,22 +57,22 @@ if TYPE_CHECKING:
     from symseir.analysis import herd_immunity as herd_immunity
     from symseir.analysis import r0 as r0
     from symseir.analysis import threshold as threshold
-    from symseir.codegen.generating import generate as generate
+    from symseir.codegen._generate import generate as generate
     from symseir.errors import InputError as InputError
     from symseir.errors import RunError as RunError
     from symseir.errors import SymseirError as SymseirError
     from symseir.errors import SymseirWarning as SymseirWarning
-    from symseir.exporting import export as export
     from symseir.fitting import fit as fit
-    from symseir.loading import load as load
+    from symseir.formats._export import export as export
+    from symseir.formats._load import load as load
     from symseir.model.declaration import Event as Event
     from symseir.model.declaration import Flow as Flow
+    from symseir.model.expressions.symbols import compartments as compartments
+    from symseir.model.expressions.symbols import parameters as parameters
+    from symseir.model.expressions.symbols import t as t
     from symseir.model.model import Model as Model
-    from symseir.model.symbols import compartments as compartments
-    from symseir.model.symbols import parameters as parameters
-    from symseir.model.symbols import t as t
     from symseir.reporting import report as report
-    from symseir.simulation.simulating import simulate as simulate
+    from symseir.simulation._simulate import simulate as simulate
     from symseir.simulation.solution import Solution as Solution
     from symseir.sweeping import sweep as sweep
     from symseir.verification import compare as compare

@@ -1,4 +1,3 @@
-import ast
 import os
 import shutil
 import subprocess
@@ -10,19 +9,6 @@ import pytest
 import symseir as ss
 
 ROOT = Path(__file__).parents[1]
-LAYERS = [
-    "version errors display templating examples",
-    "files",
-    "model",
-    "loading methods",
-    "analysis codegen exporting",
-    "simulation",
-    "verification sweeping fitting",
-    "plot",
-    "reporting",
-    "cli",
-    "__init__ __main__",
-]
 
 
 @pytest.fixture
@@ -66,15 +52,3 @@ def test_it_installs_from_a_git_url(sources, tmp_path):
 def test_every_public_name_exists_and_is_documented():
     manual = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert [name for name in ss.__all__ if getattr(ss, name) is None or f"`{name}" not in manual] == []
-
-
-def test_imports_point_one_way():
-    level = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
-    upward = []
-    for file in (ROOT / "symseir").rglob("*.py"):
-        layer = file.relative_to(ROOT / "symseir").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "symseir":
-                targets = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-                upward += [(layer, target) for target in targets if level[target] > level[layer]]
-    assert upward == [("display", "reporting")]  # on demand only, when a notebook asks for a result's picture

@@ -5,16 +5,16 @@ disease_free, linearisation, gathered in setting). Formulas are then derived whe
 are kept only if they agree with those numbers (derivation, closed_forms).
 """
 
-from symseir.analysis.analyzing import analyze
-from symseir.analysis.centre_manifold import bifurcation
-from symseir.analysis.continuation import branches
+from symseir.analysis._analyze import analyze
+from symseir.analysis.bifurcations.branches import branches
+from symseir.analysis.bifurcations.centre_manifold import bifurcation
+from symseir.analysis.numeric.conservation_laws import conserved_totals
 from symseir.analysis.outbreak import effective_r, final_size, growth_rate
-from symseir.analysis.reproduction import r0
-from symseir.analysis.sensitivity import elasticities
-from symseir.analysis.steady_states import equilibria
-from symseir.analysis.thresholds import herd_immunity, threshold
-from symseir.analysis.totals import conserved_totals
-from symseir.analysis.varying import r0_function
+from symseir.analysis.reproduction.basic_number import r0
+from symseir.analysis.reproduction.elasticities import elasticities
+from symseir.analysis.reproduction.r0_function import r0_function
+from symseir.analysis.reproduction.thresholds import herd_immunity, threshold
+from symseir.analysis.steady_states.equilibria import equilibria
 
 __all__ = [
     "analyze",

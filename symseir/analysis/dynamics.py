@@ -5,10 +5,10 @@ from __future__ import annotations
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.analysis.tidying import gathered, size
-from symseir.model.algebra import derivative
+from symseir.analysis.algebra.simplify import collect_terms, size
+from symseir.model.expressions.exact import derivative
+from symseir.model.expressions.symbols import Member, indices_in
 from symseir.model.model import Model, declaration
-from symseir.model.symbols import Member, indices_in
 
 
 def declared_equations(model: Model) -> list[tuple[Expr, Expr]] | None:
@@ -48,7 +48,7 @@ def short_jacobian(model: Model) -> list[list[Expr]]:
         return {x: sympy.Add(*parts) for x, parts in terms.items()}
 
     for symbol, meaning in model.definitions.items():
-        slopes[symbol] = {x: gathered(sympy.Add.make_args(slope)) for x, slope in gradient(meaning).items()}
+        slopes[symbol] = {x: collect_terms(sympy.Add.make_args(slope)) for x, slope in gradient(meaning).items()}
     rows = {x: dict.fromkeys(compartments, sympy.S.Zero) for x in compartments}
     for flow in model.flows:
         for x, slope in gradient(flow.rate).items():

@@ -9,16 +9,16 @@ import sympy
 from scipy import sparse
 from sympy import Expr
 
-from symseir.analysis.finding import must_die_out
-from symseir.analysis.graphs import blocks, components, graph_of, mask_of, reached
-from symseir.analysis.infection import homes
-from symseir.analysis.linearisation import radii, splitting
+from symseir.analysis.algebra.simplify import size, written_out
+from symseir.analysis.context import AnalysisContext
+from symseir.analysis.infection.infected_set import homes
+from symseir.analysis.infection.linearisation import radii, splitting
+from symseir.analysis.numeric.graphs import blocks, components, graph_of, mask_of, reached
+from symseir.analysis.numeric.newton import integrate
+from symseir.analysis.numeric.vector_field import dense
+from symseir.analysis.problem import Options
 from symseir.analysis.results import FinalSize, GrowthRate
-from symseir.analysis.setting import Options
-from symseir.analysis.steady import integrate
-from symseir.analysis.study import Study
-from symseir.analysis.system import dense
-from symseir.analysis.tidying import size, written_out
+from symseir.analysis.steady_states.enumeration import must_die_out
 from symseir.errors import InputError, RunError, listing
 from symseir.model.model import Model
 
@@ -27,10 +27,10 @@ _SEED = 1e-9  # of the population, infected where the model starts with nobody
 
 def growth_rate(model: Model, **options: Unpack[Options]) -> GrowthRate:
     """The rate at which infection grows, or decays, near the disease-free state. For options, see `r0`."""
-    return growth_rate_of(Study(model, options))
+    return growth_rate_of(AnalysisContext(model, options))
 
 
-def growth_rate_of(study: Study) -> GrowthRate:
+def growth_rate_of(study: AnalysisContext) -> GrowthRate:
     value = float(study.basis.linear.spectrum.eigenvalues[0].real)
     return GrowthRate(
         model=study.original,
@@ -41,7 +41,7 @@ def growth_rate_of(study: Study) -> GrowthRate:
     )
 
 
-def _growth_formula(study: Study, value: float) -> Expr | None:
+def _growth_formula(study: AnalysisContext, value: float) -> Expr | None:
     """Where F - V falls into blocks of one or two compartments."""
     found = study.derivation
     if found is None or not found.general:
@@ -66,10 +66,10 @@ def _growth_formula(study: Study, value: float) -> Expr | None:
 
 def final_size(model: Model, **options: Unpack[Options]) -> FinalSize:
     """How an outbreak from the initial state ends, in a closed population. For options, see `r0`."""
-    return final_size_of(Study(model, options))
+    return final_size_of(AnalysisContext(model, options))
 
 
-def final_size_of(study: Study) -> FinalSize:
+def final_size_of(study: AnalysisContext) -> FinalSize:
     system, infection, values = study.system, study.infection, study.values
     size_, origin = system.size, infection.contacts.origin
     if not infection.infected.any():
@@ -125,7 +125,7 @@ def final_size_of(study: Study) -> FinalSize:
     )
 
 
-def _run_to_end(study: Study, start: np.ndarray, sums: Any) -> np.ndarray:
+def _run_to_end(study: AnalysisContext, start: np.ndarray, sums: Any) -> np.ndarray:
     system, values, count = study.system, study.values, study.system.size
     peaks = np.zeros(2)
 
@@ -160,7 +160,7 @@ def effective_r(model: Model, run: Any, **options: Unpack[Options]) -> np.ndarra
     Each flow's rate per infected is taken at the current state, so an SIR model gives R0*S/N, and any model
     gives 1 at an endemic equilibrium. It is NaN where infection would never end. For options, see `r0`.
     """
-    study = Study(model, options)
+    study = AnalysisContext(model, options)
     system, infection = study.system, study.infection
     if not infection.infected.any():
         _ = study.basis
@@ -180,7 +180,7 @@ def effective_r(model: Model, run: Any, **options: Unpack[Options]) -> np.ndarra
     return np.concatenate([np.zeros(0), *parts])
 
 
-def _parameters_along(study: Study, run: Any, count: int) -> np.ndarray:
+def _parameters_along(study: AnalysisContext, run: Any, count: int) -> np.ndarray:
     inputs, declared = study.system.inputs, study.system.declared
     if not hasattr(run, "parameter"):
         if any(
@@ -205,7 +205,7 @@ def _parameters_along(study: Study, run: Any, count: int) -> np.ndarray:
 
 
 def _radii_along(
-    study: Study, home: np.ndarray, states: np.ndarray, values: np.ndarray, times: np.ndarray
+    study: AnalysisContext, home: np.ndarray, states: np.ndarray, values: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
     """Each flow is linearised with the infected sent home, which keeps every population's size, and is then
     scaled to carry what it really does."""

@@ -16,7 +16,7 @@ from sympy import Expr, ImmutableMatrix, Symbol
 from symseir.display import Displayed
 from symseir.errors import RunError, listing
 from symseir.model.model import Model, declaration
-from symseir.model.printing import Printer
+from symseir.model.text_printer import Printer
 
 Where = Mapping[Symbol, Expr]
 

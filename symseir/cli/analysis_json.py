@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symseir.analysis.algebra.simplify import needed
 from symseir.analysis.dynamics import declared_equations, short_jacobian
 from symseir.analysis.results import R0, Analysis, Branches, Equilibrium
-from symseir.analysis.tidying import needed
 from symseir.model.model import declaration
-from symseir.model.printing import Printer
+from symseir.model.text_printer import Printer
 
 _LARGEST = 30  # rows of a matrix of formulas
 

@@ -9,12 +9,12 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
+from symseir.analysis.algebra.simplify import needed
 from symseir.analysis.results import Analysis
-from symseir.analysis.tidying import needed
-from symseir.cli.terminal import WIDTH
+from symseir.cli.stderr import WIDTH
+from symseir.model.frontend.values import family
 from symseir.model.model import declaration
-from symseir.model.printing import Printer
-from symseir.model.values import family
+from symseir.model.text_printer import Printer
 
 SMALL = 12  # the most rows of a matrix, or members of a grouped model, that are shown one by one
 LONGEST = 400  # characters of a formula that is not the main result

@@ -6,23 +6,23 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from sympy import Add, Expr
 
-from symseir.analysis.analyzing import analysis_of
+from symseir.analysis._analyze import analysis_of
+from symseir.analysis.context import AnalysisContext
 from symseir.analysis.dynamics import declared_equations, short_jacobian
 from symseir.analysis.results import R0, Analysis, Branches
-from symseir.analysis.steady_states import sentence
-from symseir.analysis.study import Study
+from symseir.analysis.steady_states.equilibria import sentence
 from symseir.cli.analysis_equilibria import branches, equilibria
 from symseir.cli.analysis_layout import SMALL, Page, equal, figure, formula, glossary, matrix, prose
-from symseir.cli.terminal import WIDTH
+from symseir.cli.stderr import WIDTH
 from symseir.errors import RunError, listing
+from symseir.model.frontend.values import family
 from symseir.model.model import Model
-from symseir.model.values import family
 
 
 def summary(model: Model) -> str:
     """The equations, Jacobian, conserved totals, R0 and equilibria."""
     try:
-        study = Study(model, {})
+        study = AnalysisContext(model, {})
     except RunError as error:  # too large to analyse, though not to solve
         return "\n".join(prose(sentence(error), 0))
     return _text(Page(analysis_of(study, brief=True), detailed=False), None)

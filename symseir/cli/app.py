@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from symseir.cli.terminal import note
+from symseir.cli.stderr import note
 from symseir.errors import InputError, SymseirError, SymseirWarning
 from symseir.version import __version__
 
@@ -61,7 +61,7 @@ def _application(arguments: list[str]) -> typer.Typer:
     )
     app.callback()(_program)
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        app.command(name)(getattr(import_module(f"symseir.cli.{name}"), name))
+        app.command(name)(getattr(import_module(f"symseir.cli.commands.{name}"), name))
     return app
 
 

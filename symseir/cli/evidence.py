@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from symseir.cli.layout import paragraph, table
-from symseir.cli.terminal import note
+from symseir.cli.stderr import note
 
 if TYPE_CHECKING:
     from symseir.model.model import Model

@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from symseir.cli.terminal import WIDTH
+from symseir.cli.stderr import WIDTH
 
 
 def paragraph(text: str, indent: str = "") -> str:

@@ -37,7 +37,7 @@ def assignments(entries: list[str] | None, flag: str = "--set") -> dict[str, str
 
 
 def open_model(source: str, settings: list[str] | None) -> Model:
-    from symseir.loading import load
+    from symseir.formats._load import load
 
     changes = assignments(settings)
     return load(source).with_values(changes)
@@ -52,6 +52,6 @@ def draw(picture: str, result: object, path: Path | None, force: bool) -> None:
     """Serve --plot with the function of that name in symseir.plot."""
     if path is not None:
         from symseir import plot
-        from symseir.plot.saving import save
+        from symseir.plot.save import save
 
         save(getattr(plot, picture)(result), path, force=force)

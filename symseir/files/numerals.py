@@ -56,7 +56,7 @@ def marks_shown(cells: Iterable[str]) -> dict[str, str]:
     return shown
 
 
-def two_faced(cells: Iterable[str]) -> str | None:
+def first_ambiguous(cells: Iterable[str]) -> str | None:
     """The first cell, such as 1,234, that is a different number under each decimal mark."""
     for cell in cells:
         point, comma = numeral(cell, "."), numeral(cell, ",")

@@ -16,9 +16,9 @@ from pathlib import Path
 
 from symseir.errors import InputError, Place, did_you_mean, listing
 from symseir.files import numerals
+from symseir.files.csv_sniffer import CsvRow, lay_out
 from symseir.files.dates import ORDERS, readings
-from symseir.files.layout import Row, lay_out
-from symseir.files.reading import read_text
+from symseir.files.decoding import read_text
 
 FILE_BYTES = 128 * 2**20
 
@@ -33,11 +33,11 @@ class Table:
     """Trimmed cells of text, in rows of one width. Columns are counted from 0."""
 
     file: str
-    header: Row | None
-    rows: Sequence[Row]
-    all_rows: Sequence[Row]  # before any were left out: they all show how numbers and dates are written
+    header: CsvRow | None
+    rows: Sequence[CsvRow]
+    all_rows: Sequence[CsvRow]  # before any were left out: they all show how numbers and dates are written
     separator: str = ","
-    other_headings: Sequence[Row] = ()
+    other_headings: Sequence[CsvRow] = ()
     decimal: str | None = None  # the decimal mark, where the user has stated it
     decimal_option: str = ""  # how the user can state it
 
@@ -46,10 +46,10 @@ class Table:
         """The columns' names; all empty in a file without a header."""
         return self.header.cells if self.header else ("",) * len(self.all_rows[0].cells)
 
-    def keeping(self, rows: Iterable[Row]) -> Table:
+    def keeping(self, rows: Iterable[CsvRow]) -> Table:
         return replace(self, rows=list(rows))
 
-    def place(self, row: Row, column: int | None = None) -> Place:
+    def place(self, row: CsvRow, column: int | None = None) -> Place:
         """The row, with one cell underlined."""
         separator = self.separator.replace("\t", " ")
         start = sum(len(cell) + 1 for cell in row.cells[: column or 0])
@@ -90,7 +90,7 @@ class Table:
         """Row by row, the cells of columns that share one way of writing numbers, as plain decimals."""
         mark = self._decimal_mark(columns)
 
-        def read(row: Row, column: int) -> str:
+        def read(row: CsvRow, column: int) -> str:
             cell = row.cells[column]
             text = numerals.numeral(cell, mark)
             if text is not None and math.isfinite(float(text)):
@@ -114,7 +114,7 @@ class Table:
         cells = dict.fromkeys(row.cells[column] for row in self.all_rows for column in columns)
         if shown := numerals.marks_shown(cells):
             return next(iter(shown))
-        doubtful = numerals.two_faced(cells)
+        doubtful = numerals.first_ambiguous(cells)
         if doubtful is None:
             return "."
         shown = numerals.marks_shown({cell for row in self.all_rows for cell in row.cells})

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symseir.fitting.augmented_model import system_for
 from symseir.fitting.losses import SMALLEST_MEAN, Array
-from symseir.fitting.predicting import Predictor
+from symseir.fitting.predictor import Predictor
 from symseir.fitting.results import Fit
-from symseir.fitting.system import system_for
 
 _POINTS = 300
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from symseir.fitting import losses
+from symseir.fitting.likelihood import Evaluation, Likelihood
 from symseir.fitting.losses import Array
-from symseir.fitting.search import Likelihood, Point
 
 VAGUE = math.log(100)  # an interval that reaches further than this factor either way says nothing
 _NEGLIGIBLE = 0.01  # a fall in the deviance, over its scale: the step to it is a tenth of a standard error
@@ -19,7 +19,7 @@ _INVOLVED = 1e-3  # share of a flat direction from which a quantity counts as mo
 class Information:
     """Fisher's information J'WJ, held as the singular values of the weighted sensitivities."""
 
-    def __init__(self, likelihood: Likelihood, point: Point) -> None:
+    def __init__(self, likelihood: Likelihood, point: Evaluation) -> None:
         loss, data, exact = likelihood.loss, likelihood.data, likelihood.predictor.exact
         count = len(point.at)
         self.size = likelihood.sizes(point.mean, count)
@@ -72,7 +72,7 @@ class Information:
         return [sorted(ridge) for ridge in ridges]
 
 
-def _sides(likelihood: Likelihood, point: Point, values: Array, jacobian: Array, noise: float) -> Array:
+def _sides(likelihood: Likelihood, point: Evaluation, values: Array, jacobian: Array, noise: float) -> Array:
     """-1 or 1 for each coordinate that has run into its lower or upper bound, and 0 for the others.
 
     It has when Newton's step would cross the bound and next to nothing is gained on the way there. Near

@@ -12,8 +12,8 @@ from scipy.optimize import brentq
 
 from symseir.errors import RunError
 from symseir.fitting.information import VAGUE, Information
+from symseir.fitting.likelihood import Evaluation, Likelihood, Penalty
 from symseir.fitting.losses import Array
-from symseir.fitting.search import Likelihood, Penalty, Point
 
 _STIFFNESS = 100.0  # of the tie, in standard errors
 _PRECISION = 1e-4  # of -2 log likelihood
@@ -22,11 +22,13 @@ _PRECISION = 1e-4  # of -2 log likelihood
 class BetterFit(Exception):
     """A profile has led to a better fit than the optimum that it started from."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Evaluation) -> None:
         self.point = point
 
 
-def profile_end(likelihood: Likelihood, best: Point, information: Information, function: Penalty, side: int) -> float:
+def profile_end(
+    likelihood: Likelihood, best: Evaluation, information: Information, function: Penalty, side: int
+) -> float:
     """The function's value where the profile leaves the 95 % region or meets a bound; infinite if neither."""
     centre, gradient = function(best.at)
     reach, count = information.reach(gradient), len(likelihood.data)

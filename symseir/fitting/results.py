@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 from symseir.display import Displayed
 from symseir.errors import RunError, listing
-from symseir.files.writing import seal, write_files
-from symseir.fitting.clock import spelt
+from symseir.files.atomic_write import seal, write_files
+from symseir.fitting.data import Observations
 from symseir.fitting.losses import Array
-from symseir.fitting.observations import Observations
+from symseir.fitting.time_axis import spelt
 from symseir.fitting.unknowns import Unknown
 from symseir.model.model import Model
 
@@ -110,7 +110,7 @@ class Fit(Displayed):
 
     def write(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the fitted model as a model file, headed by the estimates and the notes."""
-        from symseir.model.toml_text import to_toml
+        from symseir.formats.toml.write import to_toml
 
         if not self.converged:
             raise RunError("the fit did not converge, so no model file was written")

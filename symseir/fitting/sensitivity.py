@@ -16,11 +16,11 @@ from itertools import count
 import sympy
 from sympy import Dummy, Expr, Symbol
 
-from symseir.model.algebra import derivative
 from symseir.model.declaration import Assignment, Declaration, FlowRule, Quantity
-from symseir.model.printing import Printer
-from symseir.model.symbols import Member, Total
-from symseir.model.values import family
+from symseir.model.expressions.exact import derivative
+from symseir.model.expressions.symbols import Member, Total
+from symseir.model.frontend.values import family
+from symseir.model.text_printer import Printer
 
 
 def _families(expression: Expr | None) -> set[str]:

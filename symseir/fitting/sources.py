@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from symseir.errors import InputError, Place, did_you_mean, listing
-from symseir.files.layout import Row
+from symseir.files.csv_sniffer import CsvRow
 from symseir.files.numerals import numeral
 from symseir.files.table import Table, folded, read_table
 
@@ -27,10 +27,10 @@ def as_table(data: Any, observed: Sequence[str], decimal: str | None) -> Table:
     if len(set(map(len, cells))) > 1:
         lengths = listing(f"{name} has {len(c)}" for (name, _), c in zip(columns, cells, strict=True))
         raise InputError(f"the columns of the data differ in length: {lengths}")
-    rows = [Row(i, row) for i, row in enumerate(zip(*cells, strict=True), 1)]
+    rows = [CsvRow(i, row) for i, row in enumerate(zip(*cells, strict=True), 1)]
     if not rows:
         raise InputError("the data have no rows")
-    header = Row(0, tuple(name for name, _ in columns))
+    header = CsvRow(0, tuple(name for name, _ in columns))
     return Table("data", header, rows, rows, ";" if decimal == "," else ",", decimal=decimal or ".")
 
 

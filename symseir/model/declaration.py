@@ -11,7 +11,10 @@ from typing import Any, NamedTuple
 
 from sympy import Expr, Integer, Symbol
 
-from symseir.model.symbols import Index, member_name, names_in
+from symseir.model.expressions.symbols import Index, member_name, names_in
+
+Groups = Mapping[str, tuple[str, ...]]
+"""The labels of each group."""
 
 Domain = tuple[tuple[Index, tuple[int, ...]], ...]
 """The indices of a rule, each with the positions that it takes."""

@@ -13,15 +13,15 @@ from sympy import Expr, Symbol
 
 from symseir.display import Displayed
 from symseir.errors import InputError, SymseirWarning, listing
-from symseir.model import values as valuation
-from symseir.model.algebra import derivative, substitute
 from symseir.model.declaration import Declaration, Event, Flow, Quantity, Series, TimeSpan
-from symseir.model.declare import declare
-from symseir.model.doubts import negative_rates
-from symseir.model.expansion import expand, expand_assignments, expand_event, expand_flows
-from symseir.model.expressions import Scope
-from symseir.model.sites import Site
-from symseir.model.symbols import SymbolMap
+from symseir.model.expressions.exact import derivative, substitute
+from symseir.model.expressions.scope import Scope
+from symseir.model.expressions.symbols import SymbolMap
+from symseir.model.frontend import values as valuation
+from symseir.model.frontend.declare import declare
+from symseir.model.frontend.lint import negative_rates
+from symseir.model.frontend.source_location import SourceLocation
+from symseir.model.group_expansion import expand, expand_assignments, expand_event, expand_flows
 
 Names = Mapping[Any, Any] | Sequence[Any] | None
 
@@ -58,11 +58,11 @@ class Model(Displayed):
         description: str = "",
     ) -> None:
         given = {key: value for key, value in locals().items() if key != "self"}
-        self._hold(declare(given, Site(), Path()), Site())
+        self._hold(declare(given, SourceLocation(), Path()), SourceLocation())
         for doubt in self._declared.warnings:
             warnings.warn(doubt, SymseirWarning, stacklevel=2)
 
-    def _hold(self, declared: Declaration, site: Site) -> None:
+    def _hold(self, declared: Declaration, site: SourceLocation) -> None:
         vars(self).update(_declared=declared, _exact=valuation.evaluate(declared, site))
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -182,22 +182,24 @@ class Model(Displayed):
         if not changes:
             return self
         changed = from_declaration(valuation.overridden(self._declared, changes))
-        for doubt in negative_rates(changed._declared, Site(), [str(name).partition("[")[0] for name in changes]):
+        for doubt in negative_rates(
+            changed._declared, SourceLocation(), [str(name).partition("[")[0] for name in changes]
+        ):
             warnings.warn(doubt, SymseirWarning, stacklevel=2)
         return changed
 
 
 def _written_out(expression: Expr, definitions: Mapping[Symbol, Expr]) -> Expr:
-    with Site().reading(None, "an expression, with its definitions written out"):
+    with SourceLocation().reading(None, "an expression, with its definitions written out"):
         return substitute(expression, definitions) if definitions else expression
 
 
 # What follows is for symseir's other layers, and is not public.
 
 
-def from_declaration(declared: Declaration, site: Site | None = None) -> Model:
+def from_declaration(declared: Declaration, site: SourceLocation | None = None) -> Model:
     model = Model.__new__(Model)
-    model._hold(declared, site or Site())
+    model._hold(declared, site or SourceLocation())
     return model
 
 
@@ -226,6 +228,6 @@ def numbers(model: Model) -> dict[str, float]:
 def parse_expression(model: Model, text: str, what: str = "the expression") -> Expr:
     """Text over the model's names, counters included, as an expression on its members' symbols."""
     declared = declaration(model)
-    with Site().reading(text, what):
+    with SourceLocation().reading(text, what):
         expression = Scope(declared.shapes, declared.groups).read(text)
     return expand(expression, {}, declared.shapes, declared.groups)

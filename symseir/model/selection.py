@@ -10,13 +10,13 @@ import sympy
 from sympy import Symbol
 
 from symseir.model.declaration import Assignment, Flow
-from symseir.model.expansion import expand_assignments, expand_flows
-from symseir.model.expressions import Scope
-from symseir.model.flows import matching
-from symseir.model.groups import domain_of
+from symseir.model.expressions.parser import ParseError
+from symseir.model.expressions.scope import Scope
+from symseir.model.frontend.flows import matching
+from symseir.model.frontend.groups import domain_of
+from symseir.model.frontend.source_location import SourceLocation
+from symseir.model.group_expansion import expand_assignments, expand_flows
 from symseir.model.model import Model, declaration
-from symseir.model.sites import Site
-from symseir.model.syntax import Fault
 
 
 def select_compartments(model: Model, names: Iterable[Any]) -> tuple[Symbol, ...]:
@@ -28,10 +28,10 @@ def select_compartments(model: Model, names: Iterable[Any]) -> tuple[Symbol, ...
         if name in scope.shapes:
             chosen.update(declared.symbols(name))
             continue
-        with Site().reading(name, "a list of compartments"):
+        with SourceLocation().reading(name, "a list of compartments"):
             member = scope.read(name)
             if getattr(member, "name", None) not in scope.shapes:
-                raise Fault("something other than a compartment", 0, len(name))
+                raise ParseError("something other than a compartment", 0, len(name))
         rule = Assignment(member, sympy.S.Zero, domain_of([member], scope))
         chosen.update(symbol for symbol, _ in expand_assignments([rule], declared))
     return tuple(symbol for symbol in model.compartments if symbol in chosen)
@@ -44,7 +44,7 @@ def select_flows(model: Model, labels: Iterable[Any]) -> tuple[Flow, ...]:
     families = [quantity.name for quantity in declared.compartments]
     ends: set[str] = set()
     for label in (str(getattr(entry, "label", entry)) for entry in labels):
-        with Site().reading(label, "a list of flows"):
+        with SourceLocation().reading(label, "a list of flows"):
             found = matching(label, declared.flows, replace(scope, indices={}), families)
         ends.update(flow.label for flow in expand_flows([rule for rule, _ in found], declared))
     return tuple(flow for flow in model.flows if flow.label in ends)

@@ -5,40 +5,40 @@ from typing import TYPE_CHECKING
 
 # Imported on first use, so that drawing a run does not pay for SymPy, the analysis and the fitting.
 _PUBLIC = {
-    "bands": "sweeps",
-    "bifurcation": "branches",
-    "comparison": "solvers",
-    "convergence": "solvers",
-    "diagram": "diagrams",
-    "dot": "graph_text",
-    "elasticities": "reproduction",
-    "fit": "fits",
-    "mermaid": "graph_text",
-    "phase_plane": "runs",
-    "r0_map": "reproduction",
-    "trajectories": "runs",
+    "bands": "plot.sweeps",
+    "bifurcation": "plot.bifurcation_diagram",
+    "comparison": "plot.solver_errors",
+    "convergence": "plot.solver_errors",
+    "diagram": "plot.flow_diagram",
+    "dot": "diagram.dot_mermaid",
+    "elasticities": "plot.r0_sensitivity",
+    "fit": "plot.fits",
+    "mermaid": "diagram.dot_mermaid",
+    "phase_plane": "plot.solutions",
+    "r0_map": "plot.r0_sensitivity",
+    "trajectories": "plot.solutions",
 }
 __all__ = [*_PUBLIC]
 
 if TYPE_CHECKING:
-    from symseir.plot.branches import bifurcation as bifurcation
-    from symseir.plot.diagrams import diagram as diagram
+    from symseir.diagram.dot_mermaid import dot as dot
+    from symseir.diagram.dot_mermaid import mermaid as mermaid
+    from symseir.plot.bifurcation_diagram import bifurcation as bifurcation
     from symseir.plot.fits import fit as fit
-    from symseir.plot.graph_text import dot as dot
-    from symseir.plot.graph_text import mermaid as mermaid
-    from symseir.plot.reproduction import elasticities as elasticities
-    from symseir.plot.reproduction import r0_map as r0_map
-    from symseir.plot.runs import phase_plane as phase_plane
-    from symseir.plot.runs import trajectories as trajectories
-    from symseir.plot.solvers import comparison as comparison
-    from symseir.plot.solvers import convergence as convergence
+    from symseir.plot.flow_diagram import diagram as diagram
+    from symseir.plot.r0_sensitivity import elasticities as elasticities
+    from symseir.plot.r0_sensitivity import r0_map as r0_map
+    from symseir.plot.solutions import phase_plane as phase_plane
+    from symseir.plot.solutions import trajectories as trajectories
+    from symseir.plot.solver_errors import comparison as comparison
+    from symseir.plot.solver_errors import convergence as convergence
     from symseir.plot.sweeps import bands as bands
 else:
 
     def __getattr__(name: str) -> object:
         if name not in _PUBLIC:
             raise AttributeError(f"module 'symseir.plot' has no attribute {name!r}")
-        return getattr(_import_module(f"symseir.plot.{_PUBLIC[name]}"), name)
+        return getattr(_import_module(f"symseir.{_PUBLIC[name]}"), name)
 
     def __dir__() -> list[str]:
         return list(__all__)

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from symseir.errors import InputError
-from symseir.plot.names import Names
-from symseir.plot.tex import mathtext
+from symseir.typeset.symbols import SymbolNames
+from symseir.typeset.tex import mathtext
 
 # Okabe and Ito's colours, which stay apart under the common forms of colour blindness; grey for their yellow.
 COLOURS = ("#0072B2", "#E69F00", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#999999")
@@ -89,7 +89,7 @@ def plain(text: str) -> str:
 
 def symbol(name: object, among: Iterable[str] = ()) -> str:
     """A model's name as a label, told apart from the names that it stands `among`."""
-    return mathtext(Names([str(name), *among])(str(name)))
+    return mathtext(SymbolNames([str(name), *among])(str(name)))
 
 
 def legend(ax: Axes, columns: int = 6, *, above: bool = False, **options: Any) -> None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from symseir.errors import InputError, RunError
-from symseir.plot.runs import chosen_names, curve_style
+from symseir.plot.solutions import chosen_names, curve_style
 from symseir.plot.style import GREY, drawing, expect, figure_of, legend, symbol
 from symseir.sweeping.result import Sweep
 

@@ -4,6 +4,6 @@ The `*_parts` modules turn a model and its results into blocks: paragraphs, form
 `contents` and `notebook` choose among them, and `page` and `latex` spell them.
 """
 
-from symseir.reporting.writing import report
+from symseir.reporting._report import report
 
 __all__ = ["report"]

@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.model.algebra import derivative
+from symseir.diagram.graph import usual_forms
 from symseir.model.declaration import Declaration, Domain, FlowRule
-from symseir.model.symbols import Index, Member, Total, indices_in
-from symseir.plot.flowchart import usual_forms
-from symseir.plot.typesetting import Same
+from symseir.model.expressions.exact import derivative
+from symseir.model.expressions.symbols import Index, Member, Total, indices_in
+from symseir.typeset.expressions import KroneckerDelta
 
 
 def is_whole(domain: Domain, declared: Declaration) -> bool:
@@ -60,7 +60,7 @@ def _leaves(node: sympy.Basic) -> Iterator[Expr]:
             yield from _leaves(part)
 
 
-class Slopes:
+class ChainRule:
     """Derivatives by the chain rule, with respect to a compartment or to any one member of it."""
 
     def __init__(self, declared: Declaration, odes: dict[Expr, Expr]) -> None:
@@ -96,7 +96,7 @@ class Slopes:
             return sympy.S.Zero
         indices = getattr(leaf, "indices", ())
         if leaf.name == variable.name:
-            return sympy.Mul(*map(Same, indices, getattr(variable, "indices", ())))
+            return sympy.Mul(*map(KroneckerDelta, indices, getattr(variable, "indices", ())))
         if leaf.name not in self.definitions:
             return sympy.S.Zero
         target, meaning, _ = self.definitions[leaf.name]
@@ -109,7 +109,7 @@ class Slopes:
 
 def _summed(term: Expr, index: Index) -> Expr:
     for factor in sympy.Mul.make_args(term):
-        if isinstance(factor, Same) and factor.args[0] == index:
+        if isinstance(factor, KroneckerDelta) and factor.args[0] == index:
             return (term / factor).xreplace({index: factor.args[1]})
     sign, size = term.as_coeff_Mul()
     return sign * Total(size, index) if sign else sympy.S.Zero

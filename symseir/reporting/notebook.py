@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 from symseir.model.model import Model, declaration
-from symseir.plot.names import R0, Names
-from symseir.plot.typesetting import Typesetter, number
-from symseir.reporting import equilibrium_parts, model_parts, next_generation, r0_parts, solver_parts
-from symseir.reporting.blocks import Block, Heading, Paragraph, Table, Text, aside, counted, shortened
-from symseir.reporting.formulas import Glossary, letter
-from symseir.reporting.page import fragment
+from symseir.reporting.document import Block, Heading, Paragraph, Table, Text, aside, counted, shortened
+from symseir.reporting.render.html import fragment
+from symseir.reporting.sections import equilibria as equilibrium_parts
+from symseir.reporting.sections import model as model_parts
+from symseir.reporting.sections import next_generation
+from symseir.reporting.sections import r0 as r0_parts
+from symseir.reporting.sections import verification as solver_parts
+from symseir.reporting.sections.formulas import Glossary, letter
+from symseir.typeset.expressions import Typesetter, number
+from symseir.typeset.symbols import R0, SymbolNames
 
 _MOST_ROWS, _MOST_COLUMNS, _ENDS = 16, 10, 4
 
@@ -31,7 +35,7 @@ def _solution(run: Any) -> Iterator[Block]:
     how = f"{counted(len(run), 'time')}, by {solver_parts.method_title(run.method)} in {counted(run.steps, 'step')}"
     summed = len(run.names) > _MOST_COLUMNS and any("[" in name for name in run.names)
     run = run.sum_over() if summed else run
-    names, columns = Names(run.names), run.names[:_MOST_COLUMNS]
+    names, columns = SymbolNames(run.names), run.names[:_MOST_COLUMNS]
 
     def line(i: int) -> list[Text]:
         return [number(run.t[i]), *(number(value) for value in run.values[i, : len(columns)])]
@@ -47,7 +51,7 @@ def _solution(run: Any) -> Iterator[Block]:
 
 
 def _sweep(result: Any) -> Iterator[Block]:
-    names, kept = Names([*result.parameters, *result.names, *result.summarised]), ~result.failed
+    names, kept = SymbolNames([*result.parameters, *result.names, *result.summarised]), ~result.failed
     quantities: list[tuple[Text, Any]] = [(names(name), values) for name, values in result.parameters.items()]
     quantities += [] if result.r0 is None else [(R0, result.r0)]
     for name in result.summarised[:_MOST_ROWS]:
@@ -64,7 +68,7 @@ def _sweep(result: Any) -> Iterator[Block]:
 
 
 def _fit(result: Any) -> Iterator[Block]:
-    names, rows = Names(result.parameters), []
+    names, rows = SymbolNames(result.parameters), []
     for symbol, estimate in (*((names(name), x) for name, x in result.parameters.items()), (R0, result.r0)):
         if estimate is not None:
             ends = estimate.interval

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from symseir.display import Displayed
 from symseir.errors import InputError, did_you_mean, listing
+from symseir.files.atomic_write import check_replaceable, write_chunks
 from symseir.files.csv_text import csv_lines
-from symseir.files.writing import check_replaceable, write_chunks
 from symseir.simulation.outline import Outline
 
 if TYPE_CHECKING:

@@ -9,19 +9,19 @@ from types import FunctionType, ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-from symseir.codegen import cache
-from symseir.codegen.compiling import load_compiled, require_numba
-from symseir.codegen.modules import load_source
+from symseir.codegen.runtime import cache
+from symseir.codegen.runtime.loader import load_source
+from symseir.codegen.runtime.numba_loader import load_compiled, require_numba
 from symseir.errors import InputError
 from symseir.methods.catalogue import method_named
+from symseir.simulation.integrate import SCIPY_METHODS, Solvers
 from symseir.simulation.outline import Outline, outline_of
-from symseir.simulation.running import SCIPY_METHODS, Solvers
 
 if TYPE_CHECKING:
     from symseir.model.model import Model
 
 
-class Particulars(NamedTuple):
+class ModelValues(NamedTuple):
     """All that sets one model's modules apart, as plain data."""
 
     structure: str
@@ -30,10 +30,10 @@ class Particulars(NamedTuple):
     parameters: dict[str, float | None]
 
 
-class Code:
+class ModuleCache:
     """The modules of one structure. They serve any model that has numbers in place of some of `formulas`."""
 
-    def __init__(self, particulars: Particulars, model: Callable[[], Model]) -> None:
+    def __init__(self, particulars: ModelValues, model: Callable[[], Model]) -> None:
         self.structure, self.formulas = particulars[:2]
         self.model = remembered(model)
         self.source = remembered(self._source)
@@ -52,9 +52,9 @@ class Code:
         table = method_named(method, SCIPY_METHODS)
         key = cache.key_of(self.structure, self.formulas, table, compiled, template)
         if (source := cache.read(key)) is None:
-            from symseir.codegen.generating import plan_of
-            from symseir.codegen.lanes import Lanes
-            from symseir.codegen.rendering import render
+            from symseir.codegen._generate import plan_of
+            from symseir.codegen.targets.python.simd import Lanes
+            from symseir.codegen.targets.render import render
 
             plan = plan_of(self.model(), compiled=compiled)
             source = render(plan, table, f"{template}/module.py.jinja", lanes=Lanes(plan))
@@ -71,21 +71,21 @@ class Code:
 
 
 @lru_cache(maxsize=64)
-def _codes(structure: str) -> list[Code]:
+def _codes(structure: str) -> list[ModuleCache]:
     return []
 
 
-def code_for(particulars: Particulars, model: Callable[[], Model]) -> Code:
+def code_for(particulars: ModelValues, model: Callable[[], Model]) -> ModuleCache:
     known = _codes(particulars.structure)
     for code in known:
         if particulars.formulas.items() <= code.formulas.items():
             return code
-    known.append(Code(particulars, model))
+    known.append(ModuleCache(particulars, model))
     del known[1:-7]
     return known[-1]
 
 
-def with_particulars(module: ModuleType, particulars: Particulars) -> ModuleType:
+def with_particulars(module: ModuleType, particulars: ModelValues) -> ModuleType:
     """A copy of `module` that holds a model's own values. The two share their code and their kernels."""
     copy = ModuleType(module.__name__)
     names = vars(copy)
@@ -106,15 +106,15 @@ def with_particulars(module: ModuleType, particulars: Particulars) -> ModuleType
     return copy
 
 
-class Prepared:
+class CompiledModel:
     """One model, ready to run in either back end. `origin` describes `model`, if its values are others."""
 
     def __init__(
         self,
         outline: Outline,
-        particulars: Particulars,
+        particulars: ModelValues,
         model: Callable[[], Model],
-        origin: Particulars | None = None,
+        origin: ModelValues | None = None,
     ) -> None:
         self.outline, self.particulars = outline, particulars
         self.code = code = code_for(origin or particulars, model)
@@ -134,15 +134,15 @@ class Prepared:
         return self.numba
 
 
-_prepared: WeakKeyDictionary[Model, Prepared] = WeakKeyDictionary()
+_prepared: WeakKeyDictionary[Model, CompiledModel] = WeakKeyDictionary()
 
 
-def prepare(model: Model) -> Prepared:
+def prepare(model: Model) -> CompiledModel:
     try:
         return _prepared[model]
     except (KeyError, TypeError):
         pass
-    from symseir.codegen.fingerprint import open_values, structure_key
+    from symseir.codegen.runtime.cache_key import open_values, structure_key
     from symseir.model.model import declaration, exact_values, from_declaration
 
     declared, exact = declaration(model), exact_values(model)
@@ -155,9 +155,9 @@ def prepare(model: Model) -> Prepared:
         }
 
     initial = tuple(numbers(*declared.compartments, *declared.counters).values())
-    particulars = Particulars(structure_key(declared), open_values(declared), initial, numbers(*declared.parameters))
+    particulars = ModelValues(structure_key(declared), open_values(declared), initial, numbers(*declared.parameters))
     # The model is built again from its declaration, because a reference to it would keep it alive.
-    _prepared[model] = Prepared(outline_of(model), particulars, partial(from_declaration, declared))
+    _prepared[model] = CompiledModel(outline_of(model), particulars, partial(from_declaration, declared))
     return _prepared[model]
 
 

@@ -1,6 +1,6 @@
 """Runs of one model for many parameter sets."""
 
+from symseir.sweeping._sweep import sweep
 from symseir.sweeping.result import Sweep
-from symseir.sweeping.sweeping import sweep
 
 __all__ = ["Sweep", "sweep"]

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from symseir.codegen.compiling import load_compiled
-from symseir.codegen.modules import load_source
-from symseir.codegen.vectorising import forgiving, load_vectorised
-from symseir.simulation.running import SCIPY_METHODS
-from symseir.sweeping.arrays import run_as_arrays
+from symseir.codegen.runtime.loader import load_source
+from symseir.codegen.runtime.numba_loader import load_compiled
+from symseir.codegen.targets.python.numpy_rewrite import forgiving, load_vectorised
+from symseir.simulation.integrate import SCIPY_METHODS
 from symseir.sweeping.job import Job, Outcome, Starts, Status
+from symseir.sweeping.numpy_backend import run_as_arrays
 
 _RUINOUS = 100  # times the starting population: a fixed-step run that is so far out means nothing
 _ROUND_OFF = 1e-12

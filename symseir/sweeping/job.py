@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symseir.simulation.integrate import Request
 from symseir.simulation.outline import Outline
-from symseir.simulation.running import Request
 from symseir.sweeping.columns import Columns
 
 

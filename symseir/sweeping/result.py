@@ -13,7 +13,7 @@ import numpy as np
 
 from symseir.display import Displayed
 from symseir.errors import InputError, did_you_mean, listing
-from symseir.files.writing import check_replaceable, write_chunks
+from symseir.files.atomic_write import check_replaceable, write_chunks
 from symseir.sweeping.columns import families
 from symseir.sweeping.job import Job, Outcome, Status
 from symseir.sweeping.statistics import LEVELS, partial_rank_correlations

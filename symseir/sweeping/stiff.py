@@ -9,7 +9,7 @@ from types import ModuleType
 import numpy as np
 
 from symseir.errors import RunError
-from symseir.simulation.running import Failure, Request, Solvers, attempt
+from symseir.simulation.integrate import Failure, Request, Solvers, attempt
 from symseir.sweeping.job import Job, Outcome, Starts, Status
 
 _SAMPLES = 65  # in each step beside a peak

@@ -1,7 +1,7 @@
 """Evidence that generated solvers are right, from a reference that shares nothing with them."""
 
-from symseir.verification.comparing import compare
-from symseir.verification.converging import convergence
-from symseir.verification.verifying import verify
+from symseir.verification._compare import compare
+from symseir.verification._convergence import convergence
+from symseir.verification._verify import verify
 
 __all__ = ["compare", "convergence", "verify"]

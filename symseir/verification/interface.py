@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from symseir.methods.catalogue import Method, is_adaptive
-from symseir.verification.bench import CHECKPOINTS
+from symseir.verification.fixture import CHECKPOINTS
 from symseir.verification.pointwise import Finding
 from symseir.verification.trajectories import Runs
 

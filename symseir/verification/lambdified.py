@@ -10,8 +10,8 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
+from symseir.model.expressions.symbols import t
 from symseir.model.model import Model, declaration, numbers
-from symseir.model.symbols import t
 
 Function = Callable[[float, Sequence[float], Sequence[float]], list[Any]]
 _SYMBOLIC_UP_TO = 60  # states; a larger model is not written out whole, nor differentiated

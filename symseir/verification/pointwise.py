@@ -14,7 +14,7 @@ from symseir.errors import listing
 from symseir.methods.adams import Adams
 from symseir.methods.catalogue import Method
 from symseir.methods.tableau import Tableau
-from symseir.verification.bench import Bench
+from symseir.verification.fixture import Fixture
 from symseir.verification.orders import judge
 from symseir.verification.results import Verdict
 
@@ -24,7 +24,7 @@ _DIFFERENCES = 1e-5  # central differences
 _NO_PROBES: Finding = "unmeasured", None, "the rates are undefined at every state near the solution"
 
 
-def declared_values(bench: Bench, module: ModuleType, method: Method) -> Finding:
+def declared_values(bench: Fixture, module: ModuleType, method: Method) -> Finding:
     functions = bench.functions
     if method.order != module.ORDER:
         return "fail", None, f"the module claims order {module.ORDER}, and {method.name} has order {method.order}"
@@ -50,7 +50,7 @@ def _mismatch(got: Any, want: np.ndarray, size: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.abs(got - want) / np.maximum(size, 1e-300), nan=math.inf)
 
 
-def _verdict(bench: Bench, mismatches: Sequence[np.ndarray], limit: float, against: str) -> Finding:
+def _verdict(bench: Fixture, mismatches: Sequence[np.ndarray], limit: float, against: str) -> Finding:
     if not mismatches:
         return _NO_PROBES
     worst = max(mismatches, key=np.max)
@@ -61,14 +61,14 @@ def _verdict(bench: Bench, mismatches: Sequence[np.ndarray], limit: float, again
     return "fail", error, f"differs from {against} by {error:.1e} (relative) for {where}"
 
 
-def _gross(bench: Bench, time: float, y: list[float], p: list[float]) -> np.ndarray:
+def _gross(bench: Fixture, time: float, y: list[float], p: list[float]) -> np.ndarray:
     """The size of the terms of each rate of change, which may be far larger than their sum."""
     base = bench.slope(time, y, p)
     shifts = np.random.default_rng(2).uniform(0.5, 1.5, (4, len(y)))
     return np.abs(base) + np.nanmax([0 * base, *(np.abs(bench.slope(time, y * s, p) - base) for s in shifts)], axis=0)
 
 
-def right_hand_side(bench: Bench, module: ModuleType, _: Method) -> Finding:
+def right_hand_side(bench: Fixture, module: ModuleType, _: Method) -> Finding:
     mismatches = [
         _mismatch(module.rhs(time, y, p), bench.slope(time, y, p), _gross(bench, time, y, p))
         for time, y, p in bench.probes
@@ -76,7 +76,7 @@ def right_hand_side(bench: Bench, module: ModuleType, _: Method) -> Finding:
     return _verdict(bench, mismatches, _AGREEMENT, "the lambdified equations")
 
 
-def jacobian(bench: Bench, module: ModuleType, _: Method) -> Finding:
+def jacobian(bench: Fixture, module: ModuleType, _: Method) -> Finding:
     mismatches = []
     for time, y, p in bench.probes if bench.functions.is_small else bench.probes[:2]:
         got, gross = np.asarray(module.jacobian(time, y, p), dtype=float), _gross(bench, time, y, p)
@@ -96,13 +96,13 @@ def _weigh(weights: Sequence[Fraction], slopes: Sequence[np.ndarray]) -> np.ndar
     return sum((float(w) * slope for w, slope in zip(weights, slopes, strict=True)), np.array(0.0))
 
 
-def _short_step(bench: Bench, time: float, y: list[float], p: list[float]) -> float:
+def _short_step(bench: Fixture, time: float, y: list[float], p: list[float]) -> float:
     """A step over which no state changes by more than about a third."""
     speed = float((np.abs(bench.slope(time, y, p)) / np.abs(y)).max())
     return min(0.3 / max(speed, bench.fastest_rate(time, y), 1e-300), (bench.end - bench.start) / 50)
 
 
-def one_step(bench: Bench, module: ModuleType, method: Method) -> Finding:
+def one_step(bench: Fixture, module: ModuleType, method: Method) -> Finding:
     """A step against the method's table applied to the lambdified equations. This needs no smoothness."""
     tableau = method.starter if isinstance(method, Adams) else method
     mismatches = []
@@ -118,7 +118,7 @@ def one_step(bench: Bench, module: ModuleType, method: Method) -> Finding:
 
 
 def _step_mismatch(
-    bench: Bench,
+    bench: Fixture,
     module: ModuleType,
     method: Method,
     tableau: Tableau,
@@ -141,7 +141,7 @@ def _step_mismatch(
     return np.max([_mismatch(got, want, size) for got, want in pairs], axis=0)
 
 
-def error_estimate(bench: Bench, module: ModuleType, method: Method) -> Finding:
+def error_estimate(bench: Fixture, module: ModuleType, method: Method) -> Finding:
     """The estimate is the local error of the lower-order step, so it falls one order faster than that."""
     assert isinstance(method, Tableau)
     if not bench.probes:

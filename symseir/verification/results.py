@@ -26,7 +26,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Ladder:
+class ConvergenceStudy:
     """A method's largest relative error at each of a run of halved steps, and the order that it should show."""
 
     method: str
@@ -41,7 +41,7 @@ class Verification(Displayed):
 
     name: str
     checks: tuple[Check, ...]
-    ladders: tuple[Ladder, ...]
+    ladders: tuple[ConvergenceStudy, ...]
     reference: str
 
     @property

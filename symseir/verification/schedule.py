@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import sympy
 
 from symseir.errors import RunError
-from symseir.model.symbols import t
+from symseir.model.expressions.symbols import t
 from symseir.verification.lambdified import Function, Lambdified
 
 _MOST_FIRINGS = 1000  # at one moment

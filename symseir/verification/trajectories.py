@@ -11,8 +11,8 @@ import numpy as np
 from sympy import Expr
 
 from symseir.model.model import declaration
-from symseir.model.printing import Printer
-from symseir.verification.bench import CHECKPOINTS, Bench
+from symseir.model.text_printer import Printer
+from symseir.verification.fixture import CHECKPOINTS, Fixture
 from symseir.verification.orders import TOLERANCE, judge, slopes
 from symseir.verification.pointwise import Finding
 
@@ -25,7 +25,7 @@ _RTOL = 1e-9
 class Runs:
     """A module's runs at steps halved until the error is round-off, or the order is plain."""
 
-    def __init__(self, bench: Bench, module: ModuleType, order: int) -> None:
+    def __init__(self, bench: Fixture, module: ModuleType, order: int) -> None:
         self.bench, self.module, self.order = bench, module, order
         self.floor = max(20 * bench.near.uncertainty, 10 * _ROUND_OFF)
         self.steps: list[float] = []

@@ -7,7 +7,7 @@ from analysis.catalogue import make, model
 from sympy import symbols
 
 import symseir as ss
-from symseir.analysis.tidying import written_out
+from symseir.analysis.algebra.simplify import written_out
 
 S, I, R = symbols("S I R")
 SIS = "S -> I : beta*S*I; I -> S : gamma*I"
@@ -204,5 +204,5 @@ def test_a_total_is_conserved_only_if_events_keep_it_too(monkeypatch, most, even
         SIS, compartments={"S": 9, "I": 1, "R": 0}, parameters={"beta": 0.5, "gamma": 0.2}, events=[{"at": 5} | event]
     )
     assert ss.equilibria(pulsed).tuned_totals == (() if S + I in totals else (S + I,))
-    monkeypatch.setattr("symseir.analysis.totals.MOST_COMPARTMENTS", most)
+    monkeypatch.setattr("symseir.analysis.numeric.conservation_laws.MOST_COMPARTMENTS", most)
     assert set(ss.conserved_totals(pulsed)) == totals

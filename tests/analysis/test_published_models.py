@@ -11,14 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symseir as ss
-from symseir.analysis.analyzing import analysis_of
-from symseir.analysis.arrays import evaluate
-from symseir.analysis.study import Study
+from symseir.analysis._analyze import analysis_of
+from symseir.analysis.context import AnalysisContext
+from symseir.analysis.numeric.evaluator import evaluate
 
 
 @cache
 def brief(declared):
-    return analysis_of(Study(declared, {"time_budget": 600}), brief=True)
+    return analysis_of(AnalysisContext(declared, {"time_budget": 600}), brief=True)
 
 
 def assert_same_formula(declared, formula, wanted):
@@ -91,7 +91,7 @@ def test_further_kinds_of_model_agree_with_a_second_route(name):
 def test_a_model_written_another_way_gives_the_same_answers(name, rewriting, random):
     other, renamed = rewriting(model(name), random)
     # With no time for algebra, the second analysis searches, and so checks the first one's proof as well.
-    mine, theirs = brief(model(name)), analysis_of(Study(other, {"time_budget": 0}), brief=True)
+    mine, theirs = brief(model(name)), analysis_of(AnalysisContext(other, {"time_budget": 0}), brief=True)
     assert set(theirs.infected) == {renamed.get(name, name) for name in mine.infected}
     assert theirs.r0.value == pytest.approx(mine.r0.value, rel=1e-10)
     pairs = [(mine.equilibria.disease_free, theirs.equilibria.disease_free)]

@@ -10,8 +10,8 @@ from analysis.catalogue import make, model
 from sympy import symbols
 
 import symseir as ss
-from symseir.analysis import derivation
-from symseir.analysis.tidying import written_out
+from symseir.analysis.algebra.simplify import written_out
+from symseir.analysis.next_generation import r0_formula
 
 SIR = "S -> I : beta*S*I/(S + I + R); I -> R : gamma*I"
 START = {"S": 990, "I": 10, "R": 0}
@@ -235,12 +235,12 @@ def test_rates_that_change_are_taken_at_the_start():
 
 
 def test_a_formula_that_disagrees_with_the_numbers_is_withheld(monkeypatch):
-    honest = derivation.next_generation
+    honest = r0_formula.next_generation
 
     def planted(F, *rest):  # right at the model's own values, and nowhere else
         return honest({pair: entry * 2 * beta for pair, entry in F.items()}, *rest)
 
-    monkeypatch.setattr(derivation, "next_generation", planted)
+    monkeypatch.setattr(r0_formula, "next_generation", planted)
     found = ss.r0(sir())
     assert (found.formula, found.value) == (None, pytest.approx(2.5))
     assert "did not agree" in notes(found)

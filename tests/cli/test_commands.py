@@ -125,7 +125,7 @@ def test_help_imports_nothing_heavy():
         [sys.executable, "-X", "importtime", "-m", "symseir", "--help"], capture_output=True, text=True, check=True
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "symseir.cli.build" in imported or "symseir.cli.app" in imported
+    assert "symseir.cli.commands.build" in imported or "symseir.cli.app" in imported
     assert not imported & {"sympy", "numpy", "scipy", "matplotlib", "jinja2"}
 
 

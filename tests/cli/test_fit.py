@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 import symseir as ss
-from symseir.fitting import estimates, progress, search
+from symseir.fitting import intervals, progress
+from symseir.fitting import likelihood as search
 
 MODEL = """
 flows = ["S -> I : beta*q*S*I/763", "I -> R : gamma*I"]
@@ -56,7 +57,7 @@ def test_a_long_fit_shows_signs_of_life_on_standard_error(cli, monkeypatch):
         return 0.0
 
     monkeypatch.setattr(progress, "_LOGGED", 0.01)
-    monkeypatch.setattr(estimates, "profile_end", slow)
+    monkeypatch.setattr(intervals, "profile_end", slow)
     done = cli(*FIT, "--profile", "--json")
     assert "runs: profile 1 of 2, beta\n" in done.err and json.loads(done.out)["converged"]
 

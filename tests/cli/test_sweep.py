@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import symseir as ss
-from symseir.sweeping import planning
+from symseir.sweeping import job_builder
 
 
 def rows(done):
@@ -13,7 +13,7 @@ def rows(done):
 
 
 def test_a_grid_prints_one_row_a_member_under_one_header(cli, monkeypatch):
-    monkeypatch.setattr(planning, "_CHUNK_SECONDS", (0, 0))
+    monkeypatch.setattr(job_builder, "_CHUNK_SECONDS", (0, 0))
     table = rows(
         cli("sweep", "sir", "--vary", "beta=0.1:0.5:5", "--vary", "gamma=1/10,0.2", "--r0", "--backend", "python")
     )

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import symseir as ss
-from symseir.codegen import cache
+from symseir.codegen.runtime import cache
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such permissions")
 

@@ -83,7 +83,7 @@ def test_the_bytes_do_not_depend_on_the_process():
         "import hashlib, sys, symseir as ss; models = [ss.load(name) for name in sys.argv[1:]];"
         "print(hashlib.sha256(''.join(ss.generate(m, 'rkf45') for m in models).encode()).hexdigest())"
     )
-    names = ["dengue", "jiao", os.path.join(os.path.dirname(__file__), "..", "model", "format_1.toml")]
+    names = ["dengue", "jiao", os.path.join(os.path.dirname(__file__), "..", "formats", "toml", "format_1.toml")]
     runs = [
         subprocess.check_output([sys.executable, "-c", program, *names], env=os.environ | {"PYTHONHASHSEED": seed})
         for seed in "12"

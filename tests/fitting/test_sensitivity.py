@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import symseir as ss
-from symseir.fitting.observations import Series
-from symseir.fitting.predicting import Predictor
-from symseir.fitting.system import system_for
+from symseir.fitting.augmented_model import system_for
+from symseir.fitting.data import DataSeries
+from symseir.fitting.predictor import Predictor
 from symseir.fitting.unknowns import read_unknowns
 
 TIMES = np.array([1.0, 2.5, 4.0, 6.5, 9.0, 13.0])
@@ -27,7 +27,7 @@ def infecting(rate):
 def predictor(model, free, observed, opens=None):
     unknowns = read_unknowns(model, free)
     system = system_for(model, unknowns, [(observed, "y")])
-    made = Predictor(system, unknowns, [Series(system.observed[0], TIMES, opens, TIMES)], "python")
+    made = Predictor(system, unknowns, [DataSeries(system.observed[0], TIMES, opens, TIMES)], "python")
     return made, np.array([unknown.coordinate(unknown.start) for unknown in unknowns])
 
 

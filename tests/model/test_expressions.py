@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from sympy import Piecewise, Rational, symbols
 
 import symseir as ss
-from symseir.model.algebra import derivative
-from symseir.model.expressions import Scope
+from symseir.model.expressions.exact import derivative
+from symseir.model.expressions.parser import ParseError
+from symseir.model.expressions.scope import Scope
 from symseir.model.model import declaration
-from symseir.model.printing import Printer
-from symseir.model.syntax import Fault
+from symseir.model.text_printer import Printer
 
 a, b, c = symbols("a b c")
 t = ss.t
@@ -78,7 +78,7 @@ def test_a_declared_name_wins_over_any_built_in(name):
     ids=lambda value: value[:20],
 )
 def test_bad_expressions_are_refused_by_cause(text, complaint):
-    with pytest.raises(Fault, match=complaint):
+    with pytest.raises(ParseError, match=complaint):
         read(text)
 
 

@@ -7,14 +7,14 @@ import pytest
 import sympy
 
 import symseir as ss
-from symseir.model.expansion import expand
+from symseir.model.group_expansion import expand
 from symseir.model.model import declaration
-from symseir.plot.typesetting import Same, Typesetter
-from symseir.reporting.derivatives import Slopes, written_odes
-from symseir.reporting.formulas import Glossary
-from symseir.reporting.indexing import Indexer
-from symseir.reporting.next_generation import derivation
-from symseir.reporting.page import fragment
+from symseir.reporting.derivatives import ChainRule, written_odes
+from symseir.reporting.render.html import fragment
+from symseir.reporting.sections.formulas import Glossary
+from symseir.reporting.sections.indexed_matrices import Indexer
+from symseir.reporting.sections.next_generation import derivation
+from symseir.typeset.expressions import KroneckerDelta, Typesetter
 
 GROUPED = ss.Model(
     "grouped",
@@ -35,7 +35,7 @@ GROUPED = ss.Model(
 def test_printed_equations_and_derivatives_are_the_models(model):
     declared = declaration(model)
     odes = written_odes(declared)
-    slopes, order = Slopes(declared, odes), list(model.compartments)
+    slopes, order = ChainRule(declared, odes), list(model.compartments)
 
     def members(form):
         indices = getattr(form, "indices", ())
@@ -45,7 +45,7 @@ def test_printed_equations_and_derivatives_are_the_models(model):
 
     def value(expression, at):
         written = expand(expression, at, declared.shapes, declared.groups)
-        return model.expand(written.replace(Same, sympy.KroneckerDelta)).xreplace(dict(model.values))
+        return model.expand(written.replace(KroneckerDelta, sympy.KroneckerDelta)).xreplace(dict(model.values))
 
     jacobian = model.jacobian.xreplace(dict(model.values))
     for form, rate in odes.items():

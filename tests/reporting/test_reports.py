@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 import symseir as ss
-from symseir.reporting import contents
+from symseir.reporting import outline
 
 NAME = r"<script>alert(1)</script> $5 & 100% \input{x} #1 {a}_^~"
 LABELS = ["$a$", "<b>&", "50%_#{^"]
@@ -40,11 +40,11 @@ def folder(tmp_path_factory):
     """Two models' reports, as pages and as LaTeX. Each is analysed once."""
     folder = tmp_path_factory.mktemp("reports")
     for name, model in (("jiao", ss.load("jiao")), ("odd one", odd_model())):
-        analysed = contents.Contents(model, None, None, {})
+        analysed = outline.Contents(model, None, None, {})
         document = analysed.document()
         analysed.document = lambda _, document=document: document
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(contents, "Contents", lambda *_, analysed=analysed: analysed)
+            patch.setattr(outline, "Contents", lambda *_, analysed=analysed: analysed)
             for ending in ("html", "tex"):
                 ss.report(model, folder / f"{name}.{ending}")
     return folder
@@ -147,7 +147,7 @@ def test_a_failed_solver_is_reported_and_fails_the_command(cli, tmp_path, monkey
         result = ss.verify(model, "euler", end=end)
         return replace(result, checks=(replace(result.checks[0], verdict="fail", detail="planted"),), ladders=())
 
-    monkeypatch.setattr(contents, "verify", spoilt)
+    monkeypatch.setattr(outline, "verify", spoilt)
     (tmp_path / "decay.toml").write_text('flows = ["X -> : X"]\ncompartments = {X = 1}\n')
     assert cli("report", "decay.toml").code == 1
     found = {name: words(text) for name, text in sections(tmp_path / "report.html").items()}

@@ -6,8 +6,9 @@ import pytest
 from models import METHODS, by_age, sir
 
 import symseir as ss
-from symseir.codegen import compiling, rendering
-from symseir.simulation import choosing
+from symseir.codegen.runtime import numba_loader
+from symseir.codegen.targets import render as rendering
+from symseir.simulation import backend as choosing
 from symseir.simulation.solvers import prepare, solvers_of
 
 EVENTFUL = sir(
@@ -146,7 +147,7 @@ def test_a_run_long_enough_for_a_thread_returns_its_result_and_its_error(numba, 
 
 def test_without_numba_only_asking_for_it_is_an_error(monkeypatch):
     monkeypatch.setitem(sys.modules, "numba", None)
-    monkeypatch.setattr(choosing, "has_numba", compiling.has_numba.__wrapped__)
+    monkeypatch.setattr(choosing, "has_numba", numba_loader.has_numba.__wrapped__)
     model = sir(description="without Numba")
     with pytest.raises(ss.InputError, match="pip install numba"):
         ss.simulate(model, backend="numba")

@@ -40,11 +40,11 @@ def test_results_do_not_depend_on_the_workers_or_the_chunk(numba):
 
 
 def test_the_loop_over_a_block_is_vectorised_without_unsafe_arithmetic(numba, monkeypatch):
-    from symseir.codegen import cache, compiling
+    from symseir.codegen.runtime import cache, numba_loader
 
     job = ss.sweep(sir(), VALUES, **COMPILED)._job
     monkeypatch.setattr(cache, "read", lambda key: None)  # cached code cannot be inspected
-    module = compiling.load_compiled(job.compiled_source, "inspected")
+    module = numba_loader.load_compiled(job.compiled_source, "inspected")
     module._block_step.compile("(float64, float64[::1], float64, float64[::1])")
     (code,) = module._block_step.inspect_llvm().values()
     products = [line for line in code.splitlines() if " fmul " in line]

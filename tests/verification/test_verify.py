@@ -7,8 +7,8 @@ import pytest
 from models import METHODS, sir
 
 import symseir as ss
-from symseir.codegen.generating import plan_of
-from symseir.codegen.rendering import render
+from symseir.codegen._generate import plan_of
+from symseir.codegen.targets.render import render
 from symseir.methods import catalogue
 from symseir.verification.lambdified import Lambdified
 from symseir.verification.reference import reference_of

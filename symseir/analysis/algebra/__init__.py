@@ -1,0 +1,1 @@
+"""Exact algebra within a time budget: polynomials, elimination and simplification."""

@@ -1,0 +1,131 @@
+"""One model under analysis, with the work that several questions share done once."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+from sympy import Expr
+
+from symseir.analysis.algebra.flow_formulas import flow_formulas, named_constants
+from symseir.analysis.algebra.simplify import needed
+from symseir.analysis.algebra.time_budget import NoClosedForm
+from symseir.analysis.next_generation.r0_formula import Derivation, derive
+from symseir.analysis.numeric.conservation_laws import totals_at
+from symseir.analysis.numeric.newton import CompatibilityClass
+from symseir.analysis.problem import Problem
+from symseir.errors import InputError
+
+
+class AnalysisContext(Problem):
+    @cached_property
+    def rates(self) -> list[Expr]:
+        """Raises GaveUp for a model that is too large."""
+        return flow_formulas(self.system, self.budget)
+
+    @cached_property
+    def _derived(self) -> Derivation | NoClosedForm:
+        _ = self.basis
+        try:
+            rates = self.rates
+            if constants := named_constants(self.system):  # or else they would vanish into a bare fraction
+                with suppress(NoClosedForm):
+                    named = derive(self, flow_formulas(self.system, self.budget, constants), constants=constants)
+                    if named.general:
+                        return named
+            return derive(self, rates)
+        except NoClosedForm as reason:
+            return reason
+
+    @property
+    def derivation(self) -> Derivation | None:
+        return self._derived if isinstance(self._derived, Derivation) else None
+
+    @cached_property
+    def for_other_values(self) -> Derivation | None:
+        """A derivation whose formula is meant to be evaluated elsewhere, if there is such a formula."""
+        try:
+            found = derive(self, self.rates, short=False)
+        except NoClosedForm:
+            return None
+        return found if found.general and found.readable is not None else None
+
+    def with_values(self, changes: dict[str, float]) -> AnalysisContext:
+        """The same study of other values, within what is left of the time."""
+        other = AnalysisContext(self.original.with_values(changes), self.options)
+        other.budget = self.budget
+        return other
+
+    @property
+    def why_no_formula(self) -> str:
+        return str(self._derived)
+
+    @cached_property
+    def valued(self) -> bool:
+        """Whether the model's values determine R0. Initial values that it does not read may be missing."""
+        if self.lacks_parameters:
+            return False
+        if not self.unknown[: self.system.size].any():
+            return True
+        found = self.derivation
+        if found is None:
+            return not len(self.basis.free.surface.totals.pivots) and not self.given
+        formulas = [*found.K.values()]
+        read = set().union(*(e.free_symbols for e in (*formulas, *needed(found.words.where, formulas).values())))
+        return not any(s in found.free.unknown or self._lacks(s.name) for s in read)
+
+    def _lacks(self, name: str) -> bool:
+        return name in self.system.inputs.index and bool(self.unknown[self.system.inputs.index[name]])
+
+    def row_of(self, parameter: object) -> int:
+        """Where one parameter or initial value is among the inputs."""
+        rows = self.system.inputs.rows(parameter)
+        if len(rows) > 1:
+            example = self.system.inputs.names[rows[0]]
+            raise InputError(f"{parameter} has a value for each member of a group", hint=f"Name one, as in {example}.")
+        return rows[0]
+
+    @cached_property
+    def scalars(self) -> list[int]:
+        """The rows of the parameters that are not grouped."""
+        inputs = self.system.inputs
+        return [inputs.index[q.name] for q in self.system.declared.parameters if not q.groups]
+
+    @cached_property
+    def transmission_parameters(self) -> list[str]:
+        """The parameters that raise the infections by contact and touch nothing else, the most general first."""
+        system, inputs, infection = self.system, self.system.inputs, self.infection
+        state = system.arbitrary_state()
+        before = system.rates(state, self.values)[:, 0]
+        # Reinfections and counters may share such a parameter.
+        driven = ~infection.contacts.spontaneous | (infection.contacts.drivers.sum(axis=1) > 0)
+        echoes = driven & (system.source < system.size)
+        echoes |= (system.source == system.size) & ~np.append(infection.active, True)[system.target]
+        ranked = []
+        for row in self.scalars:
+            after = system.rates(state, inputs.changed(self.values, [row], self.values[[row]] * 0.99))[:, 0]
+            drop = (before - after) / np.where(before != 0, before, 1)
+            if (
+                (drop[infection.contact] > 0).any()
+                and (drop >= 0).all()
+                and not drop[~infection.contact & ~echoes].any()
+            ):
+                effect = round(float(np.minimum(drop[infection.contact], 0.01).mean()), 9)
+                ranked.append((inputs.names[row] in system.fractions, -effect, row))
+        return [inputs.names[row] for *_, row in sorted(ranked)]
+
+    def with_sinks_filled(self, surface: CompatibilityClass, start: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """Those who leave on the way from `start` to `state`, as the isolated do when they recover, end in sinks."""
+        sinks = ~self.infection.active
+        if self.given or not sinks.any() or np.array_equal(start, state):
+            return state
+        weights = totals_at(self.system, self.values, surface.free | sinks, start).weights
+        filled = state.copy()
+        if len(weights):
+            gains = np.linalg.lstsq(weights[:, sinks], weights @ (start - state), rcond=None)[0]
+            filled[sinks] += np.where(np.abs(gains) > 1e-12 * np.abs(start).max(), gains, 0)
+        return filled
+
+    def infected_total(self, states: np.ndarray) -> np.ndarray:
+        return states[self.infection.infected].sum(axis=0)

@@ -1,0 +1,1 @@
+"""Which compartments are infected, the disease-free state, and the linearisation there."""

@@ -1,0 +1,1 @@
+"""The next-generation matrix and its spectral radius, as formulas."""

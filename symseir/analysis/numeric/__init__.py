@@ -1,0 +1,1 @@
+"""The model as numbers: its vector field, conservation laws, Newton's method and stability."""

@@ -1,0 +1,195 @@
+"""What every question about a model starts from: its infection, its disease-free state and their numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypedDict
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from symseir.analysis.algebra.time_budget import DEFAULT_SECONDS, Budget
+from symseir.analysis.infection.disease_free_state import DiseaseFree, DiseaseFreeSolver, NoR0
+from symseir.analysis.infection.infected_set import Infection, infer
+from symseir.analysis.infection.linearisation import Linearisation, Persistent, linearise
+from symseir.analysis.numeric.initial_time import at_start, time_notes
+from symseir.analysis.numeric.vector_field import MOST_COMPARTMENTS, VectorField
+from symseir.errors import InputError, RunError, did_you_mean, listing
+from symseir.model.expressions.scope import Scope
+from symseir.model.frontend.events import read_assignment
+from symseir.model.frontend.source_location import SourceLocation
+from symseir.model.group_expansion import expand_assignments
+from symseir.model.model import Model, declaration, numbers
+
+_DRAWS = 6  # sets of arbitrary values tried for a model that has none
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments that the analysis takes everywhere. The first three override the model's own.
+
+    `infected` lists compartments; `new_infections` lists flows, as in "S -> E"; `disease_free` gives values
+    for some or all uninfected compartments; `time_budget` is the seconds allowed for symbolic work.
+    """
+
+    infected: Sequence[Any] | None
+    new_infections: Sequence[Any] | None
+    disease_free: Mapping[Any, Any] | None
+    time_budget: float
+
+
+@dataclass(frozen=True)
+class NumericR0:
+    """R0 in numbers. `zero` holds the rows of parameters that it relies on being zero."""
+
+    infection: Infection
+    values: np.ndarray
+    zero: tuple[int, ...]
+    recovery: DiseaseFreeSolver
+    free: DiseaseFree
+    linear: Linearisation
+
+
+class Problem:
+    def __init__(self, model: Model, options: Options) -> None:
+        for key in options.keys() - Options.__annotations__.keys():
+            hint = f"{did_you_mean(key, Options.__annotations__)}The options are {listing(Options.__annotations__)}."
+            raise InputError(f"unknown option {key!r}", hint=hint)
+        declared = declaration(model)
+        if (count := sum(len(quantity.values) for quantity in declared.compartments)) > MOST_COMPARTMENTS:
+            raise RunError(
+                f"the analysis is for up to {MOST_COMPARTMENTS:,} compartments, and this model has {count:,}"
+            )
+        self.original, self.options = model, options
+        self.budget = Budget(options.get("time_budget", DEFAULT_SECONDS))
+        self.model, started = at_start(model)
+        self.system = VectorField(self.model)
+        self.time_notes = (*started, *time_notes(self.system))
+        self._infected = _listed(options.get("infected"), declared.infected)
+        self._new = _listed(options.get("new_infections"), declared.new_infections)
+        self.given = self._given_state(options.get("disease_free"))
+        self.chose_new_infections = self._new is not None
+
+    def _given_state(self, chosen: Mapping[Any, Any] | None) -> dict[int, Expr]:
+        declared = self.system.declared
+        rules = list(declared.disease_free)
+        site, families = SourceLocation(path=("disease_free",)), [q.name for q in declared.compartments]
+        for key, value in site.table(chosen).items():
+            scope = Scope(declared.shapes, declared.groups)
+            rules.append(read_assignment(site / key, key, value, scope, families, "a compartment"))
+        start = declared.time.start
+        now = {Symbol("t"): start} | {Symbol(name): s.at(start) for name, s in declared.series.items()}
+        exact = {symbol: sympy.Rational(str(value)) for symbol, value in now.items()}
+        return {
+            self.system.inputs.index[symbol.name]: self.model.expand(value).xreplace(exact)
+            for symbol, value in expand_assignments(rules, declared)
+        }
+
+    @cached_property
+    def lacks_parameters(self) -> bool:
+        inputs = self.system.inputs
+        read = np.array([name.partition("[")[0] in self.system.reads for name in inputs.names])
+        return bool((self.unknown & read)[self.system.size :].any())
+
+    @cached_property
+    def unknown(self) -> np.ndarray:
+        """The inputs that have no number."""
+        return np.isnan(self.system.inputs.complete(self.system.inputs.given)[:, 0])
+
+    def require_values(self) -> None:
+        if self.lacks_parameters or self.unknown[: self.system.size].any():
+            numbers(self.model)
+
+    @cached_property
+    def _outcome(self) -> NumericR0 | NoR0:
+        """Arbitrary values may starve a population or let a reservoir grow, so a model without any gets several."""
+        found = []
+        for draw in range(_DRAWS if self.lacks_parameters else 1):
+            found.append(outcome := self._attempts(self.system.inputs.filled(draw)))
+            plain = isinstance(outcome, NumericR0) and not (outcome.infection.new & ~outcome.infection.contact).any()
+            if isinstance(outcome, NumericR0) and plain and outcome.free.linear and outcome.linear.radius > 0:
+                break
+        good = [basis for basis in found if isinstance(basis, NumericR0)]
+        return max(good, key=lambda b: (np.count_nonzero(b.free.state), -b.infection.new.sum())) if good else found[0]
+
+    def _attempts(self, values: np.ndarray) -> NumericR0 | NoR0:
+        """First with every parameter in play; then without flows that the model's zeros switch off."""
+        names, size = self.system.inputs.names, self.system.size
+        zeros = tuple(int(i) for i in np.flatnonzero(values[:, 0] == 0) if i >= size and "[" not in names[i])
+        singles = [(row,) for row in zeros] if len(zeros) <= 6 and size < 100 else []
+        failure = NoR0("")
+        for zero in dict.fromkeys([(), *singles, zeros]):
+            try:
+                return self.basis_at(values, zero)
+            except NoR0 as error:
+                failure = error
+        return failure
+
+    def infection_at(self, values: np.ndarray, zero: tuple[int, ...]) -> Infection:
+        return infer(self.system, self.system.inputs.nearby(values, 0, zero), self._infected, self._new)
+
+    def basis_at(self, values: np.ndarray, zero: tuple[int, ...]) -> NumericR0:
+        system, infection = self.system, self.infection_at(values, zero)
+        if not infection.infected.any():
+            raise NoR0(
+                "there is no R0: no compartment passes on an infection that leads back to itself",
+                hint="If one does, list the infected compartments as infected, or with --infected.",
+            )
+        recovery = DiseaseFreeSolver(system, infection, values, self.given)
+        for row in (r for r in self.given if infection.infected[r] and recovery.start(values)[r, 0] != 0):
+            raise InputError(f"disease_free gives {system.names[row]} a value other than 0, but it is infected")
+        free = recovery.find(values)
+        if self._new is None and (crowded := _crowded_out(system, infection, free.state, values)).any():
+            infection = replace(infection, new=infection.new & ~crowded, produced=infection.produced | crowded)
+        try:
+            linear = linearise(system, infection, free.state, values)
+        except Persistent:  # a reservoir that outgrows its losses: its growth has to count as new infections
+            own = infection.contacts.slopes[np.arange(len(system.target)), system.target % system.size] > 0
+            growth = infection.produced & own
+            if self._new is not None or not growth.any():
+                raise
+            infection = replace(infection, new=infection.new | growth, produced=infection.produced & ~growth)
+            linear = linearise(system, infection, free.state, values)
+        return NumericR0(infection, values, zero, recovery, free, linear)
+
+    @property
+    def has_r0(self) -> bool:
+        return isinstance(self._outcome, NumericR0)
+
+    @property
+    def basis(self) -> NumericR0:
+        if isinstance(self._outcome, NoR0):
+            raise self._outcome
+        return self._outcome
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return self.basis.values if self.has_r0 else self.system.inputs.filled(0)
+
+    @cached_property
+    def zeros(self) -> tuple[int, ...]:
+        """The rows of the parameters that are zero."""
+        return tuple(int(row) for row in np.flatnonzero(self.values[:, 0] == 0) if row >= self.system.size)
+
+    @cached_property
+    def infection(self) -> Infection:
+        """Defined even where R0 is not."""
+        return self.basis.infection if self.has_r0 else self.infection_at(self.values, ())
+
+
+def _crowded_out(system: VectorField, infection: Infection, state: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Infected births such as r*I*(1 - N/K) that the uninfected leave no room for. They are losses, if anything."""
+    births = infection.new & ~infection.contact
+    if not births.any():
+        return births
+    rows = np.flatnonzero(infection.infected)
+    full, roomy = (system.flow_jacobian(share * state, values, rows).sum(axis=1) for share in (1, 0.5))
+    return births & (full < 1e-9 * (roomy - full))
+
+
+def _listed(given: Any, declared: Sequence[str] | None) -> Sequence[Any] | None:
+    if given is None:
+        return declared
+    return [given] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)

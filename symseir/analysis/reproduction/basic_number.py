@@ -1,0 +1,220 @@
+"""The basic reproduction number, with the steps that lead to it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+import sympy
+from sympy import Expr, ImmutableMatrix, Symbol
+
+from symseir.analysis.algebra.simplify import Abbreviations, needed, written_out
+from symseir.analysis.context import AnalysisContext
+from symseir.analysis.infection.linearisation import hypotheses, spectral_radius
+from symseir.analysis.next_generation.matrix import Sparse, infection_types, reduced_values
+from symseir.analysis.next_generation.r0_formula import Derivation
+from symseir.analysis.numeric.graphs import blocks, cyclic_classes, mask_of, reached
+from symseir.analysis.problem import Options
+from symseir.analysis.results import R0, Route, Strain
+from symseir.errors import listing
+from symseir.model.model import Model
+
+
+def r0(model: Model, **options: Unpack[Options]) -> R0:
+    """The spectral radius of F V^-1 at the disease-free state. Raises RunError, saying why, if there is none.
+
+    The options, here and throughout the analysis, are `infected`, `new_infections` and `disease_free`,
+    which replace what would be inferred, and `time_budget`, the seconds allowed for symbolic work (10).
+    """
+    return r0_of(AnalysisContext(model, options))
+
+
+def r0_of(study: AnalysisContext) -> R0:
+    system, basis, found = study.system, study.basis, study.derivation
+    names, linear = system.named(basis.infection.infected), basis.linear
+    types = found.types if found else infection_types(linear.F)
+    matrix = found.matrix_at(basis.values) if found else reduced_values(linear.F, linear.V, types)
+    checked = hypotheses(system, basis.infection, basis.free, basis.values)
+    failed = [
+        f"Hypothesis {h.name} of van den Driessche and Watmough fails: {h.detail}." for h in checked if not h.holds
+    ]
+    result = R0(
+        model=study.original,
+        value=linear.radius if study.valued else None,
+        formula=None,
+        readable=None,
+        where={},
+        infected=names,
+        new_infections=new_infections(study),
+        disease_free=_disease_free(study),
+        F=None,
+        V=None,
+        matrix=None,
+        matrix_values=matrix if study.valued else None,
+        types=tuple(" + ".join(names[i] for i in rows) for rows in types),
+        hypotheses=checked,
+        notes=(*study.time_notes, *failed, *_notes(study)),
+    )
+    if found is not None:
+        return _with_formulas(result, study, found, matrix)
+    cyclic = [block for block in blocks(matrix) if matrix[np.ix_(block, block)].any()] if len(matrix) else []
+    if len(cyclic) == 1:
+        return replace(result, generations=len(cyclic_classes(matrix[np.ix_(cyclic[0], cyclic[0])] > 0)))
+    words = Abbreviations(system.declared, {}, study.budget)
+    prefix = words.prefix("R", f"{words.r0.name}_")
+    strains = [
+        _strain(study, Symbol(f"{prefix}{i}"), None, list(block), types, matrix)
+        for i, block in enumerate(sorted(cyclic, key=min), 1)
+    ]
+    return replace(result, strains=tuple(strains))
+
+
+def new_infections(study: AnalysisContext) -> tuple[str, ...]:
+    return tuple(map(study.system.label, np.flatnonzero(study.infection.new)))
+
+
+def _disease_free(study: AnalysisContext) -> dict[str, Expr]:
+    """Formulas where there are any. A sink that gains on the way to the state is given as a number."""
+    free, found = study.basis.free, study.derivation
+    formulas = {symbol.name: value for symbol, value in found.free.state.items()} if found else {}
+    if not study.valued:
+        return formulas
+    filled = study.with_sinks_filled(free.surface, free.start, free.state)
+    return formulas | {
+        name: sympy.Rational(f"{value:.15g}")
+        for name, value, before in zip(study.system.names, filled[:, 0], free.state[:, 0], strict=True)
+        if not found or value != before
+    }
+
+
+def _with_formulas(result: R0, study: AnalysisContext, found: Derivation, matrix: np.ndarray) -> R0:
+    words, count = found.words, len(result.infected)
+    single = found.blocks[0].radius if len(found.blocks) == 1 else None
+    routes = [
+        Route(", ".join(result.infected[j] for j in key), term, words.value(term) if study.valued else None)
+        for key, term in (single.routes.items() if single else ())
+    ]
+    strains = [
+        _strain(study, block.symbol, block.radius.formula, block.types, found.types, matrix)
+        for block in (found.blocks if not single else ())
+    ]
+    shown = [*found.F.values(), *found.V.values(), *result.disease_free.values(), found.readable]
+    return replace(
+        result,
+        formula=None if found.readable is None else written_out(found.readable, words.where),
+        readable=found.readable,
+        where=needed(words.where, [*shown, *(strain.formula for strain in strains)]),
+        F=_dense(found.F, count),
+        V=_dense(found.V, count),
+        matrix=_dense(found.K, len(found.types)),
+        entry=_general_entry(found, [result.infected[rows[0]] for rows in found.types]),
+        routes=tuple(routes),
+        generations=single.generations if single else 1,
+        strains=tuple(strains),
+    )
+
+
+def _dense(entries: Sparse, size: int) -> ImmutableMatrix:
+    return ImmutableMatrix(size, size, [entries.get((i, j), 0) for i in range(size) for j in range(size)])
+
+
+def _strain(
+    study: AnalysisContext,
+    symbol: Symbol,
+    formula: Expr | None,
+    block: list[int],
+    types: Sequence[list[int]],
+    matrix: np.ndarray,
+) -> Strain:
+    linear, names = study.basis.linear, study.system.named(study.infection.infected)
+    entries = mask_of([row for a in block for row in types[a]], len(names))
+    members = entries | reached(linear.V.T, entries) & reached(linear.V, linear.F[entries].any(axis=0))
+    value = spectral_radius(matrix[np.ix_(block, block)]) if study.valued else None
+    return Strain(symbol, tuple(names[i] for i in np.flatnonzero(members)), formula, value)
+
+
+def _general_entry(found: Derivation, types: Sequence[str]) -> Expr | None:
+    """One formula for the entry in row a and column b, if it gives every entry of the matrix."""
+    labels = [name.partition("[")[2][:-1] for name in types]
+    if len(set(labels)) < max(3, len(labels)) or any("," in label or not label for label in labels):
+        return None
+    pair = next((pair for pair in found.K if pair[0] != pair[1]), None)
+    if pair is None:
+        return None
+
+    def relabelled(entry: Expr, names: dict[str, str]) -> Expr:
+        def renamed(symbol: Symbol) -> Symbol:
+            return Symbol(re.sub(r"(?<=[\[,])[^,\[\]]+", lambda m: names.get(m[0], m[0]), symbol.name))
+
+        return entry.xreplace({symbol: renamed(symbol) for symbol in entry.free_symbols})
+
+    a, b = ("a", "b") if {"a", "b"}.isdisjoint(labels) else ("row", "column")
+    general = relabelled(found.K[pair], {labels[pair[0]]: a, labels[pair[1]]: b})
+    for (i, j), entry in found.K.items():
+        own = relabelled(general, {a: labels[i], b: labels[j]})
+        if own != entry:
+            return None
+    return general
+
+
+def _set_apart(study: AnalysisContext) -> np.ndarray:
+    """The occupied compartments, such as the immune, whose members can never become susceptible."""
+    infection, free = study.infection, study.basis.free
+    weights = free.surface.totals.weights
+    separate = weights[~weights[:, infection.susceptible].any(axis=1)].any(axis=0)
+    return (separate | ~infection.active) & (free.state[:, 0] != 0)
+
+
+def _notes(study: AnalysisContext) -> Iterator[str]:
+    system, basis, found = study.system, study.basis, study.derivation
+    infection, inputs = basis.infection, system.inputs
+
+    def labels(flows: np.ndarray) -> str:
+        return listing(map(system.label, np.flatnonzero(flows)), 4)
+
+    if not study.chose_new_infections:
+        if (born := infection.new & ~infection.contact).any():
+            yield f"Infected births ({labels(born)}) count as new infections. This is a choice: see new_infections."
+        if infection.produced.any():
+            yield (
+                f"What the infected produce or shed ({labels(infection.produced)}) counts as a transition, "
+                "not as new infections. This is a choice: see new_infections."
+            )
+    if found and len(found.blocks) == 1 and (period := found.blocks[0].radius.generations) > 1:
+        yield (
+            f"Infection passes through {period} kinds of host in turn, and each step counts as a generation. "
+            f"The number for the whole round is R0**{period}."
+        )
+    if len(basis.free.surface.totals.pivots):
+        if system.inputs.missing[: system.size].any():
+            yield "Without initial values, nobody is taken to be immune at the start."
+        elif (apart := _set_apart(study)).any():
+            yield (
+                "The disease-free state has the initial state's totals, so those who are in "
+                f"{listing(system.named(apart), 4)} at the start do not count as susceptible."
+            )
+    if basis.linear.radius == 0:
+        if infection.susceptible.any() and not basis.free.state[infection.susceptible].any():
+            yield (
+                f"R0 is 0 because {listing(system.named(infection.susceptible), 4)} is empty at the disease-free "
+                "state. For the number at the start of an outbreak, give disease_free, or use effective_r."
+            )
+        else:
+            yield "R0 is 0: near the disease-free state, the infected cause no further infections."
+    if found is None:
+        yield f"R0 is given as a number only, because {study.why_no_formula}."
+        return
+    if zero := [inputs.names[row] for row in found.zero if "[" not in inputs.names[row]]:
+        yield f"The formula is for {listing(f'{name} = 0' for name in zero)}."
+    sparse = dict.fromkeys(inputs.names[row].partition("[")[0] for row in study.zeros if "[" in inputs.names[row])
+    if sparse and found.readable is not None:
+        yield f"The formula may leave out members of {listing(sparse)} that are zero."
+    if not found.general:
+        yield "The formula takes the disease-free state as given, and does not follow it as the parameters change."
+    if found.free.unknown:
+        yield f"{listing(found.free.unknown, 4)}: the size at the disease-free state, for which the model has no value."
+    if any(condition.free_symbols for condition in found.conditions):
+        yield "Where a rate has branches, the formula follows the one that applies at the model's values."

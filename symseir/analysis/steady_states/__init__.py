@@ -1,0 +1,1 @@
+"""Equilibria: finding them, their formulas, and when they exist."""

@@ -1,0 +1,228 @@
+"""Every non-negative steady state at given values: by elimination where that can be done, else by search."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from symseir.analysis.algebra.elimination import NotIsolated, real_solutions
+from symseir.analysis.algebra.flow_formulas import CORNERS, replaced, variants
+from symseir.analysis.algebra.polynomials import as_float
+from symseir.analysis.algebra.steady_state_system import SteadyStateSystem, total_equation
+from symseir.analysis.algebra.time_budget import NoClosedForm
+from symseir.analysis.context import AnalysisContext
+from symseir.analysis.numeric.conservation_laws import rational, totals_at
+from symseir.analysis.numeric.graphs import components, graph_of, mask_of
+from symseir.analysis.numeric.newton import CompatibilityClass, distinct, scattered
+from symseir.analysis.numeric.vector_field import VectorField
+
+_MOST_TERMS = 3000
+
+
+class Eliminant(NamedTuple):
+    """The polynomial, highest power first, in a compartment or else in the per-capita rate of a flow."""
+
+    coefficients: list[float]
+    compartment: int | None
+    flow: int | None
+
+
+@dataclass
+class SteadyStates:
+    """States as columns. `doubt` says why the list is not proved complete, and is empty if it is."""
+
+    states: list[np.ndarray] = field(default_factory=list)
+    doubt: str = ""
+    faces: list[frozenset[int]] = field(default_factory=list)
+    eliminants: dict[tuple[int, ...], Eliminant] = field(default_factory=dict)  # by the occupied rows
+
+
+def whole_surface(study: AnalysisContext, values: np.ndarray) -> CompatibilityClass:
+    system, active = study.system, study.infection.active
+    return CompatibilityClass(system, active, totals_at(system, values, active, values[: system.size]))
+
+
+def must_die_out(study: AnalysisContext, values: np.ndarray) -> bool:
+    """Whether the flows alone show that nobody is infected at any steady state.
+
+    A steady flow is a circulation, once births and deaths are joined through the outside. So a flow that lies
+    on no cycle is zero, which empties its source if it needs nobody else, and may break further cycles.
+    """
+    system, infection = study.system, study.infection
+    if not infection.infected.any() or system.signed[infection.active].any() or _has_state_corners(system):
+        return False
+    size, inside = system.size, np.append(infection.active, False)
+    source, target = (np.where(inside[end], end, size) for end in (system.source, system.target))
+    empty = np.zeros(size, bool)
+    while not empty[infection.infected].all():
+        typical = max(np.abs(values[:size]).max(), 1e-2)
+        samples = np.hstack([system.arbitrary_state(i) * s for i, s in enumerate((1, 1e2 * typical, 1e6 * typical))])
+        rates = system.rates(np.where(empty[:, None], 0, samples), values)
+        forward, backward = (rates > 0).any(axis=1), (rates < 0).any(axis=1)
+        tails, heads = (
+            np.append(source[forward], target[backward]),
+            np.append(target[forward], source[backward]),
+        )
+        labels = components(graph_of(tails, heads, size + 1))
+        stopped = forward & ~backward & (labels[source] != labels[target]) & infection.contacts.spontaneous
+        emptied = mask_of(source[stopped], size) & ~empty
+        if not emptied.any():
+            return False
+        empty |= emptied
+    return True
+
+
+def _has_state_corners(system: VectorField) -> bool:
+    """Whether a flow could stop while its source is occupied, as `0 if I > 100 else gamma*I` does."""
+    corners = (c for e in system.expressions for c in e.atoms(*CORNERS, sympy.floor))
+    moving = {q.name for q in system.declared.compartments} | {d.target.name for d in system.declared.definitions}
+    return any(symbol.name in moving for corner in corners for symbol in corner.free_symbols)
+
+
+def steady_states(
+    study: AnalysisContext,
+    surface: CompatibilityClass,
+    values: np.ndarray,
+    exact: Mapping[Symbol, Expr],
+    start: np.ndarray,
+    wanted: np.ndarray | None,
+) -> SteadyStates:
+    """Those on the surface through `start` at which some compartment in `wanted` is occupied."""
+    found = SteadyStates()
+    try:
+        _eliminate(found, study, surface, values, exact, start, wanted)
+    except NoClosedForm as reason:
+        found.doubt = str(reason)
+    if found.doubt:
+        found.states += [s for s in _search(study, surface, values, start) if wanted is None or s[wanted].any()]
+    found.states = distinct(np.hstack(found.states), 1e-6 if found.doubt else 1e-12) if found.states else []
+    return found
+
+
+def _eliminate(
+    found: SteadyStates,
+    study: AnalysisContext,
+    surface: CompatibilityClass,
+    values: np.ndarray,
+    exact: Mapping[Symbol, Expr],
+    start: np.ndarray,
+    wanted: np.ndarray | None,
+) -> None:
+    system, rows = study.system, surface.rows
+    symbols = list(map(Symbol, system.names))
+    formulas = study.rates
+    read = set().union(*(rate.free_symbols for rate in formulas))
+    known = {s: exact.get(s, sympy.S.One) for s in read - set(symbols)}
+    known |= {symbols[row]: _exactly(start[row, 0]) for row in np.flatnonzero(~surface.free)}
+    rates = [_with_rational_constants(replaced(rate, known)) for rate in formulas]
+    totals = {}
+    for weights, pivot in zip(*surface.totals, strict=True):
+        fractions = [rational(weight) if weight else 0 for weight in weights]
+        amount = sympy.Add(*[w * _exactly(x) for w, x in zip(fractions, start[:, 0], strict=True) if w])
+        totals[pivot] = total_equation(system, fractions, amount)
+    for variant in variants(rates):
+        balance = SteadyStateSystem(system, variant, rows, totals, study.budget, most=_MOST_TERMS)
+        for face in list(balance.faces(wanted)):
+            found.faces.append(face)
+            try:
+                _on_face(found, balance, face, surface, values, start)
+            except NotIsolated as reason:
+                found.doubt = str(reason)
+
+
+def _on_face(
+    found: SteadyStates,
+    balance: SteadyStateSystem,
+    face: frozenset[int],
+    surface: CompatibilityClass,
+    values: np.ndarray,
+    start: np.ndarray,
+) -> None:
+    ring, rows = balance.ring, surface.rows
+    solved = balance.solve(face)
+    for steps in solved.systems:
+        for solution in real_solutions(ring, steps, solved.signed):
+            state = np.array(start, float)
+            state[rows, 0] = [as_float(solution[i]) if i in face else 0 for i in range(len(rows))]
+            # A resultant brings roots that solve nothing, and a branch brings roots outside its range.
+            if not surface.residual(state, values, start)[0] < 1e-9:
+                continue
+            found.states.append(state)
+            if not steps:
+                continue
+            variable, polynomial = steps[0]
+            if len(parts := ring.coefficients(polynomial, variable)) > 2:
+                lead = parts[-1].leading_coefficient()
+                numbers = [0.0 if p.is_zero() else as_float(p.leading_coefficient() / lead) for p in reversed(parts)]
+                force = solved.forces.get(variable)
+                eliminant = Eliminant(numbers, None, force.flow) if force else Eliminant(numbers, rows[variable], None)
+                found.eliminants[tuple(rows[sorted(face)])] = eliminant
+
+
+def _exactly(number: float) -> Expr:
+    return sympy.Rational(f"{number:.15g}")
+
+
+def _with_rational_constants(expression: Expr) -> Expr:
+    """With numbers such as exp(-0.1) replaced by fractions that agree to 30 digits."""
+    if expression.is_Rational or expression.is_Symbol:
+        return expression
+    if expression.is_number:
+        return sympy.Rational(str(expression.evalf(30)))
+    return expression.func(*map(_with_rational_constants, expression.args)) if expression.args else expression
+
+
+def _search(
+    study: AnalysisContext, surface: CompatibilityClass, values: np.ndarray, start: np.ndarray
+) -> list[np.ndarray]:
+    """Newton's method from many guesses on each likely face, and from where the dynamics lead."""
+    system = study.system
+    count = int(np.clip(2e4 / system.size**2, 1, 40))
+    if not surface.free.any():
+        return [start]
+    guesses = []
+    for face in itertools.islice(_likely_faces(study, surface, values), 24 if count > 1 else 1):
+        spread = np.hstack([_seeded(study, surface, start), scattered(start, surface.free, count - 1)])
+        guesses.append(surface.log_newton(np.where((face | ~surface.free)[:, None], spread, 0), values, start))
+    if system.size <= 100:
+        guesses.append(
+            surface.integrate_to_rest(np.where(start > 0, start, 1e-3 * _seeded(study, surface, start)), values, 600)
+        )
+        guesses.append(scattered(start, surface.free, count))
+    every = np.hstack(guesses)
+    every = every[:, np.isfinite(every).all(axis=0)]
+    states, steady = surface.newton(every, values, start, steps=40 if count > 1 else 4)
+    return distinct(states[:, steady])
+
+
+def _seeded(study: AnalysisContext, surface: CompatibilityClass, start: np.ndarray) -> np.ndarray:
+    """A state with everyone present, the susceptible at about their disease-free numbers."""
+    base = study.basis.free.state if study.has_r0 else start
+    usual = base[base > 0].mean() if (base > 0).any() else 1.0
+    return np.where(surface.free[:, None], np.where(base > 0, base / 2, usual / 20), start)
+
+
+def _likely_faces(study: AnalysisContext, surface: CompatibilityClass, values: np.ndarray) -> Iterator[np.ndarray]:
+    """What is occupied once each set of strains has spread from each disease-free population."""
+    system, infection = study.system, study.infection
+    bases = [~infection.infected]
+    if study.has_r0:
+        bases += [state[:, 0] > 0 for state in (study.basis.free.state, *study.basis.free.others)]
+    strains = infection.cycles
+    seen = set()
+    for count in dict.fromkeys([len(strains), 1, 0, *range(2, min(4, len(strains)))]):
+        for chosen, base in itertools.product(itertools.combinations(strains, count), bases):
+            face, grown = np.zeros(system.size, bool), np.any([base, *chosen], axis=0) & surface.free
+            while (grown != face).any():
+                face = grown
+                change = system.rhs(np.where(face[:, None], system.arbitrary_state(), 0), values)[:, 0]
+                grown = face | (change > 0) & surface.free
+            if face.tobytes() not in seen:
+                seen.add(face.tobytes())
+                yield face

@@ -1,0 +1,96 @@
+"""`symseir analyze`."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from symseir.cli.options import Force, Json, ModelName, Plot, Settings, assignments, open_model
+from symseir.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from symseir.analysis.problem import Options
+
+
+def analyze(
+    model: ModelName,
+    settings: Settings = None,
+    as_json: Json = False,
+    infected: Annotated[
+        list[str] | None, typer.Option(metavar="NAMES", help="The infected compartments, as in E,I.")
+    ] = None,
+    new_infections: Annotated[
+        list[str] | None, typer.Option(metavar="FLOWS", help='The new infections, as in "S -> E".')
+    ] = None,
+    disease_free: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A disease-free value. May be repeated.")
+    ] = None,
+    along: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Follow the equilibria along this parameter.")
+    ] = None,
+    span: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="The range for --along.")] = None,
+    time_budget: Annotated[float, typer.Option(metavar="SECONDS", help="The time for symbolic work.")] = 10.0,
+    plot: Plot = None,
+    force: Force = False,
+) -> None:
+    """Derive R0, the equilibria and their stability, and what follows.
+
+    The infected compartments, new infections and disease-free state are inferred unless you give them.
+    --plot draws the elasticities of R0 or, with --along, the bifurcation diagram.
+
+    \b
+    Examples:
+      symseir analyze jiao --set theta1=0.9
+      symseir analyze jiao --along beta --plot branches.png
+    """
+    from symseir.analysis import analyze as analysis_of
+    from symseir.analysis import branches
+    from symseir.cli.analysis_json import json_text
+    from symseir.cli.analysis_text import full_text
+
+    if span is not None and along is None:
+        raise InputError("--span needs --along, to name the parameter")
+    options: Options = {
+        "infected": _entries(infected),
+        "new_infections": _entries(new_infections),
+        "disease_free": assignments(disease_free, "--disease-free"),
+        "time_budget": time_budget,
+    }
+    opened = open_model(model, settings)
+    if plot is not None:
+        from symseir.plot.save import check
+
+        check(plot, force=force)
+    curves = None if along is None else branches(opened, along, _span(span), **options)
+    analysis = analysis_of(opened, **options)
+    print(json_text(analysis, curves) if as_json else full_text(analysis, curves))
+    if plot is None:
+        return
+    from symseir import plot as pictures
+    from symseir.plot.save import save
+
+    if curves is not None:
+        save(pictures.bifurcation(curves), plot, force=force)
+    elif analysis.elasticities is not None and analysis.elasticities.values:
+        save(pictures.elasticities(analysis.elasticities), plot, force=force)
+    else:
+        why = analysis.reasons.get("elasticities", "The model lacks values.")
+        raise RunError(f"there are no elasticities to draw in {plot}", hint=why)
+
+
+def _entries(given: list[str] | None) -> list[str] | None:
+    """Split at commas, except those within the brackets of a member."""
+    entries = [entry.strip() for text in given or () for entry in re.split(r",(?![^\[]*\])", text)]
+    return [entry for entry in entries if entry] or None
+
+
+def _span(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        low, high = map(float, text.split(":"))
+    except ValueError:
+        raise InputError(f"--span needs LOW:HIGH, as in 0.1:0.5, not {text!r}") from None
+    return low, high

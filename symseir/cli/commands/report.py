@@ -1,0 +1,54 @@
+"""`symseir report`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from symseir.cli.options import End, Force, ModelName, Settings, open_model
+from symseir.cli.stderr import note
+from symseir.errors import RunError
+
+
+def report(
+    model: ModelName,
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help=".html or .tex; or .svg, .png, .pdf, .dot or .mmd for the flow diagram alone.",
+        ),
+    ] = Path("report.html"),
+    end: End = None,
+    along: Annotated[str | None, typer.Option(metavar="NAME", help="The parameter of the bifurcation diagram.")] = None,
+    settings: Settings = None,
+    force: Force = False,
+) -> None:
+    """Write the whole analysis as a web page or as LaTeX.
+
+    \b
+    Examples:
+      symseir report jiao -o report.html
+      symseir report jiao -o report.tex --set theta1=0.9
+      symseir report jiao -o flow.svg
+    """
+    from rich.console import Console
+
+    from symseir.reporting._report import FAILED, figure_folder, write_report
+
+    opened = open_model(model, settings)
+    with Console(stderr=True).status("Analysis", spinner="line") as status:  # shown only on a terminal
+        passed = write_report(opened, output, end, along, {}, force=force, progress=status.update)
+    ending, figures = output.suffix.lower(), figure_folder(output)
+    if ending == ".pdf":
+        note(f"Wrote {output}, the flow diagram alone. For the whole report, write .tex and run pdflatex on it.")
+    else:
+        note(
+            f"Wrote {output}" + (f", with its figures in {figures}." if ending == ".tex" and figures.is_dir() else ".")
+        )
+    if not passed:
+        raise RunError(FAILED)

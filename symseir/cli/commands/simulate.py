@@ -1,0 +1,87 @@
+"""`symseir simulate`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments
+from symseir.errors import InputError
+
+Backend = Annotated[str | None, typer.Option(metavar="B", help="python or numba. Without it: whichever is quicker.")]
+Columns = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Keep only this column. May be repeated.")]
+Method = Annotated[
+    str | None,
+    typer.Option(
+        metavar="M",
+        help="euler, heun, rk4, rkf45, abm, lsoda, radau, bdf or dop853. "
+        "Without it: adaptive rkf45, or lsoda if the model is stiff.",
+    ),
+]
+Start = Annotated[float | None, typer.Option(metavar="T", help="The time to start at, if not the model's.")]
+Step = Annotated[float | None, typer.Option(metavar="H", help="A fixed step. rkf45 is adaptive without it.")]
+Rtol = Annotated[float | None, typer.Option(metavar="X", help="The relative tolerance (1e-8).")]
+Atol = Annotated[float | None, typer.Option(metavar="X", help="The absolute tolerance (1e-20).")]
+MaxStep = Annotated[float | None, typer.Option(metavar="H", help="The longest adaptive step.")]
+
+
+def simulate(
+    model: ModelName,
+    method: Method = None,
+    start: Start = None,
+    end: End = None,
+    step: Step = None,
+    every: Annotated[float | None, typer.Option(metavar="DT", help="The time between rows; else one a step.")] = None,
+    rtol: Rtol = None,
+    atol: Atol = None,
+    first_step: Annotated[float | None, typer.Option(metavar="H", help="The first adaptive step.")] = None,
+    max_step: MaxStep = None,
+    settings: Settings = None,
+    backend: Backend = None,
+    column: Columns = None,
+    sum_over: Annotated[
+        list[str] | None, typer.Option(metavar="GROUP", help="Add up a group. May be repeated.")
+    ] = None,
+    incidence: Annotated[
+        bool, typer.Option("--incidence", help="Add each counter's growth since the row before.")
+    ] = False,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the CSV here.")] = None,
+    plot: Plot = None,
+    log: Annotated[bool, typer.Option("--log", help="Draw --plot on a logarithmic scale.")] = False,
+    force: Force = False,
+) -> None:
+    """Solve a model, and print CSV: t, compartments, counters.
+
+    \b
+    Example:
+      symseir simulate seir --end 100 --every 1 --set beta=0.5
+    """
+    from symseir.files.atomic_write import check_replaceable
+    from symseir.simulation.backend import run_on
+    from symseir.simulation.integrate import Request
+    from symseir.simulation.model_cache import prepare_file
+    from symseir.simulation.solution import only_columns, solution_lines
+
+    if output:
+        check_replaceable(output, force=force)
+    if plot:
+        from symseir.plot import save
+
+        save.check(plot, force=force)
+    elif log:
+        raise InputError("--log applies to a picture", hint="Ask for one with --plot FILE.")
+    request = Request(method, start, end, step, every, None, rtol, atol, first_step, max_step)
+    run = run_on(prepare_file(model, assignments(settings)), request, backend)
+    run = run.sum_over(*sum_over) if sum_over else run
+    run = only_columns(run, column) if column else run
+    if plot:
+        from symseir.plot import trajectories
+
+        save.save(trajectories(run, column or None, log=log, incidence=incidence), plot, force=force)
+    if output:
+        run.to_csv(output, incidence=incidence, force=force)
+    else:
+        sys.stdout.writelines(solution_lines(run, incidence=incidence))

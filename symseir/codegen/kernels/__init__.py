@@ -1,0 +1,1 @@
+"""The functions of a solver, built as statements."""

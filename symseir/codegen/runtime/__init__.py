@@ -1,0 +1,1 @@
+"""Loading generated modules, and keeping them in the cache."""

@@ -1,0 +1,1 @@
+"""The languages that statements are printed in."""

@@ -1,0 +1,1 @@
+"""The geometry of a flow diagram. Nothing here draws."""

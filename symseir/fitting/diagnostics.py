@@ -1,0 +1,78 @@
+"""Signs that the intervals rest on a wrong picture of the noise, or of the start."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from symseir.errors import SymseirError, SymseirWarning
+from symseir.fitting import losses
+from symseir.fitting.likelihood import Evaluation, Likelihood
+from symseir.fitting.losses import Array
+from symseir.model.model import Model
+from symseir.simulation._simulate import simulate
+
+
+def doubts(likelihood: Likelihood, point: Evaluation, freedom: int) -> Iterator[str]:
+    loss, data = likelihood.loss, likelihood.data
+    values, _ = losses.residuals(loss, data, point.mean, point.size)
+    deviance = float(values @ values)
+    if loss == "poisson" and deviance > 1.5 * freedom and chdtrc(freedom, deviance) < 1e-3:
+        yield (
+            f"The counts scatter {deviance / freedom:.3g} times as much as Poisson counts do, in variance, so "
+            "the intervals are too narrow. Try --loss negbin."
+        )
+    spreads = {}
+    for one, part in zip(likelihood.predictor.series, likelihood.parts, strict=True):
+        name, own, count = one.observed.column, values[part], len(one.values)
+        squares = float(own @ own)
+        spreads[name] = math.sqrt(squares / count)
+        if loss != "squares" and (data[part] > 0)[point.mean[part] <= losses.SMALLEST_MEAN].any():
+            yield f"{name} has counts where the model gives none. Check the start and the initial values."
+        if point.size is not None and point.size[part.start] > 1000 * max(data[part].max(), 1):
+            yield f"{name} scatters no more than Poisson counts do, so k is unbounded: --loss poisson would do."
+        if count < 8 or not squares:
+            continue
+        if np.sum((point.mean[part] - data[part]) ** 2) > 1.5 * count * np.var(data[part]) > 0:
+            yield f"The model follows {name} less closely than a constant would. Look at the plot."
+        elif (alike := float(own[1:] @ own[:-1]) / squares) > max(0.5, 3 / math.sqrt(count)):
+            yield (
+                f"The model misses {name} in runs (successive residuals correlate by {alike:.2f}), so the "
+                "intervals are too narrow. Look at the plot."
+            )
+        if loss == "squares" and _fans_out(own[np.argsort(point.mean[part])]):
+            yield (
+                f"{name} scatters more where it is large, but least squares gives every value one variance, so "
+                "the intervals may be too narrow. For counts, try --loss negbin."
+            )
+    widest, narrowest = (choose(spreads, key=spreads.__getitem__) for choose in (max, min))
+    if loss == "squares" and spreads[widest] > 4 * spreads[narrowest]:
+        yield (
+            f"{widest} scatters far more than {narrowest}, but least squares gives them one variance, so it "
+            "decides the fit. For counts, try --loss negbin."
+        )
+
+
+def never_infected(model: Model, end: float) -> list[str]:
+    """The infected compartments, if all of them are empty from the start until `end`."""
+    from symseir.analysis import r0
+
+    try:
+        with warnings.catch_warnings(action="ignore", category=SymseirWarning):
+            infected, run = r0(model).infected, simulate(model, end=float(end), backend="python")
+    except SymseirError:
+        return []
+    if any(run[name].any() for name in infected):
+        return []
+    return list(dict.fromkeys(name.partition("[")[0] for name in infected))
+
+
+def _fans_out(residuals: Array) -> bool:
+    """Goldfeld and Quandt's test, on residuals in the order of their fitted values."""
+    half = len(residuals) // 2
+    lower, upper = (float(part @ part) for part in (residuals[:half], residuals[-half:]))
+    return upper > 4 * lower and (not lower or fdtrc(half, half, upper / lower) < 1e-3)

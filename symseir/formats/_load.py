@@ -1,0 +1,42 @@
+"""Opening a model by its path or its bundled name."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from symseir import examples
+from symseir.errors import InputError, did_you_mean, listing
+from symseir.files.decoding import read_text
+
+if TYPE_CHECKING:
+    from symseir.model.model import Model
+
+
+def locate(source: str | os.PathLike[str]) -> Path:
+    """The file that `source` names. A file of that name wins over a bundled model."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected the path or the bundled name of a model, not {source!r:.60}")
+    path = Path(source)
+    if os.path.isfile(path) or path.suffix or path.name != str(source):
+        return path
+    if path.name in examples.names():
+        return examples.path(path.name)
+    nearby = [*examples.names(), *(found.name for found in Path().glob("*.toml"))]
+    hint = f"{did_you_mean(path.name, nearby)}The bundled models are {listing(examples.names(), 30)}."
+    raise InputError(f"{str(source)!r} is neither a file nor a bundled model", hint=hint)
+
+
+def load(source: str | os.PathLike[str]) -> Model:
+    """The model in a TOML file or an SBML file, or a bundled one such as "jiao"."""
+    from symseir.formats.toml.read import read_model
+    from symseir.model.expressions.limits import FILE_BYTES
+
+    path = locate(source)
+    text = read_text(path, FILE_BYTES)
+    if text.lstrip().startswith("<"):
+        from symseir.formats.sbml import read_sbml
+
+        return read_sbml(text, path)
+    return read_model(text, path)

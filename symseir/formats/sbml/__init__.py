@@ -1,0 +1,35 @@
+"""SBML files. Reading needs python-libsbml; writing does not."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from symseir.errors import InputError, Place, SymseirWarning
+
+if TYPE_CHECKING:
+    from symseir.model.model import Model
+
+
+def read_sbml(text: str, path: Path) -> Model:
+    """The model in `text`, which came from `path`."""
+    try:
+        import libsbml  # noqa: F401
+    except ImportError:
+        hint = "Install it with: pip install python-libsbml"
+        raise InputError("reading SBML needs python-libsbml", Place(str(path)), hint) from None
+    from symseir.formats.sbml.document import SbmlDocument
+    from symseir.formats.sbml.embedded_model import is_exported, original
+    from symseir.formats.sbml.read import imported
+
+    document = SbmlDocument(text, path)
+    model = original(document.text, path) if is_exported(text) else None
+    if model is None:
+        model = imported(document)
+        if is_exported(text):
+            message = "the SBML no longer matches the model file that is stored in it, so only the SBML is read"
+            document.note(document.model, message)
+    for note in document.notes:
+        warnings.warn(note, SymseirWarning, stacklevel=3)
+    return model

@@ -1,0 +1,1 @@
+"""Model expressions: their symbols, their parser, and exact arithmetic."""

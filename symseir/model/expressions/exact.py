@@ -1,0 +1,135 @@
+"""Exact arithmetic that cannot run away, and derivatives of expressions that have corners and jumps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+import sympy
+from sympy import Expr, Rational
+
+from symseir.model.expressions import limits
+from symseir.model.expressions.parser import ParseError
+from symseir.model.expressions.symbols import Member
+
+_LARGEST_BITS = limits.DIGITS * math.log2(10)
+
+
+def exact(text: str) -> Rational:
+    """The rational that a decimal numeral stands for."""
+    try:
+        number = Decimal(text.replace("−", "-"))
+    except ArithmeticError:
+        raise ParseError(f"{text[:30]} is outside the range of floating-point numbers") from None
+    if not number.is_finite():
+        raise ParseError(f"{text} is not a finite number")
+    if len(text) > 400 or (number and not -320 <= number.adjusted() <= 307):
+        raise ParseError(f"{text[:30]} is outside the range of floating-point numbers")
+    return Rational(*number.as_integer_ratio())
+
+
+def _bits(number: Rational) -> int:
+    return int(max(abs(number.p), number.q).bit_length())
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    """`base**exponent`, refused if it is too large to hold exactly."""
+    if not exponent.is_number:
+        return sympy.Pow(base, exponent)
+    if abs(exponent) > limits.EXPONENT:
+        raise ParseError(f"an exponent beyond the limit of {limits.EXPONENT}")
+    coefficient, rest = base.as_coeff_Mul(rational=True)
+    if _bits(coefficient) * abs(exponent) > _LARGEST_BITS:
+        raise ParseError(f"a number of more than {limits.DIGITS} digits")
+    if exponent.is_Rational and exponent.q > 100 and abs(coefficient) not in (0, 1):
+        # SymPy would put prime factors, raised to the numerator, under a root of this high degree.
+        size = sympy.Pow(abs(coefficient).evalf(30), exponent.evalf(30))
+        return Rational(str(size)) * sympy.Pow(sympy.sign(coefficient) * rest, exponent)
+    result = sympy.Pow(base, exponent)
+    if result.is_Pow and result.exp.is_number and abs(result.exp) > limits.EXPONENT:
+        raise ParseError(f"an exponent beyond the limit of {limits.EXPONENT}")
+    return result
+
+
+def _cases(expression: Expr) -> int:
+    if isinstance(expression, sympy.Piecewise):
+        return sum(_cases(value) for value, _ in expression.args)
+    return math.prod(map(_cases, expression.args))
+
+
+def apply(function: Any, *arguments: Expr) -> Expr:
+    """`function(*arguments)`, refused if that is a constant which is not a finite real number."""
+    if getattr(function, "is_Relational", False) and math.prod(map(_cases, arguments)) > limits.CASES:
+        raise ParseError(f"a comparison of conditional values with more than the limit of {limits.CASES} cases")
+    try:
+        result = power(*arguments) if function is sympy.Pow else function(*arguments)
+    except (TypeError, ValueError):  # SymPy's refusal to order values that are not real
+        raise ParseError("a value that is not a real number") from None
+    if not isinstance(result, Expr):
+        return result
+    constant = sympy.Mul(*[factor for factor in result.args if factor.is_number]) if result.is_Mul else result
+    if not constant.is_number:
+        return result
+    if constant.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
+        raise ParseError("a division by zero" if function is not sympy.log else "the logarithm of zero")
+    if constant.is_Rational and _bits(constant) > _LARGEST_BITS:
+        raise ParseError(f"a number of more than {limits.DIGITS} digits")
+    value = complex(constant)
+    if value.imag:
+        raise ParseError("a value that is not a real number")
+    if not math.isfinite(value.real):
+        raise ParseError("a value outside the range of floating-point numbers")
+    return result
+
+
+def substitute(expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """Like `xreplace`, within the limits. A branch whose condition is false is never evaluated."""
+    if expression.is_Atom or isinstance(expression, Member):
+        return values.get(expression, expression)
+    if isinstance(expression, sympy.Piecewise):
+        branches = []
+        for value, condition in expression.args:
+            condition = substitute(condition, values)
+            if condition is not sympy.false:
+                branches.append((substitute(value, values), condition))
+            if condition is sympy.true:
+                break
+        return sympy.Piecewise(*branches)
+    arguments = [substitute(argument, values) for argument in expression.args]
+    if all(new is old for new, old in zip(arguments, expression.args, strict=True)):
+        return expression
+    return apply(expression.func, *arguments)
+
+
+def as_branches(corner: Expr) -> Expr:
+    """An `abs`, `min` or `max` as the conditional expression that it abbreviates."""
+    first, *others = corner.args
+    if isinstance(corner, sympy.Abs):
+        return sympy.Piecewise((first, first >= 0), (-first, True))
+    rest = corner.func(*others)
+    return sympy.Piecewise((first, first >= rest if corner.func is sympy.Max else first <= rest), (rest, True))
+
+
+def derivative(expression: Expr, variable: Expr) -> Expr:
+    """The derivative for real variables, in the model's own syntax; one-sided at corners and jumps."""
+    if expression == variable:
+        return sympy.S.One
+    if not expression.has(variable) or isinstance(expression, sympy.floor):
+        return sympy.S.Zero
+    parts = expression.args
+    if isinstance(expression, sympy.Abs | sympy.Min | sympy.Max):
+        return derivative(as_branches(expression), variable)
+    if isinstance(expression, sympy.Piecewise):
+        return sympy.Piecewise(*[(derivative(value, variable), condition) for value, condition in parts])
+    slopes = [derivative(part, variable) for part in parts]
+    if expression.is_Add:
+        return sympy.Add(*slopes)
+    if expression.is_Mul:
+        return sympy.Add(*[sympy.Mul(*parts[:i], s, *parts[i + 1 :]) for i, s in enumerate(slopes) if s != 0])
+    if expression.is_Pow:
+        base, exponent = parts
+        through_exponent = expression * sympy.log(base) * slopes[1] if slopes[1] != 0 else 0
+        return exponent * base ** (exponent - 1) * slopes[0] + through_exponent
+    return expression.fdiff() * slopes[0]

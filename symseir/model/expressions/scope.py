@@ -1,0 +1,239 @@
+"""Parsed text, numbers and users' own SymPy expressions, turned into checked model expressions."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.core.relational import Relational
+from sympy.logic.boolalg import BooleanAtom, BooleanFunction
+
+from symseir.errors import did_you_mean, listing
+from symseir.model.expressions.exact import apply, exact
+from symseir.model.expressions.parser import NAME, Node, ParseError, parse
+from symseir.model.expressions.symbols import FUNCTIONS, Index, Member, Total, t
+
+_CONSTANTS = {"t": t, "pi": sympy.pi, "π": sympy.pi, "e": sympy.E}
+_ABBREVIATIONS: dict[str, Any] = {
+    "sqrt": sympy.sqrt,
+    "ln": sympy.log,
+    "log10": lambda x: sympy.log(x) / sympy.log(10),
+    "ceil": lambda x: -sympy.floor(-x),
+}
+_RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne}
+_LOGIC = {"and": sympy.And, "or": sympy.Or, "not": sympy.Not}
+_REWRITES: dict[Any, Any] = {
+    sympy.ceiling: _ABBREVIATIONS["ceil"],
+    sympy.Mod: lambda a, b: a - b * sympy.floor(a / b),
+    sympy.Heaviside: lambda x, at_zero: sympy.Piecewise((1, x > 0), (0, x < 0), (at_zero, True)),
+    sympy.sign: lambda x: sympy.Piecewise((1, x > 0), (-1, x < 0), (0, True)),
+}
+_NODES = {sympy.Add, sympy.Mul, sympy.Pow, *FUNCTIONS.values(), *_RELATIONS.values()}
+_SHIFTED = re.compile(rf"({NAME})\s*(?:([-+−])\s*([0-9]{{1,9}}))?")
+
+
+def is_condition(expression: Any) -> bool:
+    return isinstance(expression, Relational | BooleanFunction | BooleanAtom)
+
+
+def _as_number(expression: Any) -> Expr:
+    """A comparison used as a factor, as in beta*(t > 30), is 1 or 0."""
+    return sympy.Piecewise((1, expression), (0, True)) if is_condition(expression) else expression
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What names mean. `indices` holds those in force; while `binding`, a new one is added on first use."""
+
+    shapes: Mapping[str, tuple[str, ...]]
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    indices: dict[str, Index] = field(default_factory=dict)
+    binding: bool = False
+    counters: Collection[str] = ()  # declared, but not to be read here
+
+    def read(self, value: object, start: int = 0, end: int | None = None) -> Expr:
+        """A number-valued expression from text, a number or SymPy."""
+        return _as_number(self._read(value, start, end))
+
+    def read_condition(self, value: object) -> Expr:
+        condition = self._read(value, 0, None)
+        if not is_condition(condition):
+            raise ParseError("a value where a condition is needed", hint="Write a comparison, such as I > 1000.")
+        return condition
+
+    def _read(self, value: Any, start: int, end: int | None) -> Expr:
+        if isinstance(value, str):
+            return self.bind(parse(value, start, end, self.shapes))
+        if isinstance(value, sympy.Basic):
+            return self._adopt(value)
+        if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+            raise ParseError(f"{_kind(value)} where a number or an expression is needed")
+        if isinstance(value, numbers.Rational):
+            return apply(sympy.Rational, int(value.numerator), int(value.denominator))
+        return exact(str(value))
+
+    def _adopt(self, node: Any) -> Expr:
+        """A user's SymPy expression, rebuilt on plain symbols and exact numbers."""
+        if isinstance(node, Symbol):
+            plain = "[" not in node.name
+            return self._name(Node("name", node.name, 0, 0)) if plain else self.read(node.name)
+        if node.is_Rational or isinstance(node, BooleanAtom) or node in (sympy.pi, sympy.E):
+            return node
+        if node.is_Float:
+            return exact(repr(float(node)))
+        if isinstance(node, sympy.Piecewise):
+            if node.args[-1].cond is not sympy.true:
+                raise ParseError("a Piecewise with no value for other cases", hint="End it with (value, True).")
+            return sympy.Piecewise(*[(self._adopt(value), self._adopt(test)) for value, test in node.args])
+        parts = [self._adopt(part) for part in node.args]
+        if isinstance(node, BooleanFunction):
+            return node.func(*parts).to_nnf(simplify=False)
+        if node.func in _NODES or node.func in _REWRITES:
+            return apply(_REWRITES.get(node.func, node.func), *parts)
+        hint = "SymPy's own I is the imaginary unit: make your own symbols." if node is sympy.I else None
+        raise ParseError(f"unsupported SymPy expression {str(node)[:60]}", hint=hint)
+
+    def bind(self, node: Node) -> Expr:
+        try:
+            return self._bind(node)
+        except ParseError as fault:
+            raise (fault if fault.end else node.fault(fault.message, fault.hint)) from None
+
+    def _bind(self, node: Node) -> Expr:
+        match node.kind:
+            case "number":
+                return exact(node.text)
+            case "name":
+                return self._name(node)
+            case "member":
+                return self._member(node)
+            case "sum":
+                return self._sum(node.parts[0], node.parts[1:])
+            case "call":
+                return self._call(node)
+            case "and" | "or" | "not":
+                return _LOGIC[node.kind](*map(self._condition, node.parts))
+            case "compare":
+                sides, signs = self._numbers(node.parts[::2]), node.parts[1::2]
+                return sympy.And(*[apply(_RELATIONS[s.text], *sides[i : i + 2]) for i, s in enumerate(signs)])
+            case "if":
+                tests = [*map(self._condition, node.parts[1::2]), True]
+                return sympy.Piecewise(*zip(self._numbers(node.parts[::2]), tests, strict=True))
+            case "minus":
+                return -self._numbers(node.parts)[0]
+            case "reciprocal":
+                return apply(sympy.Pow, *self._numbers(node.parts), sympy.S.NegativeOne)
+        function = {"add": sympy.Add, "multiply": sympy.Mul, "power": sympy.Pow}[node.kind]
+        return apply(function, *self._numbers(node.parts))
+
+    def _numbers(self, nodes: tuple[Node, ...]) -> list[Expr]:
+        return [_as_number(self.bind(node)) for node in nodes]
+
+    def _condition(self, node: Node) -> Expr:
+        condition = self.bind(node)
+        if not is_condition(condition):
+            raise node.fault("a value where a condition is needed", "Write a comparison, such as t < 30.")
+        return condition
+
+    def _name(self, node: Node) -> Expr:
+        name = node.text
+        if name in self.indices and name not in self.shapes:
+            return self.indices[name]
+        if self.shapes.get(name):
+            groups = self.shapes[name]
+            hint = f"Write {name}[{','.join('abcdefgh'[: len(groups)])}], or sum over its members."
+            raise node.fault(f"{name!r} has a value for each member of {' and '.join(groups)}", hint)
+        if name in self.shapes:
+            return Symbol(name)
+        if name in _CONSTANTS:
+            return _CONSTANTS[name]
+        raise self._unknown(node)
+
+    def _unknown(self, node: Node) -> ParseError:
+        if node.text.lower() in ("nan", "inf", "infinity"):
+            return node.fault(f"{node.text} is not a finite number")
+        if node.text in self.counters:
+            hint = "Only events can read a counter. For anything else, make it a compartment with an inflow."
+            return node.fault(f"the counter {node.text!r} cannot be used", hint)
+        hint = did_you_mean(node.text, self.shapes) + "New names go under [parameters]."
+        return ParseError(f"unknown name {node.text!r}", node.start, min(node.end, node.start + len(node.text)), hint)
+
+    def _call(self, node: Node) -> Expr:
+        name = node.text
+        if name in self.shapes:
+            if [part.text for part in node.parts] == ["t"]:
+                raise node.fault(f"{name!r} is not a function", f"Write {name} without (t).")
+            hint = f"For a product, write {name}*(...)."
+            if any(part.text == "t" for part in node.walk()):
+                hint = f"Delays are not supported: use a chain of stages. {hint}"
+            raise node.fault(f"{name!r} is not a function", hint)
+        if name == "sum":
+            raise node.fault("a sum over no group", "Write it like sum(I[b] for b in age).")
+        known = FUNCTIONS | _ABBREVIATIONS
+        if name not in known:
+            raise node.fault(f"unknown function {name!r}", did_you_mean(name, known) + f"Known: {listing(known, 30)}.")
+        several = name in ("min", "max")
+        if (len(node.parts) > 1) != several:
+            raise node.fault(f"{name} takes {'two or more arguments' if several else 'one argument'}")
+        return apply(known[name], *self._numbers(node.parts))
+
+    def _sum(self, body: Node, clauses: tuple[Node, ...]) -> Expr:
+        if not clauses:
+            return _as_number(self.bind(body))
+        variable, group = clauses[:2]
+        if group.text not in self.groups:
+            hint = did_you_mean(group.text, self.groups) + "Groups go under [groups]."
+            raise group.fault(f"unknown group {group.text!r}", hint)
+        if variable.text in self.indices or variable.text in self.groups[group.text]:
+            raise variable.fault(f"{variable.text!r} is already an index or a label", "Sum over another letter.")
+        index = Index(variable.text, group.text)
+        inner = replace(self, indices=self.indices | {variable.text: index})
+        total = Total(inner._sum(body, clauses[2:]), index)
+        self.indices.update({name: found for name, found in inner.indices.items() if found != index})
+        return total
+
+    def _member(self, node: Node) -> Expr:
+        if node.text not in self.shapes:
+            raise self._unknown(node)
+        shape = self.shapes[node.text]
+        if len(shape) != len(node.parts):
+            declared = f"{node.text}[{','.join(shape)}]" if shape else f"{node.text}, with no group"
+            raise node.fault(f"{len(node.parts)} subscript(s) on {node.text!r}", f"It is declared as {declared}.")
+        return Member(Symbol(node.text), *map(self.subscript, node.parts, shape))
+
+    def subscript(self, node: Node, group: str) -> Expr:
+        """A label's position, or an index with its offset."""
+        labels, text = self.groups[group], node.text.strip("'\"")
+        if text in labels:
+            return sympy.Integer(labels.index(text) + 1)
+        if text in ("first", "last"):
+            return sympy.Integer(1 if text == "first" else len(labels))
+        shifted = _SHIFTED.fullmatch(node.text)
+        if shifted and self.binding and _can_be_index(shifted[1], group, labels):
+            self.indices.setdefault(shifted[1], Index(shifted[1], group))
+        if not shifted or shifted[1] not in self.indices:
+            hint = f"{did_you_mean(text, labels)}Its labels are {listing(labels)}. An index has one or two"
+            hint += " letters or is the group's name, and is introduced on the left-hand side or by a sum."
+            raise node.fault(f"{text!r} is neither a label of {group} nor an index", hint)
+        index = self.indices[shifted[1]]
+        if index.group != group:
+            raise node.fault(f"the index {index.name} runs over {index.group}, but is used for {group}")
+        return index + int(shifted[3] or 0) * (1 if shifted[2] == "+" else -1)
+
+
+def _can_be_index(word: str, group: str, labels: tuple[str, ...]) -> bool:
+    """A word may be a mistaken label, as in S[elderly], which must not pass for an index over the whole group."""
+    if word.rstrip("0123456789") == group or word == group:
+        return True
+    return len(word) <= 2 and word.casefold() not in map(str.casefold, labels)
+
+
+def _kind(value: object) -> str:
+    kinds = {bool: "true or false", list: "a list", tuple: "a list", dict: "a table", type(None): "nothing"}
+    return kinds.get(type(value), f"a {type(value).__name__}")

@@ -1,0 +1,1 @@
+"""From the tables of a model file, or the same things in Python, to a checked declaration."""

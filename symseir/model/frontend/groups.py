@@ -1,0 +1,79 @@
+"""Groups, and the members that a rule with indices covers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import sympy
+from sympy import Expr
+
+from symseir.model.declaration import Domain, Groups
+from symseir.model.expressions import limits
+from symseir.model.expressions.parser import ParseError
+from symseir.model.expressions.scope import Scope
+from symseir.model.expressions.symbols import Index, Member, Total, indices_in
+from symseir.model.frontend.source_location import SourceLocation
+
+
+def read_groups(site: SourceLocation, table: object) -> dict[str, tuple[str, ...]]:
+    groups = {}
+    for name, members in site.table(table).items():
+        if isinstance(members, int) and not isinstance(members, bool):
+            members = range(1, min(members, limits.COMPARTMENTS + 1) + 1)
+        labels = tuple(str(label).strip() for _, label in (site / name).items(members))
+        if not 0 < len(labels) <= limits.COMPARTMENTS:
+            raise (site / name).error(f"the group {name} must have from 1 to {limits.COMPARTMENTS:,} members")
+        seen = set()
+        for label in labels:
+            if not label or not label.isprintable() or set(label) & set("[],\"'\\"):
+                hint = "A label is any text without commas, quotes, backslashes or square brackets."
+                raise (site / name).error(f"{label!r} cannot be a label of {name}", hint)
+            if label in seen:
+                raise (site / name).error(f"the label {label!r} stands twice in {name}")
+            seen.add(label)
+        groups[name] = labels
+    return groups
+
+
+def _reach(member: Member, scope: Scope) -> Iterable[tuple[Index, int, int]]:
+    """For each index of `member`, the lowest and highest position that keep it inside its group."""
+    for subscript, group in zip(member.indices, scope.shapes[member.name], strict=True):
+        offset, index = subscript.as_coeff_Add()
+        if isinstance(index, Index):
+            yield index, 1 - int(offset), len(scope.groups[group]) - int(offset)
+
+
+def domain_of(ends: Iterable[Expr | None], scope: Scope) -> Domain:
+    """The positions for which all the `ends` exist: `E[k] -> E[k+1]` leaves out the last k."""
+    ranges: dict[Index, range] = {}
+    for end in ends:
+        for index, low, high in _reach(end, scope) if isinstance(end, Member) else ():
+            so_far = ranges.get(index, range(1, len(scope.groups[index.group]) + 1))
+            ranges[index] = range(max(so_far.start, low), min(so_far.stop, high + 1))
+    return tuple((index, tuple(positions)) for index, positions in ranges.items())
+
+
+def check_reach(expression: Expr, domain: Domain, scope: Scope) -> None:
+    """Refuse an expression that reads past the end of a group, or has too many terms."""
+    if not scope.groups:
+        return
+    positions = dict(domain)
+    for member in sorted(expression.atoms(Member), key=str):
+        for index, low, high in _reach(member, scope):
+            taken = positions.get(index, (1, len(scope.groups[index.group])))
+            if taken and not low <= min(taken) <= max(taken) <= high:
+                hint = "Give that member its own entry, or write the movement as a flow such as E[k] -> E[k+1]."
+                raise ParseError(f"{member} runs past the end of {index.group}", hint=hint)
+    for index in indices_in(expression):
+        if index not in positions:
+            raise ParseError(f"the index {index.name} is not on the left-hand side", hint="Sum over it.")
+    if math.prod(map(len, positions.values())) * terms_in(expression, scope.groups) > limits.MEMBERS:
+        raise ParseError(f"more than the limit of {limits.MEMBERS:,} terms")
+
+
+def terms_in(expression: sympy.Basic, groups: Groups) -> int:
+    """How many terms the sums over groups in one member's expression have; at least 1."""
+    if isinstance(expression, Total):
+        return len(groups[expression.index.group]) * terms_in(expression.body, groups)
+    return max(1, sum(terms_in(part, groups) for part in expression.args if part.has(Total)))

@@ -1,0 +1,76 @@
+"""Pictures as files. Each carries a seal, in a place that its format allows, and no date."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import os
+import re
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from symseir.errors import InputError, Place
+from symseir.files.atomic_write import check_replaceable, seal, write_chunks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ENDINGS = (".png", ".svg", ".pdf")
+_MARK = b" symseir seal: "
+_BLANK = b"0" * 16
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {},
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+    "pdf": {"CreationDate": None, "Keywords": (_MARK + _BLANK).decode()},
+}
+_PNG_END, _PNG_SEAL = 12, 12 + len(b"Comment\0" + _MARK + _BLANK)  # lengths of chunks
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    """The figure as "png", "svg" or "pdf", unsealed: the same bytes each time."""
+    import matplotlib
+
+    image = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "symseir", "svg.fonttype": "path", "pdf.fonttype": 42}):
+        figure.savefig(image, format=kind, dpi=200, metadata=_METADATA[kind])
+    return image.getvalue()
+
+
+def sealed(content: bytes, kind: str) -> bytes:
+    if kind == "svg":
+        return seal(content, "<!--")
+    mark = _MARK + hashlib.sha256(content).hexdigest()[:16].encode()
+    if kind == "pdf":
+        return content.replace(_MARK + _BLANK, mark)
+    chunk = b"tEXtComment\0" + mark
+    chunk = (len(chunk) - 4).to_bytes(4, "big") + chunk + zlib.crc32(chunk).to_bytes(4, "big")
+    return content[:-_PNG_END] + chunk + content[-_PNG_END:]
+
+
+def _is_ours(content: bytes, kind: str) -> bool:
+    if kind == "pdf":
+        bare = re.sub(_MARK + rb"[0-9a-f]{16}", _MARK + _BLANK, content)
+    else:
+        bare = content[: -_PNG_END - _PNG_SEAL] + content[-_PNG_END:]
+    return _MARK in content and sealed(bare, kind) == content
+
+
+def check(path: str | os.PathLike[str], *, force: bool = False) -> str:
+    """The kind of picture that `path` names. Refuses what `save` would, before any work is done."""
+    path = Path(path)
+    if path.suffix.lower() not in ENDINGS:
+        ending = f"the ending {path.suffix!r}" if path.suffix else "a name with no ending"
+        raise InputError(f"cannot draw a picture for {ending}", Place(str(path)), "Use .png, .svg or .pdf.")
+    kind = path.suffix.lower()[1:]
+    with suppress(OSError):  # the check below reports it
+        force = force or (kind != "svg" and path.is_file() and _is_ours(path.read_bytes(), kind))
+    check_replaceable(path, force=force)
+    return kind
+
+
+def save(figure: Figure, path: str | os.PathLike[str], *, force: bool = False) -> None:
+    """Write a .png, .svg or .pdf. Without `force`, only an unedited picture of symseir's is replaced."""
+    kind = check(path, force=force)
+    write_chunks(Path(path), [sealed(rendered(figure, kind), kind)])

@@ -1,0 +1,117 @@
+"""`report`: choose the format by the file's ending, and write every file or none."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import os
+import re
+import warnings
+from collections.abc import Callable
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+from symseir import plot
+from symseir.errors import InputError, Place, SymseirWarning, did_you_mean, listing
+from symseir.files.atomic_write import check_replaceable, seal, write_files
+from symseir.model.model import Model, declaration
+from symseir.plot import save
+from symseir.reporting.document import Document, Picture
+
+if TYPE_CHECKING:
+    from symseir.analysis.problem import Options
+
+_PAGES = (".html", ".htm")
+_GRAPHS = {".dot": ("dot", "//"), ".gv": ("dot", "//"), ".mmd": ("mermaid", "%%")}
+FAILED = "a solver failed its verification; the report says which"
+
+
+def report(
+    model: Model,
+    path: str | os.PathLike[str] = "report.html",
+    *,
+    end: float | None = None,
+    along: Any = None,
+    force: bool = False,
+    **options: Unpack[Options],
+) -> Path:
+    """Write the whole analysis as one .html page, or as .tex with a folder of figures. Returns the path.
+
+    An ending of .svg, .png, .pdf, .dot or .mmd gives the flow diagram alone. `end` is the time to which
+    the model is run, and `along` the parameter of the bifurcation diagram. For the options, see `r0`.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of the report, not {path!r:.60}")
+    if not write_report(model, Path(path), end, along, options, force=force):
+        warnings.warn(FAILED, SymseirWarning, stacklevel=2)
+    return Path(path)
+
+
+def write_report(
+    model: Model,
+    path: Path,
+    end: float | None,
+    along: Any,
+    options: Options,
+    *,
+    force: bool,
+    progress: Callable[[str], object] = str,
+) -> bool:
+    """False if the report tells of a solver that failed its verification."""
+    _check_arguments(model, end, along)
+    ending = path.suffix.lower()
+    if ending in save.ENDINGS:
+        save.check(path, force=force)
+        save.save(plot.diagram(model), path, force=force)
+        return True
+    if ending in _GRAPHS:
+        language, comment = _GRAPHS[ending]
+        write_files({path: seal(getattr(plot, language)(model).encode(), comment)}, force=force)
+        return True
+    if ending not in (*_PAGES, ".tex"):
+        hint = "Use .html or .tex; or .svg, .png, .pdf, .dot or .mmd for the flow diagram alone."
+        raise InputError("the name's ending does not say what to write", Place(str(path)), hint)
+    check_replaceable(path, force=force)
+
+    import matplotlib.style
+
+    from symseir.reporting.outline import Contents
+    from symseir.reporting.render.html import page
+
+    with matplotlib.style.context("default"):  # a report looks the same whoever makes it
+        contents = Contents(model, end, None if along is None else str(along), options)
+        document = contents.document(progress)
+        files = {path: seal(page(document).encode(), "<!--")} if ending in _PAGES else _article(document, path)
+    check_replaceable(path, force=force)
+    for figure in files.keys() - {path}:
+        save.check(figure, force=force)
+    write_files(files, force=True)
+    return contents.verification is None or contents.verification.passed
+
+
+def _check_arguments(model: Model, end: Any, along: Any) -> None:
+    start = declaration(model).time.start
+    if end is not None and not (isinstance(end, Real) and start < float(end) < math.inf):
+        raise InputError(f"the end must be a finite time after the start, {start:g}, not {end!r}")
+    if along is not None and str(along) not in model.parameters:
+        known = [symbol.name for symbol in model.parameters]
+        hint = f"{did_you_mean(str(along), known)}Its parameters are {listing(known)}."
+        raise InputError(f"{model.name} has no parameter {str(along)!r}", hint=hint)
+
+
+def figure_folder(path: Path) -> Path:
+    """Beside the LaTeX file, under a name that TeX can read."""
+    stem = re.sub(r"[^A-Za-z0-9_-]", "-", path.stem)
+    if stem != path.stem:
+        stem += "-" + hashlib.sha256(os.fsencode(path.stem)).hexdigest()[:6]
+    return path.with_name(f"{stem}-figures")
+
+
+def _article(document: Document, path: Path) -> dict[Path, bytes]:
+    from symseir.reporting.render.latex import source
+
+    folder = figure_folder(path)
+    pictures = [block for section in document.sections for block in section.blocks if isinstance(block, Picture)]
+    files = {folder / f"{x.name}.pdf": save.sealed(save.rendered(x.figure, "pdf"), "pdf") for x in pictures}
+    return files | {path: seal(source(document, folder.name).encode("ascii"), "%")}

@@ -1,0 +1,44 @@
+"""The run that a report draws."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from symseir.errors import RunError
+from symseir.model.model import Model
+from symseir.simulation._simulate import simulate
+from symseir.simulation.solution import Solution
+
+_POINTS = 801
+_STILL = 0.015  # of a curve's whole range
+_MOST_STEPS = 3000
+_SPANS = 4.0 ** np.arange(10)
+
+
+def smooth_run(model: Model, end: float) -> Solution:
+    return simulate(model, end=end, times=np.linspace(model.time.start, end, _POINTS))
+
+
+def settling_time(model: Model, watched: Sequence[str]) -> float:
+    """A round time by which the watched compartments have done most of what they will do."""
+    start = model.time.start
+    events = [float(at) for event in model.events for at in event.at if at.is_number]
+    last = max([start, *events, *(series.times[-1] for series in model.series.values())]) - start
+    span = 0.0
+    for trial in max(1.0, 2 * last) * _SPANS:
+        try:
+            run = smooth_run(model, start + trial)
+        except RunError:
+            if not span:
+                raise
+            break
+        curves = np.column_stack([run[name] for name in watched or run.names])
+        moving = (np.abs(curves - curves[-1]) > _STILL * np.ptp(curves, axis=0)).any(axis=1)
+        span = min(trial, 1.5 * max(last, run.t[np.flatnonzero(moving)[-1] + 1] - start)) if moving.any() else trial
+        if span < 0.75 * trial or run.steps > _MOST_STEPS or not moving.any():
+            break
+    unit = 10 ** math.floor(math.log10(span)) / 2
+    return start + unit * math.ceil(span / unit)

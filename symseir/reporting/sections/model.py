@@ -1,0 +1,201 @@
+"""The parts of a document that state the model: values, equations, events and the Jacobian."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import sympy
+from sympy import Expr
+
+from symseir.model.declaration import Domain, EventRule, FlowRule, Quantity
+from symseir.model.expressions.symbols import Index
+from symseir.model.model import Model, exact_values
+from symseir.model.text_printer import decimal_text
+from symseir.reporting.derivatives import ChainRule, balances, is_whole, written_odes
+from symseir.reporting.document import Block, Code, Formulas, Paragraph, Part, Table, Text, aside, series, shortened
+from symseir.reporting.sections.formulas import LARGEST_MATRIX, differential, equation, letter, matrix
+from symseir.typeset.boxes import ARROW, EQUALS, Atom, Box, Fraction, Grid, Row, flattened, joined, row, width
+from symseir.typeset.expressions import KroneckerDelta, Typesetter, number
+from symseir.typeset.symbols import group_label
+
+_MOST_LINES = 60
+_MOST_MEMBERS = 5  # whose values are listed; of more, the range is given
+
+
+def _value(model: Model, quantity: Quantity, typeset: Typesetter, *, total: bool) -> Text:
+    exact = [exact_values(model).get(member) for member in typeset.declared.members(quantity.name)]
+    written, first = quantity.values[0], exact[0]
+    if len(exact) == 1 and written is not None:
+        shown = flattened(typeset(written))
+        if first is None:
+            return shown
+        if written.is_Number and (not written.is_Rational or decimal_text(written)):
+            return number(float(first), 12)
+        return number(float(first)) if width(shown) > 30 else row(shown, EQUALS, number(float(first)))
+    values = [float(value) for value in exact if value is not None]
+    if len(values) < len(exact):
+        return "not given"
+    if len(set(values)) == 1:
+        return [number(values[0]), " each"]
+    if len(values) <= _MOST_MEMBERS and len(quantity.groups) == 1:
+        return series(number(value) for value in values)
+    if total:
+        return [number(sum(values)), " in all"]
+    shape = " × ".join(str(len(typeset.declared.groups[group])) for group in quantity.groups)
+    return [f"{shape} values, from ", number(min(values), 3), " to ", number(max(values), 3)]
+
+
+def _quantities(model: Model, listed: Sequence[Quantity], typeset: Typesetter, *, total: bool) -> list[list[Text]]:
+    return [
+        [
+            typeset(quantity.name),
+            Code(quantity.name + (f"[{','.join(quantity.groups)}]" if quantity.groups else "")),
+            _value(model, quantity, typeset, total=total),
+        ]
+        for quantity in listed
+    ]
+
+
+def values(model: Model, typeset: Typesetter) -> Iterator[Block]:
+    declared = typeset.declared
+    for group, labels in declared.groups.items():
+        yield Paragraph(["The group ", Code(group), f" has {len(labels)} members: ", *series(labels, 20), "."])
+    rows = _quantities(model, declared.parameters, typeset, total=False)
+    for name, data in declared.series.items():
+        kind = "linear" if data.linear else "stepwise"
+        ends: list[Part] = [number(min(data.values), 3), " to ", number(max(data.values), 3)]
+        rows.append([typeset(name), Code(name), [f"{kind} in time, through {len(data.times)} values from ", *ends]])
+    align = "llp" if declared.groups or declared.series else "lll"
+    yield Table(["Parameter", "Name", "Value"], rows, align) if rows else aside("The model has no parameters")
+    starts = _quantities(model, declared.compartments, typeset, total=True)
+    yield Table(["Compartment", "Name", "Initial value"], starts, align)
+
+
+def _limits(domain: Domain, typeset: Typesetter) -> list[Box]:
+    """The members that a rule holds for, unless it holds for all."""
+    found: list[Box] = []
+    for index, positions in domain:
+        if positions and not is_whole(((index, positions),), typeset.declared):
+            labels: list[Box] = [group_label(typeset.declared.groups[index.group][i - 1]) for i in positions]
+            if len(labels) > 3 and positions[-1] - positions[0] == len(positions) - 1:
+                labels = [labels[0], Atom("text", "..."), labels[-1]]
+            found += [Atom("text", "   for "), typeset(index), EQUALS, joined(labels)]
+    return found
+
+
+def _ends(rule: FlowRule, typeset: Typesetter) -> Box:
+    source, target = ([] if end is None else [typeset(end)] for end in rule[:2])
+    return row(*source, ARROW, *target)
+
+
+def _indices(typeset: Typesetter, expressions: list[Expr]) -> Iterator[Block]:
+    used = {index for expression in expressions for index in expression.atoms(Index)}
+    clauses: list[Part] = []
+    for group in typeset.declared.groups:
+        if names := sorted({index.name for index in used if index.group == group}):
+            verb = " runs over " if len(names) == 1 else " run over "
+            clauses += ["; " if clauses else "Here ", *series(map(typeset, names)), verb, Code(group)]
+    if clauses:
+        yield Paragraph([*clauses, "."])
+
+
+def equations(typeset: Typesetter, most: int = _MOST_LINES) -> Iterator[Block]:
+    declared, time = typeset.declared, letter("t")
+    odes = written_odes(declared)
+    rules = [(x, rate, ()) for x, rate in odes.items()] if odes else list(declared.equations)
+    lines = [
+        equation(differential(typeset(x), time), row(typeset(rate), *_limits(over, typeset))) for x, rate, over in rules
+    ]
+
+    def flows(listed: Sequence[FlowRule]) -> list[Block]:
+        colon = Atom("text", "  :  ")
+        found = [(_ends(x, typeset), row(colon, typeset(x.rate), *_limits(x.over, typeset))) for x in listed]
+        return shortened(Formulas(found), most)
+
+    if lines:
+        yield from shortened(Formulas(lines), most)
+    else:
+        yield Paragraph("Each compartment changes at the rate of its inflows less that of its outflows:")
+        yield from flows(declared.flows)
+    if declared.definitions:
+        yield Paragraph("where")
+        meanings = [equation(typeset(name), typeset(meaning)) for name, meaning, _ in declared.definitions]
+        yield from shortened(Formulas(meanings), most)
+    if declared.counted:
+        yield Paragraph("The counters start at zero, and grow at these rates:")
+        counters = balances(declared, [counter.name for counter in declared.counters], declared.counted) or {}
+        lines = [equation(differential(typeset(name), time), typeset(rate)) for name, rate in counters.items()]
+        yield from shortened(Formulas(lines), most) if lines else flows(declared.counted)
+    written = [*declared.equations, *declared.flows, *declared.definitions]
+    yield from _indices(typeset, [part for rule in written for part in rule[:-1] if part is not None])
+    if declared.events:
+        table = Table(["Event", "Change"], [_event(rule, typeset) for rule in declared.events], "pp")
+        yield from shortened(table, most)
+
+
+def _event(rule: EventRule, typeset: Typesetter) -> list[Text]:
+    def inline(node: Expr) -> Box:
+        return flattened(typeset(node))
+
+    when: list[Part] = [f"{rule.name}: "] if rule.name else []
+    if rule.when is not None:
+        when += ["the first time that " if rule.once else "whenever ", inline(rule.when)]
+    else:
+        when += (
+            ["at ", row(letter("t"), EQUALS, inline(rule.at[0]))]
+            if len(rule.at) == 1
+            else ["at times ", *series(map(inline, rule.at))]
+        )
+    when += [] if rule.every is None else [", then every ", inline(rule.every)]
+    when += [] if rule.until is None else [" until ", inline(rule.until)]
+    changes: list[Part] = []
+    for target, value, _ in rule.assignments:
+        changes += ["; ", inline(target), " becomes ", inline(value)]
+    for move in rule.moves:
+        changes += ["; ", inline(move.rate), " move ", _ends(move, typeset)]
+    return [when, changes[1:]]
+
+
+def _tidied(entry: Expr) -> Expr:
+    """Multiplied out, where terms then cancel."""
+    if not entry.is_Add or sympy.count_ops(entry) > 40 or entry.has(Index):
+        return entry
+    return min(entry, sympy.expand_mul(entry), key=sympy.count_ops)
+
+
+def jacobian(model: Model, typeset: Typesetter) -> Iterator[Block]:
+    declared = typeset.declared
+    odes, size = written_odes(declared), len(model.compartments)
+    if odes is None and size <= LARGEST_MATRIX:
+        yield from _ordered(list(map(typeset, model.compartments)), typeset(model.jacobian))
+        return
+    if odes is None or len(odes) > 2 * LARGEST_MATRIX:
+        text = f"The Jacobian has {size} rows, too many to print. In Python it is "
+        yield Paragraph([text, Code("model.jacobian"), "."], aside=True)
+        return
+    slopes = ChainRule(declared, odes)
+    variables = [slopes.variable(form.name) for form in odes]
+    entries = [[_tidied(slopes(rate, x)) for x in variables] for rate in odes.values()]
+    if not any(declared.shapes[form.name] for form in odes) and size <= LARGEST_MATRIX:
+        yield from _ordered(list(map(typeset, odes)), Grid(tuple(tuple(map(typeset, x)) for x in entries)))
+        return
+    lines = [
+        equation(_partial(typeset(form), typeset(x)), typeset(entry))
+        for form, line in zip(odes, entries, strict=True)
+        for x, entry in zip(variables, line, strict=True)
+        if entry != 0
+    ]
+    yield Paragraph(f"The Jacobian has {size} rows. Its non-zero entries are")
+    yield from shortened(Formulas(lines), _MOST_LINES) if lines else [aside("none")]
+    if brackets := sorted({x for line in entries for entry in line for x in entry.atoms(KroneckerDelta)}, key=str):
+        yield Paragraph(["where ", typeset(brackets[0]), " is 1 if the two members are the same, and 0 if not."])
+
+
+def _partial(compartment: Box, variable: Box) -> Box:
+    operator = Fraction(letter("∂"), Row((letter("∂"), variable), product=True))
+    return Row((operator, differential(compartment, letter("t"))), product=True)
+
+
+def _ordered(names: list[Box], entries: Box) -> Iterator[Block]:
+    yield Paragraph(["Rows and columns are in the order ", *series(names), "."])
+    yield matrix("J", entries)

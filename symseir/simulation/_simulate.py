@@ -1,0 +1,75 @@
+"""`simulate`: run the same generated module that a user would export."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from symseir.errors import InputError
+from symseir.simulation.backend import run_on
+from symseir.simulation.integrate import Request
+from symseir.simulation.outline import Outline
+from symseir.simulation.solution import Solution
+from symseir.simulation.solvers import CompiledModel, prepare
+
+if TYPE_CHECKING:
+    from symseir.model.model import Model
+
+
+def simulate(
+    model: Model,
+    *,
+    end: float | None = None,
+    start: float | None = None,
+    method: str | None = None,
+    step: float | None = None,
+    every: float | None = None,
+    times: Sequence[float] | Any = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    first_step: float | None = None,
+    max_step: float | None = None,
+    parameters: Mapping[Any, Any] | None = None,
+    initial: Mapping[Any, Any] | None = None,
+    backend: str | None = None,
+) -> Solution:
+    """Solve the model from `start` to `end`, which default to the model's own.
+
+    `method` is euler, heun, rk4, rkf45 or abm, or SciPy's lsoda, radau, bdf or dop853. With none, adaptive
+    RKF45 is used, and an implicit method takes over if the model is stiff. `rkf45` is adaptive unless
+    `step` is given. There is a row for each of `times`, one `every` so long, or else one a step.
+    `parameters` and `initial` map names to numbers that override the declared ones.
+    `backend` is "python" or "numba". With none, the quicker is used, counting the time to compile.
+    """
+    prepared = prepare(model)
+    if parameters is not None and not hasattr(parameters, "keys"):
+        hint = 'Give them as in {"beta": 0.3}.'
+        raise InputError(f"parameters must map names to values, and not be {parameters!r:.60}", hint=hint)
+    parameters = None if parameters is None else dict(parameters)
+    if parameters and not _are_plain(prepared, parameters):
+        if any(isinstance(v, str) or str(k) in prepared.outline.series for k, v in parameters.items()):
+            prepared, parameters = prepare(model.with_values(parameters)), None
+        else:
+            parameters, initial = sort_values(prepared.outline, parameters, initial)
+    request = Request(method, start, end, step, every, times, rtol, atol, first_step, max_step, parameters, initial)
+    return run_on(prepared, request, backend)
+
+
+def _are_plain(prepared: CompiledModel, parameters: Mapping[Any, Any]) -> bool:
+    """Whether these are parameters by name, with numbers. A loop of compiled runs would feel any more checking."""
+    return parameters.keys() <= prepared.particulars.parameters.keys() and str not in map(type, parameters.values())
+
+
+def sort_values(
+    outline: Outline, values: Mapping[Any, Any], initial: Mapping[Any, Any] | None
+) -> tuple[Mapping[Any, Any], Mapping[Any, Any] | None]:
+    """`values` as parameters and initial values, since `--set` and `parameters=` take both."""
+    starts = {
+        key: value
+        for key, value in values.items()
+        if str(key) in outline.compartments
+        or (str(key) in outline.shapes and any(c.startswith(f"{key}[") for c in outline.compartments))
+    }
+    if not starts:
+        return values, initial
+    return {key: value for key, value in values.items() if key not in starts}, starts | dict(initial or {})

@@ -1,0 +1,1 @@
+"""Mathematics as boxes, and boxes as TeX, MathML or plain text."""
