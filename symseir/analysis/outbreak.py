@@ -20,6 +20,7 @@ from symseir.analysis.problem import Options
 from symseir.analysis.results import FinalSize, GrowthRate
 from symseir.analysis.steady_states.enumeration import must_die_out
 from symseir.errors import InputError, RunError, listing
+from symseir.model.members import family_of
 from symseir.model.model import Model
 
 _SEED = 1e-9  # of the population, infected where the model starts with nobody
@@ -194,7 +195,7 @@ def _parameters_along(study: AnalysisContext, run: Any, count: int) -> np.ndarra
     changed = {}
     for row in range(inputs.compartments, len(inputs.names)):
         name = inputs.names[row]
-        if name.partition("[")[0] in study.system.reads:
+        if family_of(name) in study.system.reads:
             found = np.asarray(run.parameter(name), float)
             if (found != study.values[row, 0]).any():
                 changed[row] = found

@@ -22,6 +22,7 @@ from symseir.model.expressions.scope import Scope
 from symseir.model.frontend.events import read_assignment
 from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.group_expansion import expand_assignments
+from symseir.model.members import family_of, is_member
 from symseir.model.model import Model, declaration, numbers
 
 _DRAWS = 6  # sets of arbitrary values tried for a model that has none
@@ -90,7 +91,7 @@ class Problem:
     @cached_property
     def lacks_parameters(self) -> bool:
         inputs = self.system.inputs
-        read = np.array([name.partition("[")[0] in self.system.reads for name in inputs.names])
+        read = np.array([family_of(name) in self.system.reads for name in inputs.names])
         return bool((self.unknown & read)[self.system.size :].any())
 
     @cached_property
@@ -117,7 +118,7 @@ class Problem:
     def _attempts(self, values: np.ndarray) -> NumericR0 | NoR0:
         """First with every parameter in play; then without flows that the model's zeros switch off."""
         names, size = self.system.inputs.names, self.system.size
-        zeros = tuple(int(i) for i in np.flatnonzero(values[:, 0] == 0) if i >= size and "[" not in names[i])
+        zeros = tuple(int(i) for i in np.flatnonzero(values[:, 0] == 0) if i >= size and not is_member(names[i]))
         singles = [(row,) for row in zeros] if len(zeros) <= 6 and size < 100 else []
         failure = NoR0("")
         for zero in dict.fromkeys([(), *singles, zeros]):

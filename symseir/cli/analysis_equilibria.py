@@ -10,6 +10,7 @@ from sympy import Expr, Symbol
 from symseir.analysis.results import Branches, ClosedForm, Equilibrium
 from symseir.cli.analysis_layout import LONGEST, Page, equal, figure, formula, items, prose
 from symseir.errors import listing
+from symseir.model.members import family_of
 
 
 def equilibria(page: Page) -> Iterator[str]:
@@ -55,7 +56,7 @@ def _point(
 ) -> Iterator[str]:
     yield f"  {kind}: {point.stability}"
     if page.compact:
-        members = itertools.groupby(point.state.items(), lambda member: member[0].partition("[")[0])
+        members = itertools.groupby(point.state.items(), lambda member: family_of(member[0]))
         yield from items((f"{name} = {figure(sum(value for _, value in own))}" for name, own in members), 4)
         yield "    (summed over the groups)"
     else:

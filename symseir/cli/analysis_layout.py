@@ -12,7 +12,7 @@ from sympy import Expr, Symbol
 from symseir.analysis.algebra.simplify import needed
 from symseir.analysis.results import Analysis
 from symseir.cli.stderr import WIDTH
-from symseir.model.frontend.values import family
+from symseir.model.members import family_of
 from symseir.model.model import declaration
 from symseir.model.text_printer import Printer
 
@@ -108,7 +108,7 @@ class Page:
         by_family: dict[str, list[str]] = {}
         for symbol, meaning in needed(unexplained, formulas).items():
             self.explained.add(symbol)
-            by_family.setdefault(family(symbol), []).append(f"{symbol} = {self.show(meaning)}")
+            by_family.setdefault(family_of(symbol), []).append(f"{symbol} = {self.show(meaning)}")
         entries = [e for own in by_family.values() for e in (own if len(own) < 5 else [f"{own[0]}, and so on"])]
         yield from glossary(entries, indent)
 

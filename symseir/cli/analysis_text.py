@@ -15,7 +15,7 @@ from symseir.cli.analysis_equilibria import branches, equilibria
 from symseir.cli.analysis_layout import SMALL, Page, equal, figure, formula, glossary, matrix, prose
 from symseir.cli.stderr import WIDTH
 from symseir.errors import RunError, listing
-from symseir.model.frontend.values import family
+from symseir.model.members import family_of
 from symseir.model.model import Model
 
 
@@ -80,7 +80,7 @@ def _totals(page: Page) -> Iterator[str]:
         if (count := len(Add.make_args(total))) < 50:
             yield from formula(page.show(total))
         else:
-            yield from prose(f"a sum of {count} members of {listing(sorted(set(map(family, total.free_symbols))))}")
+            yield from prose(f"a sum of {count} members of {listing(sorted(set(map(family_of, total.free_symbols))))}")
     if len(totals) > most:
         yield f"  and {len(totals) - most} more"
     if page.analysis.equilibria.tuned_totals:
@@ -137,8 +137,8 @@ def _number(page: Page) -> Iterator[str]:
 def _generation_matrix(page: Page, number: R0) -> Iterator[str]:
     if number.entry is not None:
         yield from formula(f"K[a, b] = {page.show(number.entry)}")
-        families = set(map(family, number.entry.free_symbols))
-        yield from page.where(number.where, [symbol for symbol in number.where if family(symbol) in families])
+        families = set(map(family_of, number.entry.free_symbols))
+        yield from page.where(number.where, [symbol for symbol in number.where if family_of(symbol) in families])
     elif number.matrix is not None and len(number.types) <= (2 if page.compact else 4):
         yield from matrix("K", number.types, [list(map(page.brief, row)) for row in number.matrix.tolist()])
         yield from page.where(number.where, [number.matrix])

@@ -18,7 +18,7 @@ from symseir.fitting.sensitivity import moved_jump, with_sensitivities
 from symseir.fitting.unknowns import Unknown
 from symseir.model.declaration import Declaration, Quantity
 from symseir.model.expressions.symbols import t
-from symseir.model.frontend.values import family
+from symseir.model.members import family_of
 from symseir.model.model import Model, declaration, from_declaration, numbers
 
 
@@ -43,7 +43,7 @@ class AugmentedModel:
         self.names = [unknown.name for unknown in unknowns]
         self._seeds = {u.name: Symbol(u.name) if u.positive else sympy.S.One for u in unknowns}
         declared = _freed(declaration(model), {u.name: sympy.Rational(repr(u.start)) for u in unknowns})
-        read = {family(symbol) for one in self.observed for symbol in one.expression.free_symbols}
+        read = {family_of(symbol) for one in self.observed for symbol in one.expression.free_symbols}
         states = {quantity.name for quantity in (*declared.compartments, *declared.counters)}
         self._declared = declared = replace(declared, outputs=tuple(sorted(read - states - {t.name})))
         self.plain = _runnable(declared, [[one.expression] for one in self.observed])
@@ -96,7 +96,7 @@ def _runnable(declared: Declaration, readings: list[list[Expr]]) -> Runnable:
         arguments = {columns[i]: Symbol(f"x{i}") for i in used}
         renamed = [expression.xreplace(arguments) for expression in expressions]
         function = sympy.lambdify([t, *arguments.values()], renamed, "numpy", docstring_limit=0)
-        counted = [k for k, i in enumerate(used) if family(columns[i]) in counters]
+        counted = [k for k, i in enumerate(used) if family_of(columns[i]) in counters]
         readers.append(PredictionReader(used, counted, function))
     return Runnable(from_declaration(declared), readers)
 

@@ -13,6 +13,7 @@ from symseir.errors import SymseirError, SymseirWarning
 from symseir.fitting import losses
 from symseir.fitting.likelihood import Evaluation, Likelihood
 from symseir.fitting.losses import Array
+from symseir.model.members import family_of
 from symseir.model.model import Model
 from symseir.simulation._simulate import simulate
 
@@ -68,7 +69,7 @@ def never_infected(model: Model, end: float) -> list[str]:
         return []
     if any(run[name].any() for name in infected):
         return []
-    return list(dict.fromkeys(name.partition("[")[0] for name in infected))
+    return list(dict.fromkeys(family_of(name) for name in infected))
 
 
 def _fans_out(residuals: Array) -> bool:

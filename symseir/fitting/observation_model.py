@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr
 
 from symseir.errors import InputError
-from symseir.model.frontend.values import family
+from symseir.model.members import family_of
 from symseir.model.model import Model, declaration, parse_expression
 
 
@@ -41,11 +41,11 @@ def read_observed(model: Model, text: str, column: str) -> Observed:
     else:
         expression = parse_expression(model, text, "the observed expression")
     counters = {counter.name for counter in declared.counters}
-    counts = not counters.isdisjoint(map(family, expression.free_symbols))
+    counts = not counters.isdisjoint(map(family_of, expression.free_symbols))
     written = model.expand(expression)
     assumed = {
         symbol: sympy.Dummy(real=True)
-        if family(symbol) in declared.signed or model.values.get(symbol, 0) < 0
+        if family_of(symbol) in declared.signed or model.values.get(symbol, 0) < 0
         else sympy.Dummy(positive=True)
         for symbol in written.free_symbols
     }

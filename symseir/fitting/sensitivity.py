@@ -19,12 +19,12 @@ from sympy import Dummy, Expr, Symbol
 from symseir.model.declaration import Assignment, Declaration, FlowRule, Quantity
 from symseir.model.expressions.exact import derivative
 from symseir.model.expressions.symbols import Member, Total
-from symseir.model.frontend.values import family
+from symseir.model.members import family_of
 from symseir.model.text_printer import Printer
 
 
 def _families(expression: Expr | None) -> set[str]:
-    return set() if expression is None else set(map(family, expression.free_symbols))
+    return set() if expression is None else set(map(family_of, expression.free_symbols))
 
 
 def _rules(declared: Declaration) -> Iterator[tuple[Expr | None, Expr]]:
@@ -41,7 +41,7 @@ def dependents(declared: Declaration, free: Iterable[str]) -> set[str]:
     for quantity in (*declared.compartments, *declared.parameters):
         formulas = (value for value in quantity.values if value is not None and not value.is_Rational)
         reads.append((quantity.name, set().union(*map(_families, formulas))))
-    found = {family(Symbol(name)) for name in free}
+    found = {family_of(Symbol(name)) for name in free}
     while more := {name for name, read in reads if name not in found and not found.isdisjoint(read)}:
         found |= more
     return found
@@ -81,7 +81,7 @@ class Direction:
             body = self(expression.body)
             return Total(body, expression.index) if body != 0 else body
         if expression.is_Symbol or isinstance(expression, Member):
-            return self.companion(expression) if family(expression) in self.moving else sympy.S.Zero
+            return self.companion(expression) if family_of(expression) in self.moving else sympy.S.Zero
         masks = {leaf: Dummy() for leaf in _leaves(expression)}
         masked, unmask = expression.xreplace(masks), {mask: leaf for leaf, mask in masks.items()}
         changes = ((mask, self(leaf)) for leaf, mask in masks.items())

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from symseir.errors import InputError, did_you_mean, listing
+from symseir.model.members import family_of, member_name, split_member
 from symseir.model.model import Model, declaration
 
 MOST = 200
@@ -60,17 +61,17 @@ def read_unknowns(model: Model, free: Any) -> tuple[Unknown, ...]:
 def _members(model: Model, name: str) -> Iterator[str]:
     declared = declaration(model)
     known = [quantity.name for quantity in (*declared.parameters, *declared.compartments)]
-    stem, bracket, rest = name.partition("[")
+    stem, labels = split_member(name)
     stem = stem.strip()
     if stem not in known:
         what = "is not a constant parameter or a compartment" if stem in declared.shapes else "is not in the model"
         hint = f"{did_you_mean(stem, known)}These can be free: {listing(known, 30)}."
         raise InputError(f"cannot fit {name!r}: it {what}", hint=hint)
     members = declared.members(stem)
-    member = f"{stem}[{','.join(label.strip() for label in rest.split(','))}"
-    if bracket and member not in members:
+    member = member_name(stem, (label.strip() for label in labels))
+    if labels and member not in members:
         raise InputError(f"cannot fit {name!r}: {stem} has no such member", hint=f"It has {listing(members)}.")
-    yield from [member] if bracket else members
+    yield from [member] if labels else members
 
 
 def _bounds(name: str, bounds: Any) -> tuple[float | None, float | None]:
@@ -86,7 +87,7 @@ def _bounds(name: str, bounds: Any) -> tuple[float | None, float | None]:
 
 def _unknown(model: Model, name: str, low: float | None, high: float | None) -> Unknown:
     declared = declaration(model)
-    stem = name.partition("[")[0]
+    stem = family_of(name)
     start = float(model.values[name]) if name in model.values else None
     if low is None:
         is_signed = stem in declared.signed or (start or 0) < 0 or (high is not None and high <= 0)

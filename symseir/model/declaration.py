@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 from sympy import Expr, Integer, Symbol
 
-from symseir.model.expressions.symbols import Index, member_name, names_in
+from symseir.model.expressions.symbols import Index, names_in
+from symseir.model.members import member_name
 
 Groups = Mapping[str, tuple[str, ...]]
 """The labels of each group."""

@@ -8,7 +8,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from symseir.model.declaration import Assignment, Declaration, Event, EventRule, Flow, FlowRule, Groups, bindings
-from symseir.model.expressions.symbols import Index, Member, Total, member_name
+from symseir.model.expressions.symbols import Index, Member, Total
+from symseir.model.members import member_name
 
 Shapes = Mapping[str, tuple[str, ...]]
 

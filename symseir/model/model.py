@@ -22,6 +22,7 @@ from symseir.model.frontend.declare import declare
 from symseir.model.frontend.lint import negative_rates
 from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.group_expansion import expand, expand_assignments, expand_event, expand_flows
+from symseir.model.members import family_of
 
 Names = Mapping[Any, Any] | Sequence[Any] | None
 
@@ -182,9 +183,7 @@ class Model(Displayed):
         if not changes:
             return self
         changed = from_declaration(valuation.overridden(self._declared, changes))
-        for doubt in negative_rates(
-            changed._declared, SourceLocation(), [str(name).partition("[")[0] for name in changes]
-        ):
+        for doubt in negative_rates(changed._declared, SourceLocation(), [family_of(str(name)) for name in changes]):
             warnings.warn(doubt, SymseirWarning, stacklevel=2)
         return changed
 

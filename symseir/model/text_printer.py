@@ -13,6 +13,7 @@ from sympy.core.relational import Relational
 
 from symseir.model.declaration import Declaration, Flow, reading_any
 from symseir.model.expressions.symbols import FUNCTIONS, Index, Member, Total, names_in
+from symseir.model.members import family_of
 
 CONDITIONAL, OR, AND, NOT, COMPARISON, SUM, PRODUCT, POWER, ATOM = range(9)
 _NAMES = {function: name for name, function in FUNCTIONS.items()}
@@ -40,7 +41,7 @@ class Ordering:
         return cls(constants, [*forces, *varying])
 
     def _rank(self, expression: Expr) -> tuple[list[int], list[int]]:
-        names = {name.partition("[")[0] for name in names_in(expression)}
+        names = {family_of(name) for name in names_in(expression)}
         constants = sorted(self._constants.get(n, len(self._constants)) for n in names if n not in self._varying)
         return sorted(self._varying[name] for name in names if name in self._varying), constants
 

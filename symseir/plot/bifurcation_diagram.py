@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from symseir.analysis.results import Branches
 from symseir.errors import InputError, did_you_mean, listing
+from symseir.model.members import family_of
 from symseir.plot.solutions import families
 from symseir.plot.style import BLUE, GREY, RED, drawing, expect, figure_of, legend, symbol
 
@@ -27,7 +28,7 @@ def bifurcation(result: Branches, name: Any = None, *, ax: Axes | None = None) -
     if not result.branches:
         raise InputError(f"there are no equilibria to draw along {result.parameter}")
     known = list(dict.fromkeys(member for branch in result.branches for member in branch.states))
-    members = [x for x in known if str(name) in (x, x.partition("[")[0])]
+    members = [x for x in known if str(name) in (x, family_of(x))]
     if name is not None and not members:
         hint = f"{did_you_mean(str(name), known)}They hold {listing(known)}."
         raise InputError(f"the equilibria have no compartment {str(name)!r}", hint=hint)

@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from symseir.analysis import r0_function, results
 from symseir.analysis.results import Elasticities
 from symseir.errors import InputError, RunError
+from symseir.model.members import labels_of
 from symseir.model.model import Model
 from symseir.plot.solutions import families
 from symseir.plot.style import BLUE, RED, SIZE, drawing, expect, figure_of, legend, plain, symbol
@@ -119,7 +120,7 @@ def generations(result: results.R0) -> Figure:
     alike = len(families(result.types)) == 1 and all(name.count("[") == 1 for name in result.types)
     ticks = range(0, len(result.types), math.ceil(len(result.types) / 18))
     firsts = [re.sub(r" \+ .*", " + ...", result.types[i]) for i in ticks]
-    labels = [plain(name.partition("[")[2][:-1] if alike else name) for name in firsts]
+    labels = [plain(",".join(labels_of(name)) if alike else name) for name in firsts]
     with drawing(None, (SIZE[0], 4.3)) as ax:
         edges = np.arange(len(result.types) + 1) - 0.5
         cells = ax.pcolormesh(edges, edges, result.matrix_values, vmin=0, rasterized=len(edges) > 40)

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from symseir.errors import InputError, SymseirWarning, listing
+from symseir.model.members import family_of
 from symseir.plot.style import BLUE, COLOURS, drawing, expect, figure_of, legend, line_style, symbol
 from symseir.simulation.solution import Solution
 
@@ -29,7 +30,7 @@ def chosen_names(names: Any, columns: Iterable[str]) -> list[str]:
 
 
 def families(columns: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys(column.partition("[")[0] for column in columns))
+    return list(dict.fromkeys(family_of(column) for column in columns))
 
 
 def curve_style(name: str, names: list[str], columns: Iterable[str]) -> dict[str, Any]:
@@ -48,7 +49,7 @@ def trajectories(
     """
     expect(run, Solution, "simulate")
     outputs = families(run._outline.outputs)
-    states = [name for name in run.names if name.partition("[")[0] not in outputs]
+    states = [name for name in run.names if family_of(name) not in outputs]
     shown = chosen_names(names, states or run.names)
     curves = {name: run[name] for name in shown}
     labels = {name: symbol(name, shown) for name in shown}
@@ -74,7 +75,7 @@ def trajectories(
 
 def _counters(run: Solution, shown: list[str]) -> list[str]:
     known = families(run._outline.counters)
-    if counters := [name for name in shown if name.partition("[")[0] in known]:
+    if counters := [name for name in shown if family_of(name) in known]:
         return counters
     hint = f"Draw one of {listing(known)}." if known else 'Add one: cases = "S -> I" under [counters].'
     raise InputError("incidence needs a counter", hint=hint)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from symseir.errors import InputError
+from symseir.model.members import family_of
 from symseir.plot.solutions import chosen_names, curve_style
 from symseir.plot.style import GREY, drawing, expect, figure_of, legend, line_style, plain, symbol
 from symseir.verification.results import Comparison, Convergence, Verification
@@ -73,7 +74,7 @@ def convergence(result: Convergence | Verification, *, ax: Axes | None = None) -
 
 
 def _members(errors: Mapping[str, tuple[float, ...]], name: str) -> list[tuple[float, ...]]:
-    return [value for member, value in errors.items() if name in (member, member.partition("[")[0])]
+    return [value for member, value in errors.items() if name in (member, family_of(member))]
 
 
 def _logarithmic(ax: Axes) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from symseir.model.members import is_member
 from symseir.model.model import Model, declaration
 from symseir.reporting.document import Block, Heading, Paragraph, Table, Text, aside, counted, shortened
 from symseir.reporting.render.html import fragment
@@ -33,7 +34,7 @@ def _model(model: Model) -> Iterator[Block]:
 
 def _solution(run: Any) -> Iterator[Block]:
     how = f"{counted(len(run), 'time')}, by {solver_parts.method_title(run.method)} in {counted(run.steps, 'step')}"
-    summed = len(run.names) > _MOST_COLUMNS and any("[" in name for name in run.names)
+    summed = len(run.names) > _MOST_COLUMNS and any(is_member(name) for name in run.names)
     run = run.sum_over() if summed else run
     names, columns = SymbolNames(run.names), run.names[:_MOST_COLUMNS]
 

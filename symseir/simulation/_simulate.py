@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from symseir.errors import InputError
+from symseir.model.members import family_of
 from symseir.simulation.backend import run_on
 from symseir.simulation.integrate import Request
 from symseir.simulation.outline import Outline
@@ -68,7 +69,7 @@ def sort_values(
         key: value
         for key, value in values.items()
         if str(key) in outline.compartments
-        or (str(key) in outline.shapes and any(c.startswith(f"{key}[") for c in outline.compartments))
+        or (str(key) in outline.shapes and any(family_of(c) == str(key) for c in outline.compartments))
     }
     if not starts:
         return values, initial

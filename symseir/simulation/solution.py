@@ -13,6 +13,7 @@ from symseir.display import Displayed
 from symseir.errors import InputError, did_you_mean, listing
 from symseir.files.atomic_write import check_replaceable, write_chunks
 from symseir.files.csv_text import csv_lines
+from symseir.model.members import family_of, member_name, split_member
 from symseir.simulation.outline import Outline
 
 if TYPE_CHECKING:
@@ -96,7 +97,7 @@ class Solution(Displayed):
     def _columns(self, name: str) -> list[int]:
         if name in self.names:
             return [self.names.index(name)]
-        if members := [i for i, column in enumerate(self.names) if column.startswith(f"{name}[")]:
+        if members := [i for i, column in enumerate(self.names) if family_of(column) == name != column]:
             return members
         hint = f"{did_you_mean(name, self.names)}The columns are {listing(self.names)}."
         raise _UnknownColumn(f"the run has no column {name!r}", hint=hint)
@@ -110,8 +111,8 @@ class Solution(Displayed):
         return np.diff(total, prepend=total[0])
 
     def _check_counter(self, name: str) -> None:
-        counters = dict.fromkeys(member.partition("[")[0] for member in self._outline.counters)
-        if name.partition("[")[0] not in counters:
+        counters = dict.fromkeys(family_of(member) for member in self._outline.counters)
+        if family_of(name) not in counters:
             hint = (
                 f"The counters are {listing(counters)}." if counters else 'Add one: cases = "S -> I" under [counters].'
             )
@@ -146,9 +147,9 @@ class Solution(Displayed):
         summed, shapes = set(groups or known), self._record.shapes
         merged: dict[str, list[int]] = {}
         for position, column in enumerate(self.names):
-            family, _, labels = column.rstrip("]").partition("[")
-            kept = [x for g, x in zip(shapes.get(family, ()), labels.split(","), strict=False) if g not in summed]
-            merged.setdefault(f"{family}[{','.join(kept)}]" if kept else family, []).append(position)
+            family, labels = split_member(column)
+            kept = [x for g, x in zip(shapes.get(family, ()), labels, strict=False) if g not in summed]
+            merged.setdefault(member_name(family, kept), []).append(position)
         rows = np.column_stack([self.values[:, columns].sum(axis=1) for columns in merged.values()])
         shapes = {name: tuple(group for group in shape if group not in summed) for name, shape in shapes.items()}
         return Solution(self._outline, self._record._replace(rows=rows, names=tuple(merged), shapes=shapes))
@@ -193,8 +194,8 @@ def solution_lines(run: Solution, *, incidence: bool = False) -> Iterator[str]:
     record, names = run._record, list(run.names)
     times, rows = (part.tolist() if hasattr(part, "tolist") else part for part in (record.times, record.rows))
     if incidence:
-        families = {member.partition("[")[0] for member in run._outline.counters}
-        counted = [i for i, name in enumerate(names) if name.partition("[")[0] in families]
+        families = {family_of(member) for member in run._outline.counters}
+        counted = [i for i, name in enumerate(names) if family_of(name) in families]
         if not counted:
             raise InputError("incidence needs a counter", hint='Add one: cases = "S -> I" under [counters].')
         prefix = "new_"

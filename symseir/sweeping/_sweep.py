@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symseir.errors import InputError, SymseirWarning
+from symseir.model.members import family_of
 from symseir.simulation.integrate import Request
 from symseir.simulation.solvers import CompiledModel, prepare
 from symseir.sweeping.columns import columns_of
@@ -75,7 +76,7 @@ def sweep(
         if shared is not None and not hasattr(shared, "items"):
             raise InputError(f"parameters and initial must map names to values, and not be {shared!r:.60}")
         fixed |= {} if shared is None else {str(name): value for name, value in shared.items()}
-    if both := [name for name in fixed if name in design.names or name.partition("[")[0] in design.names]:
+    if both := [name for name in fixed if name in design.names or family_of(name) in design.names]:
         raise InputError(f"{both[0]} is both varied and set")
     # A varied series becomes a constant, as it does when it is set.
     fixed |= {name: 0 for name in design.names if name in prepare(model).outline.series}

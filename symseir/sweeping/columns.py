@@ -7,6 +7,7 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from symseir.errors import InputError, did_you_mean, listing
+from symseir.model.members import family_of, is_member
 from symseir.simulation.outline import Outline
 
 
@@ -29,8 +30,8 @@ def families(outline: Outline) -> dict[str, tuple[int, ...]]:
     readings = (*outline.compartments, *outline.counters, *outline.outputs)
     totals: dict[str, list[int]] = {}
     for position, name in enumerate(readings):
-        if "[" in name:
-            totals.setdefault(name.partition("[")[0], []).append(position)
+        if is_member(name):
+            totals.setdefault(family_of(name), []).append(position)
     single = {name: (position,) for position, name in enumerate(readings)}
     return single | {name: tuple(positions) for name, positions in totals.items()}
 

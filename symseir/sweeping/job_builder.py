@@ -8,6 +8,7 @@ from types import ModuleType
 
 from symseir.codegen.targets.python.simd import WIDTH
 from symseir.errors import InputError, did_you_mean, listing
+from symseir.model.members import family_of, is_member
 from symseir.simulation.backend import repays_compiling, seconds_a_step
 from symseir.simulation.integrate import DEFAULT_METHOD, SCIPY_METHODS, Request, settings
 from symseir.simulation.solvers import CompiledModel
@@ -98,12 +99,12 @@ def _members_varied(prepared: CompiledModel, names: Sequence[str]) -> dict[str, 
     """The varied name behind each member that one sets. A grouped name gives all its members one value."""
     known: dict[str, list[str]] = {}
     for member in (*prepared.outline.compartments, *prepared.particulars.parameters):
-        for name in {member, member.partition("[")[0]}:
+        for name in {member, family_of(member)}:
             known.setdefault(name, []).append(member)
     varied: dict[str, str] = {}
     for name in names:
         if name not in known:
-            plain = [other for other in known if "[" not in other]
+            plain = [other for other in known if not is_member(other)]
             hint = f"{did_you_mean(name, known)}These can be varied: {listing(plain, 30)}."
             raise InputError(f"cannot vary {name!r}: it is neither a parameter nor a compartment", hint=hint)
         for member in known[name]:

@@ -14,6 +14,7 @@ import numpy as np
 from symseir.display import Displayed
 from symseir.errors import InputError, did_you_mean, listing
 from symseir.files.atomic_write import check_replaceable, write_chunks
+from symseir.model.members import family_of
 from symseir.sweeping.columns import families
 from symseir.sweeping.job import Job, Outcome, Status
 from symseir.sweeping.statistics import LEVELS, partial_rank_correlations
@@ -129,7 +130,7 @@ class Sweep(Displayed):
         name = str(name)
         if name in self.names:
             return self.values[:, :, self.names.index(name)]
-        members = [i for i, column in enumerate(self.names) if column.startswith(f"{name}[")]
+        members = [i for i, column in enumerate(self.names) if family_of(column) == name != column]
         if members and len(members) == len(families(self._job.outline)[name]):
             return self.values[:, :, members].sum(axis=2)
         raise _unknown(name, "trajectory", self.names, "Give times or every to keep trajectories.")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symseir.files.csv_text import csv_lines
+from symseir.model.members import family_of
 from symseir.sweeping.statistics import LEVELS
 
 if TYPE_CHECKING:
@@ -25,13 +26,11 @@ def outcomes_of(sweep: Sweep) -> dict[str, np.ndarray]:
 
 def table_of(sweep: Sweep) -> dict[str, np.ndarray]:
     """Columns by name: the member, its values and its summaries, then any times and trajectories."""
-    starts = {name.partition("[")[0] for name in sweep._job.outline.compartments}
+    starts = {family_of(name) for name in sweep._job.outline.compartments}
     failures = np.full(len(sweep), "", object)
     failures[list(sweep.failures)] = list(sweep.failures.values())
     each = [("member", np.arange(len(sweep)) + sweep._first)]
-    each += [
-        (f"initial_{name}" if name.partition("[")[0] in starts else name, x) for name, x in sweep.parameters.items()
-    ]
+    each += [(f"initial_{name}" if family_of(name) in starts else name, x) for name, x in sweep.parameters.items()]
     repeats = max(len(sweep.t), 1)
     columns = [(name, np.repeat(x, repeats)) for name, x in (*each, *outcomes_of(sweep).items())]
     columns += [("t", np.tile(sweep.t, len(sweep)))] if sweep.names else []

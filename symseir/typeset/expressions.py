@@ -13,6 +13,7 @@ from sympy.core.relational import Relational
 
 from symseir.model.declaration import Declaration
 from symseir.model.expressions.symbols import Index, Member, Total
+from symseir.model.members import member_name, split_member
 from symseir.model.text_printer import Ordering, decimal_text, is_negative
 from symseir.typeset import boxes
 from symseir.typeset.boxes import MINUS, PLUS, Atom, Box, Fenced, Fraction, Grid, Row, Scripts, joined, row
@@ -115,14 +116,14 @@ class Typesetter:
 
     def name(self, name: str) -> Box:
         """A name's symbol. The reproduction numbers that the analysis names are calligraphic."""
-        family, bracket, labels = name.partition("[")
+        family, labels = split_member(name)
         if family not in self.declared.shapes:
             if found := re.fullmatch(r"R(\d+)|R_0|Rzero", family):
                 return Scripts(R0.base, Atom("number", found[1] or "0"))
             if family.endswith("_star"):  # a disease-free size whose usual name, such as R0, is taken
-                return raised(self.names(family.removesuffix("_star") + bracket + labels), Atom("number", "0"))
-        if labels and not self._labels.issuperset(labels[:-1].split(",")):  # S[a], for any member
-            return subscripted(self.names(family), [self.names(index) for index in labels[:-1].split(",")])
+                return raised(self.names(member_name(family.removesuffix("_star"), labels)), Atom("number", "0"))
+        if labels and not self._labels.issuperset(labels):  # S[a], for any member
+            return subscripted(self.names(family), [self.names(index) for index in labels])
         return self.names(name)
 
     def _index(self, member: Member, axis: int) -> Box:

@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
+from symseir.model.members import family_of, split_member
 from symseir.typeset.boxes import Atom, Box, Scripts, joined
 
 # These would be taken for Latin letters, so a name such as Beta stays a word.
@@ -59,14 +60,14 @@ class SymbolNames:
     """The symbols of a set of names. Names that would look alike, such as S1 and S_1, stay as typed."""
 
     def __init__(self, names: Iterable[str] = ()) -> None:
-        symbols = {family: _symbol(family) for family in {name.partition("[")[0] for name in names}}
+        symbols = {family: _symbol(family) for family in {family_of(name) for name in names}}
         uses = Counter(symbols.values())
         self._known = {name: box if uses[box] == 1 else Atom("word", name) for name, box in symbols.items()}
 
     def __call__(self, name: str) -> Box:
-        family, _, labels = name.partition("[")
+        family, labels = split_member(name)
         if family not in self._known:
             box = _symbol(family)
             self._known[family] = Atom("word", family) if box in self._known.values() else box
-        subscripts: list[Box] = [group_label(label) for label in labels[:-1].split(",") if label]
+        subscripts: list[Box] = [group_label(label) for label in labels]
         return subscripted(self._known[family], subscripts)

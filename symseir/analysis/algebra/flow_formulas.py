@@ -15,6 +15,7 @@ from symseir.analysis.numeric.vector_field import VectorField
 from symseir.errors import InputError
 from symseir.model.expressions.exact import as_branches, power, substitute
 from symseir.model.expressions.parser import ParseError
+from symseir.model.members import family_of
 
 _MOST_TERMS = 8000
 _MOST_COMPARTMENTS = 200
@@ -27,7 +28,7 @@ def named_constants(system: VectorField) -> dict[Symbol, Expr]:
     start = system.declared.time.start
     found = {Symbol(name): sympy.Rational(repr(float(s.at(start)))) for name, s in system.declared.series.items()}
     found |= {symbol: value for symbol, value in system.model.definitions.items() if value.is_number and value != 1}
-    return {s: value for s, value in found.items() if value > 0 and s.name.partition("[")[0] in system.reads}
+    return {s: value for s, value in found.items() if value > 0 and family_of(s) in system.reads}
 
 
 def flow_formulas(system: VectorField, budget: Budget, kept: Collection[Symbol] = ()) -> list[Expr]:
@@ -42,7 +43,7 @@ def flow_formulas(system: VectorField, budget: Budget, kept: Collection[Symbol] 
     parts: dict[str, list[Expr]] = {system.label(flow): [] for flow in range(len(system.source))}
     written: dict[Expr, Expr] = {}
     for symbol, meaning in system.model.definitions.items() if kept else ():
-        if symbol not in kept and symbol.name.partition("[")[0] in system.reads:
+        if symbol not in kept and family_of(symbol) in system.reads:
             written[symbol] = replaced(meaning, written)
     for flow in system.model.flows:
         budget.check()

@@ -18,6 +18,7 @@ from symseir.analysis.numeric.evaluator import evaluate
 from symseir.model.declaration import Declaration
 from symseir.model.expressions.exact import substitute
 from symseir.model.expressions.parser import ParseError
+from symseir.model.members import family_of
 
 _MOST_TERMS = 120  # a polynomial with more is no improvement on anything
 
@@ -86,7 +87,7 @@ class Abbreviations:
 
     def define(self, symbol: Symbol, meaning: Expr) -> Symbol:
         self.where[symbol] = meaning
-        self.taken.add(symbol.name.partition("[")[0])
+        self.taken.add(family_of(symbol))
         self.point[symbol.name] = self.value(meaning)
         if meaning.is_Add and size(meaning) < 30:
             self._by_polynomial.setdefault(sympy.expand_mul(meaning), symbol)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from symseir.analysis.numeric.vector_field import VectorField
+from symseir.model.members import family_of
 
 _BY_MEMBER = 120  # compartments; above this, the members of a family are tried together
 
@@ -36,7 +37,7 @@ def find_contacts(system: VectorField, values: np.ndarray) -> FlowDrivers:
     flows, columns = slopes.nonzero()
     reading = np.unique(flows[columns != source[flows]])  # the rest read only their source
     spontaneous = system.rates(state, values)[:, 0] != 0
-    spontaneous |= np.array([name.partition("[")[0] in system.cornered for name in (*system.names, "")])[source]
+    spontaneous |= np.array([family_of(name) in system.cornered for name in (*system.names, "")])[source]
     pairs = [np.zeros((2, 0), int)]
     for members in _alike(system, np.unique(source[reading])):
         own = reading[np.isin(source[reading], members)]
@@ -82,7 +83,7 @@ def find_contacts(system: VectorField, values: np.ndarray) -> FlowDrivers:
 def _alike(system: VectorField, sources: np.ndarray) -> list[np.ndarray]:
     if system.size <= _BY_MEMBER:
         return [np.array([source]) for source in sources]
-    families = np.array([name.partition("[")[0] for name in (*system.names, "")])
+    families = np.array([family_of(name) for name in (*system.names, "")])
     return [np.flatnonzero(families == family) for family in np.unique(families[sources])]
 
 

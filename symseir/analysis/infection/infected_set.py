@@ -13,6 +13,7 @@ from symseir.analysis.infection.drivers import FlowDrivers, find_contacts
 from symseir.analysis.numeric.graphs import components, distances, graph_of, mask_of, reached
 from symseir.analysis.numeric.vector_field import VectorField
 from symseir.errors import InputError
+from symseir.model.members import family_of
 from symseir.model.selection import select_compartments, select_flows
 
 
@@ -166,7 +167,7 @@ def _born_infected(
 
 def _read(system: VectorField, slopes: Any, infected: np.ndarray) -> np.ndarray:
     """The compartments that the rates of change of such compartments read."""
-    always = infected | np.array([name.partition("[")[0] in system.cornered for name in system.names])
+    always = infected | np.array([family_of(name) in system.cornered for name in system.names])
     active = np.ones(system.size, bool)
     while True:
         touching = np.append(active, False)[system.source] | np.append(active, False)[system.target]

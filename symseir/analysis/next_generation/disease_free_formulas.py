@@ -16,6 +16,7 @@ from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.analysis.numeric.conservation_laws import rational
 from symseir.analysis.numeric.vector_field import VectorField
 from symseir.analysis.problem import NumericR0
+from symseir.model.members import member_name, split_member
 
 
 def initial_formulas(system: VectorField) -> list[Expr]:
@@ -29,10 +30,10 @@ def initial_formulas(system: VectorField) -> list[Expr]:
 
 def named_after(words: Abbreviations, name: str, stems: dict[str, str]) -> Symbol:
     """S0 for S, S1_0 for S1, S0[child] for S[child]."""
-    family, bracket, labels = name.partition("[")
+    family, labels = split_member(name)
     if family not in stems:
         stems[family] = words.fresh(family + ("_0" if family[-1].isdigit() else "0"), f"{family}_star").name
-    return Symbol(stems[family] + bracket + labels)
+    return Symbol(member_name(stems[family], labels))
 
 
 def total_name(words: Abbreviations) -> Symbol:

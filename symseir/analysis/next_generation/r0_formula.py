@@ -20,6 +20,7 @@ from symseir.analysis.next_generation.spectral_radius import Radii, Radius, Term
 from symseir.analysis.numeric.evaluator import evaluate
 from symseir.analysis.numeric.graphs import blocks
 from symseir.analysis.problem import Problem
+from symseir.model.members import family_of, labels_of, member_name
 
 _AGREEMENT = 1e-9
 _PROBES = 3
@@ -164,7 +165,7 @@ class Derivation:
         families: dict[str, list[int]] = {}
         for i, name in enumerate(self.names):
             if V[i, i].has(sympy.Add):
-                families.setdefault(name.partition("[")[0], []).append(i)
+                families.setdefault(family_of(name), []).append(i)
         named: dict[Expr, Symbol] = {}
         defined = {d.value: d.target for d in self.setting.system.declared.definitions if d.target.is_Symbol}
         for rate in dict.fromkeys(V[i, i] for members in families.values() for i in members):
@@ -176,8 +177,8 @@ class Derivation:
             count += any(rate not in named for rate in rates)
             for i, rate in zip(members, rates, strict=True):
                 if rate not in named:
-                    labels = "".join(self.names[i].partition("[")[1:]) if len(set(rates)) > 1 else ""
-                    named[rate] = words.define(Symbol(f"{prefix}{count}{labels}"), rate)
+                    labels = labels_of(self.names[i]) if len(set(rates)) > 1 else ()
+                    named[rate] = words.define(Symbol(member_name(f"{prefix}{count}", labels)), rate)
                 V[i, i] = named[rate]
 
     def _blocks(self, typical: np.ndarray, radii: Radii) -> list[Block]:

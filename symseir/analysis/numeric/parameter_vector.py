@@ -11,6 +11,7 @@ from symseir.errors import InputError, did_you_mean, listing
 from symseir.model.declaration import Declaration
 from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.frontend.values import formulas
+from symseir.model.members import is_member
 
 
 class ParameterVector:
@@ -73,7 +74,7 @@ class ParameterVector:
         """Parameters a little below these, with no accidental ties, and no zeros except those in `zero`."""
         generator = np.random.default_rng(1000 + draw)
         moved = values[:, 0] * (1 - 0.002 * generator.uniform(0.1, 1, len(values)))
-        scalar = np.array(["[" not in name for name in self.names])  # the zeros of a matrix are its structure
+        scalar = np.array([not is_member(name) for name in self.names])  # the zeros of a matrix are its structure
         small = 0.01 * np.abs(moved[self.compartments :]).min(where=moved[self.compartments :] != 0, initial=1)
         moved = np.where((moved == 0) & scalar, small * generator.uniform(0.5, 1, len(values)), moved)
         moved[: self.compartments] = values[: self.compartments, 0]

@@ -15,6 +15,7 @@ from symseir.analysis.numeric.evaluator import Environment, positions_of, subscr
 from symseir.analysis.numeric.parameter_vector import ParameterVector
 from symseir.model.declaration import Flow, FlowRule
 from symseir.model.expressions.symbols import Total, names_in
+from symseir.model.members import family_of
 from symseir.model.model import Model, declaration
 
 MOST_COMPARTMENTS = 2500  # the analysis works with dense matrices
@@ -36,7 +37,7 @@ class VectorField:
         self.inputs = ParameterVector(declared)
         self.size = self.inputs.compartments
         self.names = self.inputs.names[: self.size]
-        self.signed = np.array([name.partition("[")[0] in declared.signed for name in self.names])
+        self.signed = np.array([family_of(name) in declared.signed for name in self.names])
         self.reads = set().union(*(names_in(rule.rate) for rule in declared.flows))
         for rule in reversed(declared.definitions):
             if rule.target.name in self.reads:

@@ -20,6 +20,7 @@ from symseir.analysis.numeric.graphs import blocks, cyclic_classes, mask_of, rea
 from symseir.analysis.problem import Options
 from symseir.analysis.results import R0, Route, Strain
 from symseir.errors import listing
+from symseir.model.members import family_of, is_member, labels_of
 from symseir.model.model import Model
 
 
@@ -138,7 +139,7 @@ def _strain(
 
 def _general_entry(found: Derivation, types: Sequence[str]) -> Expr | None:
     """One formula for the entry in row a and column b, if it gives every entry of the matrix."""
-    labels = [name.partition("[")[2][:-1] for name in types]
+    labels = [",".join(labels_of(name)) for name in types]
     if len(set(labels)) < max(3, len(labels)) or any("," in label or not label for label in labels):
         return None
     pair = next((pair for pair in found.K if pair[0] != pair[1]), None)
@@ -207,9 +208,9 @@ def _notes(study: AnalysisContext) -> Iterator[str]:
     if found is None:
         yield f"R0 is given as a number only, because {study.why_no_formula}."
         return
-    if zero := [inputs.names[row] for row in found.zero if "[" not in inputs.names[row]]:
+    if zero := [inputs.names[row] for row in found.zero if not is_member(inputs.names[row])]:
         yield f"The formula is for {listing(f'{name} = 0' for name in zero)}."
-    sparse = dict.fromkeys(inputs.names[row].partition("[")[0] for row in study.zeros if "[" in inputs.names[row])
+    sparse = dict.fromkeys(family_of(inputs.names[row]) for row in study.zeros if is_member(inputs.names[row]))
     if sparse and found.readable is not None:
         yield f"The formula may leave out members of {listing(sparse)} that are zero."
     if not found.general:

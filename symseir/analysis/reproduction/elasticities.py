@@ -18,6 +18,7 @@ from symseir.analysis.reproduction.r0_function import scaled_radii
 from symseir.analysis.results import Elasticities
 from symseir.errors import RunError, listing
 from symseir.model.expressions.exact import derivative
+from symseir.model.members import family_of
 from symseir.model.model import Model
 
 _STEP = 1e-5
@@ -72,12 +73,12 @@ def _followers(study: AnalysisContext, family: str) -> set[str]:
     inputs = study.system.inputs
     if not inputs.derived:
         return {family}
-    return {name.partition("[")[0] for name in inputs.influenced([inputs.names[row] for row in inputs.rows(family)])}
+    return {family_of(name) for name in inputs.influenced([inputs.names[row] for row in inputs.rows(family)])}
 
 
 def _starts(study: AnalysisContext, family: str) -> bool:
     """Whether a disease-free value that the user gave reads the parameter."""
-    read = {symbol.name.partition("[")[0] for value in study.given.values() for symbol in value.free_symbols}
+    read = {family_of(symbol) for value in study.given.values() for symbol in value.free_symbols}
     return bool(read & _followers(study, family))
 
 

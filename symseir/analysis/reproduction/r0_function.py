@@ -17,6 +17,7 @@ from symseir.analysis.infection.linearisation import linearise, radii, splitting
 from symseir.analysis.next_generation.r0_formula import Derivation
 from symseir.analysis.numeric.evaluator import evaluate
 from symseir.errors import InputError
+from symseir.model.members import family_of
 from symseir.model.model import Model, numbers
 
 _CHUNK = 1_000_000  # array entries
@@ -99,7 +100,7 @@ class _Anchored:
         start = self.basis.recovery.start(both)
         somewhere = np.where(free.surface.free[:, None], self.system.arbitrary_state(), start)
         change = self.system.rhs(somewhere, both)[free.surface.rows]
-        cornered = any(self.system.inputs.names[row].partition("[")[0] in self.system.cornered for row in self.rows)
+        cornered = any(family_of(self.system.inputs.names[row]) in self.system.cornered for row in self.rows)
         return cornered or bool(np.ptp(start, axis=1).any() or np.ptp(change, axis=1).any())
 
     @cached_property

@@ -22,6 +22,7 @@ from symseir.analysis.problem import Options
 from symseir.analysis.reproduction.r0_function import Function, function_of
 from symseir.analysis.results import HerdImmunity, Threshold
 from symseir.errors import RunError, listing
+from symseir.model.members import family_of
 from symseir.model.model import Model
 
 _READABLE = 150  # operations
@@ -57,7 +58,7 @@ def threshold_of(study: AnalysisContext, parameter: str | Symbol) -> Threshold:
             notes=tuple(notes),
         )
     function, own = function_of(study, [name], thorough=False), float(study.values[row, 0])
-    fraction = name.partition("[")[0] in study.system.fractions and own <= 1
+    fraction = family_of(name) in study.system.fractions and own <= 1
     quick = study.basis.free.linear
     grid = _grid(abs(own) or 1.0, fraction, study.system.size * (1 if quick else 4), [value for _, value in formulas])
     grid, excess = _with_edges_refined(function, grid)
@@ -241,6 +242,6 @@ def _populations(study: AnalysisContext) -> dict[str, np.ndarray]:
         sources = [
             system.names[u if u < system.size else v] for u, v in zip(origin[flows], system.target[flows], strict=True)
         ]
-        name = " and ".join(dict.fromkeys(source.partition("[")[0] for source in sources))
+        name = " and ".join(dict.fromkeys(family_of(source) for source in sources))
         found[name] = found.get(name, flows) | flows
     return found

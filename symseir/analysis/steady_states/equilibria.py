@@ -26,6 +26,7 @@ from symseir.analysis.steady_states.enumeration import (
     whole_surface,
 )
 from symseir.errors import RunError, listing
+from symseir.model.members import family_of
 from symseir.model.model import Model
 from symseir.model.text_printer import Printer
 
@@ -72,7 +73,7 @@ def equilibria_of(study: AnalysisContext) -> Equilibria:
     unsolved = any(p.closed_form is None or not p.closed_form.state for p in points) or not valued
     if unsolved and (reasons := formulas.reasons or ([endemic.doubt] if endemic.doubt and not valued else [])):
         notes.append(f"Some endemic states have no formula, because {reasons[0]}.")
-    zeros = [name for row in study.zeros if (name := system.inputs.names[row]).partition("[")[0] in system.reads]
+    zeros = [name for row in study.zeros if family_of(name := system.inputs.names[row]) in system.reads]
     if zeros and any(form.state for form in forms):
         notes.append(f"The formulas for endemic states are for {listing(f'{name} = 0' for name in zeros)}.")
     if tuned := _tuned_totals(study, surface):

@@ -21,6 +21,7 @@ from symseir.codegen.kernels.steps import ScalarStep, VectorStep
 from symseir.codegen.targets.identifiers import Identifiers
 from symseir.codegen.targets.python.printer import PythonPrinter
 from symseir.model.declaration import Declaration
+from symseir.model.members import family_of, is_member
 from symseir.model.model import Model, declaration
 from symseir.model.text_printer import Ordering, equation_lines
 
@@ -97,7 +98,7 @@ def _writer(declared: Declaration, system: LoweredModel, switches: Switches, com
     sizes = {name: slot.sizes for name, slot in (*system.states.items(), *system.parameters.items())}
     sizes |= {r.target.name: tuple(system.groups[i.group] for i, _ in r.over) for r in system.definitions}
     names = Identifiers([*system.states, *system.parameters, *(name for name in defined if "#" not in name)])
-    families = dict.fromkeys(name.partition("[")[0] for name in (*system.states, *defined) if name in varying)
-    ordering = Ordering([name for name in fixed if "[" not in name], families)
+    families = dict.fromkeys(family_of(name) for name in (*system.states, *defined) if name in varying)
+    ordering = Ordering([name for name in fixed if not is_member(name)], families)
     constants = [name for name in fixed if name in read]
     return Writer(system, PythonPrinter(names, sizes, ordering), compiled, constants)

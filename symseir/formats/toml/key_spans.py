@@ -8,6 +8,7 @@ from functools import cached_property
 
 from symseir.errors import Place
 from symseir.model.frontend.source_location import KeyPath
+from symseir.model.members import family_of
 
 _TOKEN = re.compile(
     r'''\#[^\n]*|"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\])*"|'[^']*'|[\[\]{}=,]|[^\s\[\]{}=,"'\#]+''',
@@ -83,7 +84,7 @@ class Locations:
     def _entry(self, table: KeyPath) -> None:
         key, span = self._key("=")
         self._value((*table, *key), span)
-        family = (*table, *key[:-1], str(key[-1]).partition("[")[0])
+        family = (*table, *key[:-1], family_of(str(key[-1])))
         self._found.setdefault(family, self._found[(*table, *key)])
 
     def _value(self, path: KeyPath, key: Span | None) -> None:

@@ -18,6 +18,7 @@ from symseir.errors import did_you_mean, listing
 from symseir.model.expressions.exact import apply, exact
 from symseir.model.expressions.parser import NAME, Node, ParseError, parse
 from symseir.model.expressions.symbols import FUNCTIONS, Index, Member, Total, t
+from symseir.model.members import is_member
 
 _CONSTANTS = {"t": t, "pi": sympy.pi, "π": sympy.pi, "e": sympy.E}
 _ABBREVIATIONS: dict[str, Any] = {
@@ -81,7 +82,7 @@ class Scope:
     def _adopt(self, node: Any) -> Expr:
         """A user's SymPy expression, rebuilt on plain symbols and exact numbers."""
         if isinstance(node, Symbol):
-            plain = "[" not in node.name
+            plain = not is_member(node.name)
             return self._name(Node("name", node.name, 0, 0)) if plain else self.read(node.name)
         if node.is_Rational or isinstance(node, BooleanAtom) or node in (sympy.pi, sympy.E):
             return node

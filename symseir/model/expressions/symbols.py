@@ -101,11 +101,6 @@ def indices_in(expression: Expr) -> list[Index]:
     return sorted((s for s in expression.free_symbols if isinstance(s, Index)), key=lambda s: s.name)
 
 
-def member_name(name: str, labels: Iterable[str]) -> str:
-    inside = ",".join(labels)
-    return f"{name}[{inside}]" if inside else name
-
-
 V = TypeVar("V")
 
 

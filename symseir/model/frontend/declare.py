@@ -27,6 +27,7 @@ from symseir.model.frontend.flows import has_arrow, matching, read_flow
 from symseir.model.frontend.groups import check_reach, domain_of, read_groups
 from symseir.model.frontend.lint import doubts
 from symseir.model.frontend.source_location import SourceLocation
+from symseir.model.members import family_of
 
 LISTS = ("flows", "infected", "new_infections", "outputs", "signed")
 TABLES = (
@@ -139,7 +140,7 @@ class _Reader:
             if not _KEY.fullmatch(key):
                 hint = "A name is letters, digits and underscores, and does not start with a digit."
                 raise where.error(f"{key!r} cannot be a name", hint)
-            node = parse(key, declared=[key.partition("[")[0].strip()])
+            node = parse(key, declared=[family_of(key).strip()])
             name, inside = node.text, tuple(part.text for part in node.parts)
             if has_values and name in entries and not set(inside) <= set(self.groups):
                 self.exceptions.append((where, key, value))
@@ -230,7 +231,7 @@ class _Reader:
         names = []
         for site, entry in (self.site / key).items(self.given[key]):
             name = str(entry).strip()
-            family = name.partition("[")[0] if members else name
+            family = family_of(name) if members else name
             if family not in allowed:
                 kind = "a definition or a parameter" if key == "outputs" else "a compartment"
                 raise site.error(f"{name!r} in {key} is not {kind}", did_you_mean(name, allowed))

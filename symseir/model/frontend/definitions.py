@@ -18,10 +18,11 @@ from symseir.model.expressions import limits
 from symseir.model.expressions.exact import substitute
 from symseir.model.expressions.parser import NAME, Node, ParseError, parse
 from symseir.model.expressions.scope import Scope
-from symseir.model.expressions.symbols import Index, Member, member_name
+from symseir.model.expressions.symbols import Index, Member
 from symseir.model.frontend.events import read_assignment
 from symseir.model.frontend.groups import check_reach, domain_of
 from symseir.model.frontend.source_location import SourceLocation
+from symseir.model.members import family_of, member_name
 
 _DERIVATIVE = re.compile(rf"d\s*({NAME}(?:\[.*\])?)\s*/\s*dt|({NAME}(?:\[.*\])?)\s*['′’]")
 
@@ -36,7 +37,7 @@ def read_definitions(
             if isinstance(value, str):
                 used = [n.text for n in parse(value, declared=shapes).walk() if n.kind in ("name", "member")]
             else:
-                used = sorted(s.name.partition("[")[0] for s in getattr(value, "free_symbols", ()))
+                used = sorted(family_of(s) for s in getattr(value, "free_symbols", ()))
         reads[name] = [other for other in used if other in entries]
     try:
         TopologicalSorter(reads).prepare()

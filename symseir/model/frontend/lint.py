@@ -10,7 +10,7 @@ from symseir.model.declaration import Declaration, Flow
 from symseir.model.expressions.symbols import Member, Total, names_in, t
 from symseir.model.frontend.flows import vanishes
 from symseir.model.frontend.source_location import SourceLocation
-from symseir.model.frontend.values import family
+from symseir.model.members import family_of
 from symseir.model.text_printer import PRODUCT, Printer, is_negative
 
 
@@ -30,7 +30,7 @@ def doubts(declared: Declaration, site: SourceLocation) -> Iterator[str]:
     changed = {rule.target.name for event in declared.events for rule in event.assignments} - compartments
     for quantity in declared.parameters:
         formulas = [value for value in quantity.values if value is not None and not value.is_Rational]
-        read = {family(symbol) for value in formulas for symbol in value.free_symbols}
+        read = {family_of(symbol) for value in formulas for symbol in value.free_symbols}
         for name in sorted(read & (compartments | changed))[:1]:
             yield (site / "parameters" / quantity.name).warning(
                 f"the parameter {quantity.name} is worked out once, from the value of {name} at the start",

@@ -21,6 +21,7 @@ from symseir.model.expressions.symbols import Index, Member, t
 from symseir.model.frontend.groups import check_reach, domain_of
 from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.group_expansion import expand, expand_assignments
+from symseir.model.members import family_of
 
 _SERIES_KEYS = ("file", "time", "column", "times", "values", "interpolation")
 
@@ -151,7 +152,7 @@ def overridden(declared: Declaration, changes: Mapping[Any, Any]) -> Declaration
     quantities = [*declared.compartments, *declared.parameters]
     series = dict(declared.series)
     for key, value in SourceLocation(path=("values",)).table(changes).items():
-        name = key.partition("[")[0].strip()
+        name = family_of(key).strip()
         if name in series:  # a constant takes the place of the data
             del series[name]
             quantities.append(Quantity(name, (), (None,)))
@@ -177,7 +178,7 @@ def formulas(declared: Declaration, site: SourceLocation) -> dict[Symbol, Expr]:
         if value is not None and not value.is_Rational
     }
     defined = {rule.target.name for rule in declared.definitions}
-    if any(family(symbol) in defined for value in pending.values() for symbol in value.free_symbols):
+    if any(family_of(symbol) in defined for value in pending.values() for symbol in value.free_symbols):
         definitions = dict(expand_assignments(declared.definitions, declared))
         queue = list(pending.values())
         while queue:
@@ -186,7 +187,7 @@ def formulas(declared: Declaration, site: SourceLocation) -> dict[Symbol, Expr]:
                 queue.append(definitions[symbol])
     changing = {t.name, *declared.series, *(counter.name for counter in declared.counters)}
     for symbol, value in pending.items():
-        if varying := sorted(changing.intersection(map(family, value.free_symbols))):
+        if varying := sorted(changing.intersection(map(family_of, value.free_symbols))):
             raise site_of(symbol, declared, site).error(
                 f"{symbol} is needed as a constant, but it reads {varying[0]}, which changes in time",
                 "A quantity that changes in time goes under [definitions].",
@@ -200,13 +201,8 @@ def formulas(declared: Declaration, site: SourceLocation) -> dict[Symbol, Expr]:
         raise site_of(cycle[0], declared, site).error(message, "Give one of them a number.") from None
 
 
-def family(symbol: Symbol) -> str:
-    """`S` for `S[child]`."""
-    return str(symbol.name.partition("[")[0])
-
-
 def site_of(symbol: Symbol, declared: Declaration, site: SourceLocation) -> SourceLocation:
-    name = family(symbol)
+    name = family_of(symbol)
     tables = {"compartments": declared.compartments, "parameters": declared.parameters}
     table = next((key for key, found in tables.items() if any(q.name == name for q in found)), "definitions")
     return site / table / name

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from sympy import Expr
 
 from symseir.analysis import results
+from symseir.model.members import family_of
 from symseir.reporting.document import (
     Block,
     Formulas,
@@ -44,7 +45,7 @@ def totalled(state: Mapping[str, float]) -> dict[str, float]:
         return dict(state)
     totals: dict[str, float] = {}
     for name, value in state.items():
-        family = name.partition("[")[0]
+        family = family_of(name)
         totals[family] = totals.get(family, 0) + value
     return totals
 

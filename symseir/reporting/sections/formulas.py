@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symseir.diagram.graph import usual_forms
+from symseir.model.members import family_of
 from symseir.reporting.document import ROOM, Block, Formulas, Paragraph, shortened
 from symseir.typeset.boxes import ARROW, EQUALS, Atom, Box, Fraction, Grid, Row, Scripts, joined, row, width
 from symseir.typeset.expressions import Typesetter
@@ -91,7 +92,7 @@ def by_family(names: Iterable[str], typeset: Typesetter) -> list[Box]:
     """Symbols for compartments. One with many members, all of them named, stands once for them all."""
     members: dict[str, list[str]] = {}
     for name in names:
-        members.setdefault(name.partition("[")[0], []).append(name)
+        members.setdefault(family_of(name), []).append(name)
     found: list[Box] = []
     for family, listed in members.items():
         whole = len(listed) > 2 and len(listed) == len(typeset.declared.members(family))

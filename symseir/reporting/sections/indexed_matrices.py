@@ -10,7 +10,8 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, ImmutableMatrix, Symbol
 
-from symseir.model.expressions.symbols import Index, Total, member_name
+from symseir.model.expressions.symbols import Index, Total
+from symseir.model.members import is_member, labels_of, member_name, split_member
 
 Label = tuple[str, str]  # a group, and one of its members or an index that runs over it
 
@@ -54,8 +55,7 @@ class Indexer:
         return self._letters[group, n]
 
     def name(self, text: str) -> Name:
-        family, bracket, rest = text.partition("[")
-        labels = rest[:-1].split(",") if bracket else []
+        family, labels = split_member(text)
         shape = self.shapes.get(family, ())
         if len(shape) != len(labels):
             owners = {x: group for group, members in self.groups.items() for x in members}
@@ -69,7 +69,7 @@ class Indexer:
         return Name(first.family, tuple(x for x in first.labels if all(x in other.labels for other in others)))
 
     def _relabelled(self, value: Expr, changes: Mapping[Label, str]) -> Expr:
-        grouped = (symbol for symbol in value.free_symbols if "[" in symbol.name)
+        grouped = (symbol for symbol in value.free_symbols if is_member(symbol.name))
         return value.xreplace({symbol: Symbol(str(self.name(symbol.name).relabelled(changes))) for symbol in grouped})
 
     def summed(self, value: Expr) -> Expr:
@@ -138,7 +138,7 @@ class Indexer:
     def indices(self, entries: Iterable[Entry]) -> dict[str, list[str]]:
         """The indices that the entries use, by group."""
         texts = {text for x, y, value in entries for text in (x, y, *(s.name for s in value.free_symbols))}
-        labels = {label for text in texts for label in text.partition("[")[2][:-1].split(",")}
+        labels = {label for text in texts for label in labels_of(text)}
         found: dict[str, list[str]] = {}
         for (group, _), index in self._letters.items():
             if index in labels:

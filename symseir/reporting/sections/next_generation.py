@@ -8,7 +8,7 @@ from sympy import ImmutableMatrix
 
 from symseir.analysis.results import R0
 from symseir.diagram.graph import usual_forms
-from symseir.model.expressions.symbols import member_name
+from symseir.model.members import family_of, is_member, member_name
 from symseir.reporting.document import ROOM, Block, Code, Formulas, Heading, Paragraph, Part, series, shortened
 from symseir.reporting.sections.formulas import (
     LARGEST_MATRIX,
@@ -36,7 +36,7 @@ def infected_set(result: R0, typeset: Typesetter) -> Paragraph:
         return Paragraph([lead, *infected, ". No flow brings new infections."])
     kinds: dict[tuple[str, ...], list[str]] = {}
     for label in result.new_infections:
-        kinds.setdefault(tuple(end.strip().partition("[")[0] for end in label.split("->")), []).append(label)
+        kinds.setdefault(tuple(family_of(end.strip()) for end in label.split("->")), []).append(label)
     forms, flows = usual_forms(typeset.declared.flows), []
     for ends, labels in kinds.items():  # a flow into every member of a grouped compartment is given once
         whole = len(labels) > 2 and len(labels) == max(len(typeset.declared.members(end)) for end in ends if end)
@@ -66,14 +66,14 @@ def _disease_free(result: R0, glossary: Glossary) -> Iterator[Block]:
 def _sizes(result: R0) -> dict[str, str]:
     """The helper names of disease-free sizes, each with its compartment."""
     named = ((name, size) for name, size in result.disease_free.items() if size in result.where)
-    return {size.name.partition("[")[0]: name.partition("[")[0] for name, size in named}
+    return {family_of(size): family_of(name) for name, size in named}
 
 
 def _indexer(result: R0, typeset: Typesetter) -> Indexer:
     shapes, sizes = typeset.declared.shapes, _sizes(result)
     # Members of one helper name may have meanings of different forms, which an index would hide.
-    grouped = {x: meaning for x, meaning in result.where.items() if "[" in x.name and meaning.free_symbols}
-    meanings = {x: meaning for x, meaning in grouped.items() if x.name.partition("[")[0] not in sizes}
+    grouped = {x: meaning for x, meaning in result.where.items() if is_member(x.name) and meaning.free_symbols}
+    meanings = {x: meaning for x, meaning in grouped.items() if family_of(x) not in sizes}
     return Indexer(typeset.declared.groups, shapes | {x: shapes[name] for x, name in sizes.items()}, meanings)
 
 
@@ -88,13 +88,13 @@ def _by_entry(result: R0, glossary: Glossary, indexer: Indexer, matrices: dict[s
         verb = " run over " if indices[1:] else " runs over "
         words += ["; " if words else "Here ", *series(map(typeset, indices)), verb, Code(group)]
     for found in matrices.values():
-        general = [(x, y.partition("[")[0]) for x, y, value in found if indexer.indices([Entry(x, y, value)])]
+        general = [(x, family_of(y)) for x, y, value in found if indexer.indices([Entry(x, y, value)])]
         if len(set(general)) < len(general):
             words.append("; an entry with a repeated index takes the place of the general one")
             break
     # A helper name for member a is explained in words if it is a size, and else by the values of its members.
     unexplained = (x.name for entry in shown for x in entry.value.free_symbols if x not in result.where)
-    families = sorted({name.partition("[")[0] for name in unexplained} - set(typeset.declared.shapes))
+    families = sorted({family_of(name) for name in unexplained} - set(typeset.declared.shapes))
     for family in families:
         if family in sizes and not glossary.explained(family):
             shape = indexer.shapes[family]
@@ -102,7 +102,7 @@ def _by_entry(result: R0, glossary: Glossary, indexer: Indexer, matrices: dict[s
             helper, compartment = (typeset(member_name(name, labels)) for name in (family, sizes[family]))
             words += ["; " if words else "Here ", helper, " is the size of ", compartment, " at the disease-free state"]
     yield from [Paragraph([*words, "."])] if words else ()
-    members = [x for x in result.where if x.name.partition("[")[0] in set(families) - set(sizes)]
+    members = [x for x in result.where if family_of(x) in set(families) - set(sizes)]
     yield from glossary.where(result.where, [*members, *(entry.value for entry in shown)])
 
 
