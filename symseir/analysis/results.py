@@ -79,6 +79,7 @@ class R0(Result):
     `matrix` is the smallest next-generation matrix found, with rows and columns named by `types`, and
     `matrix_values` holds its numbers. For a grouped model, `entry` is its entry in row a and column b.
     `routes` add up to R0**generations: `generations` is 2 where infection passes by way of a vector.
+    `cautions` are sentences that must be read with the number, such as that infection can persist below 1.
     """
 
     value: float | None
@@ -98,6 +99,7 @@ class R0(Result):
     generations: int = 1
     strains: tuple[Strain, ...] = ()
     hypotheses: tuple[Hypothesis, ...] = ()
+    cautions: tuple[str, ...] = ()
 
     def __float__(self) -> float:
         if self.value is None:
