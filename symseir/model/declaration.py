@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from sympy import Expr, Integer, Symbol
 
+from symseir.model.calendar import Calendar
 from symseir.model.expressions.symbols import Index, names_in
 from symseir.model.members import member_name
 
@@ -160,6 +161,8 @@ class Declaration:
     infected: tuple[str, ...] | None
     new_infections: tuple[str, ...] | None
     disease_free: tuple[Assignment, ...]
+    time_unit: str | None = None  # a key of calendar.UNITS, if the model states one
+    calendar: Calendar | None = None
     tallies: Mapping[str, tuple[str | Expr, ...]] = field(default_factory=dict, compare=False)  # as written
     warnings: tuple[str, ...] = field(default=(), compare=False)
 

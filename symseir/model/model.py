@@ -13,6 +13,7 @@ from sympy import Expr, Symbol
 
 from symseir.display import Displayed
 from symseir.errors import InputError, SymseirWarning, listing
+from symseir.model.calendar import Calendar
 from symseir.model.declaration import Declaration, Event, Flow, Quantity, Series, TimeSpan
 from symseir.model.expressions.exact import derivative, substitute
 from symseir.model.expressions.scope import Scope
@@ -93,6 +94,11 @@ class Model(Displayed):
     def time(self) -> TimeSpan:
         """The default `start`, `end` and `step` of a run."""
         return self._declared.time
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """With a date under [time], this converts times and dates: `calendar.date(t)`, `calendar.time(date)`."""
+        return self._declared.calendar
 
     @cached_property
     def compartments(self) -> SymbolMap[Expr | None]:
@@ -228,5 +234,5 @@ def parse_expression(model: Model, text: str, what: str = "the expression") -> E
     """Text over the model's names, counters included, as an expression on its members' symbols."""
     declared = declaration(model)
     with SourceLocation().reading(text, what):
-        expression = Scope(declared.shapes, declared.groups).read(text)
+        expression = Scope(declared.shapes, declared.groups, calendar=declared.calendar).read(text)
     return expand(expression, {}, declared.shapes, declared.groups)

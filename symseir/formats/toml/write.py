@@ -90,8 +90,7 @@ class _Writer(Printer):
         yield from _section("[equations]", map(self.assignment, declared.equations))
         yield from _section("[counters]", (self.counter(*tally) for tally in declared.tallies.items()))
         yield from _section("[disease_free]", map(self.assignment, declared.disease_free))
-        span = declared.time._replace(start=declared.time.start or None)._asdict()  # type: ignore[arg-type]
-        yield from _section("[time]", ((key, _float(time)) for key, time in span.items() if time is not None))
+        yield from _section("[time]", self.time())
         for position, event in enumerate(declared.events, 1):
             yield from _section("[[events]]", self.event(event, position))
 
@@ -118,6 +117,16 @@ class _Writer(Printer):
                     hint = f"A model file has values for all {table} or for none. Use --set NAME=VALUE."
                     raise InputError(f"{declared.name} has no value for {listing(missing)}", hint=hint)
                 yield table, _list(_quoted(_key(quantity)) for quantity in found)
+
+    def time(self) -> Iterator[Entry]:
+        declared = self.declared
+        if declared.calendar:
+            yield "date", declared.calendar.origin.isoformat().removesuffix("T00:00:00")
+        if declared.time_unit:
+            yield "unit", _quoted(declared.time_unit)
+        for key, time in declared.time._asdict().items():
+            if time is not None and (time or key != "start"):
+                yield key, _float(time)
 
     def group(self, name: str, labels: Sequence[str]) -> Entry:
         numbered = all(label == str(position) for position, label in enumerate(labels, 1))

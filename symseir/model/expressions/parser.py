@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from symseir.model.expressions import limits
+from symseir.model.expressions.date_literals import date_literals
 
 
 class ParseError(Exception):
@@ -54,16 +55,27 @@ _LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
-def parse(text: str, start: int = 0, end: int | None = None, declared: Collection[str] = ()) -> Node:
+def parse(
+    text: str, start: int = 0, end: int | None = None, declared: Collection[str] = (), *, expects_dates: bool = False
+) -> Node:
     """The tree of `text[start:end]`. A word in `declared` is a name even if it is also a keyword."""
     end = len(text) if end is None else end
     if end - start > limits.EXPRESSION_CHARACTERS:
         raise ParseError(f"more than the limit of {limits.EXPRESSION_CHARACTERS:,} characters")
-    parser = _Parser(text, start, end, declared)
+    parser = _Parser(list(_tokens(text, start, end, expects_dates)), end, declared)
     tree = parser.conditional()
     if parser.next.kind != "end":
         raise parser.unexpected()
     return tree
+
+
+def _tokens(text: str, start: int, end: int, expects_dates: bool) -> Iterator[Node]:
+    for date in (*date_literals(text, start, end, expects_dates), None):
+        for found in _TOKEN.finditer(text, start, date.start() if date else end):
+            yield Node(found.lastgroup or "", _PASTED.get(found[0], found[0]), *found.span())
+        if date:
+            yield Node("date", date["date"], *date.span())
+            start = date.end()
 
 
 def _as_declared(token: Node, declared: Collection[str]) -> Node:
@@ -78,12 +90,8 @@ def _as_declared(token: Node, declared: Collection[str]) -> Node:
 class _Parser:
     """Recursive descent with Python's precedence. Sums and products are flat, so length costs no depth."""
 
-    def __init__(self, text: str, start: int, end: int, declared: Collection[str]) -> None:
-        self.tokens = [
-            Node(found.lastgroup or "", _PASTED.get(found[0], found[0]), *found.span())
-            for found in _TOKEN.finditer(text, start, end)
-        ]
-        self.tokens = [_as_declared(token, declared) for token in self.tokens]
+    def __init__(self, tokens: list[Node], end: int, declared: Collection[str]) -> None:
+        self.tokens = [_as_declared(token, declared) for token in tokens]
         self.tokens.append(Node("end", "", end, end + 1))
         self.declared = declared
         self.position = self.depth = 0
@@ -116,7 +124,7 @@ class _Parser:
             return token.fault("a value is missing")
         if token.text == "if":
             return token.fault("a sum with a filter", "Put the choice in the term: sum(x[b]*(b != a) for b in age).")
-        if token.kind in ("name", "number") or token.text == "(":
+        if token.kind in ("name", "number", "date") or token.text == "(":
             return token.fault(f"no operator before {token.text!r}", "Write products with *, as in beta*S*I.")
         hints = {
             ",": "Write decimals with a point, as in 0.5, and give one value at a time.",
@@ -124,7 +132,7 @@ class _Parser:
             "|": "Write or.",
             "!": "Write not.",
             "=": "To compare, write ==.",
-            "%": "For a percentage, write a fraction: 0.05. For a remainder, write a - b*floor(a/b).",
+            "%": "For a percentage, write a fraction: 0.05. For a remainder, write mod(a, b).",
         }
         hint = "Group with round brackets." if token.kind == "subscript" else hints.get(token.text)
         return token.fault(f"unexpected {token.text!r}", hint)
@@ -197,7 +205,7 @@ class _Parser:
             tree = self.conditional()
             self.need(")")
             return tree
-        if token.kind not in ("number", "name"):
+        if token.kind not in ("number", "name", "date"):
             raise self.unexpected()
         self.position += 1
         if token.kind == "name" and self.next.kind == "subscript":

@@ -6,6 +6,7 @@ import numbers
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
@@ -14,7 +15,8 @@ from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
-from symseir.errors import did_you_mean, listing
+from symseir.errors import InputError, did_you_mean, listing
+from symseir.model.calendar import ADVICE, Calendar, as_date, spelt
 from symseir.model.expressions.exact import apply, exact
 from symseir.model.expressions.parser import NAME, Node, ParseError, parse
 from symseir.model.expressions.symbols import FUNCTIONS, Index, Member, Total, t
@@ -26,16 +28,18 @@ _ABBREVIATIONS: dict[str, Any] = {
     "ln": sympy.log,
     "log10": lambda x: sympy.log(x) / sympy.log(10),
     "ceil": lambda x: -sympy.floor(-x),
+    "mod": lambda a, b: a - b * sympy.floor(apply(sympy.Mul, a, apply(sympy.Pow, b, sympy.S.NegativeOne))),
 }
 _RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne}
 _LOGIC = {"and": sympy.And, "or": sympy.Or, "not": sympy.Not}
 _REWRITES: dict[Any, Any] = {
     sympy.ceiling: _ABBREVIATIONS["ceil"],
-    sympy.Mod: lambda a, b: a - b * sympy.floor(a / b),
+    sympy.Mod: _ABBREVIATIONS["mod"],
     sympy.Heaviside: lambda x, at_zero: sympy.Piecewise((1, x > 0), (0, x < 0), (at_zero, True)),
     sympy.sign: lambda x: sympy.Piecewise((1, x > 0), (-1, x < 0), (0, True)),
 }
 _NODES = {sympy.Add, sympy.Mul, sympy.Pow, *FUNCTIONS.values(), *_RELATIONS.values()}
+_NOT_A_DATE = "If it is arithmetic, put spaces around its signs."
 _SHIFTED = re.compile(rf"({NAME})\s*(?:([-+−])\s*([0-9]{{1,9}}))?")
 
 
@@ -57,6 +61,8 @@ class Scope:
     indices: dict[str, Index] = field(default_factory=dict)
     binding: bool = False
     counters: Collection[str] = ()  # declared, but not to be read here
+    calendar: Calendar | None = None
+    is_time: bool = False  # whether the value is a moment, such as an event's `at`
 
     def read(self, value: object, start: int = 0, end: int | None = None) -> Expr:
         """A number-valued expression from text, a number or SymPy."""
@@ -70,14 +76,27 @@ class Scope:
 
     def _read(self, value: Any, start: int, end: int | None) -> Expr:
         if isinstance(value, str):
-            return self.bind(parse(value, start, end, self.shapes))
+            if self.is_time and (moment := read_date(value)) is not None:
+                return self._time_of(moment)
+            expects_dates = self.is_time or self.calendar is not None
+            return self.bind(parse(value, start, end, self.shapes, expects_dates=expects_dates))
         if isinstance(value, sympy.Basic):
             return self._adopt(value)
         if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+            if (moment := read_date(value)) is not None:
+                return self._time_of(moment)
             raise ParseError(f"{_kind(value)} where a number or an expression is needed")
         if isinstance(value, numbers.Rational):
             return apply(sympy.Rational, int(value.numerator), int(value.denominator))
         return exact(str(value))
+
+    def _time_of(self, moment: datetime | None) -> Expr:
+        if moment is None:
+            raise ParseError("a date that does not exist", hint=f"Write dates like 2020-03-31. {_NOT_A_DATE}")
+        if self.calendar is None:
+            hint = ADVICE if self.is_time else f"{ADVICE} {_NOT_A_DATE}"
+            raise ParseError(f"the model has no calendar for the date {spelt(moment)}", hint=hint)
+        return sympy.Rational(self.calendar.exact_time(moment))
 
     def _adopt(self, node: Any) -> Expr:
         """A user's SymPy expression, rebuilt on plain symbols and exact numbers."""
@@ -110,6 +129,8 @@ class Scope:
         match node.kind:
             case "number":
                 return exact(node.text)
+            case "date":
+                return self._time_of(read_date(node.text))
             case "name":
                 return self._name(node)
             case "member":
@@ -179,9 +200,12 @@ class Scope:
         known = FUNCTIONS | _ABBREVIATIONS
         if name not in known:
             raise node.fault(f"unknown function {name!r}", did_you_mean(name, known) + f"Known: {listing(known, 30)}.")
-        several = name in ("min", "max")
-        if (len(node.parts) > 1) != several:
-            raise node.fault(f"{name} takes {'two or more arguments' if several else 'one argument'}")
+        count = len(node.parts)
+        if name in ("min", "max"):
+            if count < 2:
+                raise node.fault(f"{name} takes two or more arguments")
+        elif count != (2 if name == "mod" else 1):
+            raise node.fault(f"{name} takes {'two arguments' if name == 'mod' else 'one argument'}")
         return apply(known[name], *self._numbers(node.parts))
 
     def _sum(self, body: Node, clauses: tuple[Node, ...]) -> Expr:
@@ -233,6 +257,13 @@ def _can_be_index(word: str, group: str, labels: tuple[str, ...]) -> bool:
     if word.rstrip("0123456789") == group or word == group:
         return True
     return len(word) <= 2 and word.casefold() not in map(str.casefold, labels)
+
+
+def read_date(value: object) -> datetime | None:
+    try:
+        return as_date(value)
+    except InputError as error:
+        raise ParseError(error.message, hint=error.hint) from None
 
 
 def _kind(value: object) -> str:

@@ -13,7 +13,7 @@ import sympy
 from sympy import Symbol
 
 from symseir.errors import did_you_mean
-from symseir.model.declaration import Declaration, FlowRule, Quantity, Series, TimeSpan, reading_any
+from symseir.model.declaration import Declaration, FlowRule, Quantity, Series, reading_any
 from symseir.model.expressions import limits
 from symseir.model.expressions.exact import substitute
 from symseir.model.expressions.parser import NAME, Node, ParseError, parse
@@ -27,6 +27,7 @@ from symseir.model.frontend.flows import has_arrow, matching, read_flow
 from symseir.model.frontend.groups import check_reach, domain_of, read_groups
 from symseir.model.frontend.lint import doubts
 from symseir.model.frontend.source_location import SourceLocation
+from symseir.model.frontend.time_span import read_time_table
 from symseir.model.members import family_of
 
 LISTS = ("flows", "infected", "new_infections", "outputs", "signed")
@@ -56,7 +57,8 @@ class _Reader:
         self.groups = read_groups(site / "groups", given.get("groups"))
         self.shapes: dict[str, tuple[str, ...]] = {}
         self.kinds: dict[str, str] = {}
-        self.scope = Scope(self.shapes, self.groups)
+        self.time, self.time_unit, self.calendar = read_time_table(site / "time", given.get("time"))
+        self.scope = Scope(self.shapes, self.groups, calendar=self.calendar)
         self.tallies: dict[str, tuple[Any, ...]] = {}
         self.exceptions: list[tuple[SourceLocation, str, Any]] = []  # values for single members, as in "I[adult]" = 10
 
@@ -107,7 +109,9 @@ class _Reader:
             events=tuple(read_event(where, event, scope, compartments, parameters) for where, event in events),
             outputs=self.chosen("outputs", [*defined, *parameters, *series]) or (),
             signed=self.chosen("signed", compartments) or (),
-            time=self.time(),
+            time=self.time,
+            time_unit=self.time_unit,
+            calendar=self.calendar,
             tallies=self.tallies,
             infected=self.chosen("infected", compartments, members=True),
             new_infections=self.new_infections(flows, compartments),
@@ -176,7 +180,7 @@ class _Reader:
     def series(self, parameters: Entries) -> dict[str, Series]:
         """Take the parameters that follow a time series out of `parameters`."""
         found = {
-            name: values.read_series(self.site / "parameters" / key, name, value, self.folder)
+            name: values.read_series(self.site / "parameters" / key, name, value, self.folder, self.calendar)
             for name, (key, _, value) in parameters.items()
             if not self.shapes[name] and values.is_series(value)
         }
@@ -188,11 +192,15 @@ class _Reader:
         found = []
         for name, (key, _, value) in (compartments | parameters).items():
             site = self.site / self.kinds[name] / key
-            read = values.read_values(site, name, value, self.scope, self.folder)
+            read = values.read_values(site, name, value, self.value_scope(name), self.folder)
             found.append(Quantity(name, self.shapes[name], tuple(read)))
         for site, key, value in self.exceptions:
-            found = values.assign(found, site, key, value, self.scope)
+            found = values.assign(found, site, key, value, self.value_scope(family_of(key).strip()))
         return found
+
+    def value_scope(self, name: str) -> Scope:
+        """An initial value is never a date: "2000-10-10" is a subtraction there."""
+        return replace(self.scope, calendar=None) if self.kinds[name] == "compartments" else self.scope
 
     def counter(
         self, key: str, node: Node, value: Any, flows: list[FlowRule], compartments: Entries
@@ -250,16 +258,6 @@ class _Reader:
             with site.reading(labels[-1], "new_infections"):
                 matching(labels[-1], flows, replace(self.scope, indices={}, binding=True), compartments)
         return tuple(labels)
-
-    def time(self) -> TimeSpan:
-        site, given = self.site / "time", self.given.get("time")
-        table = site.table(given._asdict() if isinstance(given, TimeSpan) else given, TimeSpan._fields)
-        span = TimeSpan(**{k: values.read_number(site / k, v) for k, v in table.items() if v is not None})
-        if span.step is not None and span.step <= 0:
-            raise (site / "step").error(f"the step must be positive, not {span.step:g}")
-        if span.end is not None and span.end <= span.start:
-            raise (site / "end").error(f"the end, {span.end:g}, must come after the start, {span.start:g}")
-        return span
 
 
 def _moved(flow: FlowRule) -> sympy.Expr:

@@ -47,7 +47,8 @@ def read_event(
         if value is None:
             return None
         with where.reading(value, f"the time of {name}"):
-            expression = scope.read(value)
+            is_moment = where.path[-1] != "every"
+            expression = replace(scope, calendar=scope.calendar if is_moment else None, is_time=is_moment).read(value)
             if others := sorted(names_in(expression).difference(parameters)):
                 raise ParseError(f"{others[0]}, which is not a constant parameter,", hint="Use `when` for a condition.")
         return expression

@@ -13,13 +13,15 @@ from typing import Any
 from sympy import Expr, Integer, Symbol
 
 from symseir.errors import InputError, did_you_mean, listing
+from symseir.model.calendar import Calendar
 from symseir.model.declaration import Declaration, Quantity, Series
 from symseir.model.expressions.exact import exact, substitute
-from symseir.model.expressions.parser import ParseError, parse
+from symseir.model.expressions.parser import parse
 from symseir.model.expressions.scope import Scope
 from symseir.model.expressions.symbols import Index, Member, t
 from symseir.model.frontend.groups import check_reach, domain_of
 from symseir.model.frontend.source_location import SourceLocation
+from symseir.model.frontend.time_span import read_number, read_time
 from symseir.model.group_expansion import expand, expand_assignments
 from symseir.model.members import family_of
 
@@ -91,7 +93,7 @@ def is_series(value: object) -> bool:
     return isinstance(value, Mapping) and bool(set(value) & set(_SERIES_KEYS))
 
 
-def read_series(site: SourceLocation, name: str, value: Any, folder: Path) -> Series:
+def read_series(site: SourceLocation, name: str, value: Any, folder: Path, calendar: Calendar | None) -> Series:
     options = site.table(value, _SERIES_KEYS)
     interpolation = options.get("interpolation", "step")
     if interpolation not in ("step", "linear"):
@@ -103,7 +105,8 @@ def read_series(site: SourceLocation, name: str, value: Any, folder: Path) -> Se
         times, values = read_time_series(folder / str(options["file"]), options.get("time"), options.get("column"))
     else:
         site.table(value, ("times", "values", "interpolation"))
-        times, values = (_numbers(site / key, options.get(key)) for key in ("times", "values"))
+        times = [read_time(*item, calendar) for item in (site / "times").items(_listed(options.get("times")))]
+        values = [read_number(*item) for item in (site / "values").items(_listed(options.get("values")))]
     if not times or len(times) != len(values):
         raise site.error(f"the series {name} has {len(times)} times and {len(values)} values")
     for earlier, later in itertools.pairwise(times):
@@ -112,16 +115,8 @@ def read_series(site: SourceLocation, name: str, value: Any, folder: Path) -> Se
     return Series(tuple(times), tuple(values), interpolation == "linear")
 
 
-def _numbers(site: SourceLocation, entries: Any) -> list[float]:
-    return [read_number(*item) for item in site.items(entries.tolist() if hasattr(entries, "tolist") else entries)]
-
-
-def read_number(site: SourceLocation, value: object) -> float:
-    with site.reading(value, str(site)):
-        number = Scope({}).read(value)
-        if not number.is_number:
-            raise ParseError("t where a number is needed")
-    return float(number)
+def _listed(entries: Any) -> Any:
+    return list(entries) if hasattr(entries, "tolist") else entries
 
 
 def assign(quantities: Iterable[Quantity], site: SourceLocation, key: str, value: Any, scope: Scope) -> list[Quantity]:
@@ -148,7 +143,6 @@ def assign(quantities: Iterable[Quantity], site: SourceLocation, key: str, value
 
 def overridden(declared: Declaration, changes: Mapping[Any, Any]) -> Declaration:
     """The declaration with other values for some parameters and initial states."""
-    scope = Scope(declared.shapes, declared.groups)
     quantities = [*declared.compartments, *declared.parameters]
     series = dict(declared.series)
     for key, value in SourceLocation(path=("values",)).table(changes).items():
@@ -161,6 +155,8 @@ def overridden(declared: Declaration, changes: Mapping[Any, Any]) -> Declaration
             what = "is a definition or a counter" if name in declared.shapes else "is not in the model"
             hint = f"{did_you_mean(name, known)}These can be set: {listing(known, 30)}."
             raise InputError(f"cannot set {name!r}: it {what}", hint=hint)
+        is_compartment = name in known[: len(declared.compartments)]
+        scope = Scope(declared.shapes, declared.groups, calendar=None if is_compartment else declared.calendar)
         quantities = assign(quantities, SourceLocation(), key, value, scope)
     count = len(declared.compartments)
     return replace(

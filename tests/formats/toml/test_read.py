@@ -66,7 +66,7 @@ def test_an_error_shows_the_line_and_suggests_a_name(load):
         ("E -> I :", "E -> I,", 4, "no colon"),
         ("sigma*E", "sigma*E(t - 5)", 4, "Delays are not supported"),
         ("sigma*E", "sigma*E*(t > 1 & t < 3)", 4, "Write and"),
-        ("sigma*E", "sigma*E*(t%7 < 5)", 4, "floor"),
+        ("sigma*E", "sigma*E*(t%7 < 5)", 4, "write mod"),
         ("step = 0.5", "step = 0.5\n[events]\nat = 1", 25, "two brackets"),
         ("step = 0.5", "step = 0.5\n[[events]]\nat = 0\nevery = 1e-9\nset = { beta = 0 }", 27, "limit"),
         ("E -> I", "E -> E", 4, "both sides"),
