@@ -77,7 +77,7 @@ def test_an_error_shows_the_line_and_suggests_a_name(load):
         ("sigma = 0.2", "sigma = inf", 16, "not a finite"),
         ("sigma = 0.2", "sigma = true", 16, "true or false"),
         ("sigma = 0.2", "sigma = [1, 2]", 16, "a list"),
-        ("sigma = 0.2", "sigma = 2020-01-01", 16, "a date"),
+        ("sigma = 0.2", "sigma = 2020-01-01", 16, "no calendar"),
         ("sigma = 0.2", "sigma = 1/5", 16, "in quotes"),
         ("sigma = 0.2", "sigma = 0,2", 16, "with a point"),
         ("sigma = 0.2", 'sigma = "9**9**9"', 16, "limit"),
