@@ -25,7 +25,6 @@ class CsvRow(NamedTuple):
 
 
 class CsvLayout(NamedTuple):
-    separator: str
     header: CsvRow | None
     other_headings: list[CsvRow]  # group names above the header, and units below it
     rows: list[CsvRow]
@@ -35,13 +34,18 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or bool(readings(cell))
 
 
-def lay_out(text: str, file: str, labels: Collection[str] = ()) -> CsvLayout:
-    """The table in `text`, every row as wide as the first. A last row of totals goes, unless in `labels`."""
+def split_rows(text: str, file: str) -> tuple[list[CsvRow], str]:
+    """All the rows of `text`, titles and footnotes included, and their separator."""
     declared = re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.I)
     if declared:
         text = "\n" + text[declared.end() :]
     separator = declared[1] if declared else _separator(text)
-    rows = _without_preamble(_split(text, separator, file))
+    return _split(text, separator, file), separator
+
+
+def lay_out(rows: list[CsvRow], separator: str, file: str, labels: Collection[str] = ()) -> CsvLayout:
+    """The table among `rows`, every row as wide as the first. A last row of totals is left out, unless in `labels`."""
+    rows = _without_preamble(rows)
     if not rows:
         raise InputError("the file holds no data", Place(file))
     wide = _filled(rows[0]) > 1
@@ -63,7 +67,7 @@ def lay_out(text: str, file: str, labels: Collection[str] = ()) -> CsvLayout:
     def squared(row: CsvRow) -> CsvRow:
         return CsvRow(row.line, (row.cells + ("",) * (width - len(row.cells)))[:width])
 
-    return CsvLayout(separator, header and squared(header), [*map(squared, others)], [*map(squared, rows)])
+    return CsvLayout(header and squared(header), [*map(squared, others)], [*map(squared, rows)])
 
 
 def _split(text: str, separator: str, file: str) -> list[CsvRow]:

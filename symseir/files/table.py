@@ -1,4 +1,4 @@
-"""The one reader of CSV files. See docs/csv.md.
+"""The one reader of tables, from CSV files and workbooks. See docs/csv.md.
 
 table = read_table(path)
 values = table.numbers(table.column("beta"))
@@ -13,12 +13,14 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from symseir.errors import InputError, Place, did_you_mean, listing
 from symseir.files import numerals
-from symseir.files.csv_sniffer import CsvRow, lay_out
+from symseir.files.csv_sniffer import CsvRow, lay_out, split_rows
 from symseir.files.dates import ORDERS, readings
-from symseir.files.decoding import read_text
+from symseir.files.decoding import decode, read_bytes
+from symseir.files.workbook import is_workbook, sheet_rows
 
 FILE_BYTES = 128 * 2**20
 
@@ -160,9 +162,32 @@ class Table:
         return [meanings[row.cells[column]][possible[0]] for row in self.rows]
 
 
-def read_table(path: Path, *, labels: Collection[str] = ()) -> Table:
-    """The table in a CSV file. A last row called Total is left out, unless that is one of the `labels`."""
-    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise InputError("this is a spreadsheet", Place(str(path)), "Save the sheet as CSV.")
-    layout = lay_out(read_text(path, FILE_BYTES), str(path), labels)
-    return Table(str(path), layout.header, layout.rows, layout.rows, layout.separator, layout.other_headings)
+class Sheet(NamedTuple):
+    """Every row of a CSV file or of a workbook's sheet, before the table is found among them."""
+
+    file: str
+    rows: list[CsvRow]
+    separator: str
+    decimal: str | None  # the decimal mark, where it is known
+
+    def table(self, labels: Collection[str] = ()) -> Table:
+        header, others, rows = lay_out(self.rows, self.separator, self.file, labels)
+        return Table(self.file, header, rows, rows, self.separator, others, self.decimal)
+
+
+def read_sheet(path: Path, sheet: str | None = None, sheet_option: str = "", decimal: str | None = None) -> Sheet:
+    """A workbook is known by its content, since some agencies give a text file the ending .xls."""
+    data, file = read_bytes(path, FILE_BYTES), str(path)
+    if is_workbook(data):
+        return Sheet(file, sheet_rows(data, file, sheet, sheet_option, decimal or "."), ";", decimal or ".")
+    if sheet is not None:
+        raise InputError(f"there is no sheet {sheet!r}, because this file is not a workbook", Place(file))
+    return Sheet(file, *split_rows(decode(data, file), file), decimal)
+
+
+def read_table(path: Path, *, labels: Collection[str] = (), sheet: str | None = None, sheet_option: str = "") -> Table:
+    """The table in a CSV file or a workbook. `sheet_option` tells the user how to choose among several sheets.
+
+    A last row called Total is left out, unless that is one of the `labels`.
+    """
+    return read_sheet(path, sheet, sheet_option).table(labels)
