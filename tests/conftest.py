@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+from symseir import progress
 from symseir.cli import main
 
 settings.register_profile(
@@ -28,6 +29,12 @@ def private_cache():
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         os.environ["SYMSEIR_CACHE"] = folder
         yield
+
+
+@pytest.fixture(autouse=True)
+def no_progress_lines(monkeypatch):
+    """What a test finds on standard error must not depend on how busy the machine is."""
+    monkeypatch.setattr(progress, "LOG_INTERVAL", 1e4)
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "symseir"
 LAYERS = [
-    "version errors display templating examples",
+    "version errors progress display templating examples",
     "files",
     "model",
     "formats methods typeset",

@@ -11,8 +11,9 @@ import numpy as np
 import sympy
 
 from symseir.analysis.algebra.simplify import needed
-from symseir.analysis.dynamics import declared_equations, short_jacobian
+from symseir.analysis.dynamics import short_jacobian
 from symseir.analysis.results import R0, Analysis, Branches, Equilibrium
+from symseir.model.calculus import written_odes
 from symseir.model.model import declaration
 from symseir.model.text_printer import Printer
 
@@ -23,11 +24,11 @@ def json_text(analysis: Analysis, along: Branches | None = None) -> str:
     model, steady = analysis.model, analysis.equilibria
     declared = declaration(model)
     show = Printer(declared)
-    equations = declared_equations(model)
+    equations = written_odes(declared)
     small = sum(len(quantity.values) for quantity in declared.compartments) <= _LARGEST
     document = {
         "model": model.name,
-        "equations": equations and {show(target): value for target, value in equations},
+        "equations": equations and {show(target): value for target, value in equations.items()},
         "definitions": {show(rule.target): rule.value for rule in declared.definitions},
         "jacobian": short_jacobian(model) if small else None,
         "conserved_totals": analysis.conserved_totals,

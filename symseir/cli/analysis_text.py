@@ -8,13 +8,14 @@ from sympy import Add, Expr
 
 from symseir.analysis._analyze import analysis_of
 from symseir.analysis.context import AnalysisContext
-from symseir.analysis.dynamics import declared_equations, short_jacobian
+from symseir.analysis.dynamics import short_jacobian
 from symseir.analysis.results import R0, Analysis, Branches
 from symseir.analysis.steady_states.equilibria import sentence
 from symseir.cli.analysis_equilibria import branches, equilibria
 from symseir.cli.analysis_layout import SMALL, Page, equal, figure, formula, glossary, matrix, prose
 from symseir.cli.stderr import WIDTH
 from symseir.errors import RunError, listing
+from symseir.model.calculus import written_odes
 from symseir.model.members import family_of
 from symseir.model.model import Model
 
@@ -58,8 +59,8 @@ def _text(page: Page, along: Branches | None) -> str:
 
 
 def _equations(page: Page) -> Iterator[str]:
-    show, written = page.show, declared_equations(page.model)
-    for target, value in written or ():
+    show, written = page.show, written_odes(page.declared)
+    for target, value in (written or {}).items():
         yield from formula(f"d{show(target)}/dt = {show(value)}")
     for rule in page.declared.flows if written is None else ():
         ends = " -> ".join("" if end is None else show(end) for end in rule[:2]).strip()

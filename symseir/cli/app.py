@@ -12,6 +12,7 @@ import typer
 
 from symseir.cli.stderr import note
 from symseir.errors import InputError, SymseirError, SymseirWarning
+from symseir.progress import command_progress
 from symseir.version import __version__
 
 # Each command is the function of that name in the module of that name.
@@ -79,7 +80,8 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("default", SymseirWarning)
         warnings.showwarning = _show_warning
         try:
-            _application(arguments)(arguments, prog_name="symseir")
+            with command_progress("Working"):
+                _application(arguments)(arguments, prog_name="symseir")
         except SymseirError as error:
             note(str(error))
             sys.exit(2 if isinstance(error, InputError) else 1)

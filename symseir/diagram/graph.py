@@ -8,6 +8,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, Symbol
 
+from symseir.model.calculus import usual_forms
 from symseir.model.declaration import Declaration, EventRule, FlowRule
 from symseir.model.expressions.symbols import Member, Total
 from symseir.model.model import Model, declaration
@@ -105,16 +106,6 @@ def _occasion(event: EventRule, place: int, typeset: Typesetter) -> list[Box]:
     times = list(map(typeset, first))
     times += [Atom("text", "...")] * (len(event.at) > 2 or event.every is not None)
     return [Atom("text", " at "), Atom("letter", "t"), EQUALS, joined(times, Atom("text", ", "))]
-
-
-def usual_forms(flows: Iterable[FlowRule]) -> dict[str, Expr]:
-    """How the flows first write each compartment over all its members, such as S[a]."""
-    forms: dict[str, Expr] = {}
-    for rule in flows:
-        for end in (rule.source, rule.target):
-            if isinstance(end, Member) and all(index.is_Symbol for index in end.indices):
-                forms.setdefault(end.name, end)
-    return forms
 
 
 def _label(rules: list[FlowRule], written: Mapping[str, Expr], typeset: Typesetter) -> Box:

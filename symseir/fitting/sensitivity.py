@@ -14,10 +14,10 @@ from dataclasses import replace
 from itertools import count
 
 import sympy
-from sympy import Dummy, Expr, Symbol
+from sympy import Expr, Symbol
 
+from symseir.model.calculus import partials
 from symseir.model.declaration import Assignment, Declaration, FlowRule, Quantity
-from symseir.model.expressions.exact import derivative
 from symseir.model.expressions.symbols import Member, Total
 from symseir.model.members import family_of
 from symseir.model.text_printer import Printer
@@ -75,17 +75,15 @@ class Direction:
 
     def __call__(self, expression: Expr) -> Expr:
         """The chain rule over the names, members and sums that the expression reads."""
-        if self.moving.isdisjoint(_families(expression)):
-            return sympy.S.Zero
-        if isinstance(expression, Total):
-            body = self(expression.body)
-            return Total(body, expression.index) if body != 0 else body
-        if expression.is_Symbol or isinstance(expression, Member):
-            return self.companion(expression) if family_of(expression) in self.moving else sympy.S.Zero
-        masks = {leaf: Dummy() for leaf in _leaves(expression)}
-        masked, unmask = expression.xreplace(masks), {mask: leaf for leaf, mask in masks.items()}
-        changes = ((mask, self(leaf)) for leaf, mask in masks.items())
-        return sympy.Add(*[derivative(masked, x).xreplace(unmask) * dx for x, dx in changes if dx != 0])
+        # Values are written on members' own symbols, such as S[child], which move with their family.
+        moving = {symbol.name for symbol in expression.free_symbols if family_of(symbol) in self.moving}
+        return sympy.Add(*[outer * self._change(x) for x, outer in partials(expression, moving).items()])
+
+    def _change(self, reference: Expr) -> Expr:
+        if isinstance(reference, Total):
+            body = self(reference.body)
+            return Total(body, reference.index) if body != 0 else body
+        return self.companion(reference)
 
     def flows(self, rules: Iterable[FlowRule]) -> Iterator[FlowRule]:
         for source, target, rate, over in rules:
@@ -105,14 +103,6 @@ class Direction:
                 members = zip(declared.members(name), values, strict=True)
                 changes = tuple(seeds[member] if member in seeds else self(v) for member, v in members)
                 yield Quantity(self.prefix + name, groups, changes)
-
-
-def _leaves(expression: sympy.Basic) -> Iterator[Expr]:
-    if expression.is_Symbol or isinstance(expression, Member | Total):
-        yield expression
-    else:
-        for part in expression.args:
-            yield from _leaves(part)
 
 
 def with_sensitivities(declared: Declaration, seeds: Mapping[str, Expr]) -> tuple[Declaration, list[Direction]]:

@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
+from symseir.model.calculus import KroneckerDelta, net_rates
 from symseir.model.declaration import Declaration, Flow, reading_any
 from symseir.model.expressions.symbols import FUNCTIONS, Index, Member, Total, names_in
 from symseir.model.members import family_of
@@ -142,6 +143,8 @@ class Printer:
             return f"{self(node.lhs, SUM)} {node.rel_op} {self(node.rhs, SUM)}", COMPARISON
         if isinstance(node, sympy.logic.boolalg.Boolean):
             return self.logic(node)
+        if isinstance(node, KroneckerDelta):
+            return f"1 if {self(node.args[0], SUM)} == {self(node.args[1], SUM)} else 0", CONDITIONAL
         if node in (sympy.pi, sympy.E):
             return self.constant(node), ATOM
         return self.call(_NAMES.get(node.func, node.func.__name__), node.args), ATOM
@@ -231,9 +234,6 @@ def equation_lines(declared: Declaration) -> list[str]:
             lines.append(f"{Flow(left, right, rate).label} : {text(rate)}")
     else:
         listed = declared.counters if declared.equations else (*declared.compartments, *declared.counters)
-        balance: dict[str | None, list[Expr]] = {quantity.name: [] for quantity in listed}
-        for source, target, rate, _ in rules:
-            balance.setdefault(getattr(target, "name", None), []).append(rate)
-            balance.setdefault(getattr(source, "name", None), []).append(-rate)
-        lines += [f"d{name}/dt = {text(sympy.Add(*terms))}" for name, terms in balance.items() if name]
+        rates = net_rates((Symbol(quantity.name) for quantity in listed), (rule[:3] for rule in rules))
+        lines += [f"d{name}/dt = {text(rate)}" for name, rate in rates.items()]
     return lines + [f"{text(target)} = {text(value)}" for target, value, _ in declared.definitions]

@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
+from symseir.model.calculus import KroneckerDelta
 from symseir.model.declaration import Declaration
 from symseir.model.expressions.symbols import Index, Member, Total
 from symseir.model.members import member_name, split_member
@@ -24,10 +25,6 @@ _MOST_DIGITS = 12  # of a decimal, beyond which it shows only the round-off of w
 _FENCES = {sympy.Abs: "||", sympy.floor: "⌊⌋", sympy.ceiling: "⌈⌉"}
 _FUNCTIONS = {"log": "ln", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "Min": "min", "Max": "max"}
 _CONSTANTS = {sympy.pi: "π", sympy.E: "e", sympy.I: "i", sympy.oo: "∞"}
-
-
-class KroneckerDelta(sympy.Function):
-    """1 where two indices agree, else 0. It is set in Iverson's brackets, since delta is often a parameter."""
 
 
 def _numeral(text: str) -> Box:
@@ -108,7 +105,7 @@ class Typesetter:
             return self._power(*node.args)
         if isinstance(node, sympy.Piecewise):
             return Grid(tuple((self(value), self._case(test)) for value, test in node.args), cases=True)
-        if isinstance(node, KroneckerDelta):
+        if isinstance(node, KroneckerDelta):  # in Iverson's brackets, since delta is often a parameter
             return Fenced(row(self(node.args[0]), boxes.EQUALS, self(node.args[1])), "[", "]")
         if node.func in _FENCES:
             return Fenced(self(node.args[0]), *_FENCES[node.func])

@@ -10,6 +10,7 @@ import typer
 from symseir.cli.options import End, Force, ModelName, Settings, open_model
 from symseir.cli.stderr import note
 from symseir.errors import RunError
+from symseir.progress import set_stage
 
 
 def report(
@@ -36,13 +37,10 @@ def report(
       symseir report jiao -o report.tex --set theta1=0.9
       symseir report jiao -o flow.svg
     """
-    from rich.console import Console
-
     from symseir.reporting._report import FAILED, figure_folder, write_report
 
     opened = open_model(model, settings)
-    with Console(stderr=True).status("Analysis", spinner="line") as status:  # shown only on a terminal
-        passed = write_report(opened, output, end, along, {}, force=force, progress=status.update)
+    passed = write_report(opened, output, end, along, {}, force=force, progress=set_stage)
     ending, figures = output.suffix.lower(), figure_folder(output)
     if ending == ".pdf":
         note(f"Wrote {output}, the flow diagram alone. For the whole report, write .tex and run pdflatex on it.")

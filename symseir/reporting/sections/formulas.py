@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.diagram.graph import usual_forms
+from symseir.model.calculus import usual_forms
 from symseir.model.members import family_of
 from symseir.reporting.document import ROOM, Block, Formulas, Paragraph, shortened
 from symseir.typeset.boxes import ARROW, EQUALS, Atom, Box, Fraction, Grid, Row, Scripts, joined, row, width

@@ -7,15 +7,15 @@ from collections.abc import Iterator, Sequence
 import sympy
 from sympy import Expr
 
+from symseir.model.calculus import IndexedChainRule, KroneckerDelta, indexed_net_rates, is_whole, written_odes
 from symseir.model.declaration import Domain, EventRule, FlowRule, Quantity
 from symseir.model.expressions.symbols import Index
 from symseir.model.model import Model, exact_values
 from symseir.model.text_printer import decimal_text
-from symseir.reporting.derivatives import ChainRule, balances, is_whole, written_odes
 from symseir.reporting.document import Block, Code, Formulas, Paragraph, Part, Table, Text, aside, series, shortened
 from symseir.reporting.sections.formulas import LARGEST_MATRIX, differential, equation, letter, matrix
 from symseir.typeset.boxes import ARROW, EQUALS, Atom, Box, Fraction, Grid, Row, flattened, joined, row, width
-from symseir.typeset.expressions import KroneckerDelta, Typesetter, number
+from symseir.typeset.expressions import Typesetter, number
 from symseir.typeset.symbols import group_label
 
 _MOST_LINES = 60
@@ -123,7 +123,7 @@ def equations(typeset: Typesetter, most: int = _MOST_LINES) -> Iterator[Block]:
         yield from shortened(Formulas(meanings), most)
     if declared.counted:
         yield Paragraph("The counters start at zero, and grow at these rates:")
-        counters = balances(declared, [counter.name for counter in declared.counters], declared.counted) or {}
+        counters = indexed_net_rates(declared, [counter.name for counter in declared.counters], declared.counted) or {}
         lines = [equation(differential(typeset(name), time), typeset(rate)) for name, rate in counters.items()]
         yield from shortened(Formulas(lines), most) if lines else flows(declared.counted)
     written = [*declared.equations, *declared.flows, *declared.definitions]
@@ -173,7 +173,7 @@ def jacobian(model: Model, typeset: Typesetter) -> Iterator[Block]:
         text = f"The Jacobian has {size} rows, too many to print. In Python it is "
         yield Paragraph([text, Code("model.jacobian"), "."], aside=True)
         return
-    slopes = ChainRule(declared, odes)
+    slopes = IndexedChainRule(declared, odes)
     variables = [slopes.variable(form.name) for form in odes]
     entries = [[_tidied(slopes(rate, x)) for x in variables] for rate in odes.values()]
     if not any(declared.shapes[form.name] for form in odes) and size <= LARGEST_MATRIX:

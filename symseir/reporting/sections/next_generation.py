@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from sympy import ImmutableMatrix
 
 from symseir.analysis.results import R0
-from symseir.diagram.graph import usual_forms
+from symseir.model.calculus import usual_forms
 from symseir.model.members import family_of, is_member, member_name
 from symseir.reporting.document import ROOM, Block, Code, Formulas, Heading, Paragraph, Part, series, shortened
 from symseir.reporting.sections.formulas import (
