@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from symseir.files.numerals import plain
 
 ORDERS = ("day-first", "month-first", "year-first")
+SERIAL = "serial"  # in place of an order: a spreadsheet's count of days
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
@@ -20,6 +21,7 @@ _WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.I)
 _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?", re.A)
 _DAY_NAME = re.compile(r"(\d\d?)(?:st|nd|rd|th)?[-/. ]*([a-z]{3,9})[-/., ]*(\d{4}|\d\d)", re.I | re.A)
 _NAME_DAY = re.compile(r"([a-z]{3,9})[-/. ]+(\d\d?)(?:st|nd|rd|th)?[-/, ]+(\d{4}|\d\d)", re.I | re.A)
+_NAME_YEAR = re.compile(r"([a-z]{3,9})[-/., ]+([12]\d{3})", re.I | re.A)
 _WEEK = re.compile(r"(\d{4})-?W(\d\d)", re.I | re.A)
 _MONTH = re.compile(r"([12]\d{3})-(0[1-9]|1[0-2])", re.A)
 _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)", re.A)
@@ -65,13 +67,15 @@ def _fields(text: str) -> dict[str, tuple[str, int, int]]:
             fields["year-first"] = (first, int(second), int(last))
         return fields
     if found := _DAY_NAME.fullmatch(text):
-        only = (found[3], _month(found[2]), int(found[1]))
+        only = (found[3], month_number(found[2]), int(found[1]))
     elif found := _NAME_DAY.fullmatch(text):
-        only = (found[3], _month(found[1]), int(found[2]))
+        only = (found[3], month_number(found[1]), int(found[2]))
     elif found := _COMPACT.fullmatch(text):
         only = (found[1], int(found[2]), int(found[3]))
     elif found := _MONTH.fullmatch(text):
         only = (found[1], int(found[2]), calendar.monthrange(int(found[1]), int(found[2]))[1])
+    elif (found := _NAME_YEAR.fullmatch(text)) and (month := month_number(found[1])):
+        only = (found[2], month, calendar.monthrange(int(found[2]), month)[1])
     elif found := _WEEK.fullmatch(text):
         try:
             sunday = datetime.fromisocalendar(int(found[1]), int(found[2]), 7)
@@ -83,5 +87,18 @@ def _fields(text: str) -> dict[str, tuple[str, int, int]]:
     return dict.fromkeys(ORDERS, only)
 
 
-def _month(name: str) -> int:
+def from_serial(cell: str) -> datetime | None:
+    """The date that a spreadsheet stores as this number. Before March 1900, Excel's count is a day off."""
+    if not re.fullmatch(r"\d{2,6}(?:[.,]\d+)?", cell, re.A) or (days := float(cell.replace(",", "."))) <= 60:
+        return None
+    return datetime(1899, 12, 30) + timedelta(seconds=round(days * 86400))
+
+
+def is_likely_serial(cell: str) -> bool:
+    """Whether a number is a spreadsheet's date from 1982 to 2064. R's and Stata's dates are smaller numbers."""
+    return bool(re.fullmatch(r"[345]\d{4}(?:[.,]\d+)?", cell, re.A))
+
+
+def month_number(name: str) -> int:
+    """1 for January or Jan; 0 for what is no month's name."""
     return next((i for i, month in enumerate(_MONTHS.split(), 1) if month.startswith(name.lower())), 0)

@@ -36,6 +36,11 @@ def is_missing(cell: str) -> bool:
     return plain(cell).lower() in _MISSING
 
 
+def is_unreported(cell: str) -> bool:
+    """Whether a cell among numbers is missing, or has an agency's sign for that. Elsewhere, X may be a name."""
+    return is_missing(cell) or cell.lower() in ("x", "[x]", "[z]", ":")
+
+
 def is_number(cell: str) -> bool:
     return numeral(cell, ".") is not None or numeral(cell, ",") is not None
 

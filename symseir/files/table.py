@@ -18,8 +18,9 @@ from typing import NamedTuple
 from symseir.errors import InputError, Place, did_you_mean, listing
 from symseir.files import numerals
 from symseir.files.csv_sniffer import CsvRow, lay_out, split_rows
-from symseir.files.dates import ORDERS, readings
+from symseir.files.dates import ORDERS, SERIAL, from_serial, is_likely_serial, readings
 from symseir.files.decoding import decode, read_bytes
+from symseir.files.weeks import last_day, names_weeks, year_and_week
 from symseir.files.workbook import is_workbook, sheet_rows
 
 FILE_BYTES = 128 * 2**20
@@ -85,7 +86,7 @@ class Table:
         raise InputError(f"there is no column {name!r}", Place(self.file, self.header.line or None), hint)
 
     def numbers(self, column: int, *, missing: bool = False) -> list[float]:
-        """The column's numbers. With `missing`, an empty cell or NA is NaN; otherwise it is refused."""
+        """The column's numbers. With `missing`, an empty cell, NA or X is NaN; otherwise it is refused."""
         return [float(text) for (text,) in self.numerals([column], missing=missing)]
 
     def numerals(self, columns: Sequence[int], *, missing: bool = False) -> list[list[str]]:
@@ -97,7 +98,7 @@ class Table:
             text = numerals.numeral(cell, mark)
             if text is not None and math.isfinite(float(text)):
                 return text
-            if missing and numerals.is_missing(cell):
+            if missing and numerals.is_unreported(cell):
                 return "nan"
             what, hint = f"{cell[:40]!r} in {self.title(column)} is not a finite number", None
             if numerals.is_missing(cell):
@@ -134,7 +135,8 @@ class Table:
 
     def dates(self, column: int, order: str | None = None, order_option: str = "") -> list[datetime]:
         """The column's dates, in the one order of day and month that fits all of the file's rows."""
-        meanings = {cell: readings(cell) for cell in {row.cells[column] for row in self.all_rows}}
+        meanings = self._meanings(column, order == SERIAL)
+        order = None if order == SERIAL else order
         for row in self.rows:
             if not meanings[row.cells[column]]:
                 hint = "Write dates like 2020-03-31, 31/03/2020, 03/31/2020 or 31 Mar 2020."
@@ -160,6 +162,21 @@ class Table:
                     f"State the order with {orders}." if order_option else "Write dates like 2020-03-31.",
                 )
         return [meanings[row.cells[column]][possible[0]] for row in self.rows]
+
+    def _meanings(self, column: int, is_serial: bool) -> dict[str, dict[str, datetime]]:
+        """Each cell's date under each order. Under a heading such as year_week, 2021-01 is an ISO week."""
+        cells = {row.cells[column] for row in self.all_rows}
+        is_serial = is_serial or all(is_likely_serial(cell) or numerals.is_missing(cell) for cell in cells)
+        is_weekly = names_weeks(self.names[column])
+
+        def meaning(cell: str) -> dict[str, datetime]:
+            week = year_and_week(cell) if is_weekly else None
+            if not (week or is_serial):
+                return readings(cell)
+            moment = last_day(*week, "iso") if week else from_serial(cell)
+            return dict.fromkeys(ORDERS, moment) if moment else {}
+
+        return {cell: meaning(cell) for cell in cells}
 
 
 class Sheet(NamedTuple):
