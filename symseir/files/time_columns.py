@@ -150,7 +150,9 @@ def _described(table: Table, column: int) -> TimeColumns:
 def time_columns(table: Table, name: str | None, taken: Collection[int], wants_dates: bool) -> TimeColumns:
     """The column `name`, or the columns that it lists. Without a name, the only choice that is not `taken`."""
     if name is not None:
-        return _listed(table, name) if "," in name and table.find(name) is None else _described(table, table.column(name))
+        return (
+            _listed(table, name) if "," in name and table.find(name) is None else _described(table, table.column(name))
+        )
     others = [_described(table, c) for c in range(len(table.names)) if c not in taken]
     dated = [one for one in others if one.kind not in (NUMBERS, YEARS)]
     # A column that never changes is the day of publication.
@@ -162,7 +164,9 @@ def time_columns(table: Table, name: str | None, taken: Collection[int], wants_d
     numbers = [one for one in others if one.kind in (NUMBERS, YEARS)]
     fine, coarse = ([one for one in numbers if like.fullmatch(folded(one.name(table)))] for like in _TIME_LIKE)
     if dated:
-        is_rival = [unit_of(one.name(table)) != "week" and all(map(is_number, _sample(table, *one.columns))) for one in fine]
+        is_rival = [
+            unit_of(one.name(table)) != "week" and all(map(is_number, _sample(table, *one.columns))) for one in fine
+        ]
         fine = [] if wants_dates else list(itertools.compress(fine, is_rival))
     fitting = sorted((*dated, *fine), key=lambda one: one.columns) or coarse
     if len(fitting) == 1:

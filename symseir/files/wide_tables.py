@@ -81,8 +81,8 @@ def _under(sheet: Sheet, top: CsvRow, times: dict[int, str], heading: str) -> Wi
         return row.cells + ("",) * (last + 1 - len(row.cells))
 
     below = [row for row in sheet.rows if row.line > top.line and any(row.cells[first:])]
-    if below and _dates_in(below[0]).keys() == times.keys():  # each week's first day, over its last
-        del below[0]
+    if below and (lower := _dates_in(below[0])).keys() == times.keys():  # each week's last day, under its first
+        top, times = below.pop(0), lower
     if any(_dates_in(row).keys() & times.keys() for row in below[:3]):  # a line list, with several dates a case
         return None
     below = [row for row in below if any(is_number(cell) for cell in row.cells[first : last + 1])]
