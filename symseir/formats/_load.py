@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from symseir import examples
-from symseir.errors import InputError, did_you_mean, listing
+from symseir.errors import InputError, Place, did_you_mean, listing
 from symseir.files.decoding import read_text
 
 if TYPE_CHECKING:
@@ -35,6 +35,8 @@ def load(source: str | os.PathLike[str]) -> Model:
 
     path = locate(source)
     text = read_text(path, FILE_BYTES)
+    if not text.strip():
+        raise InputError("the file is empty", Place(str(path)))
     if text.lstrip().startswith("<"):
         from symseir.formats.sbml import read_sbml
 

@@ -62,7 +62,7 @@ class Calendar(NamedTuple):
         """ISO 8601 text for a column of times. The time of day is shown in every row if any row needs it."""
         moments = self.dates(times)
         whole_days = all(moment is None or moment.time() == datetime.min.time() for moment in moments)
-        return [moment and moment.isoformat(" ", "seconds")[: 10 if whole_days else None] for moment in moments]
+        return [x.isoformat(" ", "seconds")[: 10 if whole_days else None] if x else None for x in moments]
 
     def stored(self) -> tuple[str, float, str]:
         """The calendar as plain data, which `restored` reads."""
@@ -78,6 +78,10 @@ def spelt(moment: datetime) -> str:
     return moment.isoformat(" ", "seconds" if moment.second else "minutes").removesuffix(" 00:00")
 
 
+def is_week_or_month(text: str) -> bool:
+    return _WEEK_OR_MONTH.fullmatch(text) is not None
+
+
 def as_date(value: Any) -> datetime | None:
     """The moment that a date, a NumPy or pandas date, or text stands for. None for anything else, such as a number.
 
@@ -90,7 +94,7 @@ def as_date(value: Any) -> datetime | None:
     if not isinstance(value, str) or value.strip().isdigit():
         return None
     text = value.strip()
-    if _WEEK_OR_MONTH.fullmatch(text):
+    if is_week_or_month(text):
         raise InputError(f"{text} is a whole week or month, and a day is needed", hint="Write it like 2020-03-31.")
     moments = sorted(set(readings(text).values()))
     if len(moments) > 1:

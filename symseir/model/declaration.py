@@ -104,7 +104,10 @@ class FlowRule(NamedTuple):
 
 
 class EventRule(NamedTuple):
-    """An Event with parsed parts. `at` is empty for an event on a condition."""
+    """An Event with parsed parts. `at` is empty for an event on a condition.
+
+    After the declared `moves` come those that the counters count, each from nowhere into a counter.
+    """
 
     name: str
     at: tuple[Expr, ...]
@@ -116,6 +119,7 @@ class EventRule(NamedTuple):
     once: bool
     at_start: bool
     snapshot: bool
+    position: int = 0  # among the events as written; the events for the members of a group share one
 
 
 class Series(NamedTuple):
@@ -131,6 +135,19 @@ class Series(NamedTuple):
             return self.values[i]
         fraction = (time - self.times[i]) / (self.times[i + 1] - self.times[i])
         return self.values[i] + fraction * (self.values[i + 1] - self.values[i])
+
+
+class Note(NamedTuple):
+    """What a paper's table says of a parameter or a compartment beside its value. Any part may be empty."""
+
+    meaning: str = ""
+    unit: str = ""
+    source: str = ""
+
+    def __str__(self) -> str:
+        """One line of printable characters, for a comment in code."""
+        parts = [self.meaning, self.unit and f"unit: {self.unit}", self.source and f"source: {self.source}"]
+        return "".join(c if c.isprintable() else " " for c in "; ".join(filter(None, parts)))
 
 
 class TimeSpan(NamedTuple):
@@ -163,6 +180,8 @@ class Declaration:
     disease_free: tuple[Assignment, ...]
     time_unit: str | None = None  # a key of calendar.UNITS, if the model states one
     calendar: Calendar | None = None
+    notes: Mapping[str, Note] = field(default_factory=dict)  # by declared name, for those that have one
+    member_series: Mapping[str, str] = field(default_factory=dict)  # from nu[young] to its key in `series`
     tallies: Mapping[str, tuple[str | Expr, ...]] = field(default_factory=dict, compare=False)  # as written
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
@@ -177,6 +196,11 @@ class Declaration:
         """`S[child]`, `S[adult]` for a grouped name; the name itself for any other."""
         labels = itertools.product(*(self.groups[group] for group in self.shapes[name]))
         return [member_name(name, combination) for combination in labels]
+
+    def transfers(self, event: EventRule) -> list[FlowRule]:
+        """An event's moves as they were declared, without those into counters."""
+        counters = {counter.name for counter in self.counters}
+        return [move for move in event.moves if move.target is None or move.target.name not in counters]
 
     def symbols(self, name: str) -> list[Symbol]:
         return [Symbol(member) for member in self.members(name)]

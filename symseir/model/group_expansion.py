@@ -28,6 +28,14 @@ def expand(expression: Expr, binding: Mapping[Index, Expr], shapes: Shapes, grou
         index = expression.index
         members = ({**binding, index: sympy.Integer(i + 1)} for i in range(len(groups[index.group])))
         return sympy.Add(*[expand(expression.body, member, shapes, groups) for member in members])
+    if isinstance(expression, sympy.Piecewise):  # a choice among many members must not expand them all
+        branches = []
+        for value, condition in expression.args:
+            if (test := expand(condition, binding, shapes, groups)) is not sympy.false:
+                branches.append((expand(value, binding, shapes, groups), test))
+            if test is sympy.true:
+                break
+        return sympy.Piecewise(*branches)
     return expression.func(*[expand(part, binding, shapes, groups) for part in expression.args])
 
 

@@ -13,8 +13,9 @@ from sympy import Expr, Symbol
 
 from symseir.display import Displayed
 from symseir.errors import InputError, SymseirWarning, listing
+from symseir.model.calculus import net_rates
 from symseir.model.calendar import Calendar
-from symseir.model.declaration import Declaration, Event, Flow, Quantity, Series, TimeSpan
+from symseir.model.declaration import Declaration, Event, Flow, Note, Quantity, Series, TimeSpan
 from symseir.model.expressions.exact import derivative, substitute
 from symseir.model.expressions.scope import Scope
 from symseir.model.expressions.symbols import SymbolMap
@@ -126,6 +127,11 @@ class Model(Displayed):
         return SymbolMap((Symbol(name), series) for name, series in self._declared.series.items())
 
     @cached_property
+    def notes(self) -> SymbolMap[Note]:
+        """The `meaning`, `unit` and `source` of the parameters and compartments that have any, by declared name."""
+        return SymbolMap((Symbol(name), note) for name, note in self._declared.notes.items())
+
+    @cached_property
     def definitions(self) -> SymbolMap[Expr]:
         """Definitions as written, each after those that it reads."""
         return SymbolMap(expand_assignments(self._declared.definitions, self._declared))
@@ -155,12 +161,8 @@ class Model(Displayed):
         return SymbolMap((symbol, self.expand(written[symbol])) for symbol in self.compartments)
 
     def _balance(self, symbols: Iterable[Symbol], flows: Iterable[Flow]) -> SymbolMap[Expr]:
-        terms: dict[Symbol | None, list[Expr]] = {symbol: [] for symbol in (*symbols, None)}
-        for flow in flows:
-            rate = self.expand(flow.rate)
-            terms[flow.source].append(-rate)
-            terms[flow.target].append(rate)
-        return SymbolMap((symbol, sympy.Add(*parts)) for symbol, parts in terms.items() if symbol is not None)
+        rates = ((flow.source, flow.target, self.expand(flow.rate)) for flow in flows)
+        return SymbolMap(net_rates(symbols, rates).items())
 
     @cached_property
     def jacobian(self) -> sympy.ImmutableMatrix:

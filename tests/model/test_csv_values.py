@@ -1,9 +1,18 @@
 import pytest
 
 import symseir as ss
-from symseir.model.frontend.csv_values import read_array, read_time_series
+from symseir.model.frontend import csv_series, csv_values
+from symseir.model.frontend.csv_source import Source
 
 AGE, DOSE, PATCH = ("age", ("child", "adult")), ("dose", ("no", "one", "two")), ("patch", ("1", "2"))
+
+
+def read_array(path, name, axes, **options):
+    return csv_values.read_array(Source(path, **options), name, axes)
+
+
+def read_time_series(path, time=None, column=None):
+    return csv_series.read_time_series(Source(path, column, time), "x")[0]
 
 
 @pytest.fixture
@@ -112,7 +121,7 @@ def test_a_series_comes_in_order_of_time(saved, text, time, column):
     [
         ("t,x/0,1/5,2/0,3", ":4: the time 0 was already given on line 2"),
         ("t,x,y/0,1,2", "any of column 'x', column 'y'"),
-        ("t,x/2020-01-01,1", "not dates"),
+        ("t,x/2020-01-01,1", "no calendar"),
         ("t/0/1", "a column of times and a column of values"),
     ],
 )
@@ -125,3 +134,69 @@ def test_a_series_that_is_unclear_is_refused(saved, text, message):
 def test_a_column_is_not_taken_for_the_times_merely_because_it_is_there(saved, text):
     with pytest.raises(ss.InputError, match="which column holds the times"):
         read_time_series(saved(text), None, "rate")
+
+
+BANDS = ("age", ("0-19", "20+"))
+PLACES = ("patch", ("A", "B", "C"))
+COUNTRIES = "iso3c,name,year,0-19,20+,total/FRA,France,2020,1,2,3/GBR,Britain,2020,10,20,30/GBR,Britain,2015,5,6,11"
+
+
+@pytest.mark.parametrize(
+    ("axes", "text", "options", "values"),
+    [
+        ([BANDS], COUNTRIES, {"where": {"iso3c": "gbr", "year": "2020"}}, "10 20"),
+        ([BANDS], COUNTRIES, {"where": {"name": "France"}}, "1 2"),
+        ([], COUNTRIES, {"where": {"name": "France"}, "column": "total"}, "3"),
+        ([BANDS], "c,age,n/F,0-19,1/G,20 and over,20/G,00_19,10/F,20+,2", {"where": {"c": "G"}}, "10 20"),
+        ([PLACES], "c,n/D,4/C,3/E,5/F,6/B,2/G,7/A,1", {"ignores_other_labels": True}, "1 2 3"),
+        ([PLACES], "c,n/C,3/A,1", {"absent": "0"}, "1 0 3"),
+        ([PLACES] * 2, "from,to,n/A,B,1/C,A,2", {"absent": "0"}, "0 1 0 0 0 0 2 0 0"),
+        ([PATCH] * 2, "origin,destination,n/1,2,7/2,1,8", {"absent": "0"}, "0 7 8 0"),
+        ([AGE] * 2, ",child,x,adult/x,0,0,0/adult,3,0,4/child,1,0,2", {"ignores_other_labels": True}, "1 2 3 4"),
+        ([BANDS] * 2, '"","[0,20)","20+"/"[0,20)",1,2/"20+",3,4', {}, "1 2 3 4"),
+        ([("age", ("0-20", "20+"))], 'age,n/"[20,Inf)",2/"[0,20)",1', {}, "1 2"),
+    ],
+)
+def test_published_layouts_are_read_unedited(saved, axes, text, options, values):
+    assert read_array(saved(text), "x", axes, **options) == values.split()
+
+
+@pytest.mark.parametrize(
+    ("axes", "text", "options", "message"),
+    [
+        ([BANDS], COUNTRIES, {}, 'where = { "iso3c" = "FRA" }'),
+        ([BANDS], COUNTRIES, {"where": {"iso3c": "GBR"}}, 'where = { "year" = "2020" }'),
+        ([BANDS], COUNTRIES, {"where": {"name": "Frnace"}}, "Did you mean 'France'"),
+        ([PLACES], "c,n/D,4/C,3/B,2/A,1", {}, 'other_labels = "ignore"'),
+        ([PLACES] * 2, "from,to,n/A,B,1/C,A,2", {}, "absent = 0"),
+        ([PLACES] * 2, "from,to,n/A,B,1/C,Z,2", {"absent": "0"}, "patch has no Z"),
+        ([BANDS], 'age,n/"[0,15)",1/"[15,Inf)",2', {}, "is not a label"),
+    ],
+)
+def test_where_a_guess_could_be_wrong_the_reader_asks(saved, axes, text, options, message):
+    with pytest.raises(ss.InputError, match=message):
+        read_array(saved(text), "x", axes, **options)
+
+
+@pytest.mark.parametrize("labels", [["[0,20)", "20+"], ["0-19", "20+"]])
+def test_intervals_from_r_are_labels(saved, labels):
+    model = ss.Model(
+        flows=["S[a] -> I[a] : 0.03*S[a]*sum(C[a,b]*I[b]/1000 for b in age)", "I[a] -> : 0.25*I[a]"],
+        groups={"age": labels},
+        compartments={"S[age]": 999, "I[age]": dict.fromkeys(labels, 1)},
+        parameters={"C[age,age]": {"file": saved('"","[0,20)","20+"/"[0,20)",9,4/"20+",1.05,8')}},
+    )
+    assert model.groups["age"] == ("0-19", "20+")
+    assert ss.r0(model).value == pytest.approx(1.2731, abs=5e-5)
+
+
+def test_the_diagonal_may_be_absent_only_where_nothing_reads_it(saved):
+    def model(flow, **more):
+        parameters = {"m[age,age]": {"file": saved("origin,destination,rate/child,adult,1/adult,child,2")}}
+        return ss.Model(flows=[flow], groups=dict([AGE]), compartments={"S[age]": 1}, parameters=parameters, **more)
+
+    assert model("S[a] -> S[b] : m[a,b]*S[a]").parameters["m[adult,child]"] == 2
+    with pytest.raises(ss.InputError, match=r"no row for m\[child,child\]"):
+        model("S[a] -> : S[a]*sum(m[a,b] for b in age)")
+    with pytest.raises(ss.InputError, match=r"no row for m\[child,child\]"):
+        model("S[a] -> S[b] : m[a,b]*S[a]", definitions={"out[a]": "sum(m[a,b] for b in age)"})

@@ -6,6 +6,7 @@ import itertools
 import tomllib
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -14,7 +15,7 @@ from xml.etree.ElementTree import Element
 from symseir.errors import SymseirWarning
 from symseir.formats.sbml.write import ANNOTATION, CORE, to_sbml
 from symseir.formats.toml.read import read_model
-from symseir.model.model import Model
+from symseir.model.model import Model, declaration, from_declaration
 
 
 def is_exported(text: str) -> bool:
@@ -31,15 +32,29 @@ def original(text: str, path: Path) -> Model | None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SymseirWarning)
             model = read_model(stored, path)
-        again = ElementTree.fromstring(to_sbml(model))
+        content = list(_content(given))
+        agrees = any(content == list(_content(ElementTree.fromstring(to_sbml(x)))) for x in _as_exported(model))
     except (ValueError, RecursionError):
         return None
-    return model if list(_content(given)) == list(_content(again)) else None
+    return model if agrees else None
+
+
+def _as_exported(model: Model) -> Iterator[Model]:
+    """The model; then the model as it was exported by releases whose counters did not count events."""
+    yield model
+    declared = declaration(model)
+    events = tuple(event._replace(moves=tuple(declared.transfers(event))) for event in declared.events)
+    if events != declared.events:
+        yield from_declaration(replace(declared, events=events))
 
 
 def _names_a_file(declared: dict[str, Any]) -> bool:
-    tables = [table for table in declared.values() if isinstance(table, dict)]
-    return any(isinstance(value, dict) and "file" in value for table in tables for value in table.values())
+    def holds_file(value: Any) -> bool:
+        parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+        return (isinstance(value, dict) and "file" in value) or any(map(holds_file, parts))
+
+    tables = [declared.get(name) for name in ("compartments", "parameters")]
+    return any(holds_file(list(table.values())) for table in tables if isinstance(table, dict))
 
 
 def _content(element: Element) -> Iterator[Any]:

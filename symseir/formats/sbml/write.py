@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 import re
 import unicodedata
+from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
@@ -17,12 +18,15 @@ import sympy
 from sympy import Expr, Symbol
 
 from symseir.errors import InputError
+from symseir.formats.sbml.notes import paragraphs
 from symseir.formats.sbml.write_mathml import MathWriter, numeral
 from symseir.formats.toml.write import to_toml
-from symseir.model.declaration import Event, Series
+from symseir.model.calendar import spelt
+from symseir.model.declaration import Event, Note, Series
 from symseir.model.expressions.exact import exact
 from symseir.model.expressions.symbols import t
 from symseir.model.group_expansion import expand_assignments, expand_flows
+from symseir.model.members import family_of
 from symseir.model.model import Model, declaration
 from symseir.model.text_printer import Ordering
 
@@ -52,7 +56,15 @@ def _legible(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in unicodedata.normalize("NFC", text))
 
 
+def _add_notes(element: Element, lines: Sequence[str]) -> None:
+    if lines:
+        page = SubElement(SubElement(element, "notes"), "body", xmlns="http://www.w3.org/1999/xhtml")
+        for line in lines:
+            SubElement(page, "p").text = _legible(line)
+
+
 def _followed(series: Series) -> Expr:
+    """The series as a formula in time. Stored exports are recognised by this exact form, so it must not change."""
     times, values = ([exact(repr(x)) for x in column] for column in series[:2])
     branches = [(values[0], t < times[0])] if series.linear else []
     for (begin, end), (first, last) in zip(*map(itertools.pairwise, (times, values)), strict=True):
@@ -102,10 +114,7 @@ class _Writer:
             self.event(event, at, priority=len(timed) - position)
         root = Element("sbml", xmlns=CORE, level="3", version="2")
         body = SubElement(root, "model", id=self.new_id(model.name), name=_legible(model.name))
-        if model.description.strip():
-            page = SubElement(SubElement(body, "notes"), "body", xmlns="http://www.w3.org/1999/xhtml")
-            for line in model.description.splitlines():
-                SubElement(page, "p").text = _legible(line)
+        _add_notes(body, [*(model.description.splitlines() if model.description.strip() else ()), *self.time_notes()])
         try:
             text = to_toml(model)
         except InputError:  # what no model file can say is still all there in the SBML itself
@@ -114,6 +123,12 @@ class _Writer:
             SubElement(SubElement(body, "annotation"), "model", xmlns=ANNOTATION).text = "\n" + text
         body.extend(listed for listed in self.lists.values() if len(listed))
         return root
+
+    def time_notes(self) -> Iterator[str]:
+        if self.declared.time_unit:
+            yield f"Time is in {self.declared.time_unit}s."
+        if self.declared.calendar:
+            yield f"Time 0 is {spelt(self.declared.calendar.origin)}."
 
     def variables(self) -> None:
         model, declared = self.model, self.declared
@@ -137,9 +152,10 @@ class _Writer:
         number = None if known is None else numeral(known)
         if symbol in self.species:
             kind = {"hasOnlySubstanceUnits": True, "boundaryCondition": symbol in self.outputs}
-            self.add("Species", "species", **named, compartment=self.home, initialAmount=number, **kind)
+            element = self.add("Species", "species", **named, compartment=self.home, initialAmount=number, **kind)
         else:
-            self.add("Parameters", "parameter", **named, value=number)
+            element = self.add("Parameters", "parameter", **named, value=number)
+        _add_notes(element, list(paragraphs(self.declared.notes.get(family_of(symbol), Note()))))
         if value is not None and not value.is_number:
             self.add("InitialAssignments", "initialAssignment", value, symbol=self.ids[symbol])
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -13,6 +14,7 @@ from sympy import Expr
 from symseir.errors import InputError, listing
 from symseir.formats.toml.read import FORMAT
 from symseir.model.declaration import Assignment, Declaration, EventRule, Flow, FlowRule, Quantity, Series
+from symseir.model.members import family_of, member_name
 from symseir.model.model import Model, declaration
 from symseir.model.text_printer import Printer, decimal_text
 
@@ -56,7 +58,7 @@ def _list(items: Iterable[str], *, tall: bool = False) -> str:
     """On one line; or one item a line if `tall`, or if the items are lists or text and do not fit."""
     items = list(items)
     line = f"[{', '.join(items)}]"
-    if not tall and (len(line) <= _WIDTH or not items[0].startswith(("[", '"'))):
+    if not tall and (len(line) <= _WIDTH or not items[0].startswith(("[", "{", '"'))):
         return line
     return "[\n" + "".join("  " + item.replace("\n", "\n  ") + ",\n" for item in items) + "]"
 
@@ -84,9 +86,8 @@ class _Writer(Printer):
         yield from _section("", self.heading())
         yield from _section("[groups]", (self.group(*group) for group in declared.groups.items()))
         yield from _section("[compartments]", self.quantities(declared.compartments))
-        series = [(name, _series(data)) for name, data in declared.series.items()]
-        yield from _section("[parameters]", [*self.quantities(declared.parameters), *series])
-        yield from _section("[definitions]", map(self.definition, declared.definitions))
+        yield from _section("[parameters]", [*self.quantities(declared.parameters), *self.series()])
+        yield from _section("[definitions]", map(self.definition, self.definitions()))
         yield from _section("[equations]", map(self.assignment, declared.equations))
         yield from _section("[counters]", (self.counter(*tally) for tally in declared.tallies.items()))
         yield from _section("[disease_free]", map(self.assignment, declared.disease_free))
@@ -116,7 +117,8 @@ class _Writer(Printer):
                 ):
                     hint = f"A model file has values for all {table} or for none. Use --set NAME=VALUE."
                     raise InputError(f"{declared.name} has no value for {listing(missing)}", hint=hint)
-                yield table, _list(_quoted(_key(quantity)) for quantity in found)
+                if not any(quantity.name in declared.notes for quantity in found):
+                    yield table, _list(_quoted(member_name(*quantity[:2])) for quantity in found)
 
     def time(self) -> Iterator[Entry]:
         declared = self.declared
@@ -135,14 +137,47 @@ class _Writer(Printer):
     def value(self, value: Any) -> str:
         return (value.is_Rational and decimal_text(value)) or _quoted(self(value))
 
-    def quantities(self, quantities: Iterable[Quantity]) -> Iterator[Entry]:
+    def noted(self, name: str, entries: list[Entry]) -> str:
+        """A value with its meaning, unit and source, if it has any."""
+        note = self.declared.notes.get(name)
+        if note is None:
+            return entries[0][1] if entries else '{ meaning = "" }'
+        return _inline([*entries, *((key, _quoted(text)) for key, text in note._asdict().items() if text)])
+
+    def quantities(self, quantities: Sequence[Quantity]) -> Iterator[Entry]:
+        has_notes = any(quantity.name in self.declared.notes for quantity in quantities)
         for quantity in quantities:
             if not _lacks_values(quantity):
                 items = list(map(self.value, quantity.values))
-                for group in reversed(quantity.groups) if len(set(items)) > 1 else ():
-                    size = len(self.declared.groups[group])
-                    items = [_list(items[start : start + size]) for start in range(0, len(items), size)]
-                yield _key(quantity), items[0]
+                value = self.nested(items, quantity.groups) if len(set(items)) > 1 else items[0]
+                yield member_name(quantity.name, quantity.groups), self.noted(quantity.name, [("value", value)])
+            elif has_notes:
+                yield member_name(quantity.name, quantity.groups), self.noted(quantity.name, [])
+
+    def nested(self, items: list[str], groups: Sequence[str]) -> str:
+        for group in reversed(groups):
+            size = len(self.declared.groups[group])
+            items = [_list(items[start : start + size]) for start in range(0, len(items), size)]
+        return items[0]
+
+    @cached_property
+    def grouped_series(self) -> dict[str, list[str]]:
+        """The parameters that have a series for every member, each with the names of those series."""
+        declared = self.declared
+        families = dict.fromkeys(map(family_of, declared.member_series))
+        found = {name: [declared.member_series.get(m, "") for m in declared.members(name)] for name in families}
+        return {name: keys for name, keys in found.items() if all(key in declared.series for key in keys)}
+
+    def series(self) -> Iterator[Entry]:
+        declared = self.declared
+        families = {key: name for name, keys in self.grouped_series.items() for key in keys}
+        for name in dict.fromkeys(families.get(key, key) for key in declared.series):
+            items = [_series(declared.series[key]) for key in self.grouped_series.get(name, [name])]
+            shape = declared.shapes[name]
+            yield member_name(name, shape), self.noted(name, [("value", self.nested(items, shape))])
+
+    def definitions(self) -> Iterator[Assignment]:
+        return (rule for rule in self.declared.definitions if rule.target.name not in self.grouped_series)
 
     def assignment(self, rule: Assignment) -> Entry:
         return self(rule.target), self.value(rule.value)
@@ -175,15 +210,11 @@ class _Writer(Printer):
             yield "when", _quoted(self(event.when))
         if event.assignments:
             yield "set", _inline(map(self.assignment, event.assignments))
-        if event.moves:
-            yield "move", _list(map(self.flow, event.moves))
+        if moves := self.declared.transfers(event):
+            yield "move", _list(map(self.flow, moves))
         for key, default in (("once", False), ("at_start", True), ("snapshot", False)):
             if getattr(event, key) != default:
                 yield key, "false" if default else "true"
-
-
-def _key(quantity: Quantity) -> str:
-    return f"{quantity.name}[{','.join(quantity.groups)}]" if quantity.groups else quantity.name
 
 
 def _lacks_values(quantity: Quantity) -> bool:

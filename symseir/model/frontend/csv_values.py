@@ -1,148 +1,102 @@
-"""Vectors, matrices and time series that a model reads from CSV files. See docs/csv.md."""
+"""Numbers, vectors and matrices that a model reads from CSV files and workbooks. See docs/csv.md."""
 
 from __future__ import annotations
 
 import itertools
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
-from symseir.errors import InputError, Place, did_you_mean, listing
-from symseir.files.csv_sniffer import CsvRow
-from symseir.files.dates import readings
-from symseir.files.numerals import is_missing, is_number
-from symseir.files.table import Table, folded, read_table
+from symseir.errors import InputError, Place, listing
+from symseir.files.numerals import is_number
+from symseir.files.table import Table
+from symseir.model.frontend.csv_source import (
+    Axes,
+    Axis,
+    Source,
+    holds_numbers,
+    label_columns,
+    sample,
+    where_advice,
+    with_known_labels,
+)
+from symseir.model.members import member_name
 
-_SAMPLE = 50  # rows that tell a column of labels from a column of numbers
-_TIME_NAMES = ("t", "time", "day", "days", "date")
-
-
-class _Axis:
-    """A group's labels, as a file may spell them."""
-
-    def __init__(self, group: str, labels: Sequence[str]) -> None:
-        self.group, self.labels = group, labels
-        loose = [folded(label) for label in labels]
-        self._exact = {label: i for i, label in enumerate(labels)}
-        self._loose = {label: i for i, label in enumerate(loose)} if len(set(loose)) == len(loose) else {}
-
-    def __len__(self) -> int:
-        return len(self.labels)
-
-    def find(self, cell: str) -> int | None:
-        if cell in self._exact:
-            return self._exact[cell]
-        return self._loose.get(folded(cell), self._exact.get(re.sub(r"[.,]0+\Z", "", cell)))
-
-    def share(self, cells: Sequence[str]) -> float:
-        return sum(self.find(cell) is not None for cell in cells) / max(1, len(cells))
-
-    def count(self, cells: Iterable[str]) -> int:
-        """How many different labels, known or not, the cells hold."""
-        return len({cell if (found := self.find(cell)) is None else found for cell in set(cells)})
-
-    def position(self, table: Table, row: CsvRow, column: int) -> int:
-        cell = row.cells[column]
-        found = self.find(cell)
-        if found is None:
-            hint = f"{did_you_mean(cell, self.labels)}Its labels are {listing(self.labels, 20)}."
-            raise InputError(f"{cell[:40]!r} is not a label of {self.group}", table.place(row, column), hint)
-        return found
-
-    def order(self, table: Table, cells: Iterable[tuple[CsvRow, int]]) -> list[int]:
-        """For each label, which of the cells holds it. There are as many cells as labels."""
-        found: dict[int, int] = {}
-        for i, (row, column) in enumerate(cells):
-            if found.setdefault(self.position(table, row, column), i) != i:
-                raise InputError(f"the label {row.cells[column]!r} stands twice", table.place(row, column))
-        return [found[position] for position in range(len(self))]
+# Headings of numbers that describe a row, and are not the values of members.
+_BESIDE = re.compile(r"\A(?:year|time|total|sum|all(?: ages)?|index)\Z|(?:code|\bid)\Z", re.IGNORECASE)
+_PAIR = re.compile(r"from|to\b|orig|dest|source|target", re.IGNORECASE)
 
 
-def read_array(
-    path: Path, name: str, axes: Sequence[tuple[str, Sequence[str]]], column: str | None = None
-) -> list[str]:
-    """The decimal numerals of `name`, whose `axes` are groups with their labels; the last varies fastest."""
-    table = read_table(path, labels={label for _, labels in axes for label in labels})
-    groups = [_Axis(*axis) for axis in axes]
-    if column is None and len(groups) == 1 and len(groups[0]) > 1:
+def read_array(source: Source, name: str, axes: Axes, *, is_movement: bool = False) -> list[str]:
+    """The decimal numerals of `name`; the last group varies fastest.
+
+    `is_movement` says that the model never reads the diagonal of this matrix, so that the file may leave it out.
+    """
+    table, groups = source.table(axes), [Axis(*axis) for axis in axes]
+    free = [c for c in range(len(table.names)) if c not in source.selectors(table)]
+    if source.column is None and len(groups) == 1 and len(groups[0]) > 1:
         first, wide = table.rows[0], len(table.names) > 2
         if len(table.rows) == 1 and (wide or all(map(is_number, first.cells))):
-            return _row_vector(table, name, groups[0])
+            return _row_vector(table, name, groups[0], free, source)
         if len(table.rows) == 2 and wide and not table.header and groups[0].share(first.cells) == 1:
-            return _row_vector(replace(table, header=first, rows=table.rows[1:]), name, groups[0])
-    labelled = _label_columns(table, groups)
-    is_long = len(labelled) == len(groups) and len(table.rows) > max(map(len, groups)) + 1
-    if column is None and len(groups) == 2 and not is_long:
-        return _matrix(table, name, *groups)
-    return _long(table, name, groups, labelled, column)
+            return _row_vector(replace(table, header=first, rows=table.rows[1:]), name, groups[0], free, source)
+        if len(table.rows) > 1 and _has_every_label(groups[0], table.names):
+            raise _several_rows(table, name)
+    labelled = label_columns(table, groups, free)
+    if source.column is None and len(groups) == 2 and not _is_long(table, groups, labelled):
+        return _matrix(table, name, groups[0], groups[1], free, source)
+    if source.ignores_other_labels and len(labelled) == len(groups):
+        table = with_known_labels(table, groups, labelled)
+    return _long(table, name, groups, labelled, free, source, is_movement)
 
 
-def _wrong_shape(table: Table, name: str, axes: Sequence[_Axis], found: str, hint: str = "") -> InputError:
+def _is_long(table: Table, axes: Sequence[Axis], labelled: Sequence[int]) -> bool:
+    """Whether a file over two groups is a list of pairs, such as origins and destinations, and not a matrix."""
+    if len(labelled) < 2:
+        return False
+    if len(table.rows) > max(map(len, axes)) + 1 or not any(holds_numbers(table, c) for c in labelled):
+        return True
+    return all(_PAIR.match(table.names[c]) for c in labelled)
+
+
+def _has_every_label(axis: Axis, cells: Sequence[str]) -> bool:
+    return set(map(axis.find, cells)) >= set(range(len(axis)))
+
+
+def _several_rows(table: Table, name: str) -> InputError:
+    hint = where_advice(table, *table.rows[:2]) or 'Select one with where = { COLUMN = "VALUE" }.'
+    hint += ' If the rows are a time series, add time = "COLUMN".'
+    return InputError(f"{name} needs one row, but the file has {len(table.rows)}", Place(table.file), hint)
+
+
+def _wrong_shape(table: Table, name: str, axes: Sequence[Axis], found: str, hint: str = "") -> InputError:
     needed = " x ".join(str(len(axis)) for axis in axes)
     subject = f"{name}[{','.join(axis.group for axis in axes)}]"
     message = f"{subject} needs the shape {needed}, but the file has the shape {found}"
     return InputError(message, Place(table.file), hint)
 
 
-def _difference(axis: _Axis, cells: Sequence[str]) -> str:
-    """What labels the file lacks or adds, if it has labels of this group at all."""
-    present = {axis.find(cell) for cell in cells}
-    lacking = [label for i, label in enumerate(axis.labels) if i not in present]
-    extra = [cell for cell in dict.fromkeys(cells) if axis.find(cell) is None]
-    if len(lacking) == len(axis):
-        return ""
-    return (f"It lacks {listing(lacking)}. " if lacking else "") + (
-        f"{axis.group} has no {listing(extra)}. " if extra else ""
-    )
-
-
-def _sample(table: Table, column: int) -> list[str]:
-    return [row.cells[column] for row in table.rows[:: 1 + len(table.rows) // _SAMPLE]]
-
-
-def _holds_numbers(table: Table, column: int) -> bool:
-    cells = [cell for cell in _sample(table, column) if not is_missing(cell)]
-    return bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)
-
-
-def _label_columns(table: Table, axes: Sequence[_Axis]) -> list[int]:
-    """Each axis's column: the one named after its group, or else the leftmost that holds its labels."""
-    free = list(range(len(table.names)))
-    chosen: dict[int, int] = {}
-    for by_name in (True, False):
-        for i, axis in enumerate(axes):
-            if i in chosen or len(free) == 1:
-                continue
-            if by_name:
-                alone = sum(other.group == axis.group for other in axes) == 1
-                fitting = [c for c in free if alone and folded(table.names[c]) == folded(axis.group)]
-            else:
-                fitting = [c for c in free if axis.share(_sample(table, c)) >= 0.5]
-                fitting.sort(key=lambda c: bool(table.header) and not table.names[c])  # row numbers last
-            if fitting:
-                chosen[i] = fitting[0]
-                free.remove(fitting[0])
-    return [chosen[i] for i in sorted(chosen)]
-
-
-def _row_vector(table: Table, name: str, axis: _Axis) -> list[str]:
-    columns = [
-        c for c, cell in enumerate(table.rows[0].cells) if is_number(cell) or axis.find(table.names[c]) is not None
-    ]
+def _row_vector(table: Table, name: str, axis: Axis, free: Sequence[int], source: Source) -> list[str]:
+    """A row of values. In a table with a row for each country, the year and the total stand beside them."""
+    columns = [c for c in free if axis.find(table.names[c]) is not None]
+    if not (source.ignores_other_labels and _has_every_label(axis, table.names)):
+        numeric = (c for c in free if is_number(table.rows[0].cells[c]) and not _BESIDE.search(table.names[c]))
+        columns = sorted({*columns, *numeric})
     if len(columns) != len(axis):
-        hint = _difference(axis, [table.names[c] for c in columns])
+        hint = axis.difference([table.names[c] for c in columns])
         raise _wrong_shape(table, name, [axis], str(len(columns)), hint)
     (values,) = table.numerals(columns)
     header = table.header
     return [values[i] for i in axis.order(table, ((header, c) for c in columns))] if header else values
 
 
-def _long(table: Table, name: str, axes: list[_Axis], labelled: list[int], column: str | None) -> list[str]:
+def _long(
+    table: Table, name: str, axes: list[Axis], labelled: list[int], free: list[int], source: Source, is_movement: bool
+) -> list[str]:
     """One value a row, with a column of labels for each group. A vector may go without labels."""
-    others = [c for c in range(len(table.names)) if c not in labelled]
-    words = [c for c in others if not _holds_numbers(table, c) and any(_sample(table, c))]
+    others = [c for c in free if c not in labelled]
+    words = [c for c in others if not holds_numbers(table, c) and any(sample(table, c))]
     if len(labelled) < len(axes):
         if len(axes) > 1:
             hint = f"Give it a column of labels for each of {listing(a.group for a in axes)}, and one of values."
@@ -150,42 +104,57 @@ def _long(table: Table, name: str, axes: list[_Axis], labelled: list[int], colum
         if words and len(others) > 1:  # labels that are not the model's must not be taken by position
             labelled = words[:1]
     numeric = [c for c in others if c not in words and (table.names[c] or not table.header)]
-    if column is not None:
-        source = table.column(column)
+    if source.column is not None:
+        column = table.column(source.column)
     elif len(numeric) == 1 or len(others) == 1:
-        source = (numeric or others)[0]
+        column = (numeric or others)[0]
     elif (named := table.find(name)) is not None:
-        source = named
+        column = named
     elif table.header and numeric:
         hint = f'Choose one with column = "{table.names[numeric[-1]]}".'
         names = listing(table.names[c] for c in numeric)
         raise InputError(f"the values of {name} may be in any of {names}", Place(table.file), hint)
     else:
         raise _wrong_shape(table, name, axes, f"{len(table.rows)} x {len(numeric)}")
+    if not axes and len(table.rows) > 1:
+        raise _several_rows(table, name)
     spelt = [[row.cells[c] for row in table.rows] for c in labelled]
-    sizes = list(map(_Axis.count, axes, spelt)) or [len(table.rows)]
-    if sizes != [len(axis) for axis in axes] and math.prod(sizes) >= len(table.rows):
-        hint = "".join(dict.fromkeys(map(_difference, axes, spelt)))
+    sizes = list(map(Axis.count, axes, spelt)) or [len(table.rows)] * len(axes)
+    has_other_labels = not labelled or any(axis.share(cells) < 1 for axis, cells in zip(axes, spelt, strict=True))
+    may_lack_rows = (source.absent is not None or len(axes) > 1) and not has_other_labels
+    if sizes != [len(axis) for axis in axes] and math.prod(sizes) >= len(table.rows) and not may_lack_rows:
+        hint = "".join(dict.fromkeys(map(Axis.difference, axes, spelt)))
         raise _wrong_shape(table, name, axes, " x ".join(map(str, sizes)), hint)
-    values = [text for (text,) in table.numerals([source])]
-    if not labelled:
-        return values
+    values = [text for (text,) in table.numerals([column])]
+    return _by_member(table, name, axes, labelled, values, source.absent, is_movement) if labelled else values
+
+
+def _by_member(
+    table: Table,
+    name: str,
+    axes: list[Axis],
+    labelled: list[int],
+    values: list[str],
+    absent: str | None,
+    is_movement: bool,
+) -> list[str]:
     found: dict[tuple[int, ...], int] = {}
     for i, row in enumerate(table.rows):
         member = tuple(axis.position(table, row, c) for axis, c in zip(axes, labelled, strict=True))
         if found.setdefault(member, i) != i:
-            labels = ",".join(row.cells[c] for c in labelled)
-            message = f"{name}[{labels}] was already given on line {table.rows[found[member]].line}"
-            raise InputError(message, table.place(row, labelled[0]))
+            first = table.rows[found[member]]
+            message = f"{member_name(name, (row.cells[c] for c in labelled))} was already given on line {first.line}"
+            raise InputError(message, table.place(row, labelled[0]), where_advice(table, first, row))
     members = list(itertools.product(*(range(len(axis)) for axis in axes)))
-    if len(found) < len(members):
-        absent = (member for member in members if member not in found)
-        lacking = (f"{name}[{','.join(a.labels[i] for a, i in zip(axes, m, strict=True))}]" for m in absent)
-        raise InputError(f"the file has no row for {listing(lacking, 6)}", Place(table.file))
-    return [values[found[member]] for member in members]
+    lacking = [member for member in members if member not in found and not (is_movement and member[0] == member[1])]
+    if lacking and absent is None:
+        names = (member_name(name, (axis.labels[i] for axis, i in zip(axes, m, strict=True))) for m in lacking)
+        hint = "If the members without a row are zero, add absent = 0 after the file's name."
+        raise InputError(f"the file has no row for {listing(names, 6)}", Place(table.file), hint)
+    return [values[found[member]] if member in found else absent or "0" for member in members]
 
 
-def _matrix(table: Table, name: str, down: _Axis, across: _Axis) -> list[str]:
+def _matrix(table: Table, name: str, down: Axis, across: Axis, everything: list[int], source: Source) -> list[str]:
     """Rows by columns, with labels on both, on one or on neither."""
     top = table.rows[0]
     if table.header is None and len(table.rows) > 1:  # labels that are numbers look like data
@@ -195,15 +164,17 @@ def _matrix(table: Table, name: str, down: _Axis, across: _Axis) -> list[str]:
         )
         if is_labels or not top.cells[0]:
             table = replace(table, header=top, rows=table.rows[1:], all_rows=table.rows[1:])
-    everything = range(len(table.names))
-    words = [c for c in everything if not _holds_numbers(table, c) and across.find(table.names[c]) is None]
-    side = max(words, key=lambda c: down.share(_sample(table, c)), default=None)
+    words = [c for c in everything if not holds_numbers(table, c) and across.find(table.names[c]) is None]
+    side = max(words, key=lambda c: down.share(sample(table, c)), default=None)
     if side is None and len(everything) > 1:
         first = [row.cells[0] for row in table.rows]
         corner = table.header and across.find(table.names[0]) is None and across.share(table.names[1:]) > 0.5
         numbered = len(everything) == len(across) + 1 and set(map(down.find, first)) == set(range(len(down)))
         side = 0 if corner or numbered or (table.header and not table.names[0]) else None
     columns = [c for c in everything if c != side and c not in words]
+    if source.ignores_other_labels and side is not None and _has_every_label(across, table.names):
+        columns = [c for c in columns if across.find(table.names[c]) is not None]
+        table = with_known_labels(table, [down], [side])
     tops = [table.names[c] for c in columns]
     sides = [] if side is None else [row.cells[side] for row in table.rows]
     placeholders = all(re.fullmatch(rf"[VX]{i}", cell) for i, cell in enumerate(tops, 1))  # R's
@@ -211,7 +182,7 @@ def _matrix(table: Table, name: str, down: _Axis, across: _Axis) -> list[str]:
     turned = down.share(tops) + across.share(sides) > across.share(tops) + down.share(sides)
     by_row, by_column = (across, down) if turned else (down, across)
     if (len(table.rows), len(columns)) != (len(by_row), len(by_column)):
-        hint = "".join(dict.fromkeys([_difference(by_row, sides), _difference(by_column, tops)]))
+        hint = "".join(dict.fromkeys([by_row.difference(sides), by_column.difference(tops)]))
         raise _wrong_shape(table, name, [down, across], f"{len(table.rows)} x {len(columns)}", hint)
     rows, places = list(range(len(by_row))), list(range(len(by_column)))
     if side is not None:
@@ -226,36 +197,3 @@ def _matrix(table: Table, name: str, down: _Axis, across: _Axis) -> list[str]:
     if turned:
         return [values[i][j] for j in places for i in rows]
     return [values[i][j] for i in rows for j in places]
-
-
-def read_time_series(path: Path, time: str | None = None, column: str | None = None) -> tuple[list[float], list[float]]:
-    """Increasing times and their values. Two columns need no names: the times are the first."""
-    table = read_table(path)
-    everything = range(len(table.names))
-    source = None if column is None else table.column(column)
-    if time is not None:
-        clock = table.column(time)
-    else:
-        others = [c for c in everything if c != source] or [0]
-        clock = next((c for c in others if folded(table.names[c]) in _TIME_NAMES), 0)
-        if folded(table.names[clock]) not in _TIME_NAMES and (source == 0 or len(everything) > 2):
-            hint = f'Name it with time = "NAME", from {listing(table.names[c] for c in others)}.'
-            raise InputError("cannot tell which column holds the times", Place(table.file), hint)
-    if source is None:
-        numeric = [c for c in everything if c != clock and _holds_numbers(table, c)]
-        numeric = numeric or [c for c in everything if c != clock]
-        if len(numeric) > 1:
-            names = listing(table.title(c) for c in numeric)
-            hint = 'Choose one with column = "NAME".'
-            raise InputError(f"the series may be in any of {names}", Place(table.file), hint)
-        source = numeric[0] if numeric else clock
-    if source == clock:
-        raise InputError("a series needs a column of times and a column of values", Place(table.file))
-    if readings(table.rows[0].cells[clock]) and not is_number(table.rows[0].cells[clock]):
-        hint = "Add a column with the model's time, such as days since the start, and name it with time = ..."
-        raise InputError("a series needs numbers for times, not dates", table.place(table.rows[0], clock), hint)
-    points = sorted(zip(table.numbers(clock), table.rows, table.numbers(source), strict=True))
-    for (earlier, first, _), (later, second, _) in itertools.pairwise(points):
-        if earlier == later:
-            raise InputError(f"the time {later:g} was already given on line {first.line}", table.place(second, clock))
-    return [point[0] for point in points], [point[2] for point in points]

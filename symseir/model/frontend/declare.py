@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,19 +13,27 @@ import sympy
 from sympy import Symbol
 
 from symseir.errors import did_you_mean
-from symseir.model.declaration import Declaration, FlowRule, Quantity, Series, reading_any
+from symseir.model.declaration import Declaration, FlowRule, Note, Quantity, reading_any
 from symseir.model.expressions import limits
 from symseir.model.expressions.exact import substitute
-from symseir.model.expressions.parser import NAME, Node, ParseError, parse
+from symseir.model.expressions.parser import NAME, parse
 from symseir.model.expressions.scope import Scope
-from symseir.model.expressions.symbols import Index, Member
 from symseir.model.frontend import values
-from symseir.model.frontend.definitions import check_written_out, differentiated, read_definitions, read_equations
+from symseir.model.frontend.counters import counted_flows, counter_quantity, read_counters, with_counted_moves
+from symseir.model.frontend.definitions import (
+    Entry,
+    check_written_out,
+    differentiated,
+    read_definitions,
+    read_equations,
+)
 from symseir.model.frontend.equations_to_flows import split
 from symseir.model.frontend.events import check_periods, read_assignment, read_event
-from symseir.model.frontend.flows import has_arrow, matching, read_flow
-from symseir.model.frontend.groups import check_reach, domain_of, read_groups
+from symseir.model.frontend.flows import is_movement, matching, read_flow
+from symseir.model.frontend.groups import read_groups
 from symseir.model.frontend.lint import doubts
+from symseir.model.frontend.notes import split_note
+from symseir.model.frontend.series import SeriesReader, is_series
 from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.frontend.time_span import read_time_table
 from symseir.model.members import family_of
@@ -43,7 +51,7 @@ TABLES = (
 )
 KEYS = ("name", "description", *LISTS, *TABLES, "events")
 _KEY = re.compile(rf"\s*{NAME}\s*(\[[^\[\]]*\])?\s*")
-Entries = dict[str, tuple[str, Node, Any]]  # name -> its key as written, that key parsed, its value
+Entries = dict[str, Entry]
 
 
 def declare(given: Mapping[str, Any], site: SourceLocation, folder: Path) -> Declaration:
@@ -59,7 +67,8 @@ class _Reader:
         self.kinds: dict[str, str] = {}
         self.time, self.time_unit, self.calendar = read_time_table(site / "time", given.get("time"))
         self.scope = Scope(self.shapes, self.groups, calendar=self.calendar)
-        self.tallies: dict[str, tuple[Any, ...]] = {}
+        self.notes: dict[str, Note] = {}
+        self.defined: dict[str, list[Entry]] = {}  # a definition may have an entry for each member
         self.exceptions: list[tuple[SourceLocation, str, Any]] = []  # values for single members, as in "I[adult]" = 10
 
     def read(self) -> Declaration:
@@ -75,10 +84,9 @@ class _Reader:
         scope = self.scope = replace(self.scope, counters=counters)
         for name in counters:
             del self.shapes[name]
-        definitions = read_definitions(site / "definitions", defined, scope, self.shapes)
-        written_out = check_written_out(site / "definitions", definitions)
         series = self.series(parameters)
-        quantities = self.quantities(compartments, parameters)
+        definitions = [*series.definitions, *read_definitions(site / "definitions", self.defined, scope, self.shapes)]
+        written_out = check_written_out(site / "definitions", definitions)
         written = read_equations(site / "equations", equations, scope, compartments) if equations else []
         listed = (site / "flows").items(given.get("flows"))
         flows = [read_flow(where, flow, scope, compartments) for where, flow in listed]
@@ -91,28 +99,34 @@ class _Reader:
             flows = split(written, definitions, reading_any(definitions, compartments))
         if isinstance(given.get("events"), Mapping):
             raise (site / "events").error("events must be a list", "Head each one [[events]], with two brackets.")
-        events = (site / "events").items(given.get("events"))
-        counted = {name: list(self.counter(*entry, flows, compartments)) for name, entry in counters.items()}
-        self.shapes.update({name: rules[0][1] for name, rules in counted.items()})
+        quantities = self.quantities(compartments, parameters, flows)
+        counted = read_counters(site / "counters", counters, scope, compartments)
+        tallies = [tally for entries in counted.values() for tally in entries]
+        self.shapes.update({tally.target.name: tally.groups for tally in tallies})
+        listed = (site / "events").items(given.get("events"))
+        events = [rule for where, event in listed for rule in read_event(where, event, scope, compartments, parameters)]
         declared = Declaration(
             name=self.text("name") or "model",
             description=self.text("description"),
             groups=self.groups,
             compartments=tuple(quantities[: len(compartments)]),
             parameters=tuple(quantities[len(compartments) :]),
-            series=series,
+            series=series.series,
+            member_series=series.member_series,
+            notes=self.notes,
             definitions=tuple(definitions),
             equations=tuple(written),
             flows=tuple(flows),
-            counters=tuple(self.counter_quantity(name, rules[0]) for name, rules in counted.items()),
-            counted=tuple(rule for rules in counted.values() for rule, _ in rules),
-            events=tuple(read_event(where, event, scope, compartments, parameters) for where, event in events),
-            outputs=self.chosen("outputs", [*defined, *parameters, *series]) or (),
+            counters=tuple(counter_quantity(entries[0], scope) for entries in counted.values()),
+            counted=tuple(counted_flows(tallies, flows, events, scope)),
+            events=tuple(with_counted_moves(event, tallies, scope) for event in events),
+            outputs=self.chosen("outputs", [*defined, *(n for n, kind in self.kinds.items() if kind == "parameters")])
+            or (),
             signed=self.chosen("signed", compartments) or (),
             time=self.time,
             time_unit=self.time_unit,
             calendar=self.calendar,
-            tallies=self.tallies,
+            tallies={key: tuple(x.written if x.ends else x.rate for x in entries) for key, entries in counted.items()},
             infected=self.chosen("infected", compartments, members=True),
             new_infections=self.new_infections(flows, compartments),
             disease_free=tuple(
@@ -121,7 +135,7 @@ class _Reader:
             ),
         )
         check_periods(declared, site)
-        return replace(declared, warnings=tuple(doubts(declared, site)))
+        return replace(declared, warnings=tuple(dict.fromkeys(doubts(declared, site))))
 
     def text(self, key: str) -> str:
         value = self.given.get(key, "")
@@ -149,10 +163,15 @@ class _Reader:
             if has_values and name in entries and not set(inside) <= set(self.groups):
                 self.exceptions.append((where, key, value))
                 continue
+            if table == "definitions":
+                self.defined.setdefault(name, []).append((key, node, value))
+                if inside and name in entries and entries[name][1].parts:
+                    continue
             if name == "t":
                 raise where.error("'t' is time, and cannot be declared", "Choose another name, such as T.")
             if name in self.kinds:
-                raise where.error(f"{name!r} is declared twice: under {self.kinds[name]} and under {table}")
+                places = " and under ".join(dict.fromkeys([self.kinds[name], table]))
+                raise where.error(f"{name!r} is declared twice: under {places}")
             for group in inside if has_values else ():
                 if group not in self.groups:
                     hint = did_you_mean(group, self.groups) + "Groups go under [groups]."
@@ -160,6 +179,9 @@ class _Reader:
             self.kinds[name], self.shapes[name] = table, inside if has_values else ()
             if self.size(name) > limits.MEMBERS:
                 raise where.error(f"{key} has more than the limit of {limits.MEMBERS:,} members")
+            if has_values:
+                value, note = split_note(where, value, self.groups[inside[0]] if inside else ())
+                self.notes |= {name: note} if any(note) else {}
             entries[name] = key, node, value
         return entries
 
@@ -177,22 +199,25 @@ class _Reader:
             hint = 'Give flows = ["S -> I : beta*S*I", ...] above the first table, or an [equations] table.'
             raise self.site.error("the model has no flows and no equations", hint)
 
-    def series(self, parameters: Entries) -> dict[str, Series]:
+    def series(self, parameters: Entries) -> SeriesReader:
         """Take the parameters that follow a time series out of `parameters`."""
-        found = {
-            name: values.read_series(self.site / "parameters" / key, name, value, self.folder, self.calendar)
-            for name, (key, _, value) in parameters.items()
-            if not self.shapes[name] and values.is_series(value)
-        }
-        for name in found:
-            del parameters[name]
-        return found
+        names = [name for name, (*_, value) in parameters.items() if is_series(value, self.shapes[name], self.scope)]
+        reader = SeriesReader(self.scope, self.folder, self.time.start, set(parameters).difference(names))
+        for name in names:
+            key, _, value = parameters.pop(name)
+            reader.add(self.site / "parameters" / key, name, value)
+        for site, key, value in self.exceptions:
+            if (name := family_of(key).strip()) in names or (name in parameters and is_series(value, (), self.scope)):
+                hint = f"Give {name} one table with an entry for each label, which may be a series or a number."
+                raise site.error(f"{key} cannot be given separately, because a series is involved", hint)
+        return reader
 
-    def quantities(self, compartments: Entries, parameters: Entries) -> list[Quantity]:
+    def quantities(self, compartments: Entries, parameters: Entries, flows: list[FlowRule]) -> list[Quantity]:
         found = []
         for name, (key, _, value) in (compartments | parameters).items():
-            site = self.site / self.kinds[name] / key
-            read = values.read_values(site, name, value, self.value_scope(name), self.folder)
+            site, scope = self.site / self.kinds[name] / key, self.value_scope(name)
+            moves = isinstance(value, Mapping) and is_movement(name, flows) and not self.is_read_outside_flows(name)
+            read = values.read_values(site, name, value, scope, self.folder, is_movement=moves)
             found.append(Quantity(name, self.shapes[name], tuple(read)))
         for site, key, value in self.exceptions:
             found = values.assign(found, site, key, value, self.value_scope(family_of(key).strip()))
@@ -202,35 +227,11 @@ class _Reader:
         """An initial value is never a date: "2000-10-10" is a subtraction there."""
         return replace(self.scope, calendar=None) if self.kinds[name] == "compartments" else self.scope
 
-    def counter(
-        self, key: str, node: Node, value: Any, flows: list[FlowRule], compartments: Entries
-    ) -> Iterator[tuple[FlowRule, tuple[str, ...]]]:
-        """The flows into one counter, each with the counter's groups. It totals flows, or an expression."""
-        site = self.site / "counters" / key
-        letters = [part.text for part in node.parts]
-        for where, entry in site.items(value) if isinstance(value, list | tuple) and value else [(site, value)]:
-            scope = replace(self.scope, indices={}, binding=True)
-            entry = getattr(entry, "label", entry)
-            with where.reading(entry, f"the counter {node.text}"):
-                found = matching(entry, flows, scope, compartments) if has_arrow(entry) else []
-                rate = None if found else scope.read(entry)
-                self.tallies[key] = (*self.tallies.get(key, ()), entry if found else rate)
-                if not set(letters) <= set(scope.indices):
-                    raise ParseError(f"[{','.join(letters)}] is not used", hint='Write "cases[a]" = "S[a] -> I[a]".')
-                indices = [scope.indices[letter] for letter in letters]
-                target = Member(Symbol(node.text), *indices) if indices else Symbol(node.text)
-                shape = tuple(index.group for index in indices)
-                own = replace(scope, shapes={node.text: shape})
-                if rate is not None:
-                    check_reach(rate, domain_of([target], own), scope)
-                    yield FlowRule(None, target, rate, domain_of([target], own)), shape
-                for flow, meaning in found:
-                    check_reach(target.xreplace(meaning), flow.over, own)
-                    yield FlowRule(None, target.xreplace(meaning), _moved(flow), flow.over), shape
-
-    def counter_quantity(self, name: str, first: tuple[FlowRule, tuple[str, ...]]) -> Quantity:
-        size = math.prod(len(self.groups[group]) for group in first[1])
-        return Quantity(name, first[1], (sympy.S.Zero,) * size)
+    def is_read_outside_flows(self, name: str) -> bool:
+        """Whether a member of `name` stands in any value, definition, counter or event. This errs towards yes."""
+        tables = [self.given.get(key) for key in ("compartments", "parameters", "definitions", "counters")]
+        texts = [list(table.values()) for table in tables if isinstance(table, Mapping)]
+        return re.search(rf"\b{name}\s*\[", str([texts, self.given.get("events")])) is not None
 
     def chosen(self, key: str, allowed: Any, *, members: bool = False) -> tuple[str, ...] | None:
         """A list of names, each of them `allowed`."""
@@ -258,12 +259,3 @@ class _Reader:
             with site.reading(labels[-1], "new_infections"):
                 matching(labels[-1], flows, replace(self.scope, indices={}, binding=True), compartments)
         return tuple(labels)
-
-
-def _moved(flow: FlowRule) -> sympy.Expr:
-    """The rate at which a flow moves anyone: nothing on the diagonal of S[a] -> S[b]."""
-    source, target = flow.source, flow.target
-    if not isinstance(source, Member) or not isinstance(target, Member) or source.name != target.name:
-        return flow.rate
-    apart = sympy.Or(*[sympy.Ne(a - b, 0) for a, b in zip(source.indices, target.indices, strict=True)])
-    return sympy.Piecewise((flow.rate, apart), (0, True)) if apart.has(Index) else flow.rate

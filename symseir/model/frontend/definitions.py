@@ -18,33 +18,37 @@ from symseir.model.expressions import limits
 from symseir.model.expressions.exact import substitute
 from symseir.model.expressions.parser import NAME, Node, ParseError, parse
 from symseir.model.expressions.scope import Scope
-from symseir.model.expressions.symbols import Index, Member
+from symseir.model.expressions.symbols import Index, Member, names_in
 from symseir.model.frontend.events import read_assignment
 from symseir.model.frontend.groups import check_reach, domain_of
 from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.members import family_of, member_name
+from symseir.model.series import by_member
 
 _DERIVATIVE = re.compile(rf"d\s*({NAME}(?:\[.*\])?)\s*/\s*dt|({NAME}(?:\[.*\])?)\s*['′’]")
 
 
+Entry = tuple[str, Node, Any]  # a key as written, that key parsed, and its value
+
+
 def read_definitions(
-    site: SourceLocation, entries: Mapping[str, tuple[str, Node, Any]], scope: Scope, shapes: dict[str, tuple[str, ...]]
+    site: SourceLocation, entries: Mapping[str, Sequence[Entry]], scope: Scope, shapes: dict[str, tuple[str, ...]]
 ) -> list[Assignment]:
     """Definitions, each after those that it reads. Their groups are entered in `shapes` as they are found."""
-    reads: dict[str, list[str]] = {}
-    for name, (key, _, value) in entries.items():
+    reads: dict[str, list[str]] = {name: [] for name in entries}
+    for name, (key, _, value) in ((name, entry) for name, listed in entries.items() for entry in listed):
         with (site / key).reading(value, f"the definition of {name}"):
             if isinstance(value, str):
                 used = [n.text for n in parse(value, declared=shapes).walk() if n.kind in ("name", "member")]
             else:
                 used = sorted(family_of(s) for s in getattr(value, "free_symbols", ()))
-        reads[name] = [other for other in used if other in entries]
+        reads[name] += [other for other in used if other in entries]
     try:
         TopologicalSorter(reads).prepare()
     except CycleError as error:
         cycle = error.args[1][::-1]
         message = f"a cycle of definitions: {' needs '.join(cycle)}"
-        raise (site / entries[cycle[0]][0]).error(message, "Write one of them without the others.") from None
+        raise (site / entries[cycle[0]][0][0]).error(message, "Write one of them without the others.") from None
     rules: dict[str, Assignment] = {}
     pending = list(entries)[::-1]
     while pending:  # depth first, so that the declared order stands wherever it can
@@ -52,15 +56,18 @@ def read_definitions(
         if waiting := [other for other in reads[name] if other not in rules]:
             pending.append(waiting[0])
         elif pending.pop() not in rules:
-            key, node, value = entries[name]
-            rules[name] = _definition(site / key, node, value, scope)
+            (key, node, value), *others = entries[name]
+            rules[name] = (
+                _by_members(site, entries[name], scope) if others else _definition(site / key, node, value, scope)
+            )
             shapes[name] = tuple(index.group for index, _ in rules[name].over)
     return list(rules.values())
 
 
 def _definition(site: SourceLocation, key: Node, value: Any, scope: Scope) -> Assignment:
     letters = [part.text for part in key.parts]
-    named = {letter: Index(letter, letter) for letter in letters if letter in scope.groups}
+    stems = {x: x if x in scope.groups or len(x) <= 2 else x.rstrip("0123456789") for x in letters}  # age2 is over age
+    named = {letter: Index(letter, group) for letter, group in stems.items() if group in scope.groups}
     scope = replace(scope, indices=named, binding=bool(letters))
     with site.reading(value, f"the definition of {key.text}"):
         expression = scope.read(value)
@@ -75,8 +82,50 @@ def _definition(site: SourceLocation, key: Node, value: Any, scope: Scope) -> As
     return Assignment(target, expression, over)
 
 
+def _by_members(site: SourceLocation, entries: Sequence[Entry], scope: Scope) -> Assignment:
+    """One definition from several, such as "nu[young]" and "nu[old]". One with a label overrides one with an index."""
+    name, axes = entries[0][1].text, range(len(entries[0][1].parts))
+    labels = {"first", "last", *(label for group in scope.groups.values() for label in group)}
+    rules, shape = [], dict[int, str]()
+    for key, node, value in entries:
+        if len(node.parts) != len(axes):
+            raise (site / key).error(f"{key} and {entries[0][0]} have different numbers of subscripts")
+        free = [axis for axis in axes if node.parts[axis].text not in labels]
+        rule = _definition(site / key, node._replace(parts=tuple(node.parts[axis] for axis in free)), value, scope)
+        rules.append((key, node, dict(zip(free, rule.target.args[1:], strict=True)), rule.value))
+        for axis, index in rules[-1][2].items():
+            if shape.setdefault(axis, index.group) != index.group:
+                raise (site / key).error(f"{key} runs over {index.group}, but {name} runs over {shape[axis]}")
+    groups = [shape.get(axis) or _group_of(site, entries, axis, scope) for axis in axes]
+    members = list(itertools.product(*(range(1, len(scope.groups[group]) + 1) for group in groups)))
+    values: dict[tuple[int, ...], tuple[int, sympy.Expr]] = {}
+    for key, node, indices, value in sorted(rules, key=lambda rule: len(rule[2])):
+        with (site / key).reading(key, f"the name {key}", key=True):
+            fixed = {a: int(scope.subscript(node.parts[a], groups[a])) for a in axes if a not in indices}
+        for member in (m for m in members if all(m[axis] == position for axis, position in fixed.items())):
+            own = value.xreplace({index: sympy.Integer(member[axis]) for axis, index in indices.items()})
+            if member in values and values[member][0] == len(indices):
+                raise (site / key).error(f"the definition of {key} overlaps another one")
+            values.setdefault(member, (len(indices), own))
+    if missing := [member for member in members if member not in values]:
+        names = (member_name(name, (scope.groups[g][i - 1] for g, i in zip(groups, m, strict=True))) for m in missing)
+        raise (site / entries[0][0]).error(f"no definition for {listing(names)}")
+    return by_member(name, groups, scope.groups, [values[member][1] for member in members])
+
+
+def _group_of(site: SourceLocation, entries: Sequence[Entry], axis: int, scope: Scope) -> str:
+    """The group that the labels of one subscript belong to."""
+    used = {node.parts[axis].text for _, node, _ in entries}
+    fitting = [group for group, labels in scope.groups.items() if used <= {"first", "last", *labels}]
+    fitting = [group for group in fitting if len(scope.groups[group]) == len(used)] or fitting
+    if len(fitting) != 1:
+        hint = f'Add a definition for the whole group, such as "{entries[0][1].text}[GROUP]" = 0, which these override.'
+        raise (site / entries[0][0]).error(f"cannot tell which group has the labels {listing(sorted(used))}", hint)
+    return fitting[0]
+
+
 def check_written_out(site: SourceLocation, rules: Sequence[Assignment]) -> dict[sympy.Expr, sympy.Expr]:
-    """The definitions written out. Those that double and redouble are refused before they can."""
+    """The definitions written out. Any that would grow past the limits is refused first."""
     measured: dict[str, tuple[int, int]] = {}
 
     def measure(node: sympy.Basic) -> tuple[int, int]:
@@ -93,8 +142,14 @@ def check_written_out(site: SourceLocation, rules: Sequence[Assignment]) -> dict
                 raise ParseError(f"more than the limit of {limits.EXPANDED_NODES:,} operations")
             if depth > limits.EXPANDED_DEPTH:
                 raise ParseError(f"nesting deeper than the limit of {limits.EXPANDED_DEPTH}")
-            written[target] = substitute(value, written)
+            if not _chooses_by_member(value):
+                written[target] = substitute(value, written)
     return written
+
+
+def _chooses_by_member(value: sympy.Expr) -> bool:
+    """Such a choice is made once for each member, so it adds no cases to a comparison."""
+    return isinstance(value, sympy.Piecewise) and not any(names_in(condition) for _, condition in value.args)
 
 
 def differentiated(key: str) -> str:

@@ -1,4 +1,4 @@
-"""Flows written as `FROM -> TO : rate`, and the counters that total them."""
+"""Flows written as `FROM -> TO : rate`, and finding them by their two ends."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ import sympy
 from sympy import Expr, Symbol
 
 from symseir.errors import did_you_mean, listing
-from symseir.model.declaration import Assignment, Flow, FlowRule
+from symseir.model.declaration import Assignment, Domain, Flow, FlowRule
 from symseir.model.expressions.parser import ARROW, Node, ParseError, parse
 from symseir.model.expressions.scope import Scope
 from symseir.model.expressions.symbols import Index, Member, Total, t
-from symseir.model.frontend.groups import check_reach, domain_of
+from symseir.model.frontend.groups import check_reach, domain_of, within
 from symseir.model.frontend.source_location import SourceLocation
 
+Ends = Sequence[Expr | None]
 _END = r"(?:[^\[\]:]|\[[^\[\]]*\])*"
 _ENDS = re.compile(rf"({_END}?)(?:{ARROW})({_END})")
 _FORM = 'Write a flow as "S -> I : beta*S*I". Leave one side empty for births or deaths.'
@@ -52,11 +53,14 @@ def parse_ends(text: str, compartments: Collection[str]) -> tuple[Node | None, N
     return ends[0], ends[1], found.end()
 
 
-def read_flow(site: SourceLocation, flow: Any, scope: Scope, compartments: Collection[str]) -> FlowRule:
+def read_flow(
+    site: SourceLocation, flow: Any, scope: Scope, compartments: Collection[str], outer: Domain = ()
+) -> FlowRule:
+    """A flow, or an event's move. `outer` holds the indices of an event for each member."""
     if not isinstance(flow, str | Flow):
         raise site.error(f"{str(flow)[:60]} is not a flow", _FORM)
     text = flow if isinstance(flow, str) else flow.label
-    scope = replace(scope, indices={}, binding=True)
+    scope = replace(scope, indices={index.name: index for index, _ in outer}, binding=True)
     with site.reading(text, "a flow"):
         *nodes, stop = parse_ends(text, compartments)
         source, target = (scope.bind(node) if isinstance(node, Node) else None for node in nodes)
@@ -67,7 +71,7 @@ def read_flow(site: SourceLocation, flow: Any, scope: Scope, compartments: Colle
     written, start = (text, stop + 1) if isinstance(flow, str) else (flow.rate, 0)
     with site.reading(written, f"the rate of {text[:stop].strip()}"):
         rate = replace(scope, binding=False).read(written, start)
-        over = domain_of((source, target), scope)
+        over = within(outer, domain_of((source, target), scope))
         check_reach(rate, over, scope)
     return FlowRule(source, target, rate, over)
 
@@ -77,18 +81,30 @@ def matching(
 ) -> list[tuple[FlowRule, dict[Index, Expr]]]:
     """The flows between the ends in `text`, cut down to any labels in it, with what its indices mean."""
     flows = list(flows)
-    *nodes, stop = parse_ends(text, compartments)
-    if text[stop:].strip():
-        raise ParseError("a rate where only the two ends belong", stop, len(text))
-    ends = [None if not isinstance(n, Node) else scope.bind(n) if n.kind == "member" else Symbol(n.text) for n in nodes]
-    found = [match for flow in flows if (match := _match(ends, flow))]
+    found = between(read_ends(text, scope, compartments), flows)
     if not found:
-        labels = dict.fromkeys(Flow(*flow[:3]).label for flow in flows)
-        raise ParseError(f"no flow {text.strip()}", 0, len(text), f"The flows are {listing(labels, 20)}.")
+        raise no_such_flow(text, flows)
     return found
 
 
-def _match(ends: Sequence[Expr | None], flow: FlowRule) -> tuple[FlowRule, dict[Index, Expr]] | None:
+def read_ends(text: str, scope: Scope, compartments: Collection[str]) -> Ends:
+    """The ends of `S -> I`. A compartment without a subscript stands for all its members."""
+    *nodes, stop = parse_ends(text, compartments)
+    if text[stop:].strip():
+        raise ParseError("a rate where only the two ends belong", stop, len(text))
+    return [None if not isinstance(n, Node) else scope.bind(n) if n.kind == "member" else Symbol(n.text) for n in nodes]
+
+
+def between(ends: Ends, flows: Iterable[FlowRule]) -> list[tuple[FlowRule, dict[Index, Expr]]]:
+    return [match for flow in flows if (match := _match(ends, flow))]
+
+
+def no_such_flow(text: str, flows: Iterable[FlowRule]) -> ParseError:
+    labels = dict.fromkeys(Flow(*flow[:3]).label for flow in flows)
+    return ParseError(f"no flow {text.strip()}", 0, len(text), f"The flows are {listing(labels, 20)}.")
+
+
+def _match(ends: Ends, flow: FlowRule) -> tuple[FlowRule, dict[Index, Expr]] | None:
     over = dict(flow.over)
     meaning: dict[Index, Expr] = {}
     for wanted, end in zip(ends, flow[:2], strict=True):
@@ -108,6 +124,17 @@ def _match(ends: Sequence[Expr | None], flow: FlowRule) -> tuple[FlowRule, dict[
             if gap.is_number and gap != 0:
                 return None
     return (flow._replace(over=tuple(over.items())), meaning) if all(over.values()) else None
+
+
+def is_movement(name: str, flows: Iterable[FlowRule]) -> bool:
+    """Whether the flows read the matrix `name` only as m[a,b] in flows from a to b, so never on its diagonal."""
+    uses = [(flow, member) for flow in flows for member in flow.rate.atoms(Member) if member.name == name]
+    for (source, target, *_), member in uses:
+        if not isinstance(source, Member) or not isinstance(target, Member) or source.name != target.name:
+            return False
+        if [{a, b} for a, b in zip(source.indices, target.indices, strict=True) if a != b] != [set(member.indices)]:
+            return False
+    return bool(uses) and all(len(member.indices) == 2 for _, member in uses)
 
 
 def _has_factor(rate: Expr, source: Expr) -> bool:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import sympy
 from sympy import Expr
 
+from symseir.errors import listing
 from symseir.model.declaration import Domain, Groups
 from symseir.model.expressions import limits
 from symseir.model.expressions.parser import ParseError
@@ -15,13 +18,37 @@ from symseir.model.expressions.scope import Scope
 from symseir.model.expressions.symbols import Index, Member, Total, indices_in
 from symseir.model.frontend.source_location import SourceLocation
 
+_INTERVAL = re.compile(r"([\[(]) ?(\d{1,9}(?:\.\d+)?), ?(\d{1,9}(?:\.\d+)?|Inf) ?([\])])")
+
+
+def plain_label(label: str) -> str:
+    """An interval as R writes it, as a label without brackets: `[0,20)` is 0-19, and `[60,Inf)` is 60+."""
+    found = _INTERVAL.fullmatch(label)
+    if not found:
+        return label
+    opening, low, high, closing = found.groups()
+    if "." not in label:
+        low = str(int(low) + (opening == "("))
+        high = high if high == "Inf" else str(int(high) - (closing == ")"))
+    return f"{low}+" if high == "Inf" else low if low == high else f"{low}-{high}"
+
+
+def by_label(
+    site: SourceLocation, name: str, given: Mapping[Any, Any], labels: Sequence[str]
+) -> list[tuple[SourceLocation, Any]]:
+    """The entries of a table that has one for each label, in the order of the labels."""
+    table = site.table({key if key in labels else plain_label(key): x for key, x in site.table(given).items()}, labels)
+    if missing := [label for label in labels if label not in table]:
+        raise site.error(f"{name} has no value for {listing(missing)}")
+    return [(site / label, table[label]) for label in labels]
+
 
 def read_groups(site: SourceLocation, table: object) -> dict[str, tuple[str, ...]]:
     groups = {}
     for name, members in site.table(table).items():
         if isinstance(members, int) and not isinstance(members, bool):
             members = range(1, min(members, limits.COMPARTMENTS + 1) + 1)
-        labels = tuple(str(label).strip() for _, label in (site / name).items(members))
+        labels = tuple(plain_label(str(label).strip()) for _, label in (site / name).items(members))
         if not 0 < len(labels) <= limits.COMPARTMENTS:
             raise (site / name).error(f"the group {name} must have from 1 to {limits.COMPARTMENTS:,} members")
         seen = set()
@@ -52,6 +79,14 @@ def domain_of(ends: Iterable[Expr | None], scope: Scope) -> Domain:
             so_far = ranges.get(index, range(1, len(scope.groups[index.group]) + 1))
             ranges[index] = range(max(so_far.start, low), min(so_far.stop, high + 1))
     return tuple((index, tuple(positions)) for index, positions in ranges.items())
+
+
+def within(outer: Domain, inner: Domain) -> Domain:
+    """The indices of both. One that is in both takes the positions that they share."""
+    joined = dict(outer)
+    for index, positions in inner:
+        joined[index] = tuple(sorted(set(positions).intersection(joined.get(index, positions))))
+    return tuple(joined.items())
 
 
 def check_reach(expression: Expr, domain: Domain, scope: Scope) -> None:

@@ -1,4 +1,4 @@
-"""Things that a model may say, but that are usually slips."""
+"""Things that a model may say, but that are usually mistakes."""
 
 from __future__ import annotations
 
@@ -27,7 +27,8 @@ def doubts(declared: Declaration, site: SourceLocation) -> Iterator[str]:
         )
     yield from negative_rates(declared, site, [quantity.name for quantity in declared.parameters])
     compartments = {quantity.name for quantity in declared.compartments}
-    changed = {rule.target.name for event in declared.events for rule in event.assignments} - compartments
+    constants = {quantity.name for quantity in declared.parameters}
+    changed = {rule.target.name for event in declared.events for rule in event.assignments} & constants
     for quantity in declared.parameters:
         formulas = [value for value in quantity.values if value is not None and not value.is_Rational]
         read = {family_of(symbol) for value in formulas for symbol in value.free_symbols}
@@ -36,17 +37,17 @@ def doubts(declared: Declaration, site: SourceLocation) -> Iterator[str]:
                 f"the parameter {quantity.name} is worked out once, from the value of {name} at the start",
                 f"For it to follow {name}, move it under [definitions].",
             )
-    for position, event in enumerate(declared.events):
+    for event in declared.events:
         for target, value, _ in event.assignments:
-            if target.name not in compartments and value.has(t) and (value - t).has(t):
-                yield (site / "events" / position / "set" / target.name).warning(
+            if target.name in constants and value.has(t) and (value - t).has(t):
+                yield (site / "events" / event.position / "set" / target.name).warning(
                     f"{event.name} works {target.name} out once, with the time at which it fires",
                     "For a rate that goes on changing, write a definition: a if t < 30 else a*exp(-k*(t - 30)).",
                 )
         tests = () if event.when is None else event.when.atoms(sympy.Eq)
         if any(not names_in(test).isdisjoint(compartments) for test in tests):
-            yield (site / "events" / position / "when").warning(
-                f"{event.name} waits for exact equality, which a changing compartment all but never meets",
+            yield (site / "events" / event.position / "when").warning(
+                f"{event.name} waits for exact equality, which a changing compartment almost never meets",
                 "Use >= or <=.",
             )
     expressions = [flow.rate for flow in declared.flows]

@@ -13,36 +13,39 @@ from typing import Any
 from sympy import Expr, Integer, Symbol
 
 from symseir.errors import InputError, did_you_mean, listing
-from symseir.model.calendar import Calendar
+from symseir.model.calendar import as_date
 from symseir.model.declaration import Declaration, Quantity, Series
 from symseir.model.expressions.exact import exact, substitute
 from symseir.model.expressions.parser import parse
 from symseir.model.expressions.scope import Scope
 from symseir.model.expressions.symbols import Index, Member, t
-from symseir.model.frontend.groups import check_reach, domain_of
+from symseir.model.frontend.groups import by_label, check_reach, domain_of
 from symseir.model.frontend.source_location import SourceLocation
-from symseir.model.frontend.time_span import read_number, read_time
 from symseir.model.group_expansion import expand, expand_assignments
 from symseir.model.members import family_of
 
-_SERIES_KEYS = ("file", "time", "column", "times", "values", "interpolation")
+_FILE_KEYS = ("file", "column", "where", "sheet", "absent", "other_labels")
 
 
-def read_values(site: SourceLocation, name: str, value: Any, scope: Scope, folder: Path) -> list[Expr | None]:
-    """One value a member, from a number, an expression, nested lists, a table by label or a CSV file."""
+def read_values(
+    site: SourceLocation, name: str, value: Any, scope: Scope, folder: Path, *, is_movement: bool = False
+) -> list[Expr | None]:
+    """One value a member, from a number, an expression, nested lists, a table by label or a data file."""
     shape = scope.shapes[name]
-    if shape and isinstance(value, Mapping) and "file" in value and "file" not in scope.groups[shape[0]]:
+    if isinstance(value, Mapping) and "file" in value and not (shape and "file" in scope.groups[shape[0]]):
+        from symseir.model.frontend.csv_source import source_of
         from symseir.model.frontend.csv_values import read_array
 
-        options = site.table(value, ("file", "column"))
+        source = source_of(site, site.table(value, _FILE_KEYS), folder)
         axes = [(group, scope.groups[group]) for group in shape]
-        return list(map(exact, read_array(folder / str(options["file"]), name, axes, options.get("column"))))
+        with site.reading(None, f"the file for {name}", key=True):
+            return list(map(exact, read_array(source, name, axes, is_movement=is_movement)))
     if shape and hasattr(value, "to_dict"):  # from pandas, whose labels count as a CSV file's do
         value = value.to_dict("index") if value.ndim == 2 else value.to_dict()
     elif hasattr(value, "to_dict"):
         hint = f'For a time series, give {name} as {{"times": series.index, "values": series.values}}.'
         raise site.error(f"{name} has no groups, but its value is a pandas object", hint)
-    value = value.tolist() if hasattr(value, "tolist") else value
+    value = value.tolist() if hasattr(value, "tolist") and as_date(value) is None else value
     return _nested(site, name, value, scope, ())
 
 
@@ -50,11 +53,7 @@ def _nested(site: SourceLocation, name: str, value: Any, scope: Scope, at: tuple
     shape = scope.shapes[name]
     sizes = [len(scope.groups[group]) for group in shape]
     if len(at) < len(shape) and isinstance(value, Mapping):
-        labels = scope.groups[shape[len(at)]]
-        table = site.table(value, labels)
-        if missing := [label for label in labels if label not in table]:
-            raise site.error(f"{name} has no value for {listing(missing)}")
-        parts = [(site / label, table[label]) for label in labels]
+        parts = by_label(site, name, value, scope.groups[shape[len(at)]])
     elif shape and (isinstance(value, list | tuple) or 0 < len(at) < len(shape)):
         if len(at) == len(shape) or not isinstance(value, list | tuple) or len(value) != sizes[len(at)]:
             found = " x ".join(map(str, [*sizes[: len(at)], *_sizes(value)]))
@@ -89,36 +88,6 @@ def _same_for_all(site: SourceLocation, name: str, value: Any, scope: Scope, at:
     ]
 
 
-def is_series(value: object) -> bool:
-    return isinstance(value, Mapping) and bool(set(value) & set(_SERIES_KEYS))
-
-
-def read_series(site: SourceLocation, name: str, value: Any, folder: Path, calendar: Calendar | None) -> Series:
-    options = site.table(value, _SERIES_KEYS)
-    interpolation = options.get("interpolation", "step")
-    if interpolation not in ("step", "linear"):
-        raise (site / "interpolation").error(f'interpolation is "step" or "linear", not {interpolation!r}')
-    if "file" in options:
-        from symseir.model.frontend.csv_values import read_time_series
-
-        site.table(value, ("file", "time", "column", "interpolation"))
-        times, values = read_time_series(folder / str(options["file"]), options.get("time"), options.get("column"))
-    else:
-        site.table(value, ("times", "values", "interpolation"))
-        times = [read_time(*item, calendar) for item in (site / "times").items(_listed(options.get("times")))]
-        values = [read_number(*item) for item in (site / "values").items(_listed(options.get("values")))]
-    if not times or len(times) != len(values):
-        raise site.error(f"the series {name} has {len(times)} times and {len(values)} values")
-    for earlier, later in itertools.pairwise(times):
-        if later <= earlier:
-            raise site.error(f"the times of the series {name} must increase, but {later:g} follows {earlier:g}")
-    return Series(tuple(times), tuple(values), interpolation == "linear")
-
-
-def _listed(entries: Any) -> Any:
-    return list(entries) if hasattr(entries, "tolist") else entries
-
-
 def assign(quantities: Iterable[Quantity], site: SourceLocation, key: str, value: Any, scope: Scope) -> list[Quantity]:
     """The quantities with `key`, which is a name or one member such as I[adult], given a new value."""
     with site.reading(key, f"the name {key}", key=True):
@@ -143,25 +112,50 @@ def assign(quantities: Iterable[Quantity], site: SourceLocation, key: str, value
 
 def overridden(declared: Declaration, changes: Mapping[Any, Any]) -> Declaration:
     """The declaration with other values for some parameters and initial states."""
-    quantities = [*declared.compartments, *declared.parameters]
-    series = dict(declared.series)
+    quantities, count = [*declared.compartments, *declared.parameters], len(declared.compartments)
     for key, value in SourceLocation(path=("values",)).table(changes).items():
         name = family_of(key).strip()
-        if name in series:  # a constant takes the place of the data
-            del series[name]
-            quantities.append(Quantity(name, (), (None,)))
+        if name in map(family_of, declared.member_series) and name != key.strip():
+            declared = _with_constant_member(declared, key, value)
+            continue
+        if name in declared.series or name in map(family_of, declared.member_series):
+            quantities.append(Quantity(name, declared.shapes[name], (None,) * len(declared.members(name))))
+            declared = _without_series(replace(declared, parameters=tuple(quantities[count:])), name)
         known = [quantity.name for quantity in quantities]
         if name not in known:
             what = "is a definition or a counter" if name in declared.shapes else "is not in the model"
             hint = f"{did_you_mean(name, known)}These can be set: {listing(known, 30)}."
             raise InputError(f"cannot set {name!r}: it {what}", hint=hint)
-        is_compartment = name in known[: len(declared.compartments)]
+        is_compartment = name in known[:count]
         scope = Scope(declared.shapes, declared.groups, calendar=None if is_compartment else declared.calendar)
         quantities = assign(quantities, SourceLocation(), key, value, scope)
-    count = len(declared.compartments)
+    return replace(declared, compartments=tuple(quantities[:count]), parameters=tuple(quantities[count:]))
+
+
+def _without_series(declared: Declaration, name: str) -> Declaration:
+    """The declaration without the series that a constant replaces."""
+    own = {member: key for member, key in declared.member_series.items() if family_of(member) == name}
     return replace(
-        declared, compartments=tuple(quantities[:count]), parameters=tuple(quantities[count:]), series=series
+        declared,
+        series={key: data for key, data in declared.series.items() if key != name and key not in own.values()},
+        member_series={m: key for m, key in declared.member_series.items() if m not in own and key != name},
+        definitions=tuple(rule for rule in declared.definitions if rule.target.name != name),
     )
+
+
+def _with_constant_member(declared: Declaration, key: str, value: Any) -> Declaration:
+    """The declaration with a number in place of the series of the members that `key` names."""
+    name = family_of(key).strip()
+    members = declared.members(name)
+    unset = Quantity(name, declared.shapes[name], (None,) * len(members))
+    (chosen,) = assign([unset], SourceLocation(), key, value, Scope(declared.shapes, declared.groups))
+    series = dict(declared.series)
+    for member, number in zip(members, chosen.values, strict=True):
+        if number is not None:
+            if not number.is_number or declared.member_series.get(member) not in series:
+                raise InputError(f"cannot set {member}: only a number can take the place of one member's series")
+            series[declared.member_series[member]] = Series((declared.time.start,), (float(number),), False)
+    return replace(declared, series=series)
 
 
 def formulas(declared: Declaration, site: SourceLocation) -> dict[Symbol, Expr]:

@@ -144,7 +144,7 @@ def test_values_are_optional_until_numbers_are_needed(load):
     [
         ("#" * 9_000_000, "limit of 8 MB"),
         ("a = " + "[" * 5000, "nested"),
-        ("", "no compartments"),
+        ("", "the file is empty"),
         ("a\0\1\2b=cdefgh", "not a text"),
     ],
     ids=["large", "deep", "empty", "binary"],
