@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from symseir.errors import InputError
+from symseir.progress import set_stage
 
 if TYPE_CHECKING:
     from symseir.model.model import Model
@@ -40,7 +41,10 @@ def open_model(source: str, settings: list[str] | None) -> Model:
     from symseir.formats._load import load
 
     changes = assignments(settings)
-    return load(source).with_values(changes)
+    set_stage("reading the model")
+    opened = load(source).with_values(changes)
+    set_stage("")
+    return opened
 
 
 def listed(entries: list[str] | None) -> list[str]:
@@ -48,10 +52,19 @@ def listed(entries: list[str] | None) -> list[str]:
     return [word for entry in entries or () for word in entry.replace(",", " ").split()]
 
 
+def check_plot(path: Path | None, force: bool) -> None:
+    """Refuse a --plot file that could not be written, before the work starts."""
+    if path is not None:
+        from symseir.plot.save import check
+
+        check(path, force=force)
+
+
 def draw(picture: str, result: object, path: Path | None, force: bool) -> None:
-    """Serve --plot with the function of that name in symseir.plot."""
+    """Draw the result for --plot, with the function of that name in symseir.plot."""
     if path is not None:
         from symseir import plot
         from symseir.plot.save import save
 
+        set_stage("drawing the plot")
         save(getattr(plot, picture)(result), path, force=force)

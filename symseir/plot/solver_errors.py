@@ -14,14 +14,10 @@ from symseir.errors import InputError
 from symseir.model.members import family_of
 from symseir.plot.solutions import chosen_names, curve_style
 from symseir.plot.style import GREY, drawing, expect, figure_of, legend, line_style, plain, symbol
+from symseir.typeset.symbols import method_title
 from symseir.verification.results import Comparison, Convergence, Verification
 
 _MARKERS = "os^DvP<X"
-
-
-def method_title(method: str) -> str:
-    """Euler and Heun are people; the other methods are initials."""
-    return method.title() if method in ("euler", "heun", "radau") else method.upper()
 
 
 def _drawable(errors: object) -> np.ndarray:

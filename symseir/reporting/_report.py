@@ -7,20 +7,21 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Callable
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from symseir import plot
-from symseir.errors import InputError, Place, SymseirWarning, did_you_mean, listing
+from symseir.errors import InputError, Place, RunError, SymseirWarning, did_you_mean, listing
 from symseir.files.atomic_write import check_replaceable, seal, write_files
 from symseir.model.model import Model, declaration
 from symseir.plot import save
+from symseir.progress import set_stage
 from symseir.reporting.document import Document, Picture
 
 if TYPE_CHECKING:
     from symseir.analysis.problem import Options
+    from symseir.reporting.subject import Subject
 
 _PAGES = (".html", ".htm")
 _GRAPHS = {".dot": ("dot", "//"), ".gv": ("dot", "//"), ".mmd": ("mermaid", "%%")}
@@ -56,9 +57,8 @@ def write_report(
     options: Options,
     *,
     force: bool,
-    progress: Callable[[str], object] = str,
 ) -> bool:
-    """False if the report tells of a solver that failed its verification."""
+    """Write the report. Returns False if a solver failed its verification."""
     _check_arguments(model, end, along)
     ending = path.suffix.lower()
     if ending in save.ENDINGS:
@@ -76,18 +76,30 @@ def write_report(
 
     import matplotlib.style
 
-    from symseir.reporting.outline import Contents
+    from symseir.reporting import outline
     from symseir.reporting.render.html import page
 
     with matplotlib.style.context("default"):  # a report looks the same whoever makes it
-        contents = Contents(model, end, None if along is None else str(along), options)
-        document = contents.document(progress)
+        subject = analysed(model, end, None if along is None else str(along), options)
+        document = outline.document(subject)
+        set_stage("drawing the figures")
         files = {path: seal(page(document).encode(), "<!--")} if ending in _PAGES else _article(document, path)
     check_replaceable(path, force=force)
     for figure in files.keys() - {path}:
         save.check(figure, force=force)
     write_files(files, force=True)
-    return contents.verification is None or contents.verification.passed
+    return subject.verification is None or subject.verification.passed
+
+
+def analysed(model: Model, end: float | None, along: str | None, options: Options) -> Subject:
+    from symseir.analysis import analyze
+    from symseir.reporting.subject import Subject, View
+
+    set_stage("analysing the model")
+    try:
+        return Subject(model, analyze(model, **options), View.REPORT, end, along, options)
+    except RunError as error:  # the sections that need no analysis are still written
+        return Subject(model, error, View.REPORT, end, along, options)
 
 
 def _check_arguments(model: Model, end: Any, along: Any) -> None:

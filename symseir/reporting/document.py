@@ -1,4 +1,4 @@
-"""What a document is made of, whether it ends as a page, as LaTeX or in a notebook."""
+"""What a document is made of, whether it is shown in a terminal, as a page, as LaTeX or in a notebook."""
 
 from __future__ import annotations
 
@@ -7,14 +7,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from symseir.typeset.boxes import ARROW, Atom, Box, row
+from symseir.typeset.boxes import ARROW, EQUALS, Atom, Box, Grid, Scripts, joined, row, width
 from symseir.typeset.expressions import number, raised
-from symseir.typeset.symbols import R0, SymbolNames
+from symseir.typeset.symbols import R0, SymbolNames, method_title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ROOM = 80  # letters of mathematics in a line of the page
+_LONGEST = 1500  # letters of the longest formula that is set on a page
 _OPENING = re.compile(r"(the|no|there|it|its|an|this|these|every|none|not|only|more|some|without) ")
 _POWER_OF_TEN, _NAME = r"\d(?:\.\d+)?e[-+]\d+", r"[^\W\d]\w*(?:\[[^]\s]*\])?"
 _NOTATION = re.compile(
@@ -30,14 +31,31 @@ class Code:
     text: str
 
 
-Part = str | Code | Box
+@dataclass(frozen=True)
+class Spelled:
+    """A name or a number with two spellings: one for a page, and `plain` for a terminal."""
+
+    typeset: str | Box
+    plain: str
+
+
+Part = str | Code | Spelled | Box
 Text = Part | Sequence[Part]
 """Words and mathematics in a line. Plain strings are never read as markup."""
 
 
 class Paragraph(NamedTuple):
+    """On a page, an `aside` is set smaller and a `caution` stands out."""
+
     text: Text
     aside: bool = False
+    caution: bool = False
+
+
+class Items(NamedTuple):
+    """A list of short statements."""
+
+    lines: Sequence[Text]
 
 
 class Heading(NamedTuple):
@@ -48,6 +66,29 @@ class Formulas(NamedTuple):
     """Displayed lines, each as its left side and the rest, which starts with its sign."""
 
     lines: Sequence[tuple[Box, Box]]
+
+
+class Matrix(NamedTuple):
+    """A square matrix. `labels` name both its rows and its columns."""
+
+    name: str
+    labels: Sequence[Box]
+    rows: Sequence[Sequence[Box]]
+
+    def formulas(self) -> Formulas:
+        """For a page. Its longest entries are given names, and written below it, until it fits."""
+        cells = [list(line) for line in self.rows]
+        widths = {(i, j): width(cell) for i, line in enumerate(cells) for j, cell in enumerate(line)}
+        long = sorted((at for at in widths if widths[at] >= 6), key=lambda at: -widths[at])
+        named: dict[tuple[int, int], tuple[Box, Box]] = {}
+        for i, j in long:
+            # Once most are named, a few left in place would look as if they were special.
+            if width(Grid(tuple(map(tuple, cells)))) <= ROOM and 2 * len(named) <= len(long):
+                break
+            symbol = Scripts(letter(self.name), joined([Atom("number", str(n + 1)) for n in (i, j)]))
+            named[i, j], cells[i][j] = equation(symbol, cells[i][j]), symbol
+        whole = equation(Atom("bold", self.name), Grid(tuple(map(tuple, cells))))
+        return Formulas([whole, *(named[at] for at in sorted(named))])
 
 
 class Table(NamedTuple):
@@ -65,7 +106,7 @@ class Picture(NamedTuple):
     caption: Text
 
 
-Block = Paragraph | Heading | Formulas | Table | Picture
+Block = Paragraph | Items | Heading | Formulas | Matrix | Table | Picture
 
 
 class Section(NamedTuple):
@@ -85,8 +126,35 @@ def parts(text: Text) -> list[Part]:
     return [text] if isinstance(text, Part) else list(text)
 
 
+def letter(text: str) -> Atom:
+    return Atom("letter", text)
+
+
+def equation(left: Box, *sides: Box) -> tuple[Box, Box]:
+    """left = side = side, without a side that only repeats the one before."""
+    shown = [side for side, before in zip(sides, (left, *sides), strict=False) if side != before] or [left]
+    if not isinstance(shown[0], Atom) and width(shown[0]) > _LONGEST:
+        shown[0] = Atom("text", "(too long to print)")
+    return left, row(*(part for side in shown for part in (EQUALS, side)))
+
+
+def figure(value: float, style: str) -> Spelled:
+    """A number in a format such as ".2e" or ".8g"."""
+    return Spelled(number(value, int(style[1:-1]) + (style[-1] == "e")), format(value, style))
+
+
+def symbols(names: Iterable[str]) -> list[Spelled]:
+    """The symbols of these names, for a result that does not hold its model."""
+    symbol = SymbolNames(names := list(names))
+    return [Spelled(symbol(name), name) for name in names]
+
+
+def method_name(method: str) -> Spelled:
+    return Spelled(method_title(method), method)
+
+
 def prose(message: str, *, capital: bool = True) -> list[Part]:
-    """A message of symseir's as a sentence, with its R0, flows, powers of ten and code set as such."""
+    """A note or an error message as a sentence. R0, flows and powers of ten become mathematics."""
     message = message.strip()
     if capital and _OPENING.match(message):  # any other first word may be a name, whose case matters
         message = message[0].upper() + message[1:]
@@ -96,11 +164,11 @@ def prose(message: str, *, capital: bool = True) -> list[Part]:
             found.append(piece)
         elif "->" in piece:
             source, target = ([SymbolNames()(end.strip())] if end else [] for end in piece.split("->"))
-            found.append(row(*source, ARROW, *target))
+            found.append(Spelled(row(*source, ARROW, *target), piece))
         elif re.fullmatch(r"R0(\*\*\d+)?", piece):
             found.append(raised(R0, Atom("number", piece[4:])) if piece[4:] else R0)
         else:
-            found.append(number(float(piece)) if re.fullmatch(_POWER_OF_TEN, piece) else Code(piece))
+            found.append(Spelled(number(float(piece)), piece) if re.fullmatch(_POWER_OF_TEN, piece) else Code(piece))
     return found
 
 
@@ -108,14 +176,14 @@ def aside(message: str) -> Paragraph:
     return Paragraph(prose(message), aside=True)
 
 
-def series(items: Iterable[Part], most: int = 12) -> list[Part]:
+def series(items: Iterable[Part], most: int = 12, last: str = " and ") -> list[Part]:
     """The items as in "a, b and c", cut short when there are many."""
     items = list(items)
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1} more"]
     found: list[Part] = []
     for left, item in zip(range(len(items), 0, -1), items, strict=True):
-        found += [item, ", " if left > 2 else " and " if left == 2 else ""]
+        found += [item, ", " if left > 2 else last if left == 2 else ""]
     return found[:-1]
 
 

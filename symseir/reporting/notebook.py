@@ -9,18 +9,39 @@ import numpy as np
 
 from symseir.model.members import is_member
 from symseir.model.model import Model, declaration
-from symseir.reporting.document import Block, Heading, Paragraph, Table, Text, aside, counted, shortened
+from symseir.reporting import outline
+from symseir.reporting.document import (
+    Block,
+    Document,
+    Heading,
+    Items,
+    Paragraph,
+    Table,
+    Text,
+    aside,
+    counted,
+    letter,
+    shortened,
+)
 from symseir.reporting.render.html import fragment
-from symseir.reporting.sections import equilibria as equilibrium_parts
-from symseir.reporting.sections import model as model_parts
-from symseir.reporting.sections import next_generation
-from symseir.reporting.sections import r0 as r0_parts
-from symseir.reporting.sections import verification as solver_parts
-from symseir.reporting.sections.formulas import Glossary, letter
+from symseir.reporting.sections import (
+    bifurcation,
+    elasticities,
+    equilibria,
+    fit,
+    infection,
+    outbreak,
+    r0,
+    solver_errors,
+    verification,
+)
+from symseir.reporting.sections.formulas import Glossary
+from symseir.reporting.sections.model import equations, values
+from symseir.reporting.subject import Subject, View
 from symseir.typeset.expressions import Typesetter, number
-from symseir.typeset.symbols import R0, SymbolNames
+from symseir.typeset.symbols import R0, SymbolNames, method_title
 
-_MOST_ROWS, _MOST_COLUMNS, _ENDS = 16, 10, 4
+_MOST_ROWS, _MOST_COLUMNS, _MOST_COMPARTMENTS, _ENDS = 16, 10, 6, 4
 
 
 def _model(model: Model) -> Iterator[Block]:
@@ -28,12 +49,12 @@ def _model(model: Model) -> Iterator[Block]:
     yield Heading(model.name)
     if model.description:
         yield Paragraph(model.description)
-    yield from model_parts.equations(typeset, _MOST_ROWS)
-    yield from model_parts.values(model, typeset)
+    yield from equations(typeset, _MOST_ROWS)
+    yield from values(model, typeset)
 
 
 def _solution(run: Any) -> Iterator[Block]:
-    how = f"{counted(len(run), 'time')}, by {solver_parts.method_title(run.method)} in {counted(run.steps, 'step')}"
+    how = f"{counted(len(run), 'time')}, by {method_title(run.method)} in {counted(run.steps, 'step')}"
     summed = len(run.names) > _MOST_COLUMNS and any(is_member(name) for name in run.names)
     run = run.sum_over() if summed else run
     names, columns = SymbolNames(run.names), run.names[:_MOST_COLUMNS]
@@ -53,89 +74,71 @@ def _solution(run: Any) -> Iterator[Block]:
 
 def _sweep(result: Any) -> Iterator[Block]:
     names, kept = SymbolNames([*result.parameters, *result.names, *result.summarised]), ~result.failed
-    quantities: list[tuple[Text, Any]] = [(names(name), values) for name, values in result.parameters.items()]
+    quantities: list[tuple[Text, Any]] = [(names(name), drawn) for name, drawn in result.parameters.items()]
     quantities += [] if result.r0 is None else [(R0, result.r0)]
     for name in result.summarised[:_MOST_ROWS]:
         quantities += [(["peak of ", names(name)], result.peak(name)), (["final ", names(name)], result.final(name))]
     for name in () if result.summarised else result.names[:_MOST_ROWS]:
         quantities.append(([names(name), " at time ", number(result.t[-1])], result[name][:, -1]))
     rows = []
-    for title, values in quantities:
-        if (finite := values[kept & np.isfinite(values)]).size:
+    for title, sample in quantities:
+        if (finite := sample[kept & np.isfinite(sample)]).size:
             rows.append([title, *(number(x, 4) for x in np.quantile(finite, (0, 0.025, 0.5, 0.975, 1)))])
     failed = f", of which {result.failed.sum():,} failed and are left out below" * bool(result.failed.any())
-    yield Paragraph(f"A sweep of {result.model.name} with {len(result):,} members{failed}.")
+    yield Paragraph(f"A sweep of {result.model.name} with {len(result):,} runs{failed}.")
     yield Table(["", "Lowest", "2.5 %", "Median", "97.5 %", "Highest"], rows, "lrrrrr")
 
 
-def _fit(result: Any) -> Iterator[Block]:
-    names, rows = SymbolNames(result.parameters), []
-    for symbol, estimate in (*((names(name), x) for name, x in result.parameters.items()), (R0, result.r0)):
-        if estimate is not None:
-            ends = estimate.interval
-            interval: Text = [number(ends[0], 4), " to ", number(ends[1], 4)] if ends else "–"
-            rows.append([symbol, "–" if estimate.value is None else number(estimate.value), interval, estimate.status])
-    yield Table(["", "Estimate", "95 % interval", "Status"], rows, "lrrl")
-    aic = "" if result.aic is None else f"; AIC {result.aic:.6g}"
-    yield aside(f"Loss: {result.loss}; intervals: {result.intervals}{aic}")
+def _flattened(document: Document) -> Iterator[Block]:
+    yield from (Heading(document.title), *document.summary)
+    for section in document.sections:
+        yield from (Heading(section.title), *section.blocks) if section.blocks else ()
 
 
 def _r0(result: Any, glossary: Glossary) -> Iterator[Block]:
-    yield from r0_parts.answer(result, glossary)
-    yield next_generation.infected_set(result, glossary.typeset)
+    yield from r0.answer(result, glossary)
+    yield infection.infected_set(result, glossary.typeset)
 
 
 def _elasticities(result: Any, glossary: Glossary) -> Iterable[Block]:
     if result.values:
-        return r0_parts.elasticity_table(result, {}, glossary.typeset)
-    return r0_parts.elasticity_formulas(result, glossary)
+        return elasticities.table(result.values, {}, glossary.typeset)
+    return elasticities.formulas(result, glossary)
 
 
-def _analysis(result: Any, glossary: Glossary) -> Iterator[Block]:
-    typeset = glossary.typeset
-    yield Heading(result.model.name)
-    if result.r0 is not None:
-        yield from _r0(result.r0, glossary)
-    yield from equilibrium_parts.equilibria(result.equilibria, glossary, headings=False)
-    if result.elasticities is not None:
-        yield from r0_parts.elasticity_table(result.elasticities, result.thresholds, typeset)
-    if result.herd_immunity is not None:
-        yield from r0_parts.herd_immunity(result.herd_immunity, typeset)
-    if result.growth_rate is not None:
-        yield from r0_parts.growth_rate(result.growth_rate, typeset)
-    if result.final_size is not None:
-        yield from r0_parts.final_size(result.final_size)
-    if result.bifurcation is not None:
-        yield from equilibrium_parts.direction(result.bifurcation, typeset)
+def _comparison(result: Any) -> Iterator[Block]:
+    yield from _flattened(solver_errors.comparison(result, _MOST_COMPARTMENTS))
+    yield from (aside(trial.warning) for trial in result.trials.values() if trial.warning)
 
 
 def _typeset(part: Callable[[Any, Typesetter], Iterable[Block]]) -> Callable[[Any, Glossary], Iterable[Block]]:
     return lambda result, glossary: part(result, glossary.typeset)
 
 
-# By the name of the result's class, so that showing one result imports the layers of no other.
+# By the name of the result's class, so that showing one result does not import the code of all the others.
 _ANALYSES: dict[str, Callable[[Any, Glossary], Iterable[Block]]] = {
-    "Analysis": _analysis,
     "R0": _r0,
-    "Equilibria": lambda result, glossary: equilibrium_parts.equilibria(result, glossary, headings=False),
-    "Equilibrium": lambda result, glossary: equilibrium_parts.table({"Equilibrium": result}, glossary.typeset),
+    "Equilibria": equilibria.equilibria,
+    "Equilibrium": lambda result, glossary: equilibria.table({"Equilibrium": result}, glossary.typeset),
     "Elasticities": _elasticities,
-    "Threshold": _typeset(r0_parts.threshold),
-    "HerdImmunity": _typeset(r0_parts.herd_immunity),
-    "GrowthRate": _typeset(r0_parts.growth_rate),
-    "FinalSize": lambda result, _: r0_parts.final_size(result),
-    "Bifurcation": _typeset(equilibrium_parts.direction),
-    "Branches": _typeset(equilibrium_parts.critical_points),
+    "Threshold": _typeset(elasticities.threshold),
+    "HerdImmunity": lambda result, glossary: [Items([*outbreak.herd_immunity(result, glossary.typeset)])],
+    "GrowthRate": lambda result, glossary: [Items([*outbreak.growth_rate(result, glossary.typeset)])],
+    "FinalSize": lambda result, _: [Items([*outbreak.final_size(result)])],
+    "Bifurcation": _typeset(bifurcation.direction),
+    "Branches": _typeset(bifurcation.branch_list),
 }
 _OTHERS: dict[str, Callable[[Any], Iterable[Block]]] = {
     "Model": _model,
+    "Analysis": lambda result: _flattened(outline.document(Subject(result.model, result, View.NOTEBOOK))),
     "Solution": _solution,
     "Sweep": _sweep,
-    "Fit": _fit,
-    "Verification": solver_parts.verification,
-    "Convergence": solver_parts.convergence,
-    "Comparison": solver_parts.comparison,
+    "Fit": fit.summary,
+    "Verification": verification.checks,
+    "Convergence": lambda result: _flattened(solver_errors.convergence(result, _MOST_COMPARTMENTS)),
+    "Comparison": _comparison,
 }
+_WITH_THEIR_NOTES = ("Analysis", "Convergence")
 
 
 def as_html(result: Any) -> str | None:
@@ -147,6 +150,7 @@ def as_html(result: Any) -> str | None:
         blocks = list(_OTHERS[kind](result))
     else:
         return None
-    notes: Sequence[str] = getattr(result, "notes", ())
-    shown = [*(part for block in blocks for part in shortened(block, 2 * _MOST_ROWS)), *map(aside, notes)]
+    notes: Sequence[str] = () if kind in _WITH_THEIR_NOTES else getattr(result, "notes", ())
+    shown = [part for block in blocks for part in shortened(block, 2 * _MOST_ROWS)]
+    shown += [aside(note) for note in notes if note not in getattr(result, "cautions", ())]
     return fragment(shown) if shown else None

@@ -6,12 +6,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["letter", "bold", "script", "word", "function", "number", "operator", "comma", "bracket", "text"]
+Kind = Literal["letter", "bold", "script", "word", "function", "number", "operator", "comma", "bracket", "text", "code"]
 
 
 @dataclass(frozen=True)
 class Atom:
-    """A letter is italic, a script letter calligraphic; words, functions and text are upright."""
+    """A letter is italic, a script letter calligraphic; words, functions and text are upright.
+
+    Code is a whole formula in the syntax of model files, and is used only for a terminal.
+    """
 
     kind: Kind
     text: str

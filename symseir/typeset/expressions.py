@@ -74,6 +74,8 @@ def _unstacked(side: Box) -> Box:
 class Typesetter:
     """Sets the expressions of one model."""
 
+    is_plain = False
+
     def __init__(self, declared: Declaration) -> None:
         self.declared, self.ordering, self.names = declared, Ordering.of(declared), SymbolNames(declared.shapes)
         self._labels = {label for labels in declared.groups.values() for label in labels}
@@ -110,6 +112,10 @@ class Typesetter:
         if node.func in _FENCES:
             return Fenced(self(node.args[0]), *_FENCES[node.func])
         return applied(Atom("function", _FUNCTIONS.get(node.func.__name__, node.func.__name__)), map(self, node.args))
+
+    def if_short(self, node: Any) -> Box:
+        """For a formula that is not a main result. A terminal leaves out a long one; a page has room for it."""
+        return self(node)
 
     def name(self, name: str) -> Box:
         """A name's symbol. The reproduction numbers that the analysis names are calligraphic."""

@@ -40,6 +40,11 @@ def subscripted(base: Box, subscripts: list[Box]) -> Box:
     return Scripts(base, joined(subscripts))
 
 
+def method_title(method: str) -> str:
+    """A method's name as a paper prints it: Euler, but RK4."""
+    return method.title() if method in ("euler", "heun", "radau") else method.upper()
+
+
 def group_label(text: str) -> Atom:
     return Atom("word", text)
 

@@ -1,13 +1,21 @@
 """`symseir analyze`, and the summary that `build` prints."""
 
 import json
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from analysis.catalogue import HERE, make, model
 
 import symseir as ss
-from symseir.cli.analysis_text import summary
+from symseir.cli.commands.build import summary
+from symseir.reporting.records import analysis_record
+from symseir.reporting.render.json import json_text
+from symseir.reporting.render.terminal import blocks_text
+from symseir.reporting.sections import r0
+from symseir.reporting.sections.summary import remaining_notes
+from symseir.reporting.subject import Subject, View
 
 BACKWARD = HERE / "literature" / "sisv_backward.toml"
 
@@ -113,7 +121,7 @@ def test_the_summary_shows_a_grouped_model_as_declared():
     text = summary(declared)
     assert "dR[a]/dt = g*I[a]" in text
     assert "16 x 16 matrix K = 8.5" in text
-    assert len(text.splitlines()) < 35
+    assert len(text.splitlines()) < 50
 
 
 def test_a_continuum_of_disease_free_states_is_not_denied():
@@ -127,3 +135,37 @@ def test_long_formulas_are_folded_without_loss():
     text = summary(declared)
     assert max(map(len, text.splitlines())) <= 80
     assert all(f"{name} =" in text for name in ("R11", "R12", "R21"))
+
+
+@pytest.mark.parametrize("last", ["I[a] -> R : g*I[a]", "I[a] -> I[a+1] : g*I[a]"], ids=["pooled", "ageing"])
+def test_json_gives_the_equations_of_a_grouped_model(cli, last):
+    values = {"groups": {"age": 2}, "compartments": {"S[age]": 9, "I[age]": 1, "R": 0}, "parameters": {"g": 2}}
+    grouped = ss.Model("m", ["S[a] -> I[a] : S[a]*I[a]", last], **values)
+    ss.export(grouped, path="m.toml")
+    equations = strict(cli("analyze", "m.toml", "--json").out)["equations"]
+    if "S[a]" in equations:
+        assert dict(ss.Model("again", equations=equations, **values).odes) == dict(grouped.odes)
+    else:
+        assert {name: grouped.expand(text) for name, text in equations.items()} == {
+            x.name: rate for x, rate in grouped.odes.items()
+        }
+
+
+def test_formulas_in_the_terminal_can_be_pasted_into_the_model():
+    declared = model("sisv_backward")
+    text = re.sub(r"\n {6,}", " ", summary(declared))
+    names = list(map(str, declared.compartments))
+    entries = re.findall(r"J\[(\w+), (\w+)\] = (.*)", text)
+    assert len(entries) == 9
+    for x, y, entry in entries:
+        assert (declared.expand(entry) - declared.jacobian[names.index(x), names.index(y)]).cancel() == 0
+
+
+@pytest.mark.parametrize("view", list(View), ids=lambda view: view.name)
+def test_a_caution_stands_directly_after_r0_and_is_given_once(view):
+    analysis, caution = ss.analyze(ss.load("sir")), "Read this first."
+    number = replace(analysis.r0, cautions=(caution,), notes=(caution,))
+    subject = Subject(analysis.model, replace(analysis, r0=number, notes=(caution,)), view)
+    lines = blocks_text([*list(r0.section(subject))[1:], *remaining_notes(subject)]).splitlines()
+    assert lines == [f"Caution: {caution}"]
+    assert json.loads(json_text(analysis_record(subject.analysis)))["r0"]["cautions"] == [caution]

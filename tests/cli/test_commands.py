@@ -97,6 +97,9 @@ def test_the_studies_print_tables_and_json(cli):
         "verify sir --module nowhere.py",
         "convergence sir --steps a,b",
         "compare sir --step 0",
+        "verify sir --plot a.doc",
+        "convergence sir --plot a.doc",
+        "compare sir --plot a.doc",
         "examples nothing",
         "nothing",
     ],
@@ -129,6 +132,12 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"sympy", "numpy", "scipy", "matplotlib", "jinja2"}
 
 
+@pytest.mark.parametrize("command", ["analyze sir", "compare sis --methods euler --end 1"])
+def test_text_for_a_terminal_does_not_load_matplotlib(command):
+    words = [sys.executable, "-X", "importtime", "-m", "symseir", *command.split()]
+    assert "matplotlib" not in subprocess.run(words, capture_output=True, text=True, check=True).stderr
+
+
 def test_output_survives_an_ascii_console_and_a_closed_pipe(tmp_path):
     (tmp_path / "m.toml").write_text('flows = ["Σ -> : β*Σ"]\n[compartments]\nΣ = 1\n[parameters]\nβ = 1', "utf-8")
     words = [sys.executable, "-m", "symseir", "simulate", "m.toml", "--end", "1", "--step", "1e-5", "--method", "euler"]
@@ -138,4 +147,4 @@ def test_output_survives_an_ascii_console_and_a_closed_pipe(tmp_path):
     ) as process:
         assert process.stdout.readline().startswith(b"t,")
         process.stdout.close()
-        assert process.stderr.read() == b""
+        assert all(line.startswith(b"Working for") for line in process.stderr)

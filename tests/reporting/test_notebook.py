@@ -33,14 +33,14 @@ def fitted():
         (lambda: ss.threshold(SIR, "beta"), "β=γ=0.25"),
         (lambda: ss.herd_immunity(SIR), "=0.5"),
         (lambda: ss.growth_rate(SIR), "β−γ=0.25"),
-        (lambda: ss.final_size(SIR), "% of those"),
+        (lambda: ss.final_size(SIR), "of the susceptible"),
         (lambda: ss.bifurcation(SIS), "β=0.25"),
-        (lambda: ss.branches(SIS), "Transcritical0.25"),
-        (lambda: ss.verify(SIR, "euler"), "none failed"),
-        (lambda: ss.convergence(SIR, "heun", [0.2, 0.1], end=2), "errors of Heun"),
+        (lambda: ss.branches(SIS), "transcritical point at β=0.25"),
+        (lambda: ss.verify(SIR, "euler"), "0 failed"),
+        (lambda: ss.convergence(SIR, "heun", [0.2, 0.1], end=2), "by heun (order 2)"),
         (lambda: ss.compare(SIR, ["euler"], step=0.5, end=2), "Euler0.54"),
-        (lambda: ss.sweep(SIR, {"beta": [0.3, 0.4, 0.5]}, times=[5], backend="python"), "3 members"),
-        (fitted, "estimated"),
+        (lambda: ss.sweep(SIR, {"beta": [0.3, 0.4, 0.5]}, times=[5], backend="python"), "3 runs"),
+        (fitted, "95 % interval"),
     ],
 )
 def test_each_result_shows_its_answer(make, expected):
@@ -58,7 +58,7 @@ def test_any_check_is_shown_in_a_narrow_cell_with_its_reason():
     result = ss.verify(SIR, "euler")
     novel = replace(result.checks[0], name="later events", verdict="unmeasured", detail="too stiff")
     text = shown(replace(result, checks=(*result.checks, novel)))
-    assert "Later eventsn/m" in text and "Later events of Euler: too stiff" in text
+    assert "later eventsn/m" in text and "euler later events: too stiff" in text
 
 
 def test_anything_else_falls_back_on_its_repr():

@@ -8,7 +8,8 @@ from dataclasses import replace
 import pytest
 
 import symseir as ss
-from symseir.reporting import outline
+from symseir.reporting import _report, outline
+from symseir.verification import verify
 
 NAME = r"<script>alert(1)</script> $5 & 100% \input{x} #1 {a}_^~"
 LABELS = ["$a$", "<b>&", "50%_#{^"]
@@ -40,11 +41,11 @@ def folder(tmp_path_factory):
     """Two models' reports, as pages and as LaTeX. Each is analysed once."""
     folder = tmp_path_factory.mktemp("reports")
     for name, model in (("jiao", ss.load("jiao")), ("odd one", odd_model())):
-        analysed = outline.Contents(model, None, None, {})
-        document = analysed.document()
-        analysed.document = lambda _, document=document: document
+        subject = _report.analysed(model, None, None, {})
+        document = outline.document(subject)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(outline, "Contents", lambda *_, analysed=analysed: analysed)
+            patch.setattr(_report, "analysed", lambda *_, subject=subject: subject)
+            patch.setattr(outline, "document", lambda _, document=document: document)
             for ending in ("html", "tex"):
                 ss.report(model, folder / f"{name}.{ending}")
     return folder
@@ -70,7 +71,7 @@ def test_the_page_holds_the_analysis(folder):
         "equilibria": "18.9189",
         "elasticities": "0.82973",
         "bifurcation": "is forward",
-        "verification": "none failed",
+        "verification": "0 failed",
     }.items():
         assert expected in words(found[name])
     assert "=1.7619" in words(found["r0"])
@@ -144,10 +145,10 @@ def test_a_model_without_values_gets_formulas_and_reasons(tmp_path):
 
 def test_a_failed_solver_is_reported_and_fails_the_command(cli, tmp_path, monkeypatch):
     def spoilt(model, end):
-        result = ss.verify(model, "euler", end=end)
+        result = verify(model, "euler", end=end)
         return replace(result, checks=(replace(result.checks[0], verdict="fail", detail="planted"),), ladders=())
 
-    monkeypatch.setattr(outline, "verify", spoilt)
+    monkeypatch.setattr("symseir.verification.verify", spoilt)
     (tmp_path / "decay.toml").write_text('flows = ["X -> : X"]\ncompartments = {X = 1}\n')
     assert cli("report", "decay.toml").code == 1
     found = {name: words(text) for name, text in sections(tmp_path / "report.html").items()}

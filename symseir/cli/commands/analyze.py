@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from symseir.cli.options import Force, Json, ModelName, Plot, Settings, assignments, open_model
+from symseir.cli.options import Force, Json, ModelName, Plot, Settings, assignments, check_plot, draw, open_model
 from symseir.errors import InputError, RunError
+from symseir.progress import set_stage
 
 if TYPE_CHECKING:
     from symseir.analysis.problem import Options
@@ -47,8 +48,11 @@ def analyze(
     """
     from symseir.analysis import analyze as analysis_of
     from symseir.analysis import branches
-    from symseir.cli.analysis_json import json_text
-    from symseir.cli.analysis_text import full_text
+    from symseir.reporting import outline
+    from symseir.reporting.records import analysis_record
+    from symseir.reporting.render.json import json_text
+    from symseir.reporting.render.terminal import document_text
+    from symseir.reporting.subject import Subject, View
 
     if span is not None and along is None:
         raise InputError("--span needs --along, to name the parameter")
@@ -58,23 +62,23 @@ def analyze(
         "disease_free": assignments(disease_free, "--disease-free"),
         "time_budget": time_budget,
     }
-    opened = open_model(model, settings)
-    if plot is not None:
-        from symseir.plot.save import check
-
-        check(plot, force=force)
-    curves = None if along is None else branches(opened, along, _span(span), **options)
+    check_plot(plot, force)
+    opened, curves = open_model(model, settings), None
+    if along is not None:
+        set_stage(f"following the equilibria along {along}")
+        curves = branches(opened, along, _span(span), **options)
+    set_stage("deriving R0 and the equilibria")
     analysis = analysis_of(opened, **options)
-    print(json_text(analysis, curves) if as_json else full_text(analysis, curves))
+    if as_json:
+        print(json_text(analysis_record(analysis, curves), opened))
+    else:
+        print(document_text(outline.document(Subject(opened, analysis, View.ANALYZE, branches=curves))))
     if plot is None:
         return
-    from symseir import plot as pictures
-    from symseir.plot.save import save
-
     if curves is not None:
-        save(pictures.bifurcation(curves), plot, force=force)
+        draw("bifurcation", curves, plot, force)
     elif analysis.elasticities is not None and analysis.elasticities.values:
-        save(pictures.elasticities(analysis.elasticities), plot, force=force)
+        draw("elasticities", analysis.elasticities, plot, force)
     else:
         why = analysis.reasons.get("elasticities", "The model lacks values.")
         raise RunError(f"there are no elasticities to draw in {plot}", hint=why)

@@ -1,14 +1,20 @@
-"""`symseir build`: the main job."""
+"""`symseir build`."""
 
 from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from symseir.cli.options import End, Force, ModelName, Settings, open_model
+from symseir.errors import RunError
+from symseir.progress import set_stage
+
+if TYPE_CHECKING:
+    from symseir.analysis.results import Analysis
+    from symseir.model.model import Model
 
 
 def build(
@@ -26,13 +32,14 @@ def build(
     Example:
       symseir build jiao
     """
-    from symseir.cli.analysis_text import summary
-    from symseir.cli.evidence import announce, evidence
-    from symseir.cli.layout import paragraph
+    from symseir.cli.commands.verify import announce
     from symseir.codegen._generate import generate
     from symseir.files.atomic_write import check_replaceable, write_files
     from symseir.methods.catalogue import METHODS
     from symseir.model.model import numbers
+    from symseir.reporting.document import Paragraph, Section
+    from symseir.reporting.render.terminal import section_text
+    from symseir.reporting.sections.verification import checks
     from symseir.verification._verify import verify_modules
     from symseir.verification.fixture import span_of
 
@@ -40,18 +47,33 @@ def build(
     numbers(opened)
     span_of(opened, end)
     folder = output or Path("generated", re.sub(r"[^\w-]+", "_", opened.name).strip("_-")[:80] or "model")
+    set_stage("generating the solvers")
     sources = {name: generate(opened, name) for name in METHODS}
     files = {folder / f"{name}.py": source.encode() for name, source in sources.items()}
     for path, content in files.items():
         check_replaceable(path, content, force=force)
-    print(summary(opened).rstrip(), end="\n\n", flush=True)
+    print(summary(opened), end="\n\n", flush=True)
     write_files(files, force=force)
-    print(
-        "Solvers\n" + paragraph(f"{folder.as_posix()}: {', '.join(path.name for path in files)}", "  "),
-        end="\n\n",
-        flush=True,
-    )
+    written = Paragraph(f"{folder.as_posix()}: {', '.join(path.name for path in files)}")
+    print(section_text(Section("solvers", "Solvers", [written])), end="\n\n", flush=True)
     announce(opened)
     result = verify_modules(opened, {name: source.load() for name, source in sources.items()}, end)
-    print(evidence(result))
+    print(section_text(Section("verification", "Verification", list(checks(result)))))
     raise typer.Exit(0 if result.passed else 1)
+
+
+def summary(model: Model) -> str:
+    """The equations, Jacobian, conserved totals, R0 and equilibria."""
+    from symseir.analysis._analyze import analysis_of
+    from symseir.analysis.context import AnalysisContext
+    from symseir.reporting import outline
+    from symseir.reporting.render.terminal import document_text
+    from symseir.reporting.subject import Subject, View
+
+    set_stage("deriving R0 and the equilibria")
+    outcome: Analysis | RunError
+    try:
+        outcome = analysis_of(AnalysisContext(model, {}), brief=True)
+    except RunError as error:  # a model that is too large to analyse can still be solved
+        outcome = error
+    return document_text(outline.document(Subject(model, outcome, View.BUILD)))

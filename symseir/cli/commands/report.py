@@ -10,7 +10,6 @@ import typer
 from symseir.cli.options import End, Force, ModelName, Settings, open_model
 from symseir.cli.stderr import note
 from symseir.errors import RunError
-from symseir.progress import set_stage
 
 
 def report(
@@ -40,7 +39,7 @@ def report(
     from symseir.reporting._report import FAILED, figure_folder, write_report
 
     opened = open_model(model, settings)
-    passed = write_report(opened, output, end, along, {}, force=force, progress=set_stage)
+    passed = write_report(opened, output, end, along, {}, force=force)
     ending, figures = output.suffix.lower(), figure_folder(output)
     if ending == ".pdf":
         note(f"Wrote {output}, the flow diagram alone. For the whole report, write .tex and run pdflatex on it.")

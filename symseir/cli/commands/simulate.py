@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
-from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments
+from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments, check_plot
 from symseir.errors import InputError
+from symseir.progress import set_stage
 
 Backend = Annotated[str | None, typer.Option(metavar="B", help="python or numba. Without it: whichever is quicker.")]
 Columns = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Keep only this column. May be repeated.")]
@@ -34,7 +35,9 @@ def simulate(
     start: Start = None,
     end: End = None,
     step: Step = None,
-    every: Annotated[float | None, typer.Option(metavar="DT", help="The time between rows; else one a step.")] = None,
+    every: Annotated[
+        float | None, typer.Option(metavar="DT", help="The time between rows. Without it, each step has a row.")
+    ] = None,
     rtol: Rtol = None,
     atol: Atol = None,
     first_step: Annotated[float | None, typer.Option(metavar="H", help="The first adaptive step.")] = None,
@@ -67,18 +70,18 @@ def simulate(
 
     if output:
         check_replaceable(output, force=force)
-    if plot:
-        from symseir.plot import save
-
-        save.check(plot, force=force)
-    elif log:
+    check_plot(plot, force)
+    if log and not plot:
         raise InputError("--log applies to a picture", hint="Ask for one with --plot FILE.")
     request = Request(method, start, end, step, every, None, rtol, atol, first_step, max_step)
-    run = run_on(prepare_file(model, assignments(settings)), request, backend)
+    set_stage("preparing the solver")
+    prepared = prepare_file(model, assignments(settings))
+    set_stage("solving")
+    run = run_on(prepared, request, backend)
     run = run.sum_over(*sum_over) if sum_over else run
     run = only_columns(run, column) if column else run
     if plot:
-        from symseir.plot import trajectories
+        from symseir.plot import save, trajectories
 
         save.save(trajectories(run, column or None, log=log, incidence=incidence), plot, force=force)
     if output:

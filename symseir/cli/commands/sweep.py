@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from symseir.cli.commands.simulate import Atol, Backend, Columns, MaxStep, Method, Rtol, Start, Step
-from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments, open_model
+from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments, check_plot, draw, open_model
 from symseir.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -32,15 +32,15 @@ def sweep(
             help="A list 0.1,0.2,0.5; LOW:HIGH:COUNT evenly spaced; or LOW:HIGH with --samples. Repeat it for a grid.",
         ),
     ] = None,
-    table: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file with a member a row.")] = None,
-    samples: Annotated[int | None, typer.Option(metavar="N", help="Draw N members from the ranges.")] = None,
+    table: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file with one run in each row.")] = None,
+    samples: Annotated[int | None, typer.Option(metavar="N", help="Draw N runs from the ranges.")] = None,
     sampling: Annotated[str | None, typer.Option(metavar="KIND", help="sobol (the default) or lhs.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of the sample.")] = 0,
     column: Columns = None,
     times: Annotated[str | None, typer.Option(metavar="T,T", help="Keep trajectories at these times.")] = None,
     every: Annotated[float | None, typer.Option(metavar="DT", help="Keep trajectories, so far apart.")] = None,
     summaries: Annotated[bool, typer.Option("--summaries", help="Keep summaries beside trajectories.")] = False,
-    r0: Annotated[bool, typer.Option("--r0", help="Add each member's R0.")] = False,
+    r0: Annotated[bool, typer.Option("--r0", help="Add the R0 of each run.")] = False,
     bands: Annotated[bool, typer.Option("--bands", help="Print quantiles at each time instead.")] = False,
     prcc: Annotated[bool, typer.Option("--prcc", help="Print partial rank correlations instead.")] = False,
     method: Method = None,
@@ -52,7 +52,7 @@ def sweep(
     max_step: MaxStep = None,
     settings: Settings = None,
     backend: Backend = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Threads; one a core without it.")] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Threads. The default is one for each core.")] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
     ] = None,
@@ -62,7 +62,7 @@ def sweep(
 ) -> None:
     """Solve a model for many values, and print CSV.
 
-    Each member has a row with every column's peak, time of peak and final value; or, with --times or
+    Each run has a row with every column's peak, time of peak and final value; or, with --times or
     --every, a row for each time.
 
     \b
@@ -87,10 +87,7 @@ def sweep(
         raise InputError(f"{min(both)} is both varied and set")
     if output:
         check_replaceable(output, force=force)
-    if plot:
-        from symseir.plot import save
-
-        save.check(plot, force=force)
+    check_plot(plot, force)
     whole, opened = bands or prcc or plot is not None, open_model(model, settings)
     with _leaving_promptly(), _cluster(scheduler) as client, ExitStack() as stack:
         result: Any = sweeping.sweep(
@@ -119,9 +116,7 @@ def sweep(
         )
         parts = _unless_all_fail([result] if whole else stack.enter_context(closing(result)))
         if plot and not result.failed.all():  # before the rows, whose reader may stop early
-            from symseir.plot import bands as draw
-
-            save.save(draw(result), plot, force=force)
+            draw("bands", result, plot, force)
         if bands or prcc:
             lines = (band_lines if bands else correlation_lines)(*parts)
         else:
@@ -133,12 +128,12 @@ def sweep(
 
 
 def _unless_all_fail(parts: Iterable[Sweep]) -> Iterator[Sweep]:
-    hopeless = True
+    all_failed = True
     for part in parts:
-        hopeless = hopeless and bool(part.failed.all())
+        all_failed = all_failed and bool(part.failed.all())
         yield part
-    if hopeless:
-        raise RunError("every member failed")
+    if all_failed:
+        raise RunError("every run failed")
 
 
 def _values(flag: str, text: str, sampled: bool) -> Any:

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from symseir.cli.options import End, Force, Json, ModelName, Plot, Settings, draw, open_model
+from symseir.cli.options import End, Force, Json, ModelName, Plot, Settings, check_plot, draw, open_model
+from symseir.cli.stderr import note
+from symseir.progress import set_stage
+
+if TYPE_CHECKING:
+    from symseir.model.model import Model
 
 
 def verify(
@@ -30,12 +35,25 @@ def verify(
     from dataclasses import asdict
 
     from symseir import verification
-    from symseir.cli.evidence import announce, evidence
-    from symseir.cli.layout import as_json
+    from symseir.reporting.document import Section
+    from symseir.reporting.render.json import json_text
+    from symseir.reporting.render.terminal import section_text
+    from symseir.reporting.sections.verification import checks
 
+    check_plot(plot, force)
     opened = open_model(model, settings)
     announce(opened)
     result = verification.verify(opened, method, module=module, end=end, backend=backend)
-    print(as_json({"passed": result.passed, **asdict(result)}) if json else evidence(result))
+    if json:
+        print(json_text({"passed": result.passed, **asdict(result)}))
+    else:
+        print(section_text(Section("verification", "Verification", list(checks(result)))))
     draw("convergence", result, plot, force)
     raise typer.Exit(0 if result.passed else 1)
+
+
+def announce(model: Model) -> None:
+    """Say that the verification starts, and warn if it will be long."""
+    set_stage("verifying the solvers")
+    if len(model.compartments) > 200:
+        note(f"Verifying {len(model.compartments):,} compartments may take minutes. An earlier --end shortens it.")

@@ -1,4 +1,4 @@
-"""Documents as HTML that needs nothing but itself."""
+"""Documents as HTML that loads no other file."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from html import escape
 from markupsafe import Markup
 
 from symseir.plot.save import rendered
-from symseir.reporting.document import Block, Code, Document, Picture, Text, parts
+from symseir.reporting.document import Block, Code, Document, Picture, Spelled, Text, parts
 from symseir.templating import environment
 from symseir.typeset.boxes import Box, lines, pieces
 from symseir.typeset.mathml import mathml
@@ -20,7 +20,8 @@ _NARROW = 34  # letters of mathematics beside a left side, on a phone
 
 def _words(text: Text) -> Markup:
     found = ""
-    for part in parts(text):
+    for given in parts(text):
+        part = given.typeset if isinstance(given, Spelled) else given
         if isinstance(part, str):
             found += escape("".join(c if c.isprintable() or c == "\N{NO-BREAK SPACE}" else " " for c in part))
         elif isinstance(part, Code):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import unicodedata
 from itertools import pairwise
 
-from symseir.reporting.document import ROOM, Code, Document, Formulas, Table, Text, parts
+from symseir.reporting.document import ROOM, Code, Document, Formulas, Spelled, Table, Text, parts
 from symseir.templating import environment
 from symseir.typeset.boxes import SLASH, Atom, Box, Grid, Row, flattened, lines, row, width
 from symseir.typeset.symbols import LATIN_LOOKING
@@ -103,9 +103,13 @@ class _Running(_LaTeX):
 latex = _LaTeX()
 
 
+def _typeset(text: Text) -> list[str | Code | Box]:
+    return [part.typeset if isinstance(part, Spelled) else part for part in parts(text)]
+
+
 def _words(text: Text) -> str:
     found = []
-    for part in parts(text):
+    for part in _typeset(text):
         if isinstance(part, str):
             found.append(escaped(part))
         elif isinstance(part, Code):
@@ -116,7 +120,7 @@ def _words(text: Text) -> str:
 
 
 def _formulas(block: Formulas) -> str:
-    """Aligned lines, broken between terms. What cannot be broken is shrunk to fit, within reason."""
+    """Aligned lines, broken between terms. A term that cannot be broken is set smaller, or as running text."""
     indent = min(max(width(left) for left, _ in block.lines), ROOM / 2)
     room, groups = ROOM - indent, []
     aligned: list[str] = []
@@ -139,7 +143,9 @@ def _aligned(rows: list[str]) -> str:
 
 
 def _cell_width(text: Text) -> float:
-    return sum(len(x) if isinstance(x, str) else len(x.text) if isinstance(x, Code) else width(x) for x in parts(text))
+    return sum(
+        len(x) if isinstance(x, str) else len(x.text) if isinstance(x, Code) else width(x) for x in _typeset(text)
+    )
 
 
 def _columns(table: Table) -> str:

@@ -1,4 +1,4 @@
-"""The parts of a document on equilibria, their stability and their bifurcations."""
+"""The conserved totals, and the equilibria with their stability."""
 
 from __future__ import annotations
 
@@ -10,34 +10,47 @@ from symseir.analysis import results
 from symseir.model.members import family_of
 from symseir.reporting.document import (
     Block,
-    Formulas,
     Heading,
+    Items,
     Paragraph,
-    Part,
     Table,
     Text,
     aside,
     counted,
     series,
-    shortened,
 )
-from symseir.reporting.sections.formulas import Glossary, by_family, equation, letter
+from symseir.reporting.sections.closed_forms import closed_forms
+from symseir.reporting.sections.formulas import Glossary, by_family
 from symseir.reporting.sections.indexed_matrices import Indexer
-from symseir.reporting.sections.r0 import AT_THRESHOLD
-from symseir.typeset.boxes import EQUALS, PLUS, STAR, Atom, Box, Row, Scripts, flattened, joined, row
-from symseir.typeset.expressions import Typesetter, number, raised
+from symseir.reporting.sections.infection import disease_free
+from symseir.reporting.subject import Subject
+from symseir.typeset.boxes import Atom, Box, flattened, row
+from symseir.typeset.expressions import Typesetter, number
 
 _MOST_ROWS = 12  # of a state; a longer one is given as group totals
+_MOST_TERMS = 600  # of a total that is searched for sums over groups
 _MOST_EIGENVALUES = 6
 _SIDE_BY_SIDE = 4  # equilibria in one table
 
 
-def conserved(totals: Sequence[Expr], typeset: Typesetter) -> Iterator[Block]:
-    if totals:
-        lead = "This total is constant: " if len(totals) == 1 else f"There are {len(totals)} constant totals: "
-        indexer = Indexer(typeset.declared.groups, typeset.declared.shapes)
-        short = (indexer.summed(total) if len(total.args) > _MOST_ROWS else total for total in totals)
-        yield Paragraph([lead, *series((flattened(typeset(total)) for total in short), 3), "."])
+def totals_section(subject: Subject) -> Iterator[Block]:
+    totals, typeset = subject.analysis.conserved_totals, subject.typeset
+    most = 2 if subject.is_compact else _MOST_ROWS
+    lines = [_total(total, typeset) for total in totals[:most]]
+    if len(totals) > most:
+        lines.append(f"and {len(totals) - most} more")
+    if subject.analysis.equilibria.tuned_totals:
+        lines.append(f"{'more' if totals else 'some'} for these flows and values only: see the equilibria")
+    yield Items(lines) if lines else Paragraph("The model has none.")
+
+
+def _total(total: Expr, typeset: Typesetter) -> Text:
+    count, families = len(total.args), sorted(set(map(family_of, total.free_symbols)))
+    if _MOST_ROWS < count <= _MOST_TERMS:
+        total = Indexer(typeset.declared.groups, typeset.declared.shapes).summed(total)
+    if len(total.args) > 4 * _MOST_ROWS:
+        return [f"a sum of {count} members of ", *series(map(typeset, families))]
+    return flattened(typeset(total))
 
 
 def totalled(state: Mapping[str, float]) -> dict[str, float]:
@@ -55,7 +68,7 @@ def _eigenvalues(point: results.Equilibrium) -> list[Box]:
     found = []
     for value in (complex(x) for x in point.eigenvalues if x.imag >= 0):
         pair = (Atom("operator", "±"), number(value.imag, 4), Atom("word", "i")) if value.imag else ()
-        found.append(row(number(value.real, 4), *pair))
+        found.append(row(number(value.real, 4 if pair else 6), *pair))
     return found
 
 
@@ -66,9 +79,12 @@ def table(points: Mapping[str, results.Equilibrium], typeset: Typesetter) -> Ite
         shown = [points[title] for title in titles]
         states, spectra = [totalled(point.state) for point in shown], list(map(_eigenvalues, shown))
         rows: list[list[Text]] = []
-        for name in list(dict.fromkeys(name for state in states for name in state))[: 4 * _MOST_ROWS]:
+        names = list(dict.fromkeys(name for state in states for name in state))
+        for name in names[: 4 * _MOST_ROWS]:
             total = [", total"] if typeset.declared.shapes.get(name) else []
             rows.append([[typeset(name), *total], *(number(x[name]) if name in x else "–" for x in states)])
+        if len(names) > len(rows):
+            rows.append([f"and {len(names) - len(rows)} more", *[""] * len(shown)])
         longest, first = max(map(len, spectra)), len(rows)
         for i in range(min(longest, _MOST_EIGENVALUES)):
             title = "" if i else "Leading eigenvalues" if longest > _MOST_EIGENVALUES else "Eigenvalues"
@@ -109,87 +125,45 @@ def summary_sentence(result: results.Equilibria) -> str:
     return f"{subject} is {told([result.disease_free])}, and {clause}"
 
 
-def closed_form(form: results.ClosedForm, glossary: Glossary, where: results.Where, *, alone: bool) -> Iterator[Block]:
-    typeset = glossary.typeset
-    lead: list[Part] = ["An endemic state"]
-    lead += [] if alone else [" with ", *series(by_family(form.present, typeset)), " present"]
-    if form.conditions:
-        lead += [" exists when ", *series(flattened(typeset(x)) for x in form.conditions), ". It"]
-    if form.state:
-        yield Paragraph([*lead, " is"])
-        lines = [equation(raised(typeset(name), STAR), typeset(value)) for name, value in form.state.items()]
-        yield from shortened(Formulas(lines), 2 * _MOST_ROWS)
-    if form.unknown is not None:
-        unknown = typeset(form.unknown)
-        meant = unknown if form.meaning is None else row(unknown, EQUALS, flattened(typeset(form.meaning)))
-        yield Paragraph(
-            [
-                *(["where "] if form.state else [*lead, " is one at which "]),
-                meant,
-                " is a root, for which no size is negative, of",
-            ]
-        )
-        yield _polynomial(form.coefficients, unknown, typeset)
-    yield from glossary.where(where, [*form.state.values(), *form.conditions, *form.coefficients], "with")
-
-
-def _polynomial(coefficients: Sequence[Expr], unknown: Box, typeset: Typesetter) -> Formulas:
-    taken = {typeset(name) for name in typeset.declared.shapes}
-    powers = range(len(coefficients) - 1, -1, -1)
-    choices = ([Scripts(letter(stem), Atom("number", str(n))) for n in powers] for stem in "acbpqACBPQ")
-    names = min(choices, key=lambda names: len(taken.intersection(names)))
-    terms: list[Box] = [
-        Row((name, raised(unknown, Atom("number", str(n))) if n > 1 else unknown), product=True) if n else name
-        for name, n in zip(names, powers, strict=True)
-    ]
-    lines = [equation(name, typeset(value)) for name, value in zip(names, coefficients, strict=True)]
-    return Formulas([equation(Atom("number", "0"), joined(terms, PLUS)), *lines])
-
-
-def equilibria(result: results.Equilibria, glossary: Glossary, *, headings: bool = True) -> Iterator[Block]:
-    if len(result):
-        proof = "The list of endemic equilibria is proved complete." if result.complete else "There may be others."
-        yield Paragraph(f"{summary_sentence(result)}. {proof}")
-        yield from table(_titled(result), glossary.typeset)
-        if result.left_out and result.endemic:
-            left = by_family(result.left_out, glossary.typeset)
-            yield Paragraph(["No rate reads ", *series(left), ", which endemic states leave out."], aside=True)
-    elif not result.notes:
-        yield aside("The model has no equilibrium" if result.complete else "No equilibrium was found")
-    if result.closed_forms and headings:
-        yield Heading("Endemic states in symbols")
-    for form in result.closed_forms[:6]:
-        yield from closed_form(form, glossary, result.where, alone=len(result.closed_forms) == 1)
-    if len(result.closed_forms) > 6:
-        yield aside(f"And {counted(len(result.closed_forms) - 6, 'more form')}")
-
-
-def direction(result: results.Bifurcation, typeset: Typesetter) -> Iterator[Block]:
-    at = row(typeset(result.parameter), EQUALS, number(result.value))
-    a, b = (row(letter(name), EQUALS, number(getattr(result, name), 4)) for name in "ab")
-    meaning = {
-        "forward": " A stable endemic state grows from the disease-free one as the threshold is passed.",
-        "backward": " An endemic state exists below the threshold, so an established infection can persist there.",
-    }.get(result.direction, "")
-    yield Paragraph(
-        [
-            *("The bifurcation at ", AT_THRESHOLD, ", where ", at, f", is {result.direction}: the coefficients of "),
-            *("Castillo-Chavez and Song (2004) are ", a, " and ", b, f".{meaning}"),
-        ]
-    )
-
-
-def critical_points(result: results.Branches, typeset: Typesetter) -> Iterator[Block]:
-    points = sorted((*result.transcritical_points, *result.folds, *result.hopf_points), key=lambda x: x.value)
-    parameter = typeset(result.parameter)
-    if not points:
-        low, high = map(number, result.span)
-        yield Paragraph(["No bifurcation was found as ", parameter, " runs from ", low, " to ", high, "."])
+def table_and_sentence(result: results.Equilibria, typeset: Typesetter, *, has_totals: bool | None) -> Iterator[Block]:
+    if not len(result):
+        if not result.notes:
+            yield aside("The model has no equilibrium" if result.complete else "No equilibrium was found")
         return
-    columns = 4 if result.hopf_points else 3
-    rows: list[list[Text]] = [
-        [x.kind.title(), number(x.value), number(x.infected), "–" if x.period is None else number(x.period, 4)]
-        for x in points
-    ]
-    header: list[Text] = ["Point", parameter, "Infected", "Period"]
-    yield Table(header[:columns], [cells[:columns] for cells in rows], "lrrr"[:columns])
+    others = "There may be other equilibria."
+    if result.complete:
+        kind = "endemic" if result.continuum else "non-negative"
+        totals = {True: " with these totals", False: "", None: " with the same conserved totals, if any"}[has_totals]
+        others = f"There is no other {kind} equilibrium{totals}."
+    if result.complete and result.continuum and not result.endemic:
+        others = ""
+    here = " at these values" * bool(result.closed_forms and not result.endemic)
+    yield Paragraph(f"{summary_sentence(result)}{here}. {others}")
+    yield from table(_titled(result), typeset)
+    if result.left_out and (result.endemic or result.closed_forms):
+        left = series(by_family(result.left_out, typeset), 6)
+        yield Paragraph(["Endemic states leave out ", *left, ", on which no rate depends."], aside=True)
+
+
+def equilibria(result: results.Equilibria, glossary: Glossary) -> Iterator[Block]:
+    yield from table_and_sentence(result, glossary.typeset, has_totals=None)
+    yield from closed_forms(result, glossary)
+
+
+def _has_formulas(number: results.R0) -> bool:
+    return any(number.where.get(size, size).free_symbols for size in number.disease_free.values())
+
+
+def section(subject: Subject) -> Iterator[Block]:
+    analysis, glossary = subject.analysis, subject.glossary
+    result, has_totals = analysis.equilibria, bool(analysis.conserved_totals or analysis.equilibria.tuned_totals)
+    blocks = list(table_and_sentence(result, subject.typeset, has_totals=has_totals))
+    if subject.is_report and result.closed_forms:
+        blocks.append(Heading("Endemic states in symbols"))
+    if not subject.is_compact:
+        number = analysis.r0  # the report has given the disease-free state in the derivation of R0
+        if number and not subject.is_report and _has_formulas(number):
+            blocks += disease_free(number, glossary) if len(number.disease_free) <= 2 * _MOST_ROWS else ()
+        blocks += closed_forms(result, glossary)
+    blocks += subject.notes(result.notes)
+    yield from blocks or (map(aside, result.notes) if subject.is_report else ())

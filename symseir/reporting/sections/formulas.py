@@ -1,7 +1,8 @@
-"""Displayed lines: equations, matrices that fit the page, and the meanings of helper names."""
+"""What the sections share: common symbols, and the meanings of helper names such as k1."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -10,25 +11,15 @@ from sympy import Expr, Symbol
 
 from symseir.model.calculus import usual_forms
 from symseir.model.members import family_of
-from symseir.reporting.document import ROOM, Block, Formulas, Paragraph, shortened
-from symseir.typeset.boxes import ARROW, EQUALS, Atom, Box, Fraction, Grid, Row, Scripts, joined, row, width
-from symseir.typeset.expressions import Typesetter
+from symseir.reporting.document import Block, Formulas, Paragraph, equation, letter, shortened
+from symseir.typeset.boxes import ARROW, EQUALS, Atom, Box, Fraction, Row, row
+from symseir.typeset.expressions import Typesetter, number
+from symseir.typeset.symbols import R0
 
 LARGEST_MATRIX = 10  # rows
 _MOST_NAMES = 40
-_LONGEST = 1500  # letters in a formula that anyone would read
-
-
-def equation(left: Box, *sides: Box) -> tuple[Box, Box]:
-    """left = side = side, without a side that only repeats the one before."""
-    shown = [side for side, before in zip(sides, (left, *sides), strict=False) if side != before] or [left]
-    if width(shown[0]) > _LONGEST:
-        shown[0] = Atom("text", "(too long to print)")
-    return left, row(*(part for side in shown for part in (EQUALS, side)))
-
-
-def letter(text: str) -> Atom:
-    return Atom("letter", text)
+_MOST_MEMBERS = 4  # of one helper name, in a terminal
+AT_THRESHOLD = row(R0, EQUALS, Atom("number", "1"))
 
 
 def differential(top: Box, bottom: Box, sign: str = "d") -> Box:
@@ -40,21 +31,10 @@ def flow_label(label: str, typeset: Typesetter) -> Box:
     return row(*([typeset(source)] if source else []), ARROW, *([typeset(target)] if target else []))
 
 
-def matrix(name: str, entries: Box) -> Formulas:
-    """The matrix, with as many of its longest entries named, and given below it, as make it fit."""
-    assert isinstance(entries, Grid)
-    cells = [list(line) for line in entries.rows]
-    places = [(i, j) for i in range(len(cells)) for j in range(len(cells[0]))]
-    named: dict[tuple[int, int], tuple[Box, Box]] = {}
-    long = sorted((at for at in places if width(cells[at[0]][at[1]]) >= 6), key=lambda at: -width(cells[at[0]][at[1]]))
-    for i, j in long:
-        # Once most are named, a few left in place would look as if they were special.
-        if width(Grid(tuple(map(tuple, cells)))) <= ROOM and 2 * len(named) <= len(long):
-            break
-        symbol = Scripts(letter(name), joined([Atom("number", str(n + 1)) for n in (i, j)]))
-        named[i, j], cells[i][j] = equation(symbol, cells[i][j]), symbol
-    whole = equation(Atom("bold", name), Grid(tuple(map(tuple, cells))))
-    return Formulas([whole, *(named[at] for at in sorted(named))])
+def sides(typeset: Typesetter, formula: Any, value: float | None) -> list[Box]:
+    """A formula and its value, as far as they are known."""
+    shown = ([] if formula is None else [typeset(formula)]) + ([] if value is None else [number(value)])
+    return shown[:1] if formula is not None and formula.is_Integer else shown
 
 
 class Glossary:
@@ -66,7 +46,7 @@ class Glossary:
         self._worded: set[str] = set()
 
     def explained(self, family: str) -> bool:
-        """Whether a family of helper names has been put in words. It has been, after this."""
+        """Whether a family of helper names was explained in words before. From now on it counts as explained."""
         said = family in self._worded
         self._worded.add(family)
         return said
@@ -82,14 +62,22 @@ class Glossary:
                 new[symbol] = meaning
                 wanted |= meaning.free_symbols
         self._given |= {self.typeset(symbol): meaning for symbol, meaning in new.items()}
-        if new:
-            yield Paragraph(lead)
-            lines = [equation(self.typeset(symbol), self.typeset(new[symbol])) for symbol in reversed(new)]
-            yield from shortened(Formulas(lines), _MOST_NAMES)
+        if not new:
+            return
+        typeset, sizes, lines = self.typeset, Counter(map(family_of, new)), []
+        for symbol in reversed(new):
+            if not (size := sizes[family := family_of(symbol)]):
+                continue
+            left, rest = equation(typeset(symbol), typeset(new[symbol]))
+            if typeset.is_plain and size > _MOST_MEMBERS:
+                rest, sizes[family] = row(rest, Atom("text", ", and so on")), 0
+            lines.append((left, rest))
+        yield Paragraph(lead)
+        yield from shortened(Formulas(lines), len(lines) if typeset.is_plain else _MOST_NAMES)
 
 
 def by_family(names: Iterable[str], typeset: Typesetter) -> list[Box]:
-    """Symbols for compartments. One with many members, all of them named, stands once for them all."""
+    """Symbols for compartments. If all of a family's many members are named, one symbol stands for them."""
     members: dict[str, list[str]] = {}
     for name in names:
         members.setdefault(family_of(name), []).append(name)

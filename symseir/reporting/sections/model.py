@@ -1,20 +1,34 @@
-"""The parts of a document that state the model: values, equations, events and the Jacobian."""
+"""The model as declared: its values, equations, counters and events."""
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator, Sequence
 
-import sympy
 from sympy import Expr
 
-from symseir.model.calculus import IndexedChainRule, KroneckerDelta, indexed_net_rates, is_whole, written_odes
+from symseir.model.calculus import indexed_net_rates, is_whole, written_odes
 from symseir.model.declaration import Domain, EventRule, FlowRule, Quantity
 from symseir.model.expressions.symbols import Index
 from symseir.model.model import Model, exact_values
 from symseir.model.text_printer import decimal_text
-from symseir.reporting.document import Block, Code, Formulas, Paragraph, Part, Table, Text, aside, series, shortened
-from symseir.reporting.sections.formulas import LARGEST_MATRIX, differential, equation, letter, matrix
-from symseir.typeset.boxes import ARROW, EQUALS, Atom, Box, Fraction, Grid, Row, flattened, joined, row, width
+from symseir.reporting.document import (
+    Block,
+    Code,
+    Formulas,
+    Paragraph,
+    Part,
+    Table,
+    Text,
+    aside,
+    equation,
+    letter,
+    series,
+    shortened,
+)
+from symseir.reporting.sections.formulas import differential
+from symseir.reporting.subject import Subject
+from symseir.typeset.boxes import ARROW, EQUALS, Atom, Box, flattened, joined, row, width
 from symseir.typeset.expressions import Typesetter, number
 from symseir.typeset.symbols import group_label
 
@@ -108,14 +122,14 @@ def equations(typeset: Typesetter, most: int = _MOST_LINES) -> Iterator[Block]:
     ]
 
     def flows(listed: Sequence[FlowRule]) -> list[Block]:
-        colon = Atom("text", "  :  ")
+        colon = Atom("text", " : ")
         found = [(_ends(x, typeset), row(colon, typeset(x.rate), *_limits(x.over, typeset))) for x in listed]
         return shortened(Formulas(found), most)
 
     if lines:
         yield from shortened(Formulas(lines), most)
     else:
-        yield Paragraph("Each compartment changes at the rate of its inflows less that of its outflows:")
+        yield Paragraph("Each compartment changes by its inflows minus its outflows:")
         yield from flows(declared.flows)
     if declared.definitions:
         yield Paragraph("where")
@@ -156,46 +170,11 @@ def _event(rule: EventRule, typeset: Typesetter) -> list[Text]:
     return [when, changes[1:]]
 
 
-def _tidied(entry: Expr) -> Expr:
-    """Multiplied out, where terms then cancel."""
-    if not entry.is_Add or sympy.count_ops(entry) > 40 or entry.has(Index):
-        return entry
-    return min(entry, sympy.expand_mul(entry), key=sympy.count_ops)
+def values_section(subject: Subject) -> Iterator[Block]:
+    return values(subject.model, subject.typeset)
 
 
-def jacobian(model: Model, typeset: Typesetter) -> Iterator[Block]:
-    declared = typeset.declared
-    odes, size = written_odes(declared), len(model.compartments)
-    if odes is None and size <= LARGEST_MATRIX:
-        yield from _ordered(list(map(typeset, model.compartments)), typeset(model.jacobian))
-        return
-    if odes is None or len(odes) > 2 * LARGEST_MATRIX:
-        text = f"The Jacobian has {size} rows, too many to print. In Python it is "
-        yield Paragraph([text, Code("model.jacobian"), "."], aside=True)
-        return
-    slopes = IndexedChainRule(declared, odes)
-    variables = [slopes.variable(form.name) for form in odes]
-    entries = [[_tidied(slopes(rate, x)) for x in variables] for rate in odes.values()]
-    if not any(declared.shapes[form.name] for form in odes) and size <= LARGEST_MATRIX:
-        yield from _ordered(list(map(typeset, odes)), Grid(tuple(tuple(map(typeset, x)) for x in entries)))
-        return
-    lines = [
-        equation(_partial(typeset(form), typeset(x)), typeset(entry))
-        for form, line in zip(odes, entries, strict=True)
-        for x, entry in zip(variables, line, strict=True)
-        if entry != 0
-    ]
-    yield Paragraph(f"The Jacobian has {size} rows. Its non-zero entries are")
-    yield from shortened(Formulas(lines), _MOST_LINES) if lines else [aside("none")]
-    if brackets := sorted({x for line in entries for entry in line for x in entry.atoms(KroneckerDelta)}, key=str):
-        yield Paragraph(["where ", typeset(brackets[0]), " is 1 if the two members are the same, and 0 if not."])
-
-
-def _partial(compartment: Box, variable: Box) -> Box:
-    operator = Fraction(letter("∂"), Row((letter("∂"), variable), product=True))
-    return Row((operator, differential(compartment, letter("t"))), product=True)
-
-
-def _ordered(names: list[Box], entries: Box) -> Iterator[Block]:
-    yield Paragraph(["Rows and columns are in the order ", *series(names), "."])
-    yield matrix("J", entries)
+def equations_section(subject: Subject) -> Iterator[Block]:
+    yield from equations(subject.typeset, _MOST_LINES if subject.is_report else sys.maxsize)
+    if subject.is_report:  # a command has already printed these
+        yield from map(aside, subject.declared.warnings)

@@ -1,4 +1,4 @@
-"""The steps that lead to R0: the infected set, the disease-free state, F, V and the next-generation matrix."""
+"""The derivation of the next-generation matrix, step by step."""
 
 from __future__ import annotations
 
@@ -7,60 +7,44 @@ from collections.abc import Iterable, Iterator, Sequence
 from sympy import ImmutableMatrix
 
 from symseir.analysis.results import R0
-from symseir.model.calculus import usual_forms
 from symseir.model.members import family_of, is_member, member_name
-from symseir.reporting.document import ROOM, Block, Code, Formulas, Heading, Paragraph, Part, series, shortened
+from symseir.reporting.document import (
+    ROOM,
+    Block,
+    Code,
+    Formulas,
+    Heading,
+    Paragraph,
+    Part,
+    Picture,
+    equation,
+    letter,
+    series,
+    shortened,
+)
 from symseir.reporting.sections.formulas import (
     LARGEST_MATRIX,
     Glossary,
     by_family,
-    equation,
-    flow_label,
-    letter,
-    matrix,
 )
 from symseir.reporting.sections.indexed_matrices import Entry, Indexer
+from symseir.reporting.sections.infection import (
+    F,
+    K,
+    V,
+    brief_linearisation,
+    disease_free,
+    hypotheses,
+    infected_set,
+    labelled_matrix,
+)
+from symseir.reporting.subject import Subject
 from symseir.typeset import symbols as names
 from symseir.typeset.boxes import EQUALS, MINUS, Atom, Box, Grid, Row, row, width
 from symseir.typeset.expressions import Typesetter, applied, number, raised
 
-F, V, K = (Atom("bold", name) for name in "FVK")
 _MOST_ENTRIES = 30
 _MOST_NAMED = 12  # formulas of a matrix that is small enough to give as numbers
-
-
-def infected_set(result: R0, typeset: Typesetter) -> Paragraph:
-    lead = "The infected compartment is " if len(result.infected) == 1 else "The infected compartments are "
-    infected = series(by_family(result.infected, typeset))
-    if not result.new_infections:
-        return Paragraph([lead, *infected, ". No flow brings new infections."])
-    kinds: dict[tuple[str, ...], list[str]] = {}
-    for label in result.new_infections:
-        kinds.setdefault(tuple(family_of(end.strip()) for end in label.split("->")), []).append(label)
-    forms, flows = usual_forms(typeset.declared.flows), []
-    for ends, labels in kinds.items():  # a flow into every member of a grouped compartment is given once
-        whole = len(labels) > 2 and len(labels) == max(len(typeset.declared.members(end)) for end in ends if end)
-        general = " -> ".join(str(forms.get(end, end)) for end in ends)
-        flows += [flow_label(label, typeset) for label in ([general] if whole else labels)]
-    bridge = ". New infections are the flow" + "s" * (len(result.new_infections) > 1) + " "
-    return Paragraph([lead, *infected, bridge, *series(flows), "."])
-
-
-def _disease_free(result: R0, glossary: Glossary) -> Iterator[Block]:
-    typeset = glossary.typeset
-    state = {name: value for name, value in result.disease_free.items() if value != 0}
-    if len(state) > LARGEST_MATRIX:
-        occupied = series(by_family(state, typeset))
-        yield Paragraph(["At the disease-free state, all compartments but ", *occupied, " are empty."])
-    elif state:
-        yield Paragraph("At the disease-free state, the compartments that are not empty hold")
-        lines = []
-        for name, value in state.items():
-            meaning = result.where.get(value, value)
-            lines.append(equation(typeset(name), typeset(value), typeset(meaning)))
-            glossary.knows(typeset(value), meaning)
-        yield Formulas(lines)
-        yield from glossary.where(result.where, [result.where.get(x, x) for x in state.values()])
 
 
 def _sizes(result: R0) -> dict[str, str]:
@@ -131,7 +115,10 @@ def _matrices(result: R0, glossary: Glossary, kinds: Sequence[str], **matrices: 
     for name, values in matrices.items():
         if len(kinds) > LARGEST_MATRIX:
             by_entry[name] = indexer.entries(values, listed)
-        elif len((shown := matrix(name, typeset(values))).lines) == 1 or not typeset.declared.groups:
+        elif (
+            len((shown := labelled_matrix(name, kinds, values, typeset).formulas()).lines) == 1
+            or not typeset.declared.groups
+        ):
             whole[name] = shown
         elif len(found := indexer.entries(values, listed)) < len(shown.lines) - 1 and len(found) <= _MOST_NAMED:
             by_entry[name] = found
@@ -193,10 +180,30 @@ def _matrix(result: R0, glossary: Glossary) -> Iterator[Block]:
 def derivation(result: R0, glossary: Glossary) -> Iterator[Block]:
     source = " is the spectral radius of the next-generation matrix (van den Driessche and Watmough 2002)."
     yield Paragraph([names.R0, source])
-    yield Heading("Infection and the disease-free state")
     yield infected_set(result, glossary.typeset)
-    yield from _disease_free(result, glossary)
+    yield from disease_free(result, glossary)
     yield Heading("New infections and transitions")
     yield from _linearisation(result, glossary)
     yield Heading("The next-generation matrix")
     yield from _matrix(result, glossary)
+
+
+def section(subject: Subject) -> Iterator[Block]:
+    if (result := subject.analysis.r0) is None:
+        yield infected_set(subject.analysis, subject.typeset)
+        return
+    if subject.is_report:
+        yield from derivation(result, subject.glossary)
+        yield from _heat_map(result)
+    else:
+        yield infected_set(result, subject.typeset)
+        yield from brief_linearisation(result, subject) if subject.typeset.is_plain else ()
+    yield from hypotheses(result)
+
+
+def _heat_map(result: R0) -> Iterator[Block]:
+    if result.matrix_values is not None and len(result.types) > LARGEST_MATRIX:
+        from symseir.plot.r0_sensitivity import generations, is_pooled
+
+        meaning = ": the infections in the class of each row that one case in the class of each column causes."
+        yield Picture("matrix", generations(result), ["The matrix ", K, "." if is_pooled(result) else meaning])

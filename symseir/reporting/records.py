@@ -1,35 +1,28 @@
-"""The analysis as JSON, with formulas in the syntax of model files."""
+"""What `analyze --json` prints, as a dictionary. render/json.py writes it out."""
 
 from __future__ import annotations
 
-import json
-import math
-from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-import sympy
+from sympy import Expr
 
 from symseir.analysis.algebra.simplify import needed
-from symseir.analysis.dynamics import short_jacobian
 from symseir.analysis.results import R0, Analysis, Branches, Equilibrium
-from symseir.model.calculus import written_odes
-from symseir.model.model import declaration
-from symseir.model.text_printer import Printer
+from symseir.model.calculus import net_rates, written_odes
+from symseir.model.model import Model, declaration
+from symseir.reporting.sections.jacobian import short_jacobian
 
 _LARGEST = 30  # rows of a matrix of formulas
 
 
-def json_text(analysis: Analysis, along: Branches | None = None) -> str:
+def analysis_record(analysis: Analysis, along: Branches | None = None) -> dict[str, Any]:
     model, steady = analysis.model, analysis.equilibria
     declared = declaration(model)
-    show = Printer(declared)
-    equations = written_odes(declared)
     small = sum(len(quantity.values) for quantity in declared.compartments) <= _LARGEST
-    document = {
+    return {
         "model": model.name,
-        "equations": equations and {show(target): value for target, value in equations.items()},
-        "definitions": {show(rule.target): rule.value for rule in declared.definitions},
+        "equations": _equations(model),
+        "definitions": {rule.target: rule.value for rule in declared.definitions},
         "jacobian": short_jacobian(model) if small else None,
         "conserved_totals": analysis.conserved_totals,
         "infected": analysis.infected,
@@ -58,7 +51,14 @@ def json_text(analysis: Analysis, along: Branches | None = None) -> str:
         "reasons": analysis.reasons,
         "notes": list(dict.fromkeys([*analysis.notes, *(along.notes if along else ())])),
     }
-    return json.dumps(_plain(document, show), indent=2, allow_nan=False)
+
+
+def _equations(model: Model) -> dict[Expr, Expr]:
+    """One for each declared compartment if its members all follow it, and otherwise one for each member."""
+    declared = declaration(model)
+    if declared.equations:
+        return {rule.target: rule.value for rule in declared.equations}
+    return written_odes(declared) or net_rates(model.compartments, ((x.source, x.target, x.rate) for x in model.flows))
 
 
 def _fields(result: object, names: str) -> dict[str, Any] | None:
@@ -71,6 +71,7 @@ def _number(number: R0) -> dict[str, Any]:
         "value": number.value,
         "formula": number.readable,
         "where": needed(number.where, formulas),
+        "cautions": number.cautions,
         "generations": number.generations,
         "routes": [_fields(route, "through formula value") for route in number.routes],
         "strains": [_fields(strain, "symbol infected formula value") for strain in number.strains],
@@ -103,18 +104,3 @@ def _branches(along: Branches) -> dict[str, Any]:
     }
     curves = [_fields(branch, "endemic values states stable") for branch in along.branches]
     return {"parameter": along.parameter, "span": along.span, "branches": curves, **special}
-
-
-def _plain(value: Any, show: Printer) -> Any:
-    """In JSON's own types. A complex number is its real and imaginary parts."""
-    if isinstance(value, np.ndarray | np.generic | sympy.MatrixBase):
-        return _plain(value.tolist(), show)
-    if isinstance(value, sympy.Basic):
-        return show(value)
-    if isinstance(value, Mapping):
-        return {str(key): _plain(entry, show) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(entry, show) for entry in value]
-    if isinstance(value, complex):
-        return _plain([value.real, value.imag], show)
-    return None if isinstance(value, float) and not math.isfinite(value) else value
