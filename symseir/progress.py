@@ -64,8 +64,8 @@ def command_progress(title: str) -> Iterator[None]:
     """Progress for a whole command, which may print at any time: the line is erased before anything is written."""
     with showing_progress(title, True), ExitStack() as stack:
         if (display := getattr(_thread, "display", None)) and display.watched:
-            stack.enter_context(redirect_stdout(_SharedStream(sys.stdout, display)))  # type: ignore[type-var]
-            stack.enter_context(redirect_stderr(_SharedStream(sys.stderr, display)))  # type: ignore[type-var]
+            stack.enter_context(redirect_stdout(_SharedStream(sys.stdout, display)))
+            stack.enter_context(redirect_stderr(_SharedStream(sys.stderr, display)))
         yield
 
 

@@ -77,9 +77,9 @@ def _bundled(rules: Iterable[FlowRule]) -> dict[Ends, list[FlowRule]]:
 def _moved_by_events(declared: Declaration, written: Mapping[str, Expr], typeset: Typesetter) -> dict[Ends, list[Box]]:
     """For each pair of ends, the amount that each event moves, and when."""
     found: dict[Ends, list[Box]] = {}
-    for place, event in enumerate(declared.events, 1):
-        occasion = _occasion(event, place, typeset)
-        for ends, rules in _bundled([*event.moves, *_set_as_moves(event, declared)]).items():
+    for event in declared.events:
+        occasion = _occasion(event, typeset)
+        for ends, rules in _bundled([*declared.transfers(event), *_set_as_moves(event, declared)]).items():
             found.setdefault(ends, []).append(row(_label(rules, written, typeset), *occasion))
     return found
 
@@ -96,9 +96,9 @@ def _set_as_moves(event: EventRule, declared: Declaration) -> Iterator[FlowRule]
     yield from (FlowRule(None, target, change) for target, change in changes.items())
 
 
-def _occasion(event: EventRule, place: int, typeset: Typesetter) -> list[Box]:
+def _occasion(event: EventRule, typeset: Typesetter) -> list[Box]:
     """The event's name, if it was given one; or else its condition, or its times in short."""
-    if (name := " ".join(event.name.split())) not in ("", f"event {place}"):
+    if (name := " ".join(event.name.split())) not in ("", f"event {event.position + 1}"):
         return [Atom("text", f" ({name})")]
     if event.when is not None:
         return [Atom("text", " when "), typeset(event.when)]

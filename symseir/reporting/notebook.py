@@ -23,6 +23,7 @@ from symseir.reporting.document import (
     letter,
     shortened,
 )
+from symseir.reporting.glossary import Glossary
 from symseir.reporting.render.html import fragment
 from symseir.reporting.sections import (
     bifurcation,
@@ -35,7 +36,6 @@ from symseir.reporting.sections import (
     solver_errors,
     verification,
 )
-from symseir.reporting.sections.formulas import Glossary
 from symseir.reporting.sections.model import equations, values
 from symseir.reporting.subject import Subject, View
 from symseir.typeset.expressions import Typesetter, number

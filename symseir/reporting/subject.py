@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from symseir.errors import RunError
 from symseir.model.model import Model, declaration
 from symseir.reporting.document import Block, Paragraph, Spelled, aside, prose
-from symseir.reporting.sections.formulas import Glossary
+from symseir.reporting.glossary import Glossary
 from symseir.typeset.expressions import Typesetter
 from symseir.typeset.text import PlainTypesetter
 

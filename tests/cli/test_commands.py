@@ -135,7 +135,7 @@ def test_help_imports_nothing_heavy():
 @pytest.mark.parametrize("command", ["analyze sir", "compare sis --methods euler --end 1"])
 def test_text_for_a_terminal_does_not_load_matplotlib(command):
     words = [sys.executable, "-X", "importtime", "-m", "symseir", *command.split()]
-    assert "matplotlib" not in subprocess.run(words, capture_output=True, text=True, check=True).stderr
+    assert " matplotlib" not in subprocess.run(words, capture_output=True, text=True, check=True).stderr
 
 
 def test_output_survives_an_ascii_console_and_a_closed_pipe(tmp_path):

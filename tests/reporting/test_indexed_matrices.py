@@ -6,8 +6,8 @@ import sympy
 
 import symseir as ss
 from symseir.model.model import declaration
+from symseir.reporting.glossary import Glossary
 from symseir.reporting.render.html import fragment
-from symseir.reporting.sections.formulas import Glossary
 from symseir.reporting.sections.indexed_matrices import Indexer
 from symseir.reporting.sections.next_generation import derivation
 from symseir.typeset.expressions import Typesetter

@@ -121,7 +121,7 @@ def _introduces(text: Text | None) -> bool:
 def _aligned(rows: Sequence[Sequence[str]], align: str, indent: int) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     pads = [str.rjust if side == "r" else str.ljust for side in align]
-    padded = ([pad(*cell) for pad, *cell in zip(pads, cells, widths, strict=True)] for cells in rows)
+    padded = ([pad(cell, size) for pad, cell, size in zip(pads, cells, widths, strict=True)] for cells in rows)
     return [(" " * indent + "  ".join(cells)).rstrip().replace(_GLUE, " ") for cells in padded]
 
 

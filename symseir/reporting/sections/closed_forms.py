@@ -8,13 +8,14 @@ import sympy
 
 from symseir.analysis.results import ClosedForm, Equilibria
 from symseir.reporting.document import Block, Formulas, Paragraph, Part, aside, counted, equation, series, shortened
-from symseir.reporting.sections.formulas import Glossary, by_family
+from symseir.reporting.glossary import Glossary
+from symseir.reporting.sections.formulas import by_family
 from symseir.typeset.boxes import EQUALS, MINUS, PLUS, STAR, Atom, Box, Row, flattened, row
 from symseir.typeset.expressions import Typesetter, number, raised
 
 _MOST_FORMS, _MOST_LINES = 6, 24
 _HIGHEST_DEGREE = 8  # of a polynomial whose coefficients are printed as numbers
-_LONGEST_STATE = 200  # operations in a state that depends on a root, for a terminal
+_LONGEST_STATE = 100  # operations in a state that depends on a root, for a terminal
 
 
 def closed_forms(result: Equilibria, glossary: Glossary) -> Iterator[Block]:

@@ -23,7 +23,8 @@ from symseir.reporting.document import (
     series,
     shortened,
 )
-from symseir.reporting.sections.formulas import AT_THRESHOLD, Glossary, differential, sides
+from symseir.reporting.glossary import Glossary
+from symseir.reporting.sections.formulas import AT_THRESHOLD, differential, sides
 from symseir.reporting.subject import Subject
 from symseir.typeset.boxes import Fraction, Row, Scripts
 from symseir.typeset.expressions import Typesetter, number

@@ -19,8 +19,9 @@ from symseir.reporting.document import (
     counted,
     series,
 )
+from symseir.reporting.glossary import Glossary
 from symseir.reporting.sections.closed_forms import closed_forms
-from symseir.reporting.sections.formulas import Glossary, by_family
+from symseir.reporting.sections.formulas import by_family
 from symseir.reporting.sections.indexed_matrices import Indexer
 from symseir.reporting.sections.infection import disease_free
 from symseir.reporting.subject import Subject

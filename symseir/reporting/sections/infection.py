@@ -20,12 +20,8 @@ from symseir.reporting.document import (
     letter,
     series,
 )
-from symseir.reporting.sections.formulas import (
-    LARGEST_MATRIX,
-    Glossary,
-    by_family,
-    flow_label,
-)
+from symseir.reporting.glossary import Glossary
+from symseir.reporting.sections.formulas import LARGEST_MATRIX, by_family, flow_label
 from symseir.reporting.subject import MOST_LISTED, Subject
 from symseir.typeset.boxes import PLUS, Atom, joined
 from symseir.typeset.expressions import Typesetter, applied

@@ -165,7 +165,7 @@ def _event(rule: EventRule, typeset: Typesetter) -> list[Text]:
     changes: list[Part] = []
     for target, value, _ in rule.assignments:
         changes += ["; ", inline(target), " becomes ", inline(value)]
-    for move in rule.moves:
+    for move in typeset.declared.transfers(rule):
         changes += ["; ", inline(move.rate), " move ", _ends(move, typeset)]
     return [when, changes[1:]]
 

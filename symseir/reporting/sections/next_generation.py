@@ -22,11 +22,8 @@ from symseir.reporting.document import (
     series,
     shortened,
 )
-from symseir.reporting.sections.formulas import (
-    LARGEST_MATRIX,
-    Glossary,
-    by_family,
-)
+from symseir.reporting.glossary import Glossary
+from symseir.reporting.sections.formulas import LARGEST_MATRIX, by_family
 from symseir.reporting.sections.indexed_matrices import Entry, Indexer
 from symseir.reporting.sections.infection import (
     F,

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 from symseir.analysis import results
 from symseir.reporting.document import Block, Formulas, Paragraph, equation, prose, shortened
-from symseir.reporting.sections.formulas import Glossary, by_family, sides
+from symseir.reporting.glossary import Glossary
+from symseir.reporting.sections.formulas import by_family, sides
 from symseir.reporting.sections.infection import K, brief_matrix
 from symseir.reporting.subject import Subject
 from symseir.typeset.boxes import EQUALS, Atom, Box, joined, row
