@@ -12,8 +12,9 @@ from symseir.analysis.numeric.conservation_laws import conserved_totals
 from symseir.analysis.outbreak import effective_r, final_size, growth_rate
 from symseir.analysis.reproduction.basic_number import r0
 from symseir.analysis.reproduction.elasticities import elasticities
+from symseir.analysis.reproduction.herd_immunity import herd_immunity
 from symseir.analysis.reproduction.r0_function import r0_function
-from symseir.analysis.reproduction.thresholds import herd_immunity, threshold
+from symseir.analysis.reproduction.thresholds import threshold
 from symseir.analysis.steady_states.equilibria import equilibria
 
 __all__ = [

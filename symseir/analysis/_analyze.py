@@ -13,7 +13,8 @@ from symseir.analysis.outbreak import final_size_of, growth_rate_of
 from symseir.analysis.problem import Options
 from symseir.analysis.reproduction.basic_number import new_infections, r0_of
 from symseir.analysis.reproduction.elasticities import elasticities_of
-from symseir.analysis.reproduction.thresholds import herd_immunity_of, threshold_of
+from symseir.analysis.reproduction.herd_immunity import herd_immunity_of
+from symseir.analysis.reproduction.thresholds import threshold_of
 from symseir.analysis.results import Analysis, Elasticities, Threshold
 from symseir.analysis.steady_states.equilibria import equilibria_of, sentence
 from symseir.errors import RunError
@@ -28,36 +29,40 @@ def analyze(model: Model, **options: Unpack[Options]) -> Analysis:
     return analysis_of(AnalysisContext(model, options))
 
 
-def analysis_of(study: AnalysisContext, *, brief: bool = False) -> Analysis:
+def analysis_of(context: AnalysisContext, *, brief: bool = False) -> Analysis:
     """If `brief`, only the totals, R0 and the equilibria."""
-    system = study.system
+    system = context.system
     reasons: dict[str, str] = {}
 
     def part(
-        name: str, work: Callable[[AnalysisContext], Part], *, numeric: bool = False, costly: bool = False
+        name: str, work: Callable[[AnalysisContext], Part], *, needs_values: bool = False, costly: bool = False
     ) -> Part | None:
         if brief and name != "r0":
             return None
         if "r0" in reasons:
             reasons[name] = "The model has no R0."
-        elif numeric and study.unknown.any() and (study.lacks_parameters or study.unknown[: system.size].any()):
+        elif (
+            needs_values
+            and context.problem.unknown.any()
+            and (context.problem.lacks_parameters or context.problem.unknown[: system.size].any())
+        ):
             reasons[name] = f"The {name.replace('_', ' ')} needs values, which the model lacks."
         elif costly and system.size > _LARGE:
             reasons[name] = f"Above {_LARGE} compartments, ask for it with symseir.{name}."
         else:
             try:
-                return work(study)
+                return work(context)
             except RunError as error:
                 reasons[name] = sentence(error)
         return None
 
     number = part("r0", r0_of)
     sensitivity = part("elasticities", elasticities_of, costly=True)
-    steady = equilibria_of(study)
+    steady = equilibria_of(context)
     immunity = part("herd_immunity", herd_immunity_of)
     growth = part("growth_rate", growth_rate_of)
-    ending = part("final_size", final_size_of, numeric=True, costly=True)
-    direction = part("bifurcation", bifurcation_of, numeric=True, costly=True)
+    ending = part("final_size", final_size_of, needs_values=True, costly=True)
+    direction = part("bifurcation", bifurcation_of, needs_values=True, costly=True)
     thresholds, remarks = part("threshold", lambda s: _thresholds(s, sensitivity), costly=True) or ({}, [])
     if direction and direction.direction == "backward":
         remarks.append(
@@ -67,10 +72,10 @@ def analysis_of(study: AnalysisContext, *, brief: bool = False) -> Analysis:
     parts = (number, steady, sensitivity, immunity, growth, ending, direction)
     notes = [*(note for found in parts if found is not None for note in found.notes), *remarks]
     return Analysis(
-        model=study.original,
+        model=context.problem.original,
         conserved_totals=identical_totals(system),
-        infected=system.named(study.infection.infected),
-        new_infections=new_infections(study),
+        infected=system.named(context.problem.infection.infected),
+        new_infections=new_infections(context),
         r0=number,
         equilibria=steady,
         elasticities=sensitivity,
@@ -84,23 +89,24 @@ def analysis_of(study: AnalysisContext, *, brief: bool = False) -> Analysis:
     )
 
 
-def _thresholds(study: AnalysisContext, known: Elasticities | None) -> tuple[dict[str, Threshold], list[str]]:
-    inputs, derivation = study.system.inputs, study.derivation
+def _thresholds(context: AnalysisContext, known: Elasticities | None) -> tuple[dict[str, Threshold], list[str]]:
+    inputs, derivation = context.system.inputs, context.derivation
     found: dict[str, Threshold] = {}
-    names = [inputs.names[row] for row in study.scalars]
-    names = [name for name in names if inputs.influenced([name]) & study.system.reads]
+    names = [inputs.names[row] for row in context.scalars]
+    names = [name for name in names if inputs.influenced([name]) & context.system.reads]
     if known and derivation and len(derivation.blocks) == 1 and not derivation.conditions:
         # With one smooth formula, a parameter that has no effect here has none anywhere.
         names = [
             name
             for name in names
-            if known.formulas.get(name) != 0 and (known.values.get(name) != 0 or inputs.index[name] in study.zeros)
+            if known.formulas.get(name) != 0
+            and (known.values.get(name) != 0 or inputs.index[name] in context.problem.zeros)
         ]
     grace = Budget(2)  # numbers are still owed once the time for formulas is over
     for name in names:
-        if study.budget.spent and grace.spent:
+        if context.budget.spent and grace.spent:
             return found, [f"Thresholds stop before {name}, because the time budget ran out."]
-        result = threshold_of(study, name)
+        result = threshold_of(context, name)
         if result.value is not None or result.formula is not None:
             found[name] = result
     return found, []

@@ -10,31 +10,40 @@ from sympy import Expr
 
 from symseir.analysis.algebra.flow_formulas import flow_formulas, named_constants
 from symseir.analysis.algebra.simplify import needed
-from symseir.analysis.algebra.time_budget import NoClosedForm
+from symseir.analysis.algebra.time_budget import Budget, NoClosedForm
 from symseir.analysis.next_generation.r0_formula import Derivation, derive
 from symseir.analysis.numeric.conservation_laws import totals_at
 from symseir.analysis.numeric.newton import CompatibilityClass
-from symseir.analysis.problem import Problem
+from symseir.analysis.problem import Options, Problem
 from symseir.errors import InputError
+from symseir.model.model import Model
 
 
-class AnalysisContext(Problem):
+class AnalysisContext:
+    """The `problem` holds the numbers. The formulas are derived here, when they are first asked for."""
+
+    def __init__(self, model: Model, options: Options, budget: Budget | None = None) -> None:
+        self.problem = Problem(model, options, budget)
+        self.system, self.budget = self.problem.system, self.problem.budget
+
     @cached_property
     def rates(self) -> list[Expr]:
-        """Raises GaveUp for a model that is too large."""
+        """Raises NoClosedForm for a model that is too large."""
         return flow_formulas(self.system, self.budget)
 
     @cached_property
     def _derived(self) -> Derivation | NoClosedForm:
-        _ = self.basis
+        _ = self.problem.numeric
         try:
             rates = self.rates
             if constants := named_constants(self.system):  # or else they would vanish into a bare fraction
                 with suppress(NoClosedForm):
-                    named = derive(self, flow_formulas(self.system, self.budget, constants), constants=constants)
+                    named = derive(
+                        self.problem, flow_formulas(self.system, self.budget, constants), constants=constants
+                    )
                     if named.general:
                         return named
-            return derive(self, rates)
+            return derive(self.problem, rates)
         except NoClosedForm as reason:
             return reason
 
@@ -46,16 +55,14 @@ class AnalysisContext(Problem):
     def for_other_values(self) -> Derivation | None:
         """A derivation whose formula is meant to be evaluated elsewhere, if there is such a formula."""
         try:
-            found = derive(self, self.rates, short=False)
+            found = derive(self.problem, self.rates, short=False)
         except NoClosedForm:
             return None
         return found if found.general and found.readable is not None else None
 
     def with_values(self, changes: dict[str, float]) -> AnalysisContext:
-        """The same study of other values, within what is left of the time."""
-        other = AnalysisContext(self.original.with_values(changes), self.options)
-        other.budget = self.budget
-        return other
+        """The same model with other values. It shares this time budget."""
+        return AnalysisContext(self.problem.original.with_values(changes), self.problem.options, self.budget)
 
     @property
     def why_no_formula(self) -> str:
@@ -64,19 +71,21 @@ class AnalysisContext(Problem):
     @cached_property
     def valued(self) -> bool:
         """Whether the model's values determine R0. Initial values that it does not read may be missing."""
-        if self.lacks_parameters:
+        if self.problem.lacks_parameters:
             return False
-        if not self.unknown[: self.system.size].any():
+        if not self.problem.unknown[: self.system.size].any():
             return True
         found = self.derivation
         if found is None:
-            return not len(self.basis.free.surface.totals.pivots) and not self.given
+            return not len(self.problem.numeric.free.subspace.totals.pivots) and not self.problem.given
         formulas = [*found.K.values()]
-        read = set().union(*(e.free_symbols for e in (*formulas, *needed(found.words.where, formulas).values())))
+        read = set().union(
+            *(e.free_symbols for e in (*formulas, *needed(found.abbreviations.where, formulas).values()))
+        )
         return not any(s in found.free.unknown or self._lacks(s.name) for s in read)
 
     def _lacks(self, name: str) -> bool:
-        return name in self.system.inputs.index and bool(self.unknown[self.system.inputs.index[name]])
+        return name in self.system.inputs.index and bool(self.problem.unknown[self.system.inputs.index[name]])
 
     def row_of(self, parameter: object) -> int:
         """Where one parameter or initial value is among the inputs."""
@@ -95,16 +104,18 @@ class AnalysisContext(Problem):
     @cached_property
     def transmission_parameters(self) -> list[str]:
         """The parameters that raise the infections by contact and touch nothing else, the most general first."""
-        system, inputs, infection = self.system, self.system.inputs, self.infection
+        system, inputs, infection = self.system, self.system.inputs, self.problem.infection
         state = system.arbitrary_state()
-        before = system.rates(state, self.values)[:, 0]
+        before = system.rates(state, self.problem.values)[:, 0]
         # Reinfections and counters may share such a parameter.
         driven = ~infection.contacts.spontaneous | (infection.contacts.drivers.sum(axis=1) > 0)
         echoes = driven & (system.source < system.size)
         echoes |= (system.source == system.size) & ~np.append(infection.active, True)[system.target]
         ranked = []
         for row in self.scalars:
-            after = system.rates(state, inputs.changed(self.values, [row], self.values[[row]] * 0.99))[:, 0]
+            after = system.rates(state, inputs.changed(self.problem.values, [row], self.problem.values[[row]] * 0.99))[
+                :, 0
+            ]
             drop = (before - after) / np.where(before != 0, before, 1)
             if (
                 (drop[infection.contact] > 0).any()
@@ -115,12 +126,12 @@ class AnalysisContext(Problem):
                 ranked.append((inputs.names[row] in system.fractions, -effect, row))
         return [inputs.names[row] for *_, row in sorted(ranked)]
 
-    def with_sinks_filled(self, surface: CompatibilityClass, start: np.ndarray, state: np.ndarray) -> np.ndarray:
+    def with_sinks_filled(self, subspace: CompatibilityClass, start: np.ndarray, state: np.ndarray) -> np.ndarray:
         """Those who leave on the way from `start` to `state`, as the isolated do when they recover, end in sinks."""
-        sinks = ~self.infection.active
-        if self.given or not sinks.any() or np.array_equal(start, state):
+        sinks = ~self.problem.infection.active
+        if self.problem.given or not sinks.any() or np.array_equal(start, state):
             return state
-        weights = totals_at(self.system, self.values, surface.free | sinks, start).weights
+        weights = totals_at(self.system, self.problem.values, subspace.free | sinks, start).weights
         filled = state.copy()
         if len(weights):
             gains = np.linalg.lstsq(weights[:, sinks], weights @ (start - state), rcond=None)[0]
@@ -128,4 +139,4 @@ class AnalysisContext(Problem):
         return filled
 
     def infected_total(self, states: np.ndarray) -> np.ndarray:
-        return states[self.infection.infected].sum(axis=0)
+        return states[self.problem.infection.infected].sum(axis=0)

@@ -11,7 +11,7 @@ from sympy import Expr
 
 from symseir.analysis.algebra.simplify import size, written_out
 from symseir.analysis.context import AnalysisContext
-from symseir.analysis.infection.infected_set import homes
+from symseir.analysis.infection.infected_set import susceptible_origins
 from symseir.analysis.infection.linearisation import radii, splitting
 from symseir.analysis.numeric.graphs import blocks, components, graph_of, mask_of, reached
 from symseir.analysis.numeric.newton import integrate
@@ -31,20 +31,20 @@ def growth_rate(model: Model, **options: Unpack[Options]) -> GrowthRate:
     return growth_rate_of(AnalysisContext(model, options))
 
 
-def growth_rate_of(study: AnalysisContext) -> GrowthRate:
-    value = float(study.basis.linear.spectrum.eigenvalues[0].real)
+def growth_rate_of(context: AnalysisContext) -> GrowthRate:
+    value = float(context.problem.numeric.linear.spectrum.eigenvalues[0].real)
     return GrowthRate(
-        model=study.original,
-        value=value if study.valued else None,
-        formula=_growth_formula(study, value),
-        doubling_time=float(np.log(2) / value) if study.valued and value > 0 else None,
-        notes=study.time_notes,
+        model=context.problem.original,
+        value=value if context.valued else None,
+        formula=_growth_formula(context, value),
+        doubling_time=float(np.log(2) / value) if context.valued and value > 0 else None,
+        notes=context.problem.time_notes,
     )
 
 
-def _growth_formula(study: AnalysisContext, value: float) -> Expr | None:
+def _growth_formula(context: AnalysisContext, value: float) -> Expr | None:
     """Where F - V falls into blocks of one or two compartments."""
-    found = study.derivation
+    found = context.derivation
     if found is None or not found.general:
         return None
     pattern = np.zeros((len(found.names),) * 2)
@@ -59,10 +59,10 @@ def _growth_formula(study: AnalysisContext, value: float) -> Expr | None:
         else:
             (a, b), (c, d) = J
             roots.append(sympy.Mul(sympy.S.Half, a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c), evaluate=False))
-    written = [written_out(root, found.words.where) for root in roots]
+    written = [written_out(root, found.abbreviations.where) for root in roots]
     formula = sympy.Max(*written, evaluate=False) if len(written) > 1 else written[0]
-    scale = np.abs(study.basis.linear.V).max()
-    return formula if size(formula) < 120 and abs(found.words.value(formula) - value) <= 1e-9 * scale else None
+    scale = np.abs(context.problem.numeric.linear.V).max()
+    return formula if size(formula) < 120 and abs(found.abbreviations.value(formula) - value) <= 1e-9 * scale else None
 
 
 def final_size(model: Model, **options: Unpack[Options]) -> FinalSize:
@@ -70,21 +70,21 @@ def final_size(model: Model, **options: Unpack[Options]) -> FinalSize:
     return final_size_of(AnalysisContext(model, options))
 
 
-def final_size_of(study: AnalysisContext) -> FinalSize:
-    system, infection, values = study.system, study.infection, study.values
+def final_size_of(context: AnalysisContext) -> FinalSize:
+    system, infection, values = context.system, context.problem.infection, context.problem.values
     size_, origin = system.size, infection.contacts.origin
     if not infection.infected.any():
-        _ = study.basis
+        _ = context.problem.numeric
     moves = graph_of(origin, system.target, size_)
     populations = components(moves, "weak")
     born = (origin == size_) & ~np.append(infection.infected | ~infection.active, True)[system.target]
     born &= system.rates(system.arbitrary_state(), values)[:, 0] != 0
     closed = infection.susceptible & ~np.isin(populations, populations[system.target[born]])
-    if not closed.any() or not must_die_out(study, values):
+    if not closed.any() or not must_die_out(context, values):
         raise RunError("there is no final size: the susceptible are replenished, so an outbreak need not end")
-    if study.time_notes:
+    if context.problem.time_notes:
         raise RunError("the final size depends on how the rates change in time", hint="Simulate the model instead.")
-    study.require_values()
+    context.problem.require_values()
     start, notes = values[:size_, 0].copy(), []
     first = closed & ~reached(moves, infection.infected)
     if not first.any() or (start[closed].any() and not start[first].any()):
@@ -108,7 +108,7 @@ def final_size_of(study: AnalysisContext) -> FinalSize:
         )
     tally = sparse.csr_array((np.ones(len(counted)), (origin[counted], counted)), shape=(size_, len(origin)))
     end = _run_to_end(
-        study,
+        context,
         start,
         sparse.vstack([sparse.csr_array(system.stoichiometry), tally[np.flatnonzero(closed)]], format="csr"),
     )
@@ -117,7 +117,7 @@ def final_size_of(study: AnalysisContext) -> FinalSize:
     unfed = first & ~mask_of(system.target, size_) & (start > 0)
     state = np.where(np.abs(end[:size_]) < 1e-9 * np.abs(end[:size_]).max() * infection.infected, 0, end[:size_])
     return FinalSize(
-        model=study.original,
+        model=context.problem.original,
         value=float(caught[first].sum() / (start[first].sum() or 1)),
         infections=float(caught.sum()),
         state=dict(zip(system.names, np.where(system.signed, state, np.maximum(state, 0)).tolist(), strict=True)),
@@ -126,8 +126,8 @@ def final_size_of(study: AnalysisContext) -> FinalSize:
     )
 
 
-def _run_to_end(study: AnalysisContext, start: np.ndarray, sums: Any) -> np.ndarray:
-    system, values, count = study.system, study.values, study.system.size
+def _run_to_end(context: AnalysisContext, start: np.ndarray, sums: Any) -> np.ndarray:
+    system, values, count = context.system, context.problem.values, context.system.size
     peaks = np.zeros(2)
 
     def change(y: np.ndarray) -> np.ndarray:
@@ -140,7 +140,7 @@ def _run_to_end(study: AnalysisContext, start: np.ndarray, sums: Any) -> np.ndar
         )
 
     def over(y: np.ndarray) -> bool:
-        now = np.array([np.abs(y[:count][study.infection.infected]).sum(), np.abs(change(y)).max()])
+        now = np.array([np.abs(y[:count][context.problem.infection.infected]).sum(), np.abs(change(y)).max()])
         np.maximum(peaks, now, out=peaks)
         return bool((now <= 1e-11 * peaks).all())
 
@@ -149,7 +149,8 @@ def _run_to_end(study: AnalysisContext, start: np.ndarray, sums: Any) -> np.ndar
     end = integrate(change, jacobian, first, over, rtol=1e-10, steps=4000)
     if (
         not over(end)
-        and np.abs(end[:count][study.infection.infected]).sum() > 1e-12 * peaks[0] + 1e-14 * np.abs(start).max()
+        and np.abs(end[:count][context.problem.infection.infected]).sum()
+        > 1e-12 * peaks[0] + 1e-14 * np.abs(start).max()
     ):
         raise RunError("there is no final size: the outbreak did not come to an end")
     return end
@@ -161,28 +162,28 @@ def effective_r(model: Model, run: Any, **options: Unpack[Options]) -> np.ndarra
     Each flow's rate per infected is taken at the current state, so an SIR model gives R0*S/N, and any model
     gives 1 at an endemic equilibrium. It is NaN where infection would never end. For options, see `r0`.
     """
-    study = AnalysisContext(model, options)
-    system, infection = study.system, study.infection
+    context = AnalysisContext(model, options)
+    system, infection = context.system, context.problem.infection
     if not infection.infected.any():
-        _ = study.basis
+        _ = context.problem.numeric
     try:
         times = np.asarray(run.t, float)
         states = np.array([np.asarray(run[name], float) for name in system.names])
     except (AttributeError, LookupError, TypeError):
         raise InputError(f"effective_r needs a run of {model.name}, as simulate returns") from None
-    values = _parameters_along(study, run, len(times))
-    home = homes(system, infection, study.values)
+    values = _parameters_along(context, run, len(times))
+    home = susceptible_origins(system, infection, context.problem.values)
     width = max(1, 2_000_000 // (len(system.source) * int(infection.infected.sum())))
     cuts = [slice(first, first + width) for first in range(0, len(times), width)]
     parts = [
-        _radii_along(study, home, states[:, c], values if values.shape[1] == 1 else values[:, c], times[c])
+        _radii_along(context, home, states[:, c], values if values.shape[1] == 1 else values[:, c], times[c])
         for c in cuts
     ]
     return np.concatenate([np.zeros(0), *parts])
 
 
-def _parameters_along(study: AnalysisContext, run: Any, count: int) -> np.ndarray:
-    inputs, declared = study.system.inputs, study.system.declared
+def _parameters_along(context: AnalysisContext, run: Any, count: int) -> np.ndarray:
+    inputs, declared = context.system.inputs, context.system.declared
     if not hasattr(run, "parameter"):
         if any(
             rule.target.name not in {q.name for q in declared.compartments}
@@ -190,27 +191,27 @@ def _parameters_along(study: AnalysisContext, run: Any, count: int) -> np.ndarra
             for rule in e.assignments
         ):
             raise InputError("events change this model's parameters, so effective_r needs a run that simulate returned")
-        study.require_values()
-        return study.values
+        context.problem.require_values()
+        return context.problem.values
     changed = {}
     for row in range(inputs.compartments, len(inputs.names)):
         name = inputs.names[row]
-        if family_of(name) in study.system.reads:
+        if family_of(name) in context.system.reads:
             found = np.asarray(run.parameter(name), float)
-            if (found != study.values[row, 0]).any():
+            if (found != context.problem.values[row, 0]).any():
                 changed[row] = found
-    values = np.repeat(study.values, count if any(map(np.ptp, changed.values())) else 1, axis=1)
+    values = np.repeat(context.problem.values, count if any(map(np.ptp, changed.values())) else 1, axis=1)
     for row, found in changed.items():
         values[row] = found[: values.shape[1]]
     return values
 
 
 def _radii_along(
-    study: AnalysisContext, home: np.ndarray, states: np.ndarray, values: np.ndarray, times: np.ndarray
+    context: AnalysisContext, home: np.ndarray, states: np.ndarray, values: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
     """Each flow is linearised with the infected sent home, which keeps every population's size, and is then
     scaled to carry what it really does."""
-    system, infection = study.system, study.infection
+    system, infection = context.system, context.problem.infection
     rows, origin = np.flatnonzero(infection.infected), infection.contacts.origin
     states = np.where(system.signed[:, None], states, np.maximum(states, 0))
     healthy = np.zeros((system.size + 1, len(times)))

@@ -48,13 +48,13 @@ class NumericR0:
     infection: Infection
     values: np.ndarray
     zero: tuple[int, ...]
-    recovery: DiseaseFreeSolver
+    solver: DiseaseFreeSolver
     free: DiseaseFree
     linear: Linearisation
 
 
 class Problem:
-    def __init__(self, model: Model, options: Options) -> None:
+    def __init__(self, model: Model, options: Options, budget: Budget | None = None) -> None:
         for key in options.keys() - Options.__annotations__.keys():
             hint = f"{did_you_mean(key, Options.__annotations__)}The options are {listing(Options.__annotations__)}."
             raise InputError(f"unknown option {key!r}", hint=hint)
@@ -64,7 +64,7 @@ class Problem:
                 f"the analysis is for up to {MOST_COMPARTMENTS:,} compartments, and this model has {count:,}"
             )
         self.original, self.options = model, options
-        self.budget = Budget(options.get("time_budget", DEFAULT_SECONDS))
+        self.budget = budget or Budget(options.get("time_budget", DEFAULT_SECONDS))
         self.model, started = at_start(model)
         self.system = VectorField(self.model)
         self.time_notes = (*started, *time_notes(self.system))
@@ -112,7 +112,7 @@ class Problem:
             plain = isinstance(outcome, NumericR0) and not (outcome.infection.new & ~outcome.infection.contact).any()
             if isinstance(outcome, NumericR0) and plain and outcome.free.linear and outcome.linear.radius > 0:
                 break
-        good = [basis for basis in found if isinstance(basis, NumericR0)]
+        good = [numeric for numeric in found if isinstance(numeric, NumericR0)]
         return max(good, key=lambda b: (np.count_nonzero(b.free.state), -b.infection.new.sum())) if good else found[0]
 
     def _attempts(self, values: np.ndarray) -> NumericR0 | NoR0:
@@ -123,7 +123,7 @@ class Problem:
         failure = NoR0("")
         for zero in dict.fromkeys([(), *singles, zeros]):
             try:
-                return self.basis_at(values, zero)
+                return self.numeric_at(values, zero)
             except NoR0 as error:
                 failure = error
         return failure
@@ -131,17 +131,17 @@ class Problem:
     def infection_at(self, values: np.ndarray, zero: tuple[int, ...]) -> Infection:
         return infer(self.system, self.system.inputs.nearby(values, 0, zero), self._infected, self._new)
 
-    def basis_at(self, values: np.ndarray, zero: tuple[int, ...]) -> NumericR0:
+    def numeric_at(self, values: np.ndarray, zero: tuple[int, ...]) -> NumericR0:
         system, infection = self.system, self.infection_at(values, zero)
         if not infection.infected.any():
             raise NoR0(
                 "there is no R0: no compartment passes on an infection that leads back to itself",
                 hint="If one does, list the infected compartments as infected, or with --infected.",
             )
-        recovery = DiseaseFreeSolver(system, infection, values, self.given)
-        for row in (r for r in self.given if infection.infected[r] and recovery.start(values)[r, 0] != 0):
+        solver = DiseaseFreeSolver(system, infection, values, self.given)
+        for row in (r for r in self.given if infection.infected[r] and solver.start(values)[r, 0] != 0):
             raise InputError(f"disease_free gives {system.names[row]} a value other than 0, but it is infected")
-        free = recovery.find(values)
+        free = solver.find(values)
         if self._new is None and (crowded := _crowded_out(system, infection, free.state, values)).any():
             infection = replace(infection, new=infection.new & ~crowded, produced=infection.produced | crowded)
         try:
@@ -153,21 +153,21 @@ class Problem:
                 raise
             infection = replace(infection, new=infection.new | growth, produced=infection.produced & ~growth)
             linear = linearise(system, infection, free.state, values)
-        return NumericR0(infection, values, zero, recovery, free, linear)
+        return NumericR0(infection, values, zero, solver, free, linear)
 
     @property
     def has_r0(self) -> bool:
         return isinstance(self._outcome, NumericR0)
 
     @property
-    def basis(self) -> NumericR0:
+    def numeric(self) -> NumericR0:
         if isinstance(self._outcome, NoR0):
             raise self._outcome
         return self._outcome
 
     @cached_property
     def values(self) -> np.ndarray:
-        return self.basis.values if self.has_r0 else self.system.inputs.filled(0)
+        return self.numeric.values if self.has_r0 else self.system.inputs.filled(0)
 
     @cached_property
     def zeros(self) -> tuple[int, ...]:
@@ -177,7 +177,7 @@ class Problem:
     @cached_property
     def infection(self) -> Infection:
         """Defined even where R0 is not."""
-        return self.basis.infection if self.has_r0 else self.infection_at(self.values, ())
+        return self.numeric.infection if self.has_r0 else self.infection_at(self.values, ())
 
 
 def _crowded_out(system: VectorField, infection: Infection, state: np.ndarray, values: np.ndarray) -> np.ndarray:

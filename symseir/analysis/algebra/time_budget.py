@@ -30,11 +30,11 @@ class Budget:
         ):
             raise InputError(f"the time budget must be a number of seconds, 0 or more, not {seconds!r}")
         self.seconds: float = float(seconds)
-        self._started: float = time.monotonic()
+        self._started: float = time.process_time()
 
     @property
     def spent(self) -> bool:
-        return time.monotonic() - self._started >= self.seconds
+        return time.process_time() - self._started >= self.seconds
 
     def check(self) -> None:
         if self.spent:

@@ -19,7 +19,7 @@ from symseir.analysis.numeric.stability import Spectrum, spectrum, spectrum_with
 from symseir.analysis.problem import Options
 from symseir.analysis.reproduction.thresholds import threshold_of
 from symseir.analysis.results import Branch, Branches, CriticalPoint
-from symseir.analysis.steady_states.enumeration import must_die_out, steady_states, whole_surface
+from symseir.analysis.steady_states.enumeration import must_die_out, steady_states, whole_subspace
 from symseir.errors import InputError, RunError
 from symseir.model.model import Model
 
@@ -40,44 +40,49 @@ def branches(
     return branches_of(AnalysisContext(model, options), parameter, span)
 
 
-def branches_of(study: AnalysisContext, parameter: str | Symbol | None, span: Sequence[float] | None) -> Branches:
-    system = study.system
-    study.require_values()
+def branches_of(context: AnalysisContext, parameter: str | Symbol | None, span: Sequence[float] | None) -> Branches:
+    system = context.system
+    context.problem.require_values()
     if system.size > _MOST_COMPARTMENTS:
         raise RunError(f"branches are followed for at most {_MOST_COMPARTMENTS} compartments, not {system.size}")
     if parameter is None:
-        parameter = transmission_threshold(study).parameter
-    row = study.row_of(parameter)
-    name, own = system.inputs.names[row], float(study.values[row, 0])
-    critical = threshold_of(study, name).values if study.has_r0 else ()
-    low, high = _span(study, name, own, critical, span)
+        parameter = transmission_threshold(context).parameter
+    row = context.row_of(parameter)
+    name, own = system.inputs.names[row], float(context.problem.values[row, 0])
+    critical = threshold_of(context, name).values if context.problem.has_r0 else ()
+    low, high = _span(context, name, own, critical, span)
     count = 7 if system.size <= 30 else 2
     seeds = [low + (high - low) * share for share in np.linspace(0.031, 0.977, count)]
     seeds += [own, *(value * side for value in critical for side in (0.987, 1.013))]
     traced: list[tuple[bool, Continuation, list[BranchPoint]]] = []
     for value in (float(f"{seed:.6g}") for seed in seeds if low < seed < high):
-        for endemic, surface, state in _seeds(study, name, row, value):
-            tracer = _tracer(study, row, (low, high), endemic, surface, state)
-            place = tracer.place(state, value)
-            alike = (points for e, other, points in traced if e == endemic and np.array_equal(other.rows, tracer.rows))
-            if not any(tracer.passes(points, place) for points in alike) and len(points := tracer.curve(place)) > 1:
-                traced.append((endemic, tracer, points))
+        for endemic, subspace, state in _seeds(context, name, row, value):
+            continuation = _tracer(context, row, (low, high), endemic, subspace, state)
+            place = continuation.place(state, value)
+            alike = (
+                points for e, other, points in traced if e == endemic and np.array_equal(other.rows, continuation.rows)
+            )
+            if (
+                not any(continuation.passes(points, place) for points in alike)
+                and len(points := continuation.curve(place)) > 1
+            ):
+                traced.append((endemic, continuation, points))
     traced.sort(key=lambda curve: curve[0])
-    special = [found for _, tracer, points in traced for found in _critical_points(study, tracer, points)]
-    notes = list(study.time_notes)
-    if any(tracer.stalled for _, tracer, _ in traced):
+    special = [found for _, continuation, points in traced for found in _critical_points(context, continuation, points)]
+    notes = list(context.problem.time_notes)
+    if any(continuation.stalled for _, continuation, _ in traced):
         notes.append("A curve could not be followed to its end, as happens at a corner in the rates.")
 
     def of_kind(kind: str) -> tuple[CriticalPoint, ...]:
         return tuple(sorted((point for point in special if point.kind == kind), key=lambda point: point.value))
 
     return Branches(
-        model=study.original,
+        model=context.problem.original,
         parameter=name,
         value=own,
         span=(low, high),
-        infected=system.named(study.infection.infected),
-        branches=tuple(_branch(study, *curve) for curve in traced),
+        infected=system.named(context.problem.infection.infected),
+        branches=tuple(_branch(context, *curve) for curve in traced),
         folds=of_kind("fold"),
         hopf_points=of_kind("hopf"),
         transcritical_points=of_kind("transcritical"),
@@ -86,13 +91,13 @@ def branches_of(study: AnalysisContext, parameter: str | Symbol | None, span: Se
 
 
 def _span(
-    study: AnalysisContext, name: str, own: float, critical: Sequence[float], given: Sequence[float] | None
+    context: AnalysisContext, name: str, own: float, critical: Sequence[float], given: Sequence[float] | None
 ) -> tuple[float, float]:
     if given is None:
         near = [value for value in critical if not own or abs(own) / 1e3 < value < abs(own) * 1e3]
         marks = [value for value in (own, *near) if value] or [0.5]
         low, high = min(marks) - 0.95 * abs(min(marks)), max(marks) + abs(max(marks))
-        return (0.0, 1.0) if name in study.system.fractions and 0 <= own <= 1 else (low, high)
+        return (0.0, 1.0) if name in context.system.fractions and 0 <= own <= 1 else (low, high)
     try:
         low, high = map(float, given)
     except (TypeError, ValueError):
@@ -103,47 +108,49 @@ def _span(
 
 
 def _seeds(
-    study: AnalysisContext, name: str, row: int, value: float
+    context: AnalysisContext, name: str, row: int, value: float
 ) -> Iterator[tuple[bool, CompatibilityClass, np.ndarray]]:
     """The equilibria at one value: whether each is endemic, its surface, and its state."""
-    system, infected = study.system, study.infection.infected
-    values = system.inputs.changed(study.values, [row], np.array([[value]]))
+    system, infected = context.system, context.problem.infection.infected
+    values = system.inputs.changed(context.problem.values, [row], np.array([[value]]))
     try:
-        free = study.basis.recovery.find(values)
-        yield from ((False, free.surface, state) for state in (free.state, *free.others))
+        free = context.problem.numeric.solver.find(values)
+        yield from ((False, free.subspace, state) for state in (free.state, *free.others))
     except NoR0:
         pass
-    if not must_die_out(study, values):
-        surface, exact = whole_surface(study, values), study.model.with_values({name: value}).values
+    if not must_die_out(context, values):
+        subspace, exact = whole_subspace(context, values), context.problem.model.with_values({name: value}).values
         found = steady_states(
-            study, surface, values, exact, values[: system.size], infected if infected.any() else None
+            context, subspace, values, exact, values[: system.size], infected if infected.any() else None
         )
-        yield from ((True, surface, state) for state in found.states)
+        yield from ((True, subspace, state) for state in found.states)
 
 
 def _tracer(
-    study: AnalysisContext,
+    context: AnalysisContext,
     row: int,
     span: tuple[float, float],
     endemic: bool,
-    surface: CompatibilityClass,
+    subspace: CompatibilityClass,
     seed: np.ndarray,
 ) -> Continuation:
-    system = study.system
+    system = context.system
 
     def inputs(value: float) -> tuple[np.ndarray, np.ndarray]:
-        values = system.inputs.changed(study.values, [row], np.array([[value]]))
-        return values, values[: system.size] if endemic else study.basis.recovery.start(values)
+        values = system.inputs.changed(context.problem.values, [row], np.array([[value]]))
+        return values, values[: system.size] if endemic else context.problem.numeric.solver.start(values)
 
     def eigenvalues(state: np.ndarray, values: np.ndarray) -> Spectrum:
         if endemic:
-            return spectrum(surface, state, values)
-        return spectrum_without_infection(surface, study.infection.infected, state, values)
+            return spectrum(subspace, state, values)
+        return spectrum_without_infection(subspace, context.problem.infection.infected, state, values)
 
-    return Continuation(surface, seed, span, inputs, eigenvalues)
+    return Continuation(subspace, seed, span, inputs, eigenvalues)
 
 
-def _critical_points(study: AnalysisContext, tracer: Continuation, points: list[BranchPoint]) -> list[CriticalPoint]:
+def _critical_points(
+    context: AnalysisContext, continuation: Continuation, points: list[BranchPoint]
+) -> list[CriticalPoint]:
     """Wherever the number of unstable eigenvalues changes. Each is added to the curve."""
     found, marked = [], points[:1]
     for before, after in itertools.pairwise(points):
@@ -152,22 +159,22 @@ def _critical_points(study: AnalysisContext, tracer: Continuation, points: list[
         for _ in range(4):
             if before.unstable == after.unstable or not decided:
                 break
-            before = tracer.change_of_stability(before, after)
+            before = continuation.change_of_stability(before, after)
             roots = before.spectrum.eigenvalues
             frequency = abs(roots[np.abs(roots.real).argmin()].imag)
-            state = tracer.unpacked(before.place)[0]
+            state = continuation.unpacked(before.place)[0]
             found.append(
                 CriticalPoint(
                     kind="hopf" if frequency else "fold" if turns else "transcritical",
-                    value=tracer.value(before.place),
+                    value=continuation.value(before.place),
                     state=dict(
                         zip(
-                            study.system.named(study.infection.active),
-                            state[study.infection.active, 0].tolist(),
+                            context.system.named(context.problem.infection.active),
+                            state[context.problem.infection.active, 0].tolist(),
                             strict=True,
                         )
                     ),
-                    infected=float(study.infected_total(state)[0]),
+                    infected=float(context.infected_total(state)[0]),
                     period=float(2 * np.pi / frequency) if frequency else None,
                 )
             )
@@ -177,15 +184,15 @@ def _critical_points(study: AnalysisContext, tracer: Continuation, points: list[
     return found
 
 
-def _branch(study: AnalysisContext, endemic: bool, tracer: Continuation, points: list[BranchPoint]) -> Branch:
-    states = np.hstack([tracer.unpacked(point.place)[0] for point in points])
+def _branch(context: AnalysisContext, endemic: bool, continuation: Continuation, points: list[BranchPoint]) -> Branch:
+    states = np.hstack([continuation.unpacked(point.place)[0] for point in points])
     for end in (0, -1):
-        states[tracer.vanishing(points, end), end] = 0
-    active = study.infection.active
+        states[continuation.vanishing(points, end), end] = 0
+    active = context.problem.infection.active
     return Branch(
-        endemic=endemic and bool(study.infection.infected.any()),
-        values=np.array([tracer.value(point.place) for point in points]),
-        states=dict(zip(study.system.named(active), states[active], strict=True)),
-        infected=study.infected_total(states),
+        endemic=endemic and bool(context.problem.infection.infected.any()),
+        values=np.array([continuation.value(point.place) for point in points]),
+        states=dict(zip(context.system.named(active), states[active], strict=True)),
+        infected=context.infected_total(states),
         stable=np.array([point.unstable == 0 for point in points]),
     )

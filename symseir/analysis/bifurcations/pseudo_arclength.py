@@ -35,23 +35,23 @@ class Continuation:
 
     def __init__(
         self,
-        surface: CompatibilityClass,
+        subspace: CompatibilityClass,
         seed: np.ndarray,
         span: tuple[float, float],
         inputs: Callable[[float], tuple[np.ndarray, np.ndarray]],
         spectrum: Callable[[np.ndarray, np.ndarray], Spectrum],
     ) -> None:
-        occupied = surface.free & (seed[:, 0] != 0)
-        weights, pivots = surface.totals
-        self.surface, self.span, self.inputs, self.spectrum = surface, span, inputs, spectrum
+        occupied = subspace.free & (seed[:, 0] != 0)
+        weights, pivots = subspace.totals
+        self.subspace, self.span, self.inputs, self.spectrum = subspace, span, inputs, spectrum
         self.rows, self.signs = np.flatnonzero(occupied), np.sign(seed[occupied, 0])
-        self._own = occupied[surface.rows]
+        self._own = occupied[subspace.rows]
         # A total whose pivot is empty takes the place of another of its compartments' equations.
         self._equations = self._own.copy()
         for row, pivot in zip(weights, pivots, strict=True):
-            others = np.flatnonzero((row != 0)[surface.rows] & self._equations & ~np.isin(surface.rows, pivots))
+            others = np.flatnonzero((row != 0)[subspace.rows] & self._equations & ~np.isin(subspace.rows, pivots))
             if not occupied[pivot] and len(others):
-                self._equations[others[0]], self._equations[surface.rows == pivot] = False, True
+                self._equations[others[0]], self._equations[subspace.rows == pivot] = False, True
         self.stalled = False
 
     def place(self, state: np.ndarray, value: float) -> np.ndarray:
@@ -65,14 +65,14 @@ class Continuation:
     def unpacked(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The state, the values and the start."""
         values, start = self.inputs(self.value(place))
-        state = np.where(self.surface.free[:, None], 0, start)
+        state = np.where(self.subspace.free[:, None], 0, start)
         state[self.rows, 0] = self.signs * np.exp(place[:-1])
         return state, values, start
 
     def _linearised(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        errors, jacobians = self.surface.per_capita(*self.unpacked(place))
+        errors, jacobians = self.subspace.per_capita(*self.unpacked(place))
         nudge = np.append(np.zeros(len(self.rows)), 1e-7 if place[-1] < _WIDTH / 2 else -1e-7)
-        slope = (self.surface.per_capita(*self.unpacked(place + nudge))[0] - errors) / nudge[-1]
+        slope = (self.subspace.per_capita(*self.unpacked(place + nudge))[0] - errors) / nudge[-1]
         return errors[self._equations, 0], np.hstack([jacobians[0][:, self._own], slope])[self._equations]
 
     def corrected(self, guess: np.ndarray, normal: np.ndarray, heading: np.ndarray) -> BranchPoint | None:

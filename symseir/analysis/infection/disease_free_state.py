@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.analysis.infection.infected_set import Infection, homes
+from symseir.analysis.infection.infected_set import Infection, susceptible_origins
 from symseir.analysis.numeric.conservation_laws import totals_at
 from symseir.analysis.numeric.evaluator import evaluate
 from symseir.analysis.numeric.graphs import mask_of
@@ -28,14 +28,14 @@ class NoR0(RunError):
 
 @dataclass(frozen=True)
 class DiseaseFree:
-    """`state`, on the `surface` through `start`, which is the initial state with its infected sent home.
+    """`state`, on the `subspace` through `start`, which is the initial state with its infected sent home.
 
     `spectrum` is that of the dynamics without infection, and `others` are further steady states of them.
     """
 
     state: np.ndarray
     start: np.ndarray
-    surface: CompatibilityClass
+    subspace: CompatibilityClass
     spectrum: Spectrum
     linear: bool
     others: tuple[np.ndarray, ...] = ()
@@ -48,17 +48,17 @@ class DiseaseFreeSolver:
         self, system: VectorField, infection: Infection, values: np.ndarray, given: Mapping[int, Expr]
     ) -> None:
         self.system, self.infection, self.given = system, infection, given
-        self.homes = homes(system, infection, values)
+        self.susceptible_origins = susceptible_origins(system, infection, values)
         self.free = infection.active & ~infection.infected & ~mask_of(list(given), system.size)
         # With no initial values to go by, nobody starts in a class that is reached only from another.
         size = system.size
-        first = mask_of(self.homes[infection.infected], size) | ~mask_of(system.target, size)
+        first = mask_of(self.susceptible_origins[infection.infected], size) | ~mask_of(system.target, size)
         self.ignored = system.inputs.missing[:size] & ~first
 
     def start(self, values: np.ndarray) -> np.ndarray:
         size = self.system.size
         state = np.zeros((size + 1, values.shape[1]))
-        np.add.at(state, self.homes, np.where(self.ignored[:, None], 0, values[:size]))
+        np.add.at(state, self.susceptible_origins, np.where(self.ignored[:, None], 0, values[:size]))
         for row, expression in self.given.items():
             index = self.system.inputs.index
             state[row] = evaluate(expression, {s.name: values[index[s.name]] for s in expression.free_symbols})
@@ -66,12 +66,12 @@ class DiseaseFreeSolver:
 
     def find(self, values: np.ndarray) -> DiseaseFree:
         system, start = self.system, self.start(values)
-        surface = CompatibilityClass(system, self.free, totals_at(system, values, self.free, start))
+        subspace = CompatibilityClass(system, self.free, totals_at(system, values, self.free, start))
         probes = np.where(self.free[:, None], system.arbitrary_state() * [1, 1e3, 1e7], start)
-        first, *rest = system.jacobians(probes, values, surface.rows)[:, surface.rows]
+        first, *rest = system.jacobians(probes, values, subspace.rows)[:, subspace.rows]
         linear = all(np.allclose(first, other, rtol=1e-11, atol=0) for other in rest)
         count = 0 if linear else 24 if system.size < 100 else 2
-        states, steady = surface.newton(
+        states, steady = subspace.newton(
             np.hstack([start, scattered(start, self.free, count)]), values, start, steps=4 if linear else 60
         )
         candidates = distinct(states[:, steady])
@@ -79,12 +79,12 @@ class DiseaseFreeSolver:
             candidates = [start]
         if not candidates:
             self._check_nothing_enters(start, values)
-            raise self._unsettled(surface, start, values)
-        spectra = [spectrum(surface, state, values) for state in candidates]
-        state = self._choose(surface, candidates, spectra, start, values)
+            raise self._unsettled(subspace, start, values)
+        spectra = [spectrum(subspace, state, values) for state in candidates]
+        state = self._choose(subspace, candidates, spectra, start, values)
         self._check_nothing_enters(state, values)
         own = next((s for c, s in zip(candidates, spectra, strict=True) if c is state), None)
-        own = own or spectrum(surface, state, values)
+        own = own or spectrum(subspace, state, values)
         if self.infection.susceptible.any() and not state[self.infection.active].any():
             fate = "grows without bound" if own.stable is False else "dies out"
             empty = not start[self.infection.active].any() and own.stable is not False
@@ -95,11 +95,11 @@ class DiseaseFreeSolver:
             )
         isolated = [c for c, s in zip(candidates, spectra, strict=True) if s.eigenvalues.all()]
         others = tuple(c for c in isolated if not np.allclose(c, state, rtol=1e-6, atol=0))
-        return DiseaseFree(state, start, surface, own, linear, others)
+        return DiseaseFree(state, start, subspace, own, linear, others)
 
     def _choose(
         self,
-        surface: CompatibilityClass,
+        subspace: CompatibilityClass,
         candidates: list[np.ndarray],
         spectra: list[Spectrum],
         start: np.ndarray,
@@ -114,9 +114,9 @@ class DiseaseFreeSolver:
             return peopled[0]
         if not peopled and all(s.eigenvalues.all() for s in spectra):  # the population cycles around it
             return max(candidates, key=lambda state: (np.count_nonzero(state), state.sum()))
-        end = surface.integrate_to_rest(start, values)
+        end = subspace.integrate_to_rest(start, values)
         if not peopled:  # a continuum that no total explains
-            states, steady = surface.newton(end, values, start)
+            states, steady = subspace.newton(end, values, start)
             if steady[0]:
                 return states
         return min(peopled or candidates, key=lambda state: float(np.abs(state - end).sum()))
@@ -148,9 +148,9 @@ class DiseaseFreeSolver:
         rate = sympy.Add(*[f.rate for f in system.model.flows if f.label == system.label(flow)])
         return f"the term {Printer(system.declared)(system.model.expand(rate).xreplace(absent))} in "
 
-    def _unsettled(self, surface: CompatibilityClass, start: np.ndarray, values: np.ndarray) -> NoR0:
+    def _unsettled(self, subspace: CompatibilityClass, start: np.ndarray, values: np.ndarray) -> NoR0:
         system = self.system
-        end = surface.integrate_to_rest(start, values, 300)
+        end = subspace.integrate_to_rest(start, values, 300)
         growing = self.free & (np.abs(end) > 1e3 * max(np.abs(start).max(), 1e-2))[:, 0]
         moving = self.free & ~(system.imbalance(end, values)[:, 0] < BALANCED)
         what = f"{listing(system.named(growing))} would grow without bound"

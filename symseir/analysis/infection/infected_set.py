@@ -177,7 +177,7 @@ def _read(system: VectorField, slopes: Any, infected: np.ndarray) -> np.ndarray:
         active = read
 
 
-def homes(system: VectorField, infection: Infection, values: np.ndarray) -> np.ndarray:
+def susceptible_origins(system: VectorField, infection: Infection, values: np.ndarray) -> np.ndarray:
     """For each compartment, where its members are counted once infection is taken away; `size` for nowhere.
 
     The infected go back to the nearest susceptible compartment upstream that is occupied at the start, and

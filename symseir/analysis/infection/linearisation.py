@@ -132,5 +132,5 @@ def hypotheses(
     if moving.any():
         details["A5"] = f"the given state is not steady: {listing(system.named(moving))} would change"
     elif not free.spectrum.stable:
-        details["A5"] = f"without infection it is {free.spectrum.words}"
+        details["A5"] = f"without infection it is {free.spectrum.description}"
     return tuple(Hypothesis(name, _STATEMENTS[name], not d, d) for name, d in details.items())

@@ -57,19 +57,21 @@ class NextGenerationMatrix(NamedTuple):
 
 
 def next_generation(
-    F: Sparse, V: Sparse, count: int, types: Sequence[Sequence[int]], words: Abbreviations
+    F: Sparse, V: Sparse, count: int, types: Sequence[Sequence[int]], abbreviations: Abbreviations
 ) -> NextGenerationMatrix:
     pattern = np.zeros((count, count))
     for row, column in V:
         pattern[column, row] = 1
     order = [[int(i) for i in block] for block in blocks(pattern)]
-    inverses = [_inverse(V, block, words) for block in order]
-    shares, infectivity = zip(*(_split(F, rows, count, words) for rows in types), strict=True) if types else ((), ())
+    inverses = [_inverse(V, block, abbreviations) for block in order]
+    shares, infectivity = (
+        zip(*(_split(F, rows, count, abbreviations) for rows in types), strict=True) if types else ((), ())
+    )
     terms: dict[tuple[int, int], dict[int, Expr]] = {}
     for b, arrivals in enumerate(shares):
         time: dict[int, Expr] = {}  # the expected stay in each compartment: a column of V^-1 U
         for block, (determinant, adjugate) in zip(order, inverses, strict=True):
-            words.budget.check()
+            abbreviations.budget.check()
             inflow = {
                 i: collect_terms(
                     [
@@ -81,7 +83,7 @@ def next_generation(
             }
             for j in block:
                 if (stay := collect_terms([adjugate[j, i] * inflow[i] for i in block]) / determinant) != 0:
-                    words.budget.allow(size(stay), _LARGEST_ENTRY)
+                    abbreviations.budget.allow(size(stay), _LARGEST_ENTRY)
                     time[j] = stay
         for a, weights in enumerate(infectivity):
             if through := {j: weights[j] * time[j] for j in weights if j in time}:
@@ -92,21 +94,23 @@ def next_generation(
     return NextGenerationMatrix(terms, [determinant for determinant, _ in inverses], minors)
 
 
-def _split(F: Sparse, rows: Sequence[int], count: int, words: Abbreviations) -> tuple[dict[int, Expr], dict[int, Expr]]:
+def _split(
+    F: Sparse, rows: Sequence[int], count: int, abbreviations: Abbreviations
+) -> tuple[dict[int, Expr], dict[int, Expr]]:
     """Proportional rows as a column of shares times one row."""
     columns = [j for j in range(count) if (rows[0], j) in F]
     first = [F[i, columns[0]] for i in rows]
     common = first[0] if len(rows) == 1 else common_factor(first)
     shares = {i: entry / common for i, entry in zip(rows, first, strict=True)}
     row = {j: F[rows[0], j] / shares[rows[0]] for j in columns}
-    return shares, row if len(rows) == 1 else {j: words.shortest(entry) for j, entry in row.items()}
+    return shares, row if len(rows) == 1 else {j: abbreviations.shortest(entry) for j, entry in row.items()}
 
 
-def _inverse(V: Sparse, block: Sequence[int], words: Abbreviations) -> tuple[Expr, Sparse]:
+def _inverse(V: Sparse, block: Sequence[int], abbreviations: Abbreviations) -> tuple[Expr, Sparse]:
     """The determinant and the adjugate of one irreducible block, by expansion along rows."""
     if len(block) == 1:
         return V[block[0], block[0]], {(block[0], block[0]): sympy.S.One}
-    words.budget.allow(len(block), _LARGEST_CYCLE)
+    abbreviations.budget.allow(len(block), _LARGEST_CYCLE)
 
     @cache
     def terms(rows: tuple[int, ...], columns: tuple[int, ...]) -> list[Expr]:
@@ -116,13 +120,13 @@ def _inverse(V: Sparse, block: Sequence[int], words: Abbreviations) -> tuple[Exp
             if (rows[0], j) in V
             for term in terms(rows[1:], columns[:k] + columns[k + 1 :])
         ]
-        words.budget.allow(len(found), 60)
+        abbreviations.budget.allow(len(found), 60)
         return found if rows else [sympy.S.One]
 
     def minor(row: int | None, column: int | None, sign: int = 1) -> Expr:
         parts = terms(tuple(i for i in block if i != row), tuple(j for j in block if j != column))
         total = collect_terms([sign * part for part in parts])
-        return words.shortest(total) if len(parts) > 1 else total
+        return abbreviations.shortest(total) if len(parts) > 1 else total
 
     return minor(None, None), {
         (j, i): minor(i, j, (-1) ** (p + q)) for p, i in enumerate(block) for q, j in enumerate(block)

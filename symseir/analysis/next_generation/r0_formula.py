@@ -43,7 +43,7 @@ class Block(NamedTuple):
 
 
 def derive(
-    setting: Problem, rates: Sequence[Expr], *, short: bool = True, constants: Mapping[Symbol, Expr] | None = None
+    problem: Problem, rates: Sequence[Expr], *, short: bool = True, constants: Mapping[Symbol, Expr] | None = None
 ) -> Derivation:
     """The most general derivation that is confirmed.
 
@@ -52,13 +52,15 @@ def derive(
     is not made `short` keeps the initial totals in sight, and is for evaluating at other values. `constants` gives
     the numbers that the rates hold by name.
     """
-    basis = setting.basis
-    attempts = dict.fromkeys([(basis.zero, True), (setting.zeros, True), (basis.zero, False), (setting.zeros, False)])
+    numeric = problem.numeric
+    attempts = dict.fromkeys(
+        [(numeric.zero, True), (problem.zeros, True), (numeric.zero, False), (problem.zeros, False)]
+    )
     failure = NoClosedForm()
     for zero, general in attempts:
-        setting.budget.check()
+        problem.budget.check()
         try:
-            return Derivation(setting, rates, constants or {}, zero, general=general, short=short)
+            return Derivation(problem, rates, constants or {}, zero, general=general, short=short)
         except NoClosedForm as reason:
             failure = reason
         except (NoR0, ZeroDivisionError):
@@ -67,7 +69,7 @@ def derive(
 
 
 class Derivation:
-    """F, V, the matrix `K` and `readable` are over the parameters and the names in `words.where`.
+    """F, V, the matrix `K` and `readable` are over the parameters and the names in `abbreviations.where`.
 
     They are for the parameters in `zero` being zero, and for the branches that `conditions` decided. Unless
     `general`, they take the disease-free state as given, though it would move with the parameters.
@@ -75,7 +77,7 @@ class Derivation:
 
     def __init__(
         self,
-        setting: Problem,
+        problem: Problem,
         rates: Sequence[Expr],
         constants: Mapping[Symbol, Expr],
         zero: tuple[int, ...],
@@ -83,49 +85,51 @@ class Derivation:
         general: bool,
         short: bool,
     ) -> None:
-        self.setting, self.zero, self.general = setting, zero, general
+        self.problem, self.zero, self.general = problem, zero, general
         self.rates, self.constants = rates, constants
-        system, basis = setting.system, setting.basis
-        self.names = system.named(basis.infection.infected)
+        system, numeric = problem.system, problem.numeric
+        self.names = system.named(numeric.infection.infected)
         probes = [self._probe(draw) for draw in range(1, _PROBES + 1)]
-        self.words = words = Abbreviations(system.declared, point_of(system, basis.values), setting.budget)
+        self.abbreviations = abbreviations = Abbreviations(
+            system.declared, point_of(system, numeric.values), problem.budget
+        )
         for symbol, number in constants.items():
-            words.define(symbol, number)
+            abbreviations.define(symbol, number)
         self.conditions: list[Expr] = []
         zeros = {Symbol(system.inputs.names[row]): sympy.S.Zero for row in zero}
         rates = [replaced(rate, {s: v for s, v in zeros.items() if s in rate.free_symbols}) for rate in rates]
-        near = words.point | point_of(
-            system, basis.values, basis.free.state + 1e-100 * basis.infection.infected[:, None]
+        near = abbreviations.point | point_of(
+            system, numeric.values, numeric.free.state + 1e-100 * numeric.infection.infected[:, None]
         )
-        self.free = DiseaseFreeFormulas(system, basis, words, short=short)
+        self.free = DiseaseFreeFormulas(system, numeric, abbreviations, short=short)
         if general:
             self.free.solve(rates, probes[0].state[:, 0] != 0, near, self.conditions)
         else:
-            self.free.as_numbers(known=not (setting.lacks_parameters or setting.unknown[: system.size].any()))
+            self.free.as_numbers(known=not (problem.lacks_parameters or problem.unknown[: system.size].any()))
         self.F, self.V = self._linearise(rates, near, probes[0])
         typical = probes[0].linear
         self.types = infection_types(typical.F)
         self.terms, self.positive, self.not_negative = next_generation(
-            self.F, self.V, len(self.names), self.types, words
+            self.F, self.V, len(self.names), self.types, abbreviations
         )
         self.K = {pair: collect_terms(list(terms.values())) for pair, terms in self.terms.items()}
-        self.blocks = self._blocks(reduced_values(typical.F, typical.V, self.types), Radii(words, series=short))
+        self.blocks = self._blocks(reduced_values(typical.F, typical.V, self.types), Radii(abbreviations, series=short))
         formulas = [block.radius.formula for block in self.blocks]
         self.readable: Expr | None = None
         if None not in formulas:
             several = sympy.Max(*[block.symbol for block in self.blocks], evaluate=False) if len(formulas) > 1 else None
             self.readable = several if several is not None else (formulas or [sympy.S.Zero])[0]
-        for probe in (Probe(basis.values, basis.free.state, basis.linear), *probes):
+        for probe in (Probe(numeric.values, numeric.free.state, numeric.linear), *probes):
             self._confirm(probe)
 
     def _probe(self, draw: int) -> Probe:
-        system, basis = self.setting.system, self.setting.basis
-        values = system.inputs.nearby(basis.values, draw, self.zero)
-        state = basis.recovery.find(values).state if self.general else basis.free.state
-        return Probe(values, state, linearise(system, basis.infection, state, values))
+        system, numeric = self.problem.system, self.problem.numeric
+        values = system.inputs.nearby(numeric.values, draw, self.zero)
+        state = numeric.solver.find(values).state if self.general else numeric.free.state
+        return Probe(values, state, linearise(system, numeric.infection, state, values))
 
     def _linearise(self, rates: Sequence[Expr], near: Mapping[str, float], typical: Probe) -> tuple[Sparse, Sparse]:
-        system, infection, words = self.setting.system, self.setting.infection, self.words
+        system, infection, abbreviations = self.problem.system, self.problem.infection, self.abbreviations
         infected = list(map(Symbol, self.names))
         column = {symbol: j for j, symbol in enumerate(infected)}
         row = {int(r): i for i, r in enumerate(np.flatnonzero(infection.infected))}
@@ -136,7 +140,7 @@ class Derivation:
             source, target = row.get(system.source[flow]), row.get(system.target[flow])
             if source is None and target is None:
                 continue
-            words.budget.check()
+            abbreviations.budget.check()
             for symbol, slope in parts(branch_at(rate, near, self.conditions))[1].items():
                 if source is not None:
                     losses.setdefault((source, column[symbol]), []).append(slope)
@@ -147,7 +151,7 @@ class Derivation:
         def short(terms: list[Expr], sign: int = 1) -> Expr:
             total = sympy.Add(*[sign * term for term in terms])
             # k - f*k is no longer than k*(1 - f), but only in the second can k cancel later.
-            return sign * words.shortest(collect_terms(sympy.Add.make_args(total)))
+            return sign * abbreviations.shortest(collect_terms(sympy.Add.make_args(total)))
 
         F = {pair: short(terms) for pair, terms in sorted(gains.items()) if typical.linear.F[pair]}
         V = {
@@ -161,16 +165,16 @@ class Derivation:
         return F, V
 
     def _name_exit_rates(self, V: Sparse) -> None:
-        words, prefix = self.words, self.words.prefix("k", "kappa", "exit")
+        abbreviations, prefix = self.abbreviations, self.abbreviations.prefix("k", "kappa", "exit")
         families: dict[str, list[int]] = {}
         for i, name in enumerate(self.names):
             if V[i, i].has(sympy.Add):
                 families.setdefault(family_of(name), []).append(i)
         named: dict[Expr, Symbol] = {}
-        defined = {d.value: d.target for d in self.setting.system.declared.definitions if d.target.is_Symbol}
+        defined = {d.value: d.target for d in self.problem.system.declared.definitions if d.target.is_Symbol}
         for rate in dict.fromkeys(V[i, i] for members in families.values() for i in members):
             if rate in defined:  # the user has named it already
-                named[rate] = words.define(defined[rate], rate)
+                named[rate] = abbreviations.define(defined[rate], rate)
         count = 0
         for members in families.values():
             rates = [V[i, i] for i in members]
@@ -178,7 +182,7 @@ class Derivation:
             for i, rate in zip(members, rates, strict=True):
                 if rate not in named:
                     labels = labels_of(self.names[i]) if len(set(rates)) > 1 else ()
-                    named[rate] = words.define(Symbol(member_name(f"{prefix}{count}", labels)), rate)
+                    named[rate] = abbreviations.define(Symbol(member_name(f"{prefix}{count}", labels)), rate)
                 V[i, i] = named[rate]
 
     def _blocks(self, typical: np.ndarray, radii: Radii) -> list[Block]:
@@ -190,9 +194,11 @@ class Derivation:
             if len(pattern)
             else []
         )
-        prefix = self.words.prefix("R", f"{self.words.r0.name}_")
+        prefix = self.abbreviations.prefix("R", f"{self.abbreviations.r0.name}_")
         symbols = (
-            [self.words.fresh(f"{prefix}{i + 1}") for i in range(len(found))] if len(found) > 1 else [self.words.r0]
+            [self.abbreviations.fresh(f"{prefix}{i + 1}") for i in range(len(found))]
+            if len(found) > 1
+            else [self.abbreviations.r0]
         )
         result = []
         for types, symbol in zip(found, symbols, strict=False):
@@ -204,19 +210,19 @@ class Derivation:
             }
             radius = radii.of(terms, pattern[np.ix_(types, types)])
             if len(found) > 1 and radius.formula is not None:
-                self.words.define(symbol, radius.formula)
+                self.abbreviations.define(symbol, radius.formula)
             result.append(Block(types, radius, symbol))
         return result
 
     def numbers_at(self, values: np.ndarray, where: Mapping[Symbol, Expr] | None = None) -> dict[str, Any]:
         """Parameters and helper names by name, with an entry for each case."""
-        setting, free = self.setting, self.free
-        known: dict[str, Any] = dict(zip(setting.system.inputs.names, values, strict=True))
-        known |= {symbol.name: self.words.point[symbol.name] for symbol in free.unknown}
+        problem, free = self.problem, self.free
+        known: dict[str, Any] = dict(zip(problem.system.inputs.names, values, strict=True))
+        known |= {symbol.name: self.abbreviations.point[symbol.name] for symbol in free.unknown}
         if free.amounts:
-            start = setting.basis.recovery.start(values)
+            start = problem.numeric.solver.start(values)
             known |= {symbol.name: weights @ start for symbol, weights in free.amounts.items()}
-        for symbol, meaning in (self.words.where if where is None else where).items():
+        for symbol, meaning in (self.abbreviations.where if where is None else where).items():
             if symbol not in free.amounts:
                 known[symbol.name] = evaluate(meaning, known)
         return known
@@ -228,7 +234,7 @@ class Derivation:
         return matrix
 
     def _confirm(self, probe: Probe) -> None:
-        self.words.budget.check()
+        self.abbreviations.budget.check()
         known = self.numbers_at(probe.values)
         matrix = self.matrix_at(probe.values)
         found = [spectral_radius(matrix) if np.isfinite(matrix).all() else np.nan]

@@ -28,8 +28,8 @@ class Radius(NamedTuple):
 class Radii:
     """`series` allows a geometric series to be summed, which reads better but fails where its ratio is 1."""
 
-    def __init__(self, words: Abbreviations, *, series: bool) -> None:
-        self.words, self.series = words, series
+    def __init__(self, abbreviations: Abbreviations, *, series: bool) -> None:
+        self.abbreviations, self.series = abbreviations, series
 
     def of(self, terms: Mapping[tuple[int, int], Terms], typical: np.ndarray) -> Radius:
         """`typical` holds the matrix's numbers at values that have no accidental ties."""
@@ -51,7 +51,7 @@ class Radii:
         self, terms: Mapping[tuple[int, int], Terms], classes: Sequence[list[int]]
     ) -> dict[tuple[int, int], Terms]:
         home = classes[0]
-        self.words.budget.allow(len(home) * np.prod([float(len(turn)) for turn in classes]), 2000)
+        self.abbreviations.budget.allow(len(home) * np.prod([float(len(turn)) for turn in classes]), 2000)
         found: dict[tuple[int, int], dict[tuple[int, ...], Expr]] = {}
         for path in itertools.product(*classes, home):
             legs = [terms.get((later, earlier)) for earlier, later in itertools.pairwise(path)]
@@ -76,10 +76,10 @@ class Radii:
             return self.total(ordered), ordered
         if rank > 2 or count > 6:
             return None, {}
-        prefix = self.words.prefix("R", "K", "Rk")
+        prefix = self.abbreviations.prefix("R", "K", "Rk")
         K = sympy.zeros(count)
         for (a, b), entry in sorted(terms.items()):
-            K[a, b] = self.words.define(self.words.fresh(f"{prefix}{a + 1}{b + 1}"), self.total(entry))
+            K[a, b] = self.abbreviations.define(self.abbreviations.fresh(f"{prefix}{a + 1}{b + 1}"), self.total(entry))
         if count == 2:
             square = (K[0, 0] - K[1, 1] if K[0, 0] != 0 else K[1, 1]) ** 2 + 4 * K[0, 1] * K[1, 0]
         else:  # the two eigenvalues that are not zero follow from the trace and the principal minors
@@ -91,18 +91,18 @@ class Radii:
         parts = list(terms.values())
         if not self.series or len(parts) < 3:
             return collect_terms(parts)
-        parts.sort(key=self.words.value, reverse=True)  # the stages may have been declared in any order
+        parts.sort(key=self.abbreviations.value, reverse=True)  # the stages may have been declared in any order
         ratios = {later / earlier for earlier, later in itertools.pairwise(parts)}
         if len(ratios) == 1:
             ratio = ratios.pop()
-            if 1e-5 < 1 - self.words.value(ratio) < 1:
-                gap = self.words.factored(_written_sums(1 - ratio, self.words))
+            if 1e-5 < 1 - self.abbreviations.value(ratio) < 1:
+                gap = self.abbreviations.factored(_written_sums(1 - ratio, self.abbreviations))
                 return min(collect_terms(parts), parts[0] * (1 - ratio ** len(parts)) / gap, key=size)
         return collect_terms(parts)
 
 
-def _written_sums(expression: Expr, words: Abbreviations) -> Expr:
-    return expression.xreplace({symbol: meaning for symbol, meaning in words.where.items() if meaning.is_Add})
+def _written_sums(expression: Expr, abbreviations: Abbreviations) -> Expr:
+    return expression.xreplace({symbol: meaning for symbol, meaning in abbreviations.where.items() if meaning.is_Add})
 
 
 def _rank(matrix: np.ndarray) -> int:

@@ -75,7 +75,7 @@ def vectorised(node: Any, positions: Positions, groups: Mapping[str, Sequence[st
         return operator.itemgetter(node.name)
     if isinstance(node, Member):
         name, where = node.name, subscripts(node, positions)
-        return lambda tables: tables[name][where]
+        return lambda environment: environment[name][where]
     if isinstance(node, Total):
         return _total(node, positions, groups)
     if node is sympy.true or node is sympy.false:
@@ -86,27 +86,31 @@ def vectorised(node: Any, positions: Positions, groups: Mapping[str, Sequence[st
         return _branches([[vectorised(part, positions, groups) for part in pair] for pair in node.args])
     parts = [vectorised(part, positions, groups) for part in node.args]
     if node.is_Add:
-        return lambda tables: reduce(operator.add, [part(tables) for part in parts])
+        return lambda environment: reduce(operator.add, [part(environment) for part in parts])
     if node.is_Mul:
-        return lambda tables: _product([part(tables) for part in parts], tables)
+        return lambda environment: _product([part(environment) for part in parts], environment)
     if node.is_Pow:
         base, exponent = parts
         if node.exp == -1:
-            return lambda tables: 1 / base(tables)
-        return lambda tables: base(tables) ** exponent(tables)
+            return lambda environment: 1 / base(environment)
+        return lambda environment: base(environment) ** exponent(environment)
     if isinstance(node, Relational):
         varies = bool(names_in(node))
-        return lambda tables: _compare(node.rel_op, parts[0](tables), parts[1](tables), tables, varies)
+        return lambda environment: _compare(
+            node.rel_op, parts[0](environment), parts[1](environment), environment, varies
+        )
     if isinstance(node, sympy.Abs):
-        return lambda tables: _extreme(">=", [parts[0](tables), -parts[0](tables)], tables)
+        return lambda environment: _extreme(">=", [parts[0](environment), -parts[0](environment)], environment)
     if isinstance(node, sympy.Min | sympy.Max):
         relation = "<=" if isinstance(node, sympy.Min) else ">="
-        return lambda tables: _extreme(relation, [part(tables) for part in parts], tables)
+        return lambda environment: _extreme(relation, [part(environment) for part in parts], environment)
     function = _ARRAY_FUNCTIONS[node.func]
     if node.func in FUNCTIONS.values() and names_in(node):
         pace = 1e3 + list(FUNCTIONS.values()).index(node.func)
-        return lambda tables: 1.5 + np.sin(pace * parts[0](tables)) if tables.scrambled else function(parts[0](tables))
-    return lambda tables: function(*[part(tables) for part in parts])
+        return lambda environment: (
+            1.5 + np.sin(pace * parts[0](environment)) if environment.scrambled else function(parts[0](environment))
+        )
+    return lambda environment: function(*[part(environment) for part in parts])
 
 
 def evaluate(expression: Expr, values: Mapping[str, Any]) -> Any:
@@ -125,29 +129,29 @@ def _constant(value: Any) -> Function:
     return lambda _: value
 
 
-def _product(factors: list[Any], tables: Environment) -> Any:
+def _product(factors: list[Any], environment: Environment) -> Any:
     product = reduce(operator.mul, factors)
-    if tables.careful:
+    if environment.careful:
         return np.where(reduce(np.logical_or, [factor == 0 for factor in factors]), 0, product)
     return product
 
 
-def _compare(relation: str, left: Any, right: Any, tables: Environment, varies: bool = True) -> Any:
-    if tables.scrambled and varies:
+def _compare(relation: str, left: Any, right: Any, environment: Environment, varies: bool = True) -> Any:
+    if environment.scrambled and varies:
         left, right = np.sin(1e4 * np.real(left - right)), 0.0
         relation = {"==": "<", "!=": ">="}.get(relation, relation)
     return _RELATIONS[relation](left, right)
 
 
-def _extreme(relation: str, values: list[Any], tables: Environment) -> Any:
-    return reduce(lambda a, b: np.where(_compare(relation, a, b, tables), a, b), values)
+def _extreme(relation: str, values: list[Any], environment: Environment) -> Any:
+    return reduce(lambda a, b: np.where(_compare(relation, a, b, environment), a, b), values)
 
 
 def _branches(cases: list[list[Function]]) -> Function:
-    def choose(tables: Environment) -> Any:
+    def choose(environment: Environment) -> Any:
         chosen: Any = np.nan
         for value, condition in reversed(cases):
-            chosen = np.where(condition(tables), value(tables), chosen)
+            chosen = np.where(condition(environment), value(environment), chosen)
         return chosen
 
     return choose
@@ -165,12 +169,12 @@ def _total(node: Total, positions: Positions, groups: Mapping[str, Sequence[str]
     constant, vector, matrix = (vectorised(sympy.Mul(*fs), inner, groups) for fs in (outside, own, mixed))
     ones = np.ones((size,) + (1,) * (depth + 1))
 
-    def add_up(tables: Environment) -> Any:
-        weights, terms = matrix(tables) * ones, vector(tables) * ones
+    def add_up(environment: Environment) -> Any:
+        weights, terms = matrix(environment) * ones, vector(environment) * ones
         if weights.shape[-1] == 1 and np.isfinite(terms).all():
             total = np.tensordot(weights[..., 0], terms.reshape(size, -1), (0, 0))
         else:
-            total = _product([weights, terms], tables).sum(axis=0)
-        return _product([constant(tables), total], tables)
+            total = _product([weights, terms], environment).sum(axis=0)
+        return _product([constant(environment), total], environment)
 
     return add_up

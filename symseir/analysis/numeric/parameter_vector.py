@@ -48,14 +48,14 @@ class ParameterVector:
     def complete(self, values: np.ndarray, held: Collection[int] = ()) -> np.ndarray:
         """The values with derived ones worked out afresh, except for those `held`."""
         values = np.array(values).reshape(len(self.names), -1)
-        tables = Environment({name: values[self.index[name]] for name in self._read})
+        environment = Environment({name: values[self.index[name]] for name in self._read})
         with np.errstate(all="ignore"):
             for name, rule in self._rules:
                 row = self.index.get(name)
                 if row is None or row not in held:
-                    tables[name] = rule(tables)
+                    environment[name] = rule(environment)
                     if row is not None:
-                        values[row] = tables[name]
+                        values[row] = environment[name]
         return values
 
     def changed(self, values: np.ndarray, rows: Sequence[int], new: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ class Spectrum(NamedTuple):
         return True if (self.eigenvalues.real < 0).all() else None
 
     @property
-    def words(self) -> str:
+    def description(self) -> str:
         if self.stable is None:
             smooth = not np.isnan(self.eigenvalues).any()
             return "undecided (non-hyperbolic)" if smooth else "undecided (not differentiable)"
@@ -39,10 +39,10 @@ class Spectrum(NamedTuple):
         return ("stable" if self.stable else "unstable") + " node" * (not self.eigenvalues.imag.any())
 
 
-def spectrum(surface: CompatibilityClass, state: np.ndarray, values: np.ndarray) -> Spectrum:
+def spectrum(subspace: CompatibilityClass, state: np.ndarray, values: np.ndarray) -> Spectrum:
     """Of the dynamics on the surface, in which each total's pivot follows from the other compartments."""
-    system, (weights, pivots) = surface.system, surface.totals
-    kept = np.setdiff1d(surface.rows, pivots)
+    system, (weights, pivots) = subspace.system, subspace.totals
+    kept = np.setdiff1d(subspace.rows, pivots)
     if not len(kept):
         return Spectrum(np.zeros(0, complex))
     slopes = system.flow_jacobian(state, values, np.concatenate([kept, pivots]))
@@ -59,13 +59,13 @@ def spectrum(surface: CompatibilityClass, state: np.ndarray, values: np.ndarray)
 
 
 def spectrum_without_infection(
-    surface: CompatibilityClass, infected: np.ndarray, state: np.ndarray, values: np.ndarray
+    subspace: CompatibilityClass, infected: np.ndarray, state: np.ndarray, values: np.ndarray
 ) -> Spectrum:
-    """At a disease-free state the Jacobian is block triangular, and `surface` holds the uninfected block."""
+    """At a disease-free state the Jacobian is block triangular, and `subspace` holds the uninfected block."""
     invading = CompatibilityClass(
-        surface.system, infected, ConservationLaws(np.zeros((0, len(infected))), np.zeros(0, int))
+        subspace.system, infected, ConservationLaws(np.zeros((0, len(infected))), np.zeros(0, int))
     )
-    return joined(*(spectrum(part, state, values).eigenvalues for part in (surface, invading)))
+    return joined(*(spectrum(part, state, values).eigenvalues for part in (subspace, invading)))
 
 
 def eigenvalues_of(matrix: np.ndarray, gross: np.ndarray) -> Spectrum:

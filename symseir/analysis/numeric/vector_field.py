@@ -127,44 +127,44 @@ class VectorField:
         parts = []
         for start in range(0, max(1, states.shape[1]), width):
             cut = slice(start, start + width)
-            tables = self._tables(states[:, cut], values if values.shape[1] == 1 else values[:, cut])
+            environment = self._environment(states[:, cut], values if values.shape[1] == 1 else values[:, cut])
             if time is not None:
-                tables["t"], tables.scrambled = time[cut], scrambled
+                environment["t"], environment.scrambled = time[cut], scrambled
                 for shift, (name, series) in enumerate(self.declared.series.items(), 2):
                     arbitrary = 0.5 + 0.4 * np.sin(shift * time[cut])
-                    tables[name] = arbitrary if scrambled else np.array(list(map(series.at, time[cut])))
+                    environment[name] = arbitrary if scrambled else np.array(list(map(series.at, time[cut])))
             kind = np.result_type(states, values)
-            rates = self._evaluate(tables, states[:, cut].shape[1], kind)
+            rates = self._evaluate(environment, states[:, cut].shape[1], kind)
             if not np.isfinite(rates).all():
-                tables.careful = True
-                rates = self._evaluate(tables, rates.shape[1], kind)
+                environment.careful = True
+                rates = self._evaluate(environment, rates.shape[1], kind)
             parts.append(rates if len(self.source) == self._written else self._sum @ rates)
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
-    def _tables(self, states: np.ndarray, values: np.ndarray) -> Environment:
+    def _environment(self, states: np.ndarray, values: np.ndarray) -> Environment:
         start = self.declared.time.start
-        tables = Environment({name: np.float64(s.at(start)) for name, s in self.declared.series.items()})
-        tables["t"] = np.float64(start)
+        environment = Environment({name: np.float64(s.at(start)) for name, s in self.declared.series.items()})
+        environment["t"] = np.float64(start)
         for name, rows in self.inputs.families.items():
             table = (states if rows.start < self.size else values)[rows.start : rows.stop]
-            tables[name] = table.reshape(*self._shapes[name], table.shape[1])
-        return tables
+            environment[name] = table.reshape(*self._shapes[name], table.shape[1])
+        return environment
 
-    def _evaluate(self, tables: Environment, cases: int, kind: Any) -> np.ndarray:
+    def _evaluate(self, environment: Environment, cases: int, kind: Any) -> np.ndarray:
         rates, row = np.empty((self._written, cases), kind), 0
         with np.errstate(all="ignore"):
             for name, function in self._definitions:
                 shape = self._shapes[name]
-                tables[name] = function(tables) * np.ones((*shape, 1)) if shape else function(tables)
+                environment[name] = function(environment) * np.ones((*shape, 1)) if shape else function(environment)
             for function, shape in self._rules:
                 count = math.prod(shape)
-                rates[row : row + count].reshape(*shape, cases)[...] = function(tables)
+                rates[row : row + count].reshape(*shape, cases)[...] = function(environment)
                 row += count
         return rates
 
     def is_singular(self, state: np.ndarray, values: np.ndarray) -> bool:
         """Whether a rate is 0/0, as S*I/N is in an empty population."""
-        return not np.isfinite(self._evaluate(self._tables(state, values), 1, float)).all()
+        return not np.isfinite(self._evaluate(self._environment(state, values), 1, float)).all()
 
     def rhs(self, states: np.ndarray, values: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

@@ -33,81 +33,81 @@ def r0(model: Model, **options: Unpack[Options]) -> R0:
     return r0_of(AnalysisContext(model, options))
 
 
-def r0_of(study: AnalysisContext) -> R0:
-    system, basis, found = study.system, study.basis, study.derivation
-    names, linear = system.named(basis.infection.infected), basis.linear
+def r0_of(context: AnalysisContext) -> R0:
+    system, numeric, found = context.system, context.problem.numeric, context.derivation
+    names, linear = system.named(numeric.infection.infected), numeric.linear
     types = found.types if found else infection_types(linear.F)
-    matrix = found.matrix_at(basis.values) if found else reduced_values(linear.F, linear.V, types)
-    checked = hypotheses(system, basis.infection, basis.free, basis.values)
+    matrix = found.matrix_at(numeric.values) if found else reduced_values(linear.F, linear.V, types)
+    checked = hypotheses(system, numeric.infection, numeric.free, numeric.values)
     failed = [
         f"Hypothesis {h.name} of van den Driessche and Watmough fails: {h.detail}." for h in checked if not h.holds
     ]
     result = R0(
-        model=study.original,
-        value=linear.radius if study.valued else None,
+        model=context.problem.original,
+        value=linear.radius if context.valued else None,
         formula=None,
         readable=None,
         where={},
         infected=names,
-        new_infections=new_infections(study),
-        disease_free=_disease_free(study),
+        new_infections=new_infections(context),
+        disease_free=_disease_free(context),
         F=None,
         V=None,
         matrix=None,
-        matrix_values=matrix if study.valued else None,
+        matrix_values=matrix if context.valued else None,
         types=tuple(" + ".join(names[i] for i in rows) for rows in types),
         hypotheses=checked,
-        notes=(*study.time_notes, *failed, *_notes(study)),
+        notes=(*context.problem.time_notes, *failed, *_notes(context)),
     )
     if found is not None:
-        return _with_formulas(result, study, found, matrix)
+        return _with_formulas(result, context, found, matrix)
     cyclic = [block for block in blocks(matrix) if matrix[np.ix_(block, block)].any()] if len(matrix) else []
     if len(cyclic) == 1:
         return replace(result, generations=len(cyclic_classes(matrix[np.ix_(cyclic[0], cyclic[0])] > 0)))
-    words = Abbreviations(system.declared, {}, study.budget)
-    prefix = words.prefix("R", f"{words.r0.name}_")
+    abbreviations = Abbreviations(system.declared, {}, context.budget)
+    prefix = abbreviations.prefix("R", f"{abbreviations.r0.name}_")
     strains = [
-        _strain(study, Symbol(f"{prefix}{i}"), None, list(block), types, matrix)
+        _strain(context, Symbol(f"{prefix}{i}"), None, list(block), types, matrix)
         for i, block in enumerate(sorted(cyclic, key=min), 1)
     ]
     return replace(result, strains=tuple(strains))
 
 
-def new_infections(study: AnalysisContext) -> tuple[str, ...]:
-    return tuple(map(study.system.label, np.flatnonzero(study.infection.new)))
+def new_infections(context: AnalysisContext) -> tuple[str, ...]:
+    return tuple(map(context.system.label, np.flatnonzero(context.problem.infection.new)))
 
 
-def _disease_free(study: AnalysisContext) -> dict[str, Expr]:
+def _disease_free(context: AnalysisContext) -> dict[str, Expr]:
     """Formulas where there are any. A sink that gains on the way to the state is given as a number."""
-    free, found = study.basis.free, study.derivation
+    free, found = context.problem.numeric.free, context.derivation
     formulas = {symbol.name: value for symbol, value in found.free.state.items()} if found else {}
-    if not study.valued:
+    if not context.valued:
         return formulas
-    filled = study.with_sinks_filled(free.surface, free.start, free.state)
+    filled = context.with_sinks_filled(free.subspace, free.start, free.state)
     return formulas | {
         name: sympy.Rational(f"{value:.15g}")
-        for name, value, before in zip(study.system.names, filled[:, 0], free.state[:, 0], strict=True)
+        for name, value, before in zip(context.system.names, filled[:, 0], free.state[:, 0], strict=True)
         if not found or value != before
     }
 
 
-def _with_formulas(result: R0, study: AnalysisContext, found: Derivation, matrix: np.ndarray) -> R0:
-    words, count = found.words, len(result.infected)
+def _with_formulas(result: R0, context: AnalysisContext, found: Derivation, matrix: np.ndarray) -> R0:
+    abbreviations, count = found.abbreviations, len(result.infected)
     single = found.blocks[0].radius if len(found.blocks) == 1 else None
     routes = [
-        Route(", ".join(result.infected[j] for j in key), term, words.value(term) if study.valued else None)
+        Route(", ".join(result.infected[j] for j in key), term, abbreviations.value(term) if context.valued else None)
         for key, term in (single.routes.items() if single else ())
     ]
     strains = [
-        _strain(study, block.symbol, block.radius.formula, block.types, found.types, matrix)
+        _strain(context, block.symbol, block.radius.formula, block.types, found.types, matrix)
         for block in (found.blocks if not single else ())
     ]
     shown = [*found.F.values(), *found.V.values(), *result.disease_free.values(), found.readable]
     return replace(
         result,
-        formula=None if found.readable is None else written_out(found.readable, words.where),
+        formula=None if found.readable is None else written_out(found.readable, abbreviations.where),
         readable=found.readable,
-        where=needed(words.where, [*shown, *(strain.formula for strain in strains)]),
+        where=needed(abbreviations.where, [*shown, *(strain.formula for strain in strains)]),
         F=_dense(found.F, count),
         V=_dense(found.V, count),
         matrix=_dense(found.K, len(found.types)),
@@ -123,17 +123,17 @@ def _dense(entries: Sparse, size: int) -> ImmutableMatrix:
 
 
 def _strain(
-    study: AnalysisContext,
+    context: AnalysisContext,
     symbol: Symbol,
     formula: Expr | None,
     block: list[int],
     types: Sequence[list[int]],
     matrix: np.ndarray,
 ) -> Strain:
-    linear, names = study.basis.linear, study.system.named(study.infection.infected)
+    linear, names = context.problem.numeric.linear, context.system.named(context.problem.infection.infected)
     entries = mask_of([row for a in block for row in types[a]], len(names))
     members = entries | reached(linear.V.T, entries) & reached(linear.V, linear.F[entries].any(axis=0))
-    value = spectral_radius(matrix[np.ix_(block, block)]) if study.valued else None
+    value = spectral_radius(matrix[np.ix_(block, block)]) if context.valued else None
     return Strain(symbol, tuple(names[i] for i in np.flatnonzero(members)), formula, value)
 
 
@@ -161,22 +161,22 @@ def _general_entry(found: Derivation, types: Sequence[str]) -> Expr | None:
     return general
 
 
-def _set_apart(study: AnalysisContext) -> np.ndarray:
+def _set_apart(context: AnalysisContext) -> np.ndarray:
     """The occupied compartments, such as the immune, whose members can never become susceptible."""
-    infection, free = study.infection, study.basis.free
-    weights = free.surface.totals.weights
+    infection, free = context.problem.infection, context.problem.numeric.free
+    weights = free.subspace.totals.weights
     separate = weights[~weights[:, infection.susceptible].any(axis=1)].any(axis=0)
     return (separate | ~infection.active) & (free.state[:, 0] != 0)
 
 
-def _notes(study: AnalysisContext) -> Iterator[str]:
-    system, basis, found = study.system, study.basis, study.derivation
-    infection, inputs = basis.infection, system.inputs
+def _notes(context: AnalysisContext) -> Iterator[str]:
+    system, numeric, found = context.system, context.problem.numeric, context.derivation
+    infection, inputs = numeric.infection, system.inputs
 
     def labels(flows: np.ndarray) -> str:
         return listing(map(system.label, np.flatnonzero(flows)), 4)
 
-    if not study.chose_new_infections:
+    if not context.problem.chose_new_infections:
         if (born := infection.new & ~infection.contact).any():
             yield f"Infected births ({labels(born)}) count as new infections. This is a choice: see new_infections."
         if infection.produced.any():
@@ -189,16 +189,16 @@ def _notes(study: AnalysisContext) -> Iterator[str]:
             f"Infection passes through {period} kinds of host in turn, and each step counts as a generation. "
             f"The number for the whole round is R0**{period}."
         )
-    if len(basis.free.surface.totals.pivots):
+    if len(numeric.free.subspace.totals.pivots):
         if system.inputs.missing[: system.size].any():
             yield "Without initial values, nobody is taken to be immune at the start."
-        elif (apart := _set_apart(study)).any():
+        elif (apart := _set_apart(context)).any():
             yield (
                 "The disease-free state has the initial state's totals, so those who are in "
                 f"{listing(system.named(apart), 4)} at the start do not count as susceptible."
             )
-    if basis.linear.radius == 0:
-        if infection.susceptible.any() and not basis.free.state[infection.susceptible].any():
+    if numeric.linear.radius == 0:
+        if infection.susceptible.any() and not numeric.free.state[infection.susceptible].any():
             yield (
                 f"R0 is 0 because {listing(system.named(infection.susceptible), 4)} is empty at the disease-free "
                 "state. For the number at the start of an outbreak, give disease_free, or use effective_r."
@@ -206,11 +206,13 @@ def _notes(study: AnalysisContext) -> Iterator[str]:
         else:
             yield "R0 is 0: near the disease-free state, the infected cause no further infections."
     if found is None:
-        yield f"R0 is given as a number only, because {study.why_no_formula}."
+        yield f"R0 is given as a number only, because {context.why_no_formula}."
         return
     if zero := [inputs.names[row] for row in found.zero if not is_member(inputs.names[row])]:
         yield f"The formula is for {listing(f'{name} = 0' for name in zero)}."
-    sparse = dict.fromkeys(family_of(inputs.names[row]) for row in study.zeros if is_member(inputs.names[row]))
+    sparse = dict.fromkeys(
+        family_of(inputs.names[row]) for row in context.problem.zeros if is_member(inputs.names[row])
+    )
     if sparse and found.readable is not None:
         yield f"The formula may leave out members of {listing(sparse)} that are zero."
     if not found.general:

@@ -33,29 +33,33 @@ def elasticities(model: Model, **options: Unpack[Options]) -> Elasticities:
     return elasticities_of(AnalysisContext(model, options))
 
 
-def elasticities_of(study: AnalysisContext) -> Elasticities:
-    system, found = study.system, study.derivation
-    if study.basis.linear.radius == 0:
+def elasticities_of(context: AnalysisContext) -> Elasticities:
+    system, found = context.system, context.derivation
+    if context.problem.numeric.linear.radius == 0:
         raise RunError("R0 is 0, so it has no elasticities")
-    notes = list(study.time_notes)
+    notes = list(context.problem.time_notes)
     names = [
-        q.name for q in system.declared.parameters if system.reads & _followers(study, q.name) or _starts(study, q.name)
+        q.name
+        for q in system.declared.parameters
+        if system.reads & _followers(context, q.name) or _starts(context, q.name)
     ]
     formulas: dict[str, Expr] = {}
     where: Mapping[Symbol, Expr] = {}
     if found is not None and found.general and found.readable is not None:
         try:
-            formulas = _formulas(study, found, [n for n in names if n in system.inputs.index], notes)
-            where = needed(found.words.where, formulas.values())
+            formulas = _formulas(context, found, [n for n in names if n in system.inputs.index], notes)
+            where = needed(found.abbreviations.where, formulas.values())
         except NoClosedForm as reason:
             notes.append(f"Elasticities are given as numbers only, because {reason}.")
     values: dict[str, float] = {}
-    if study.valued:
+    if context.valued:
         derived = {symbol.name for symbol in system.inputs.derived}
         exact = {name for name in formulas if name not in derived}
         for name in names:
             values[name] = (
-                found.words.value(formulas[name]) + 0.0 if found and name in exact else _by_differences(study, name)
+                found.abbreviations.value(formulas[name]) + 0.0
+                if found and name in exact
+                else _by_differences(context, name)
             )
         if undefined := [name for name, value in values.items() if not np.isfinite(value)]:
             which = "it" if len(undefined) == 1 else "one of them"
@@ -66,59 +70,61 @@ def elasticities_of(study: AnalysisContext) -> Elasticities:
         formulas = {name: formula for name, formula in formulas.items() if name not in undefined}
     elif not formulas:
         raise RunError("R0 has no closed form and the model lacks values, so there are no elasticities")
-    return Elasticities(model=study.original, values=values, formulas=formulas, where=where, notes=tuple(notes))
+    return Elasticities(
+        model=context.problem.original, values=values, formulas=formulas, where=where, notes=tuple(notes)
+    )
 
 
-def _followers(study: AnalysisContext, family: str) -> set[str]:
-    inputs = study.system.inputs
+def _followers(context: AnalysisContext, family: str) -> set[str]:
+    inputs = context.system.inputs
     if not inputs.derived:
         return {family}
     return {family_of(name) for name in inputs.influenced([inputs.names[row] for row in inputs.rows(family)])}
 
 
-def _starts(study: AnalysisContext, family: str) -> bool:
+def _starts(context: AnalysisContext, family: str) -> bool:
     """Whether a disease-free value that the user gave reads the parameter."""
-    read = {family_of(symbol) for value in study.given.values() for symbol in value.free_symbols}
-    return bool(read & _followers(study, family))
+    read = {family_of(symbol) for value in context.problem.given.values() for symbol in value.free_symbols}
+    return bool(read & _followers(context, family))
 
 
-def _by_differences(study: AnalysisContext, family: str) -> float:
-    lower, upper = scaled_radii(study, study.system.inputs.rows(family), np.array([1 - _STEP, 1 + _STEP]))
-    middle = study.basis.linear.radius
+def _by_differences(context: AnalysisContext, family: str) -> float:
+    lower, upper = scaled_radii(context, context.system.inputs.rows(family), np.array([1 - _STEP, 1 + _STEP]))
+    middle = context.problem.numeric.linear.radius
     slopes = np.array([middle - lower, upper - middle]) / (_STEP * middle)
     finite = slopes[np.isfinite(slopes)]  # a fraction that is 1 can only fall
     return round(float(finite.mean()), 9) + 0.0 if len(finite) else np.nan
 
 
-def _formulas(study: AnalysisContext, found: Derivation, names: list[str], notes: list[str]) -> dict[str, Expr]:
-    words, inputs = found.words, study.system.inputs
+def _formulas(context: AnalysisContext, found: Derivation, names: list[str], notes: list[str]) -> dict[str, Expr]:
+    abbreviations, inputs = found.abbreviations, context.system.inputs
     number = found.readable
     if len(found.blocks) > 1:
-        first, second, *_ = sorted((block.symbol for block in found.blocks), key=words.value, reverse=True)
-        if not study.valued or words.value(second) > words.value(first) * (1 - 1e-9):
-            first = found.blocks[0].symbol if not study.valued else first
+        first, second, *_ = sorted((block.symbol for block in found.blocks), key=abbreviations.value, reverse=True)
+        if not context.valued or abbreviations.value(second) > abbreviations.value(first) * (1 - 1e-9):
+            first = found.blocks[0].symbol if not context.valued else first
             notes.append(f"The elasticities are those of {first}, and hold for R0 while that is the largest number.")
         else:
             notes.append(f"The elasticities are those of the largest strain's number, {first}.")
-        number = words.where[first]
+        number = abbreviations.where[first]
     meanings = {
         s: m for s, m in inputs.derived.items() if inputs.index.get(s.name, len(inputs.names)) >= inputs.compartments
     }
-    meanings |= words.where
-    words.budget.allow(size(number) + sum(map(size, needed(words.where, [number]).values())), _LARGEST)
+    meanings |= abbreviations.where
+    abbreviations.budget.allow(size(number) + sum(map(size, needed(abbreviations.where, [number]).values())), _LARGEST)
     formulas = {}
     for name in names:
-        words.budget.check()
+        abbreviations.budget.check()
         elasticity = _Elasticity(Symbol(name), meanings)(number)
-        formulas[name] = _neatest(elasticity, words)
+        formulas[name] = _neatest(elasticity, abbreviations)
     return formulas
 
 
-def _neatest(expression: Expr, words: Abbreviations) -> Expr:
+def _neatest(expression: Expr, abbreviations: Abbreviations) -> Expr:
     if expression.is_number or size(expression) > 60:
         return expression
-    terms = [min(term, words.factored(term), key=size) for term in sympy.Add.make_args(expression)]
-    return min(words.shortest(sympy.Add(*terms)), expression, key=size)
+    terms = [min(term, abbreviations.factored(term), key=size) for term in sympy.Add.make_args(expression)]
+    return min(abbreviations.shortest(sympy.Add(*terms)), expression, key=size)
 
 
 class _Elasticity:

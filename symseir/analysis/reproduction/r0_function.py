@@ -32,15 +32,15 @@ def r0_function(model: Model, names: Sequence[Any]) -> Function:
     return function_of(AnalysisContext(model, {}), [str(name) for name in names])
 
 
-def function_of(study: AnalysisContext, names: Sequence[str], *, thorough: bool = True) -> Function:
+def function_of(context: AnalysisContext, names: Sequence[str], *, thorough: bool = True) -> Function:
     """Unless `thorough`, members whose disease-free state is hard to find get NaN, if there are many."""
-    inputs = study.system.inputs
+    inputs = context.system.inputs
     rows = [inputs.rows(name) for name in names]
-    _ = study.basis
+    _ = context.problem.numeric
     given = inputs.changed(inputs.given[:, None], [r for own in rows for r in own], np.ones((sum(map(len, rows)), 1)))
-    if np.isnan(given).any() and not study.with_values(dict.fromkeys(names, 0.5)).valued:
-        numbers(study.original.with_values(dict.fromkeys(names, 0.5)))
-    typical = inputs.nearby(study.values, 0)[:, 0]
+    if np.isnan(given).any() and not context.with_values(dict.fromkeys(names, 0.5)).valued:
+        numbers(context.problem.original.with_values(dict.fromkeys(names, 0.5)))
+    typical = inputs.nearby(context.problem.values, 0)[:, 0]
     anchors: dict[bytes, _Anchored | None] = {}
 
     def anchored(zero: np.ndarray) -> _Anchored | None:
@@ -48,19 +48,23 @@ def function_of(study: AnalysisContext, names: Sequence[str], *, thorough: bool 
         if zero.tobytes() not in anchors:
             changes = {}
             for name, own, is_zero in zip(names, rows, zero, strict=True):
-                if (study.values[own, 0] == 0).any() != is_zero or (is_zero and study.values[own, 0].any()):
+                if (context.problem.values[own, 0] == 0).any() != is_zero or (
+                    is_zero and context.problem.values[own, 0].any()
+                ):
                     changes[name] = 0.0 if is_zero else float(f"{typical[own].max() or 1e-3:.3g}")
-                elif study.unknown[own].any():
-                    changes[name] = float(f"{study.values[own[0], 0]:.3g}")
-            other = study.with_values(changes) if changes else study
-            anchors[zero.tobytes()] = _Anchored(other, rows, thorough) if other.has_r0 else None
+                elif context.problem.unknown[own].any():
+                    changes[name] = float(f"{context.problem.values[own[0], 0]:.3g}")
+            other = context.with_values(changes) if changes else context
+            anchors[zero.tobytes()] = _Anchored(other, rows, thorough) if other.problem.has_r0 else None
         return anchors[zero.tobytes()]
 
     def function(members: np.ndarray) -> np.ndarray:
         members = np.asarray(members, float)
         members = members.reshape(-1, len(names)) if names else members
-        if study.model is not study.original:  # events at the start stand between the values and the rates
-            return np.array([_alone(study, dict(zip(names, member, strict=True))) for member in members.tolist()])
+        if (
+            context.problem.model is not context.problem.original
+        ):  # events at the start stand between the values and the rates
+            return np.array([_alone(context, dict(zip(names, member, strict=True))) for member in members.tolist()])
         result, zeros = np.full(len(members), np.nan), members == 0
         patterns = [np.zeros(len(names), bool)] if not zeros.any(axis=1).all() else []
         patterns += list(np.unique(zeros[zeros.any(axis=1)], axis=0)) if zeros.any() else []
@@ -68,7 +72,7 @@ def function_of(study: AnalysisContext, names: Sequence[str], *, thorough: bool 
             chosen = (zeros == pattern).all(axis=1) & np.isfinite(members).all(axis=1)
             # Among many patterns, a rare one is cheaper done without a derivation.
             if len(patterns) > 40 and pattern.any() and chosen.sum() < 3:
-                result[chosen] = [_alone(study, dict(zip(names, m, strict=True))) for m in members[chosen].tolist()]
+                result[chosen] = [_alone(context, dict(zip(names, m, strict=True))) for m in members[chosen].tolist()]
             elif (anchor := anchored(pattern)) is not None:
                 result[chosen] = anchor(members[chosen])
         return result
@@ -76,9 +80,9 @@ def function_of(study: AnalysisContext, names: Sequence[str], *, thorough: bool 
     return function
 
 
-def _alone(study: AnalysisContext, changes: dict[str, float]) -> float:
+def _alone(context: AnalysisContext, changes: dict[str, float]) -> float:
     try:
-        return study.with_values(changes).basis.linear.radius
+        return context.with_values(changes).problem.numeric.linear.radius
     except (NoR0, InputError):
         return np.nan
 
@@ -86,31 +90,38 @@ def _alone(study: AnalysisContext, changes: dict[str, float]) -> float:
 class _Anchored:
     """R0 for members whose values are zero where the study's own are."""
 
-    def __init__(self, study: AnalysisContext, rows: Sequence[list[int]], thorough: bool = True) -> None:
-        self.study, self.basis, self.system, self.thorough = study, study.basis, study.system, thorough
+    def __init__(self, context: AnalysisContext, rows: Sequence[list[int]], thorough: bool = True) -> None:
+        self.context, self.numeric, self.system, self.thorough = (
+            context,
+            context.problem.numeric,
+            context.system,
+            thorough,
+        )
         self.rows = [row for own in rows for row in own]
         self.columns = [column for column, own in enumerate(rows) for _ in own]
         shifts = np.random.default_rng(0).uniform(0.998, 0.9995, (len(self.rows), 1))
-        self.probe = self.system.inputs.changed(study.values, self.rows, study.values[self.rows] * shifts)
+        self.probe = self.system.inputs.changed(
+            context.problem.values, self.rows, context.problem.values[self.rows] * shifts
+        )
 
     @cached_property
     def moves(self) -> bool:
         """Whether the varied values have any bearing on the disease-free state."""
-        free, both = self.basis.free, np.hstack([self.study.values, self.probe])
-        start = self.basis.recovery.start(both)
-        somewhere = np.where(free.surface.free[:, None], self.system.arbitrary_state(), start)
-        change = self.system.rhs(somewhere, both)[free.surface.rows]
+        free, both = self.numeric.free, np.hstack([self.context.problem.values, self.probe])
+        start = self.numeric.solver.start(both)
+        somewhere = np.where(free.subspace.free[:, None], self.system.arbitrary_state(), start)
+        change = self.system.rhs(somewhere, both)[free.subspace.rows]
         cornered = any(family_of(self.system.inputs.names[row]) in self.system.cornered for row in self.rows)
         return cornered or bool(np.ptp(start, axis=1).any() or np.ptp(change, axis=1).any())
 
     @cached_property
     def formula(self) -> Derivation | None:
         """The closed form, if it holds as these values vary."""
-        found, inputs = self.study.for_other_values, self.system.inputs
+        found, inputs = self.context.for_other_values, self.system.inputs
         if found is None:
             return None
         varied = inputs.influenced([inputs.names[row] for row in self.rows])
-        varied |= set(self.system.named(self.basis.free.surface.free)) if self.moves else set()
+        varied |= set(self.system.named(self.numeric.free.subspace.free)) if self.moves else set()
         if any(symbol.name in varied for condition in found.conditions for symbol in condition.free_symbols):
             return None
         mine = self._by_formula(found, self.probe)
@@ -120,7 +131,9 @@ class _Anchored:
         inputs, parts = self.system.inputs, [np.zeros(0)]
         width = max(1, _CHUNK // len(inputs.names))
         for first in range(0, len(members), width):
-            values = inputs.changed(self.study.values, self.rows, members[first : first + width, self.columns].T)
+            values = inputs.changed(
+                self.context.problem.values, self.rows, members[first : first + width, self.columns].T
+            )
             found = self._by_formula(self.formula, values) if self.formula else self.numerically(values)
             negative = (values[: self.system.size][~self.system.signed] < 0).any(axis=0)
             parts.append(np.where(negative, np.nan, found))
@@ -135,7 +148,7 @@ class _Anchored:
         ]
         state = list(found.free.state.values()) if self.moves else []
         known = found.numbers_at(
-            values, needed(found.words.where, [found.readable, *not_negative, *found.positive, *state])
+            values, needed(found.abbreviations.where, [found.readable, *not_negative, *found.positive, *state])
         )
 
         def each(expression: sympy.Expr) -> np.ndarray:
@@ -154,16 +167,16 @@ class _Anchored:
         if self.moves:
             states = np.array([each(value) for value in state])
             doubtful |= ~((states >= 0) | self.system.signed[:, None]).all(axis=0)
-            if not self.basis.free.linear and self.basis.free.spectrum.stable:
+            if not self.numeric.free.linear and self.numeric.free.spectrum.stable:
                 doubtful[~doubtful] = ~self._stable(states[:, ~doubtful], values[:, ~doubtful])
         result[~valid] = np.nan
         result[doubtful] = self.numerically(values[:, doubtful])
         return result
 
     def _stable(self, states: np.ndarray, values: np.ndarray) -> np.ndarray:
-        surface = self.basis.free.surface
-        weights, pivots = surface.totals
-        kept = np.setdiff1d(surface.rows, pivots)
+        subspace = self.numeric.free.subspace
+        weights, pivots = subspace.totals
+        kept = np.setdiff1d(subspace.rows, pivots)
         if not len(kept) or not states.shape[1]:
             return np.ones(states.shape[1], bool)
         full = self.system.jacobians(states, values, np.concatenate([kept, pivots]))[:, kept]
@@ -178,7 +191,7 @@ class _Anchored:
         return np.concatenate([np.zeros(0), *parts])
 
     def _batch(self, values: np.ndarray) -> np.ndarray:
-        system, infection = self.system, self.basis.infection
+        system, infection = self.system, self.numeric.infection
         states, settled = self._disease_free(values)
         result, rows = np.full(values.shape[1], np.nan), np.flatnonzero(infection.infected)
         peopled = settled & (states[infection.active].any(axis=0) | ~infection.susceptible.any())
@@ -187,20 +200,20 @@ class _Anchored:
             matrices = system.jacobians(states[:, peopled], values[:, peopled], rows, both)
             result[peopled] = radii(matrices[:, : len(rows)], matrices[:, len(rows) :])
         hard = np.flatnonzero(~settled)
-        for member in hard if not self.basis.free.linear and (self.thorough or len(settled) == 1) else ():
+        for member in hard if not self.numeric.free.linear and (self.thorough or len(settled) == 1) else ():
             try:
                 own = values[:, [member]]
-                result[member] = linearise(system, infection, self.basis.recovery.find(own).state, own).radius
+                result[member] = linearise(system, infection, self.numeric.solver.find(own).state, own).radius
             except NoR0:
                 continue
         return result
 
     def _disease_free(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each member's disease-free state, and whether it was found."""
-        free, count = self.basis.free, values.shape[1]
+        free, count = self.numeric.free, values.shape[1]
         if not self.moves:
             return np.repeat(free.state, count, axis=1), np.ones(count, bool)
-        start, surface = self.basis.recovery.start(values), free.surface
+        start, subspace = self.numeric.solver.start(values), free.subspace
         states, settled = start.copy(), np.zeros(count, bool)
         # From far above, Newton's method comes down on the largest population rather than on none.
         guesses = [free.state] if free.linear else [free.state, free.state * 1e4, *free.others, 0 * free.state]
@@ -208,17 +221,17 @@ class _Anchored:
             todo = np.flatnonzero(~settled)
             if not len(todo):
                 break
-            first = np.where(surface.free[:, None], guess, start[:, todo])
-            found, good = surface.newton(first, values[:, todo], start[:, todo], steps=4 if free.linear else 40)
+            first = np.where(subspace.free[:, None], guess, start[:, todo])
+            found, good = subspace.newton(first, values[:, todo], start[:, todo], steps=4 if free.linear else 40)
             if not free.linear:
                 good &= ((found > 0) == (free.state > 0)).all(axis=0) if attempt == 0 else True
                 if free.spectrum.stable or attempt:
                     good[good] = self._stable(found[:, good], values[:, todo[good]])
             states[:, todo[good]], settled[todo[good]] = found[:, good], True
-        return states, settled | bool(self.study.given)
+        return states, settled | bool(self.context.problem.given)
 
 
-def scaled_radii(study: AnalysisContext, rows: list[int], factors: np.ndarray) -> np.ndarray:
+def scaled_radii(context: AnalysisContext, rows: list[int], factors: np.ndarray) -> np.ndarray:
     """R0 with the values in `rows` multiplied by each of the factors, which must be near 1."""
-    values = study.system.inputs.changed(study.values, rows, study.values[rows] * factors)
-    return _Anchored(study, [rows]).numerically(values)
+    values = context.system.inputs.changed(context.problem.values, rows, context.problem.values[rows] * factors)
+    return _Anchored(context, [rows]).numerically(values)

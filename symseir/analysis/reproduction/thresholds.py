@@ -1,4 +1,4 @@
-"""The value of a parameter at which R0 = 1, and the herd-immunity threshold."""
+"""The value of a parameter at which R0 = 1."""
 
 from __future__ import annotations
 
@@ -14,14 +14,10 @@ from symseir.analysis.algebra.polynomials import Ring
 from symseir.analysis.algebra.simplify import Abbreviations, size, written_out
 from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.analysis.context import AnalysisContext
-from symseir.analysis.infection.linearisation import spectral_radius
 from symseir.analysis.next_generation.r0_formula import Derivation
-from symseir.analysis.numeric.graphs import blocks, components, cyclic_classes, graph_of
-from symseir.analysis.numeric.vector_field import dense
 from symseir.analysis.problem import Options
 from symseir.analysis.reproduction.r0_function import Function, function_of
-from symseir.analysis.results import HerdImmunity, Threshold
-from symseir.errors import RunError, listing
+from symseir.analysis.results import Threshold
 from symseir.model.members import family_of
 from symseir.model.model import Model
 
@@ -38,18 +34,18 @@ def threshold(model: Model, parameter: str | Symbol, **options: Unpack[Options])
     return threshold_of(AnalysisContext(model, options), parameter)
 
 
-def threshold_of(study: AnalysisContext, parameter: str | Symbol) -> Threshold:
+def threshold_of(context: AnalysisContext, parameter: str | Symbol) -> Threshold:
     from scipy.optimize import brentq  # slow to import, and R0 alone needs none of it
 
-    row = study.row_of(parameter)
-    name, _ = study.system.inputs.names[row], study.basis
-    formulas = list(_formulas(study, name))
-    notes = list(study.time_notes)
-    if not study.valued and not (study.unknown[row] and study.with_values({name: 0.5}).valued):
+    row = context.row_of(parameter)
+    name, _ = context.system.inputs.names[row], context.problem.numeric
+    formulas = list(_formulas(context, name))
+    notes = list(context.problem.time_notes)
+    if not context.valued and not (context.problem.unknown[row] and context.with_values({name: 0.5}).valued):
         formula = formulas[0][0] if len(formulas) == 1 else None
         notes += [] if formula is not None else [f"R0 = 1 has no tidy solution for {name}, and the model lacks values."]
         return Threshold(
-            model=study.original,
+            model=context.problem.original,
             parameter=name,
             value=None,
             values=(),
@@ -57,10 +53,10 @@ def threshold_of(study: AnalysisContext, parameter: str | Symbol) -> Threshold:
             rising=None,
             notes=tuple(notes),
         )
-    function, own = function_of(study, [name], thorough=False), float(study.values[row, 0])
-    fraction = family_of(name) in study.system.fractions and own <= 1
-    quick = study.basis.free.linear
-    grid = _grid(abs(own) or 1.0, fraction, study.system.size * (1 if quick else 4), [value for _, value in formulas])
+    function, own = function_of(context, [name], thorough=False), float(context.problem.values[row, 0])
+    fraction = family_of(name) in context.system.fractions and own <= 1
+    quick = context.problem.numeric.free.linear
+    grid = _grid(abs(own) or 1.0, fraction, context.system.size * (1 if quick else 4), [value for _, value in formulas])
     grid, excess = _with_edges_refined(function, grid)
 
     def excess_at(value: float) -> float:
@@ -84,7 +80,7 @@ def threshold_of(study: AnalysisContext, parameter: str | Symbol) -> Threshold:
         where = ("between 0 and 1" if fraction else "above 0") + " at which it is defined" * (len(known) < len(grid))
         notes.append(f"R0 stays {side} 1 for every {name} {where}.")
     return Threshold(
-        model=study.original,
+        model=context.problem.original,
         parameter=name,
         value=value,
         values=tuple(root for root, _ in roots),
@@ -128,29 +124,33 @@ def _with_edges_refined(function: Function, grid: np.ndarray) -> tuple[np.ndarra
     return grid, excess
 
 
-def _formulas(study: AnalysisContext, name: str) -> Iterator[tuple[Expr, float]]:
+def _formulas(context: AnalysisContext, name: str) -> Iterator[tuple[Expr, float]]:
     """For each strain, the solution of det(1 - K) = 0 where that is linear in the parameter, and its value."""
-    found, inputs = study.derivation, study.system.inputs
-    if found is None or not found.general or name in study.system.names:
+    found, inputs = context.derivation, context.system.inputs
+    if found is None or not found.general or name in context.system.names:
         return
-    symbol, followers = Symbol(name), inputs.influenced([name]) - {name, *study.system.names}
-    meanings = {s: m for s, m in inputs.derived.items() if s.name in followers} | found.words.where
-    plain = Abbreviations(study.system.declared, found.words.point | point_of(study.system, study.values), study.budget)
+    symbol, followers = Symbol(name), inputs.influenced([name]) - {name, *context.system.names}
+    meanings = {s: m for s, m in inputs.derived.items() if s.name in followers} | found.abbreviations.where
+    plain = Abbreviations(
+        context.system.declared,
+        found.abbreviations.point | point_of(context.system, context.problem.values),
+        context.budget,
+    )
     for equation in _threshold_equations(found):
         try:
             written = written_out(equation, meanings)
-            study.budget.allow(size(written), 4 * _READABLE)
-            ring = Ring([written], study.budget, 300, [symbol])
+            context.budget.allow(size(written), 4 * _READABLE)
+            ring = Ring([written], context.budget, 300, [symbol])
             factors = [factor for factor, _ in ring.factors(ring.ratio(written).top) if factor.degrees()[0] > 0]
             if len(factors) != 1 or factors[0].degrees()[0] != 1 or any(a.has(symbol) for a in ring.atoms[1:]):
                 continue
             constant, slope = ring.coefficients(factors[0], 0)
             # Nesting a long polynomial is slow, and would not make it readable.
-            study.budget.allow(sum(len(f) for part in (constant, slope) for f, _ in ring.factors(part)), _MOST_TERMS)
+            context.budget.allow(sum(len(f) for part in (constant, slope) for f, _ in ring.factors(part)), _MOST_TERMS)
             options = [plain.of_ratio(ring, ring.reduced(-constant, slope))]
-            if name in study.system.fractions:
+            if name in context.system.fractions:
                 options.append(1 - plain.of_ratio(ring, ring.reduced(slope + constant, slope)))
-            for rest in (m - symbol for m in found.words.where.values() if m.is_Add and symbol in m.args):
+            for rest in (m - symbol for m in found.abbreviations.where.values() if m.is_Add and symbol in m.args):
                 if rest.free_symbols.isdisjoint(meanings):  # the exit rate that is needed, less its other parts
                     options.insert(0, plain.factored(options[-1] + rest) - rest)
         except (NoClosedForm, ZeroDivisionError):
@@ -166,82 +166,3 @@ def _threshold_equations(found: Derivation) -> Iterator[Expr]:
         elif len(block.types) == 2:
             (a, b), (c, d) = ([found.K.get((i, j), 0) for j in block.types] for i in block.types)
             yield (1 - a) * (1 - d) - b * c
-
-
-def herd_immunity(model: Model, **options: Unpack[Options]) -> HerdImmunity:
-    """The fraction of the susceptible, at the disease-free state, whose immunity would bring R0 to 1.
-
-    Immunity is perfect and spread evenly, and does not stop infected births. Where infection passes between
-    hosts and vectors, the fraction is of one of the two. For options, see `r0`.
-    """
-    return herd_immunity_of(AnalysisContext(model, options))
-
-
-def herd_immunity_of(study: AnalysisContext) -> HerdImmunity:
-    system, basis = study.system, study.basis
-    infection, linear = basis.infection, basis.linear
-    rows = np.flatnonzero(infection.infected)
-    slopes = system.flow_jacobian(basis.free.state, basis.values, rows)
-    stays = np.linalg.solve(linear.V, np.eye(len(rows))[:, linear.entries])
-
-    def part(flows: np.ndarray) -> np.ndarray:
-        """What these flows add to the next-generation matrix."""
-        chosen = np.flatnonzero(flows & infection.new)
-        into = system.target[chosen] == rows[linear.entries, None]
-        return into @ (dense(slopes[chosen]) @ stays)
-
-    def needed(flows: np.ndarray) -> float | None:
-        stopped, rest = part(flows), part(~flows)
-        if linear.radius <= 1:
-            return 0.0
-        if spectral_radius(rest) >= 1:
-            return None
-        # The type reproduction number of Roberts and Heesterbeek.
-        return 1 - 1 / spectral_radius(stopped @ np.linalg.inv(np.eye(len(rest)) - rest))
-
-    notes = list(study.time_notes)
-    value, exponent = needed(infection.contact), 1
-    cyclic = [b for b in blocks(linear.K) if linear.K[np.ix_(b, b)].any()] if len(linear.K) else []
-    periods = [len(cyclic_classes(linear.K[np.ix_(b, b)] > 0)) for b in cyclic]
-    births = part(~infection.contact).any()
-    if value is None:
-        raise RunError("no degree of immunity brings R0 to 1: infection persists without contacts, through births")
-    if max(periods, default=1) > 1 and not births:
-        numbers = [spectral_radius(linear.K[np.ix_(b, b)]) ** p for b, p in zip(cyclic, periods, strict=True)]
-        value, exponent = 1 - 1 / max(1, *numbers), periods[int(np.argmax(numbers))]
-        notes.append(
-            "The herd-immunity threshold is for immunising one kind of host only, such as people but not vectors."
-        )
-    everyone = _populations(study)
-    populations = {name: flows for name, flows in everyone.items() if (flows & infection.new).any()}
-    if 0 < len(populations) < len(everyone):
-        notes.append(f"The herd-immunity threshold is for immunising only {listing(populations, 4)}.")
-    alone = {name: needed(flows) for name, flows in populations.items()} if 1 < len(populations) <= 4 else {}
-    if len(populations) > 1 and exponent == 1 and value:
-        notes.append(f"The herd-immunity threshold is for immunising all of {listing(populations, 4)} alike.")
-    if study.valued and linear.radius <= 1:
-        notes.append("R0 is not above 1, so no further immunity is needed to stop an invasion.")
-    symbol = Abbreviations(system.declared, {}, study.budget).r0
-    return HerdImmunity(
-        model=study.original,
-        value=value if study.valued else None,
-        formula=None if births or len(set(periods)) > 1 else 1 - 1 / symbol**exponent,
-        alone=alone if study.valued else {},
-        notes=tuple(notes),
-    )
-
-
-def _populations(study: AnalysisContext) -> dict[str, np.ndarray]:
-    """The contacts of each population that does not mix its members with another. Groups count as one."""
-    system, infection = study.system, study.infection
-    origin = infection.contacts.origin
-    labels = components(graph_of(origin, system.target, system.size), "weak")
-    found: dict[str, np.ndarray] = {}
-    for label in dict.fromkeys(labels[system.target[infection.contact]].tolist()):
-        flows = infection.contact & (np.append(labels, -1)[system.target] == label)
-        sources = [
-            system.names[u if u < system.size else v] for u, v in zip(origin[flows], system.target[flows], strict=True)
-        ]
-        name = " and ".join(dict.fromkeys(family_of(source) for source in sources))
-        found[name] = found.get(name, flows) | flows
-    return found

@@ -27,20 +27,22 @@ _MOST_COMPARTMENTS = 24
 
 
 class EndemicFormulas:
-    """`words.where` holds the helper names, and `reasons` what stopped any face from being solved."""
+    """`abbreviations.where` holds the helper names, and `reasons` what stopped any face from being solved."""
 
-    def __init__(self, study: AnalysisContext, surface: CompatibilityClass) -> None:
-        self.study, self.surface, system = study, surface, study.system
-        self.derivation = study.derivation if study.has_r0 else None
+    def __init__(self, context: AnalysisContext, subspace: CompatibilityClass) -> None:
+        self.context, self.subspace, system = context, subspace, context.system
+        self.derivation = context.derivation if context.problem.has_r0 else None
         if self.derivation is None:
-            self.words = Abbreviations(system.declared, point_of(system, study.values), study.budget)
+            self.abbreviations = Abbreviations(
+                system.declared, point_of(system, context.problem.values), context.budget
+            )
         else:
-            self.words = self.derivation.words
+            self.abbreviations = self.derivation.abbreviations
         self.constants = self.derivation.constants if self.derivation else {}
-        ignored = study.basis.recovery.ignored[:, None] if study.has_r0 else False
-        self.start = np.where(ignored, 0, study.values[: system.size])
+        ignored = context.problem.numeric.solver.ignored[:, None] if context.problem.has_r0 else False
+        self.start = np.where(ignored, 0, context.problem.values[: system.size])
         self.reasons: list[str] = []
-        self.force = self.words.fresh("lambda", "lam", "force")
+        self.force = self.abbreviations.fresh("lambda", "lam", "force")
 
     def forms(self, faces: Sequence[frozenset[int]]) -> list[ClosedForm]:
         """`faces` are the sets of occupied compartments that may hold an endemic state.
@@ -51,8 +53,8 @@ class EndemicFormulas:
         ways = []
         for exits in (self._exit_rates(), {}) if self._exit_rates() else ({},):
             try:
-                self.study.budget.allow(len(faces), _MOST_FACES)
-                self.study.budget.allow(len(self.surface.rows), _MOST_COMPARTMENTS)
+                self.context.budget.allow(len(faces), _MOST_FACES)
+                self.context.budget.allow(len(self.subspace.rows), _MOST_COMPARTMENTS)
                 ways.append(self._phrasing(exits))
             except NoClosedForm as reason:
                 self.reasons.append(str(reason))
@@ -68,7 +70,7 @@ class EndemicFormulas:
                     reasons.append(str(reason) or "a rate is undefined")
             # Exit rates that are free of each other can hide a solution or make one up, and they undo any
             # conservation, which leaves needless denominators.
-            if len(answers) == 2 and (not all(answers) or len(self.surface.totals.pivots)):
+            if len(answers) == 2 and (not all(answers) or len(self.subspace.totals.pivots)):
                 del answers[0]
             found += min(answers, key=_complexity, default=[])
             self.reasons += [] if answers else reasons
@@ -76,49 +78,56 @@ class EndemicFormulas:
 
     def _exit_rates(self) -> dict[int, Symbol]:
         """The named exit rates that are plain sums of parameters, by row."""
-        found, inputs = self.derivation, self.study.system.inputs
+        found, inputs = self.derivation, self.context.system.inputs
         if found is None:
             return {}
         named = {inputs.index[name]: found.V[i, i] for i, name in enumerate(found.names)}
         return {
             row: symbol
             for row, symbol in named.items()
-            if symbol in self.words.where
-            and all(s.name in inputs.index or s in self.constants for s in self.words.where[symbol].free_symbols)
+            if symbol in self.abbreviations.where
+            and all(
+                s.name in inputs.index or s in self.constants for s in self.abbreviations.where[symbol].free_symbols
+            )
         }
 
     @cached_property
     def _zeros(self) -> dict[Symbol, Expr]:
-        return {Symbol(self.study.system.inputs.names[row]): sympy.S.Zero for row in self.study.zeros}
+        return {Symbol(self.context.system.inputs.names[row]): sympy.S.Zero for row in self.context.problem.zeros}
 
     def _phrasing(self, exits: Mapping[int, Symbol]) -> InTermsOfR0:
-        study, system, words = self.study, self.study.system, self.words
-        compartments, point = set(map(Symbol, system.names)), words.point | point_of(system, study.values)
-        rates = self.derivation.rates if self.derivation else study.rates
+        context, system, abbreviations = self.context, self.context.system, self.abbreviations
+        compartments, point = (
+            set(map(Symbol, system.names)),
+            abbreviations.point | point_of(system, context.problem.values),
+        )
+        rates = self.derivation.rates if self.derivation else context.rates
         if any(corner.free_symbols & compartments for rate in rates for corner in rate.atoms(*CORNERS)):
             raise NoClosedForm("the rates have branches")
         numbers = list(self._numbers({*exits.values(), *self.constants}))
         balance = SteadyStateSystem(
             system,
             [replaced(branch_at(rate, point, []), self._zeros) for rate in rates],
-            self.surface.rows,
+            self.subspace.rows,
             self._totals,
-            study.budget,
+            context.budget,
             most=_MOST_TERMS,
-            value=words.value,
+            value=abbreviations.value,
             extra=[part for number in numbers for part in (number.stand_in, number.formula)],
-            losses={row: k - replaced(words.where[k], self._zeros) for row, k in exits.items()},
+            losses={row: k - replaced(abbreviations.where[k], self._zeros) for row, k in exits.items()},
         )
-        return InTermsOfR0(balance, numbers, words, self.force, study.transmission_parameters)
+        return InTermsOfR0(balance, numbers, abbreviations, self.force, context.transmission_parameters)
 
     def _numbers(self, kept: set[Symbol]) -> Iterator[Number]:
-        found, words = self.derivation, self.words
+        found, abbreviations = self.derivation, self.abbreviations
         if found is None or not found.general:
             return
-        known = {s: meaning for s, meaning in words.where.items() if s not in found.free.amounts and s not in kept}
+        known = {
+            s: meaning for s, meaning in abbreviations.where.items() if s not in found.free.amounts and s not in kept
+        }
         for block in (block for block in found.blocks if block.radius.routes):
-            if block.symbol not in words.where:
-                words.define(block.symbol, block.radius.formula)
+            if block.symbol not in abbreviations.where:
+                abbreviations.define(block.symbol, block.radius.formula)
             formula = written_out(sympy.Add(*block.radius.routes.values()), known).xreplace(self._zeros)
             if size(formula) < READABLE and not formula.has(sympy.nan, sympy.zoo):
                 entries = {found.names[row] for a in block.types for row in found.types[a]}
@@ -127,44 +136,44 @@ class EndemicFormulas:
     @cached_property
     def _totals(self) -> dict[int, Expr]:
         totals = {}
-        for weights, pivot in zip(*self.surface.totals, strict=True):
+        for weights, pivot in zip(*self.subspace.totals, strict=True):
             fractions = [rational(weight) if weight else 0 for weight in weights]
-            totals[pivot] = total_equation(self.study.system, fractions, self._amount(weights, fractions))
+            totals[pivot] = total_equation(self.context.system, fractions, self._amount(weights, fractions))
         return totals
 
     def _amount(self, weights: np.ndarray, fractions: Sequence[Expr]) -> Expr:
         """A conserved total, under the name that the disease-free state gave it if it has one."""
-        system, words = self.study.system, self.words
+        system, abbreviations = self.context.system, self.abbreviations
         value = float(weights @ self.start[:, 0])
         for symbol, own in self.derivation.free.amounts.items() if self.derivation else ():
-            if own @ weights and np.isclose(words.point[symbol.name], value, rtol=1e-12, atol=0):
+            if own @ weights and np.isclose(abbreviations.point[symbol.name], value, rtol=1e-12, atol=0):
                 return symbol
         amount = sympy.Add(*[w * x for w, x in zip(fractions, initial_formulas(system), strict=True) if w])
         missing = any(symbol.name in system.names for symbol in amount.free_symbols)
         if not missing and (amount in (0, 1) or amount.is_Symbol):
             return amount
-        symbol = total_name(words)
-        words.point[symbol.name] = value
-        return symbol if missing else words.define(symbol, amount)
+        symbol = total_name(abbreviations)
+        abbreviations.point[symbol.name] = value
+        return symbol if missing else abbreviations.define(symbol, amount)
 
     def states(self, form: ClosedForm) -> Iterator[np.ndarray]:
         """The states that a form gives at the model's values, whatever their signs."""
         roots = [0.0]
         if form.unknown is not None:
-            numbers = np.array([self.words.value(c) for c in form.coefficients])
+            numbers = np.array([self.abbreviations.value(c) for c in form.coefficients])
             found = np.roots(numbers) if np.isfinite(numbers).all() else np.zeros(0)
             roots = list(found.real[np.abs(found.imag) <= 1e-7 * np.abs(found)])
         for root in roots:
             state = self.start.copy()
-            known = self.words.point | ({form.unknown.name: root} if form.unknown is not None else {})
+            known = self.abbreviations.point | ({form.unknown.name: root} if form.unknown is not None else {})
             for name, formula in form.state.items():
-                state[self.study.system.inputs.index[name]] = evaluate(formula, known)
+                state[self.context.system.inputs.index[name]] = evaluate(formula, known)
             yield state
 
     def _holds(self, form: ClosedForm) -> bool:
         """Whether the form solves the equations at the model's values, as far as they can tell."""
         states = [state for state in self.states(form) if np.isfinite(state).all()]
-        errors = [self.surface.residual(state, self.study.values, self.start)[0] for state in states]
+        errors = [self.subspace.residual(state, self.context.problem.values, self.start)[0] for state in states]
         return not errors or min(errors) < 1e-6
 
 

@@ -43,18 +43,18 @@ class SteadyStates:
     eliminants: dict[tuple[int, ...], Eliminant] = field(default_factory=dict)  # by the occupied rows
 
 
-def whole_surface(study: AnalysisContext, values: np.ndarray) -> CompatibilityClass:
-    system, active = study.system, study.infection.active
+def whole_subspace(context: AnalysisContext, values: np.ndarray) -> CompatibilityClass:
+    system, active = context.system, context.problem.infection.active
     return CompatibilityClass(system, active, totals_at(system, values, active, values[: system.size]))
 
 
-def must_die_out(study: AnalysisContext, values: np.ndarray) -> bool:
+def must_die_out(context: AnalysisContext, values: np.ndarray) -> bool:
     """Whether the flows alone show that nobody is infected at any steady state.
 
     A steady flow is a circulation, once births and deaths are joined through the outside. So a flow that lies
     on no cycle is zero, which empties its source if it needs nobody else, and may break further cycles.
     """
-    system, infection = study.system, study.infection
+    system, infection = context.system, context.problem.infection
     if not infection.infected.any() or system.signed[infection.active].any() or _has_state_corners(system):
         return False
     size, inside = system.size, np.append(infection.active, False)
@@ -86,8 +86,8 @@ def _has_state_corners(system: VectorField) -> bool:
 
 
 def steady_states(
-    study: AnalysisContext,
-    surface: CompatibilityClass,
+    context: AnalysisContext,
+    subspace: CompatibilityClass,
     values: np.ndarray,
     exact: Mapping[Symbol, Expr],
     start: np.ndarray,
@@ -96,42 +96,42 @@ def steady_states(
     """Those on the surface through `start` at which some compartment in `wanted` is occupied."""
     found = SteadyStates()
     try:
-        _eliminate(found, study, surface, values, exact, start, wanted)
+        _eliminate(found, context, subspace, values, exact, start, wanted)
     except NoClosedForm as reason:
         found.doubt = str(reason)
     if found.doubt:
-        found.states += [s for s in _search(study, surface, values, start) if wanted is None or s[wanted].any()]
+        found.states += [s for s in _search(context, subspace, values, start) if wanted is None or s[wanted].any()]
     found.states = distinct(np.hstack(found.states), 1e-6 if found.doubt else 1e-12) if found.states else []
     return found
 
 
 def _eliminate(
     found: SteadyStates,
-    study: AnalysisContext,
-    surface: CompatibilityClass,
+    context: AnalysisContext,
+    subspace: CompatibilityClass,
     values: np.ndarray,
     exact: Mapping[Symbol, Expr],
     start: np.ndarray,
     wanted: np.ndarray | None,
 ) -> None:
-    system, rows = study.system, surface.rows
+    system, rows = context.system, subspace.rows
     symbols = list(map(Symbol, system.names))
-    formulas = study.rates
+    formulas = context.rates
     read = set().union(*(rate.free_symbols for rate in formulas))
     known = {s: exact.get(s, sympy.S.One) for s in read - set(symbols)}
-    known |= {symbols[row]: _exactly(start[row, 0]) for row in np.flatnonzero(~surface.free)}
+    known |= {symbols[row]: _exactly(start[row, 0]) for row in np.flatnonzero(~subspace.free)}
     rates = [_with_rational_constants(replaced(rate, known)) for rate in formulas]
     totals = {}
-    for weights, pivot in zip(*surface.totals, strict=True):
+    for weights, pivot in zip(*subspace.totals, strict=True):
         fractions = [rational(weight) if weight else 0 for weight in weights]
         amount = sympy.Add(*[w * _exactly(x) for w, x in zip(fractions, start[:, 0], strict=True) if w])
         totals[pivot] = total_equation(system, fractions, amount)
     for variant in variants(rates):
-        balance = SteadyStateSystem(system, variant, rows, totals, study.budget, most=_MOST_TERMS)
+        balance = SteadyStateSystem(system, variant, rows, totals, context.budget, most=_MOST_TERMS)
         for face in list(balance.faces(wanted)):
             found.faces.append(face)
             try:
-                _on_face(found, balance, face, surface, values, start)
+                _on_face(found, balance, face, subspace, values, start)
             except NotIsolated as reason:
                 found.doubt = str(reason)
 
@@ -140,18 +140,18 @@ def _on_face(
     found: SteadyStates,
     balance: SteadyStateSystem,
     face: frozenset[int],
-    surface: CompatibilityClass,
+    subspace: CompatibilityClass,
     values: np.ndarray,
     start: np.ndarray,
 ) -> None:
-    ring, rows = balance.ring, surface.rows
+    ring, rows = balance.ring, subspace.rows
     solved = balance.solve(face)
     for steps in solved.systems:
         for solution in real_solutions(ring, steps, solved.signed):
             state = np.array(start, float)
             state[rows, 0] = [as_float(solution[i]) if i in face else 0 for i in range(len(rows))]
             # A resultant brings roots that solve nothing, and a branch brings roots outside its range.
-            if not surface.residual(state, values, start)[0] < 1e-9:
+            if not subspace.residual(state, values, start)[0] < 1e-9:
                 continue
             found.states.append(state)
             if not steps:
@@ -179,50 +179,54 @@ def _with_rational_constants(expression: Expr) -> Expr:
 
 
 def _search(
-    study: AnalysisContext, surface: CompatibilityClass, values: np.ndarray, start: np.ndarray
+    context: AnalysisContext, subspace: CompatibilityClass, values: np.ndarray, start: np.ndarray
 ) -> list[np.ndarray]:
     """Newton's method from many guesses on each likely face, and from where the dynamics lead."""
-    system = study.system
+    system = context.system
     count = int(np.clip(2e4 / system.size**2, 1, 40))
-    if not surface.free.any():
+    if not subspace.free.any():
         return [start]
     guesses = []
-    for face in itertools.islice(_likely_faces(study, surface, values), 24 if count > 1 else 1):
-        spread = np.hstack([_seeded(study, surface, start), scattered(start, surface.free, count - 1)])
-        guesses.append(surface.log_newton(np.where((face | ~surface.free)[:, None], spread, 0), values, start))
+    for face in itertools.islice(_likely_faces(context, subspace, values), 24 if count > 1 else 1):
+        spread = np.hstack([_seeded(context, subspace, start), scattered(start, subspace.free, count - 1)])
+        guesses.append(subspace.log_newton(np.where((face | ~subspace.free)[:, None], spread, 0), values, start))
     if system.size <= 100:
         guesses.append(
-            surface.integrate_to_rest(np.where(start > 0, start, 1e-3 * _seeded(study, surface, start)), values, 600)
+            subspace.integrate_to_rest(
+                np.where(start > 0, start, 1e-3 * _seeded(context, subspace, start)), values, 600
+            )
         )
-        guesses.append(scattered(start, surface.free, count))
+        guesses.append(scattered(start, subspace.free, count))
     every = np.hstack(guesses)
     every = every[:, np.isfinite(every).all(axis=0)]
-    states, steady = surface.newton(every, values, start, steps=40 if count > 1 else 4)
+    states, steady = subspace.newton(every, values, start, steps=40 if count > 1 else 4)
     return distinct(states[:, steady])
 
 
-def _seeded(study: AnalysisContext, surface: CompatibilityClass, start: np.ndarray) -> np.ndarray:
+def _seeded(context: AnalysisContext, subspace: CompatibilityClass, start: np.ndarray) -> np.ndarray:
     """A state with everyone present, the susceptible at about their disease-free numbers."""
-    base = study.basis.free.state if study.has_r0 else start
+    base = context.problem.numeric.free.state if context.problem.has_r0 else start
     usual = base[base > 0].mean() if (base > 0).any() else 1.0
-    return np.where(surface.free[:, None], np.where(base > 0, base / 2, usual / 20), start)
+    return np.where(subspace.free[:, None], np.where(base > 0, base / 2, usual / 20), start)
 
 
-def _likely_faces(study: AnalysisContext, surface: CompatibilityClass, values: np.ndarray) -> Iterator[np.ndarray]:
+def _likely_faces(context: AnalysisContext, subspace: CompatibilityClass, values: np.ndarray) -> Iterator[np.ndarray]:
     """What is occupied once each set of strains has spread from each disease-free population."""
-    system, infection = study.system, study.infection
+    system, infection = context.system, context.problem.infection
     bases = [~infection.infected]
-    if study.has_r0:
-        bases += [state[:, 0] > 0 for state in (study.basis.free.state, *study.basis.free.others)]
+    if context.problem.has_r0:
+        bases += [
+            state[:, 0] > 0 for state in (context.problem.numeric.free.state, *context.problem.numeric.free.others)
+        ]
     strains = infection.cycles
     seen = set()
     for count in dict.fromkeys([len(strains), 1, 0, *range(2, min(4, len(strains)))]):
         for chosen, base in itertools.product(itertools.combinations(strains, count), bases):
-            face, grown = np.zeros(system.size, bool), np.any([base, *chosen], axis=0) & surface.free
+            face, grown = np.zeros(system.size, bool), np.any([base, *chosen], axis=0) & subspace.free
             while (grown != face).any():
                 face = grown
                 change = system.rhs(np.where(face[:, None], system.arbitrary_state(), 0), values)[:, 0]
-                grown = face | (change > 0) & surface.free
+                grown = face | (change > 0) & subspace.free
             if face.tobytes() not in seen:
                 seen.add(face.tobytes())
                 yield face

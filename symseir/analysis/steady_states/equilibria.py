@@ -23,7 +23,7 @@ from symseir.analysis.steady_states.enumeration import (
     SteadyStates,
     must_die_out,
     steady_states,
-    whole_surface,
+    whole_subspace,
 )
 from symseir.errors import RunError, listing
 from symseir.model.members import family_of
@@ -36,32 +36,32 @@ def equilibria(model: Model, **options: Unpack[Options]) -> Equilibria:
     return equilibria_of(AnalysisContext(model, options))
 
 
-def equilibria_of(study: AnalysisContext) -> Equilibria:
-    system, infection, values = study.system, study.infection, study.values
-    notes = list(study.time_notes)
-    surface = whole_surface(study, values)
-    formulas = EndemicFormulas(study, surface)
-    lacking = study.unknown[: system.size].any()
-    valued = not study.lacks_parameters and not (lacking and len(surface.totals.pivots))
-    exact = _exact_values(study)
+def equilibria_of(context: AnalysisContext) -> Equilibria:
+    system, infection, values = context.system, context.problem.infection, context.problem.values
+    notes = list(context.problem.time_notes)
+    subspace = whole_subspace(context, values)
+    formulas = EndemicFormulas(context, subspace)
+    lacking = context.problem.unknown[: system.size].any()
+    valued = not context.problem.lacks_parameters and not (lacking and len(subspace.totals.pivots))
+    exact = _exact_values(context)
     endemic = SteadyStates()
-    if not must_die_out(study, values) and infection.infected.any():
-        endemic = steady_states(study, surface, values, exact, formulas.start, infection.infected)
+    if not must_die_out(context, values) and infection.infected.any():
+        endemic = steady_states(context, subspace, values, exact, formulas.start, infection.infected)
     forms = formulas.forms(endemic.faces) if endemic.faces else []
-    chosen, others, doubt = _disease_free(study, exact)
-    if chosen is not None and lacking and len(study.basis.free.surface.totals.pivots):
+    chosen, others, doubt = _disease_free(context, exact)
+    if chosen is not None and lacking and len(context.problem.numeric.free.subspace.totals.pivots):
         chosen, others = None, []
     points = []
-    for state in sorted(endemic.states if valued else [], key=lambda s: study.infected_total(s)[0]):
+    for state in sorted(endemic.states if valued else [], key=lambda s: context.infected_total(s)[0]):
         matches = (f for f in forms if any(np.allclose(state, s, rtol=1e-6, atol=0) for s in formulas.states(f)))
         form = next(matches, None)
         if form is None and (
-            eliminant := endemic.eliminants.get(tuple(np.flatnonzero(surface.free & (state[:, 0] != 0))))
+            eliminant := endemic.eliminants.get(tuple(np.flatnonzero(subspace.free & (state[:, 0] != 0))))
         ):
-            form = _numeric_form(study, formulas, eliminant, state)
+            form = _numeric_form(context, formulas, eliminant, state)
             form = next((f for f in forms if f.coefficients == form.coefficients), None) or form
             forms += [form] if form not in forms else []
-        points.append(_equilibrium(study, state, spectrum(surface, state, values), infection.active, form))
+        points.append(_equilibrium(context, state, spectrum(subspace, state, values), infection.active, form))
     if endemic.doubt and len(kept := _one_of_each_continuum(points)) < len(points):
         points = kept
         notes.append("The endemic states form a continuum, of which one point is listed.")
@@ -73,28 +73,28 @@ def equilibria_of(study: AnalysisContext) -> Equilibria:
     unsolved = any(p.closed_form is None or not p.closed_form.state for p in points) or not valued
     if unsolved and (reasons := formulas.reasons or ([endemic.doubt] if endemic.doubt and not valued else [])):
         notes.append(f"Some endemic states have no formula, because {reasons[0]}.")
-    zeros = [name for row in study.zeros if family_of(name := system.inputs.names[row]) in system.reads]
+    zeros = [name for row in context.problem.zeros if family_of(name := system.inputs.names[row]) in system.reads]
     if zeros and any(form.state for form in forms):
         notes.append(f"The formulas for endemic states are for {listing(f'{name} = 0' for name in zeros)}.")
-    if tuned := _tuned_totals(study, surface):
+    if tuned := _tuned_totals(context, subspace):
         short = len(tuned) < 3 and sum(len(total.free_symbols) for total in tuned) < 20
         named = " and ".join(map(Printer(system.declared), tuned)) if short else "some totals"
         breaking = "events and other values" if system.declared.events else "other values"
         notes.append(
             f"At these values the flows conserve {named}, as {breaking} need not. The equilibria rely on that."
         )
-    if not study.has_r0:
-        notes.append(why_no_r0(study))
+    if not context.problem.has_r0:
+        notes.append(why_no_r0(context))
     parts = [e for f in forms for e in (*f.state.values(), *f.conditions, *f.coefficients, f.meaning)]
     return Equilibria(
-        model=study.original,
-        disease_free=chosen if not study.lacks_parameters else None,
+        model=context.problem.original,
+        disease_free=chosen if not context.problem.lacks_parameters else None,
         other_disease_free=tuple(others) if valued else (),
         endemic=tuple(points),
         closed_forms=tuple(forms),
-        where=needed(formulas.words.where, parts),
+        where=needed(formulas.abbreviations.where, parts),
         complete=valued and not doubt,
-        continuum=study.has_r0 and _is_continuum(study, surface),
+        continuum=context.problem.has_r0 and _is_continuum(context, subspace),
         tuned_totals=tuned,
         left_out=(
             *system.named(~infection.active),
@@ -104,13 +104,13 @@ def equilibria_of(study: AnalysisContext) -> Equilibria:
     )
 
 
-def _tuned_totals(study: AnalysisContext, surface: CompatibilityClass) -> tuple[Expr, ...]:
+def _tuned_totals(context: AnalysisContext, subspace: CompatibilityClass) -> tuple[Expr, ...]:
     """The totals that are conserved only between events, or because births and deaths happen to match."""
-    system, weights = study.system, surface.totals.weights
+    system, weights = context.system, subspace.totals.weights
     if not len(weights):
         return ()
     state = system.arbitrary_state()
-    rates = system.rates(state, system.inputs.nearby(study.values, 0))[:, 0]
+    rates = system.rates(state, system.inputs.nearby(context.problem.values, 0))[:, 0]
     change, gross = jumps(system)
     change = np.column_stack([system.stoichiometry @ rates, change])
     gross = np.column_stack([system.incidence @ np.abs(rates), gross])
@@ -120,17 +120,19 @@ def _tuned_totals(study: AnalysisContext, surface: CompatibilityClass) -> tuple[
     )
 
 
-def _is_continuum(study: AnalysisContext, surface: CompatibilityClass) -> bool:
+def _is_continuum(context: AnalysisContext, subspace: CompatibilityClass) -> bool:
     """Whether more is conserved without infection than with it."""
-    system, infection = study.system, study.infection
+    system, infection = context.system, context.problem.infection
     uninfected = infection.active & ~infection.infected
-    totals = totals_at(system, study.values, uninfected, study.basis.free.start)
-    return len(totals.pivots) > len(surface.totals.pivots) or not study.basis.free.spectrum.eigenvalues.all()
+    totals = totals_at(system, context.problem.values, uninfected, context.problem.numeric.free.start)
+    return (
+        len(totals.pivots) > len(subspace.totals.pivots) or not context.problem.numeric.free.spectrum.eigenvalues.all()
+    )
 
 
-def why_no_r0(study: AnalysisContext) -> str:
+def why_no_r0(context: AnalysisContext) -> str:
     try:
-        _ = study.basis
+        _ = context.problem.numeric
     except RunError as error:
         return sentence(error)
     return ""
@@ -140,40 +142,40 @@ def sentence(error: RunError) -> str:
     return " ".join([f"{error.message[0].upper()}{error.message[1:]}.", error.hint or ""]).strip()
 
 
-def _exact_values(study: AnalysisContext) -> Mapping[Symbol, Expr]:
-    system = study.system
+def _exact_values(context: AnalysisContext) -> Mapping[Symbol, Expr]:
+    system = context.system
     if system.terms > 10**4:
         return {}
-    exact = dict(study.model.values.items())
-    for row in np.flatnonzero(study.unknown):
-        exact[Symbol(system.inputs.names[row])] = sympy.Rational(f"{study.values[row, 0]:.15g}")
+    exact = dict(context.problem.model.values.items())
+    for row in np.flatnonzero(context.problem.unknown):
+        exact[Symbol(system.inputs.names[row])] = sympy.Rational(f"{context.problem.values[row, 0]:.15g}")
     return exact
 
 
 def _disease_free(
-    study: AnalysisContext, exact: Mapping[Symbol, Expr]
+    context: AnalysisContext, exact: Mapping[Symbol, Expr]
 ) -> tuple[Equilibrium | None, list[Equilibrium], str]:
     """The state at which R0 is taken, any others, and the doubt about there being no more."""
-    system, infection, values = study.system, study.infection, study.values
+    system, infection, values = context.system, context.problem.infection, context.problem.values
     uninfected = infection.active & ~infection.infected
-    free = study.basis.free if study.has_r0 else None
+    free = context.problem.numeric.free if context.problem.has_r0 else None
     start = free.start if free else DiseaseFreeSolver(system, infection, values, {}).start(values)
-    surface = (
-        free.surface
-        if free and not study.given
+    subspace = (
+        free.subspace
+        if free and not context.problem.given
         else CompatibilityClass(system, uninfected, totals_at(system, values, uninfected, start))
     )
     everything = np.ones(system.size, bool)
 
     def described(state: np.ndarray) -> Equilibrium:
-        state = study.with_sinks_filled(surface, start, state)
+        state = context.with_sinks_filled(subspace, start, state)
         return _equilibrium(
-            study, state, spectrum_without_infection(surface, infection.infected, state, values), everything
+            context, state, spectrum_without_infection(subspace, infection.infected, state, values), everything
         )
 
-    if free and (free.linear or study.given):
+    if free and (free.linear or context.problem.given):
         return described(free.state), [], ""
-    found = steady_states(study, surface, values, exact, start, None)
+    found = steady_states(context, subspace, values, exact, start, None)
     steady = [s for s in found.states if (system.imbalance(s, values)[infection.active] < 1e-9).all()]
     others = [described(s) for s in steady if free is None or not np.allclose(s, free.state, rtol=1e-6, atol=0)]
     return (
@@ -184,33 +186,33 @@ def _disease_free(
 
 
 def _equilibrium(
-    study: AnalysisContext, state: np.ndarray, found: Spectrum, shown: np.ndarray, form: ClosedForm | None = None
+    context: AnalysisContext, state: np.ndarray, found: Spectrum, shown: np.ndarray, form: ClosedForm | None = None
 ) -> Equilibrium:
-    system = study.system
-    residual = float(system.imbalance(state, study.values)[study.infection.active].max(initial=0))
+    system = context.system
+    residual = float(system.imbalance(state, context.problem.values)[context.problem.infection.active].max(initial=0))
     steady = residual < 1e-8
     return Equilibrium(
-        model=study.original,
+        model=context.problem.original,
         state=dict(zip(system.named(shown), (state[shown, 0] + 0.0).tolist(), strict=True)),
         eigenvalues=tuple(found.eigenvalues[np.isfinite(found.eigenvalues)].tolist()),
         stable=found.stable if steady else None,
-        stability=found.words if steady else "given, and not steady",
+        stability=found.description if steady else "given, and not steady",
         residual=residual,
         closed_form=form,
     )
 
 
 def _numeric_form(
-    study: AnalysisContext, formulas: EndemicFormulas, eliminant: Eliminant, state: np.ndarray
+    context: AnalysisContext, formulas: EndemicFormulas, eliminant: Eliminant, state: np.ndarray
 ) -> ClosedForm:
-    system, meaning = study.system, None
+    system, meaning = context.system, None
     if eliminant.flow is None:
         unknown = Symbol(system.names[eliminant.compartment or 0])
     else:
         source = Symbol(system.names[system.source[eliminant.flow]])
-        unknown = formulas.force if study.infection.new[eliminant.flow] else formulas.words.fresh("x")
-        meaning = sympy.Add(*[term / source for term in sympy.Add.make_args(study.rates[eliminant.flow])])
-    present = system.named(study.infection.active & (state[:, 0] != 0))
+        unknown = formulas.force if context.problem.infection.new[eliminant.flow] else formulas.abbreviations.fresh("x")
+        meaning = sympy.Add(*[term / source for term in sympy.Add.make_args(context.rates[eliminant.flow])])
+    present = system.named(context.problem.infection.active & (state[:, 0] != 0))
     coefficients = tuple(sympy.Float(c) if c not in (0, 1) else sympy.Integer(c) for c in eliminant.coefficients)
     return ClosedForm(present=present, state={}, unknown=unknown, meaning=meaning, coefficients=coefficients)
 

@@ -18,7 +18,7 @@ def existence_conditions(
     values: Sequence[Ratio],
     thresholds: Sequence[int],
     fractions: Collection[str],
-    words: Abbreviations,
+    abbreviations: Abbreviations,
 ) -> tuple[Expr, ...] | None:
     """Inequalities under which all `values` are positive; None if they never are.
 
@@ -34,7 +34,7 @@ def existence_conditions(
     products = [_product(ring, value, ranges) for value in values]
     factors = {key: factor for _, own in products for key, factor in own.items()}
     above_one = {i: Ratio(1 + ring.variables[i], ring.one) for i in thresholds if str(ring.variables[i] - 1) in factors}
-    differences = _differences(ring, factors.values(), {*thresholds, *ranges}, words)
+    differences = _differences(ring, factors.values(), {*thresholds, *ranges}, abbreviations)
     for assumed in (above_one, differences | above_one):
         given = [_product(ring, value, assumed | ranges) for value in values]
         if all(sign > 0 and not own for sign, own in given):
@@ -50,7 +50,7 @@ def existence_conditions(
         if not known and sign < 0:
             return None
         if known:
-            conditions.append(_inequality(ring, sign, list(known.values()), words))
+            conditions.append(_inequality(ring, sign, list(known.values()), abbreviations))
             products = [
                 (s * sign, {k: own[k] for k in own if k not in known}) if known.keys() <= own.keys() else (s, own)
                 for s, own in products
@@ -73,11 +73,13 @@ def _product(ring: Ring, value: Ratio, ranges: Mapping[int, Ratio]) -> Product:
     return total, unknown
 
 
-def _differences(ring: Ring, factors: Iterable[Polynomial], taken: set[int], words: Abbreviations) -> dict[int, Ratio]:
+def _differences(
+    ring: Ring, factors: Iterable[Polynomial], taken: set[int], abbreviations: Abbreviations
+) -> dict[int, Ratio]:
     """Factors such as births less deaths, a - b, taken to have the sign that they have at the model's values."""
     found = {}
     for factor in factors:
-        pair = sorted(used(factor), key=lambda i: words.value(ring.atoms[i]))
+        pair = sorted(used(factor), key=lambda i: abbreviations.value(ring.atoms[i]))
         if len(pair) == 2 and taken.isdisjoint(pair):
             smaller, larger = (ring.variables[i] for i in pair)
             if factor in (larger - smaller, smaller - larger):
@@ -91,11 +93,11 @@ def _assumption(ring: Ring, variable: int, above: Ratio) -> Expr:
     return sympy.Gt(ring.atoms[variable].as_base_exp()[0], bound, evaluate=False)
 
 
-def _inequality(ring: Ring, sign: int, factors: Sequence[Polynomial], words: Abbreviations) -> Expr:
+def _inequality(ring: Ring, sign: int, factors: Sequence[Polynomial], abbreviations: Abbreviations) -> Expr:
     if len(factors) > 1:
-        parts = [words.of_ratio(ring, Ratio(factor, ring.one)) for factor in factors]
+        parts = [abbreviations.of_ratio(ring, Ratio(factor, ring.one)) for factor in factors]
         return sympy.Gt(sympy.Mul(sign, *parts), 0, evaluate=False)
     polynomial = sign * factors[0]
     gains = polynomial.context().from_dict({powers: c for powers, c in polynomial.terms() if c > 0})
-    sides = (words.of_ratio(ring, Ratio(side, ring.one)) for side in (gains, gains - polynomial))
+    sides = (abbreviations.of_ratio(ring, Ratio(side, ring.one)) for side in (gains, gains - polynomial))
     return sympy.Gt(*sides, evaluate=False)

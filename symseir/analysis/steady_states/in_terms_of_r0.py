@@ -39,7 +39,7 @@ class InTermsOfR0:
         self,
         balance: SteadyStateSystem,
         numbers: Sequence[Number],
-        words: Abbreviations,
+        abbreviations: Abbreviations,
         force: Symbol,
         transmission: Collection[str],
     ) -> None:
@@ -47,14 +47,14 @@ class InTermsOfR0:
         self.ring: Ring = balance.ring
         self.variables = [self.ring.atoms.index(number.stand_in) for number in numbers]
         # The ring as it is shown. Factors are turned to be positive well above the threshold, as R0 - 1 is.
-        self.shown, self.words = copy.copy(self.ring), copy.copy(words)
+        self.shown, self.abbreviations = copy.copy(self.ring), copy.copy(abbreviations)
         self.shown.atoms = [force if isinstance(atom, sympy.Dummy) else atom for atom in self.ring.atoms]
         self.shown.written = {}
-        self.words.point = words.point | {force.name: 1.0}
+        self.abbreviations.point = abbreviations.point | {force.name: 1.0}
         for variable, number in zip(self.variables, numbers, strict=True):
             self.shown.atoms[variable] = number.power
             (symbol,) = number.power.free_symbols
-            self.words.point[symbol.name] = max(words.point[symbol.name], 2.0)
+            self.abbreviations.point[symbol.name] = max(abbreviations.point[symbol.name], 2.0)
 
     def form(self, face: frozenset[int], solved: Solved, steps: Sequence[Step]) -> ClosedForm | None:
         """None if the solution is never positive."""
@@ -71,7 +71,7 @@ class InTermsOfR0:
         if root is None:
             positive = [value for i, value in zip(rows, values, strict=True) if i not in self.balance.signed]
             fractions = self.balance.system.fractions
-            conditions = existence_conditions(self.shown, positive, [v for v, _ in own], fractions, self.words)
+            conditions = existence_conditions(self.shown, positive, [v for v, _ in own], fractions, self.abbreviations)
             return None if conditions is None else ClosedForm(present=present, state=state, conditions=conditions)
         coefficients = self._coefficients(root)
         for variable, number in own:
@@ -86,9 +86,9 @@ class InTermsOfR0:
         )
 
     def _written(self, value: Ratio) -> Expr:
-        self.words.budget.allow(len(value.top) + len(value.bottom), READABLE)
-        formula = self.words.of_ratio(self.shown, value)
-        self.words.budget.allow(size(formula), READABLE)
+        self.abbreviations.budget.allow(len(value.top) + len(value.bottom), READABLE)
+        formula = self.abbreviations.of_ratio(self.shown, value)
+        self.abbreviations.budget.allow(size(formula), READABLE)
         return formula
 
     def _coefficients(self, root: Step) -> list[Ratio]:
@@ -97,7 +97,7 @@ class InTermsOfR0:
         common: Polynomial = coefficients[0]
         for coefficient in coefficients[1:]:
             common = common.gcd(coefficient)
-        common *= 1 if self.words.value(self.shown.expanded(coefficients[0] / common)) > 0 else -1
+        common *= 1 if self.abbreviations.value(self.shown.expanded(coefficients[0] / common)) > 0 else -1
         return [Ratio(coefficient / common, self.ring.one) for coefficient in coefficients]
 
     def _in_terms_of(self, values: list[Ratio], variable: int, number: Number, allowance: float) -> list[Ratio]:
