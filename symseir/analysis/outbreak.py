@@ -186,9 +186,7 @@ def _parameters_along(context: AnalysisContext, run: Any, count: int) -> np.ndar
     inputs, declared = context.system.inputs, context.system.declared
     if not hasattr(run, "parameter"):
         if any(
-            rule.target.name not in {q.name for q in declared.compartments}
-            for e in declared.events
-            for rule in e.assignments
+            rule.target.name in {q.name for q in declared.parameters} for e in declared.events for rule in e.assignments
         ):
             raise InputError("events change this model's parameters, so effective_r needs a run that simulate returned")
         context.problem.require_values()

@@ -75,7 +75,10 @@ def _plain_totals(system: VectorField) -> tuple[Expr, ...]:
     """The sums over sets of compartments that no flow or event enters or leaves."""
     events, rows = system.declared.events, system.inputs.families
     reset = [row for event in events for rule in event.assignments for row in rows.get(rule.target.name, ())]
-    ends = [np.array([system.source, system.target]), *(system.ends(rule) for event in events for rule in event.moves)]
+    ends = [
+        np.array([system.source, system.target]),
+        *(system.ends(rule) for event in events for rule in system.declared.transfers(event)),
+    ]
     ends += [np.array([[row], [system.size]]) for row in reset if row < system.size]
     tails, heads = np.hstack(ends)
     labels = components(graph_of(tails, heads, system.size + 1), "weak")
