@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 import unicodedata
 import warnings
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from symseir.errors import InputError, Place, SymseirWarning, describe, did_you_mean
 
-# Where a caller has set a dictionary, it receives every file that is read: a cache must know what it rests on.
+# If a caller sets a dictionary here, it receives every file that is read, so that a cache can notice changes.
 files_read: ContextVar[dict[Path, bytes] | None] = ContextVar("files_read", default=None)
 _LEGACY = ("cp1252", "latin-1")
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
@@ -28,8 +29,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         with path.open("rb") as file:
             data = file.read(limit + 1)
     except FileNotFoundError:
-        siblings = [p.name for p in path.parent.glob("*" + path.suffix)] if path.suffix.isascii() else []
-        raise InputError("no such file", Place(str(path)), did_you_mean(path.name, siblings)) from None
+        raise InputError("no such file", Place(str(path)), did_you_mean(path.name, _siblings(path))) from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read this file: {reason}", Place(str(path))) from None
@@ -38,6 +38,14 @@ def read_bytes(path: Path, limit: int) -> bytes:
     if (seen := files_read.get()) is not None:
         seen[path] = data
     return data
+
+
+def _siblings(path: Path) -> list[str]:
+    """The names of the files with the same ending in the same folder."""
+    try:
+        return [name for name in os.listdir(path.parent) if name.endswith(path.suffix)]
+    except OSError:
+        return []
 
 
 def decode(data: bytes, name: str) -> str:
@@ -52,7 +60,7 @@ def decode(data: bytes, name: str) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            if candidate in _LEGACY and re.search(r"[^\x00-\x7f]{4}", text):  # no Western word looks so
+            if candidate in _LEGACY and re.search(r"[^\x00-\x7f]{4}", text):  # unlike any Western word
                 doubt = "the file is not in UTF-8, and its text is garbled when read as Windows-1252"
                 warnings.warn(describe(doubt, Place(name), "Save it as UTF-8."), SymseirWarning, stacklevel=2)
             text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

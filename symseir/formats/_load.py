@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -23,7 +24,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
         return path
     if path.name in examples.names():
         return examples.path(path.name)
-    nearby = [*examples.names(), *(found.name for found in Path().glob("*.toml"))]
+    nearby = [*examples.names(), *glob.glob("*.toml")]
     hint = f"{did_you_mean(path.name, nearby)}The bundled models are {listing(examples.names(), 30)}."
     raise InputError(f"{str(source)!r} is neither a file nor a bundled model", hint=hint)
 
