@@ -1,20 +1,26 @@
-"""Exact arithmetic that cannot run away, and derivatives of expressions that have corners and jumps."""
+"""Exact arithmetic within limits of size, and derivatives of expressions that have corners and jumps."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from typing import Any
 
 import sympy
 from sympy import Expr, Rational
 
 from symseir.model.expressions import limits
+from symseir.model.expressions.nesting import depth_of
 from symseir.model.expressions.parser import ParseError
 from symseir.model.expressions.symbols import Member
 
 _LARGEST_BITS = limits.DIGITS * math.log2(10)
+_EXACT_BITS = limits.EXACT_DIGITS * math.log2(10)
+_PRINTABLE_BITS = 4300 * math.log2(10) - 1
+_EXTREMES = (sympy.Min, sympy.Max)
+_NESTED = (sympy.Function, sympy.Pow)
+_DEEP = 6  # levels of nesting past which SymPy's simplification and numerical evaluation become slow
 
 
 def exact(text: str) -> Rational:
@@ -25,9 +31,20 @@ def exact(text: str) -> Rational:
         raise ParseError(f"{text[:30]} is outside the range of floating-point numbers") from None
     if not number.is_finite():
         raise ParseError(f"{text} is not a finite number")
-    if len(text) > 400 or (number and not -320 <= number.adjusted() <= 307):
+    if number and not 0 < abs(float(number)) < math.inf:
         raise ParseError(f"{text[:30]} is outside the range of floating-point numbers")
-    return Rational(*number.as_integer_ratio())
+    if len(text) > limits.DIGITS and len(number.as_tuple().digits) > limits.DIGITS:
+        raise ParseError(f"a number of more than {limits.DIGITS} digits")
+    ratio = Rational(*number.as_integer_ratio())
+    return _shortened(ratio) if len(text) > limits.EXACT_DIGITS else ratio
+
+
+def _shortened(number: Rational) -> Rational:
+    """A fraction of two very long numbers, rounded. Python cannot print an integer of more than 4,300 digits."""
+    if min(abs(number.p), number.q).bit_length() <= _EXACT_BITS:
+        return number
+    with localcontext(prec=limits.ROUNDED_DIGITS):
+        return Rational(*(Decimal(number.p) / Decimal(number.q)).as_integer_ratio())
 
 
 def _bits(number: Rational) -> int:
@@ -64,24 +81,41 @@ def apply(function: Any, *arguments: Expr) -> Expr:
     if getattr(function, "is_Relational", False) and math.prod(map(_cases, arguments)) > limits.CASES:
         raise ParseError(f"a comparison of conditional values with more than the limit of {limits.CASES} cases")
     try:
-        result = power(*arguments) if function is sympy.Pow else function(*arguments)
+        if function in _EXTREMES and max(depth_of(argument, _EXTREMES) for argument in arguments) >= _DEEP // 2:
+            result = function(*arguments, evaluate=False)
+        else:
+            result = power(*arguments) if function is sympy.Pow else function(*arguments)
     except (TypeError, ValueError):  # SymPy's refusal to order values that are not real
         raise ParseError("a value that is not a real number") from None
     if not isinstance(result, Expr):
         return result
+    result = _with_short_numbers(result)
     constant = sympy.Mul(*[factor for factor in result.args if factor.is_number]) if result.is_Mul else result
     if not constant.is_number:
         return result
     if constant.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
         raise ParseError("a division by zero" if function is not sympy.log else "the logarithm of zero")
-    if constant.is_Rational and _bits(constant) > _LARGEST_BITS:
-        raise ParseError(f"a number of more than {limits.DIGITS} digits")
     value = complex(constant)
     if value.imag:
         raise ParseError("a value that is not a real number")
     if not math.isfinite(value.real):
         raise ParseError("a value outside the range of floating-point numbers")
+    if result.is_number and result.args and depth_of(result, _NESTED) > _DEEP:
+        return Rational(str(result.evalf(30)))
     return result
+
+
+def _with_short_numbers(expression: Expr) -> Expr:
+    """The expression with the coefficient of each term short enough to print."""
+    terms = [term.as_coeff_Mul(rational=True) for term in sympy.Add.make_args(expression)]
+    if all(_bits(number) <= _EXACT_BITS for number, _ in terms):
+        return expression
+    if any(_bits(number) > _LARGEST_BITS for number, _ in terms):
+        raise ParseError(f"a number of more than {limits.DIGITS} digits")
+    terms = [(_shortened(number), rest) for number, rest in terms]
+    if any(_bits(number) > _PRINTABLE_BITS for number, _ in terms):
+        raise ParseError("a value outside the range of floating-point numbers")
+    return sympy.Add(*[number * rest for number, rest in terms])
 
 
 def substitute(expression: Expr, values: Mapping[Expr, Expr]) -> Expr:

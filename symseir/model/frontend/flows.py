@@ -162,7 +162,8 @@ def vanishes(rate: Expr, source: Expr, definitions: Sequence[Assignment]) -> boo
             return value(rule.value.xreplace(dict(zip(rule.target.args[1:], node.args[1:], strict=True))))
         if isinstance(node, Total):
             return value(node.body)
-        return node.func(*map(value, node.args)) if node.args else node
+        found = node.func(*map(value, node.args)) if node.args else node
+        return found.evalf() if isinstance(found, sympy.Function) and found.is_number else found
 
     def is_zero_at(time: float) -> bool:
         known.clear()
