@@ -1,4 +1,4 @@
-"""The courses that a diagram's arrows may take, as arrays of candidates by samples by (x, y), in points."""
+"""The paths that a diagram's arrows may take, as arrays of candidates by samples by (x, y), in points."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Rectangle(NamedTuple):
 
 
 class CandidatePaths(NamedTuple):
-    """Candidates, each with a price for being less plain than the first choice."""
+    """Candidates, each with a cost that grows as it departs from the simplest path."""
 
     paths: np.ndarray
     prices: np.ndarray
@@ -68,7 +68,7 @@ def between(source: Rectangle, target: Rectangle, *, paired: bool) -> CandidateP
 
 
 def outside(node: Rectangle, *, inward: bool) -> CandidatePaths:
-    """A short arrow: births come best from the left, and deaths go best down."""
+    """A short arrow: by preference, births come from the left and deaths point down."""
     order = (180, 90, 270, 135, 225, 0, 45, 315) if inward else (270, 90, 0, 315, 45, 225, 135, 180)
     slanted = (60, 120, 240, 300, 25, 155, 205, 335)
     found = []

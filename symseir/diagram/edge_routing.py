@@ -1,4 +1,4 @@
-"""The courses of a diagram's arrows and the places of their labels.
+"""The paths of a diagram's arrows and the places of their labels.
 
 Everything drawn is marked on a raster. Each arrow in turn is lifted off, and put back on the course, and with
 the label, that meet least of the rest. If something still overlaps, the compartments move apart.
@@ -21,13 +21,13 @@ from symseir.diagram.node_layout import Cell, place
 _CELL = 2.0  # points in a cell of the raster
 _MARGIN = 190  # points around the compartments, for arcs and labels
 _CLEAR = 3.0  # points between a label and anything else
-_BOX, _LINE = 12.0, 4.0  # the price of each point of a path that runs through a box, and along a line
-_TRIED = 6  # the cheapest courses, for which labels are tried
+_BOX, _LINE = 12.0, 4.0  # the cost of each point of a path that runs through a box, and along a line
+_TRIED = 6  # the cheapest paths, for which labels are tried
 
 
 @dataclass
 class Stroke:
-    """An arrow. One without a label's `size` is an influence on the stroke that it is `aimed_at`."""
+    """An arrow. One without a label `size` is an influence: a dashed arrow to the stroke that it is `aimed_at`."""
 
     ends: list[Rectangle]
     courses: CandidatePaths | None
@@ -74,8 +74,8 @@ class _Raster:
         centres = np.array([node.centre for node in nodes])
         self.origin = centres.min(axis=0) - _MARGIN
         self.shape = ((np.ptp(centres, axis=0) + 2 * _MARGIN) / _CELL).astype(int)
-        self.crowding = np.zeros(self.shape)  # what a path pays, which reaches a little beyond each thing
-        self.ink = np.zeros(self.shape)  # what a label pays
+        self.crowding = np.zeros(self.shape)  # the cost for a path, which extends a little beyond each object
+        self.ink = np.zeros(self.shape)  # the cost for a label
         for node in nodes:
             self._mark_box(node, 1, 8)
 
@@ -198,7 +198,7 @@ def _route(chart: Flowchart, nodes: list[Rectangle], labels: list[np.ndarray]) -
     for stroke in [*through, *short] * 2:
         _settle(stroke, raster, fixed=False)
     aims = {id(stroke.aimed_at) for stroke in influences}
-    # Influences choose first among what can easily give way to them.
+    # Dashed arrows are routed before the strokes that can easily be moved to make room for them.
     for stroke in flows if influences else ():
         raster.mark(stroke, -1)
         stroke.label, stroke.path = None, stroke.path if len(stroke.ends) == 2 or id(stroke) in aims else None

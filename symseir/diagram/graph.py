@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 
 from symseir.model.calculus import usual_forms
 from symseir.model.declaration import Declaration, EventRule, FlowRule
-from symseir.model.expressions.symbols import Member, Total
+from symseir.model.expressions.symbols import Member, Total, names_in
 from symseir.model.model import Model, declaration
 from symseir.model.text_printer import is_negative
 from symseir.typeset.boxes import ARROW, EQUALS, Atom, Box, flattened, joined, row
@@ -21,7 +21,7 @@ _MOST_EVENTS = 3  # named on one arrow
 
 
 class Arrow(NamedTuple):
-    """All the flows between two nodes; None is the outside. `drivers` are the other nodes that raise them.
+    """All the flows between two nodes; None is the outside. `drivers` are other nodes that increase them.
 
     `shed` marks an inflow that `source` produces without losing anyone, as a host sheds a pathogen.
     `sudden` marks the amounts that events move.
@@ -36,10 +36,14 @@ class Arrow(NamedTuple):
 
 
 class Flowchart(NamedTuple):
-    """A node for each declared compartment, so a grouped one stands for all its members."""
+    """A node for each declared compartment, so a grouped one stands for all its members.
+
+    `forces` are the equations of the definitions through which compartments drive flows, such as a force of infection.
+    """
 
     nodes: tuple[Box, ...]
     arrows: tuple[Arrow, ...]
+    forces: tuple[Box, ...] = ()
 
 
 def flowchart(model: Model) -> Flowchart:
@@ -49,9 +53,12 @@ def flowchart(model: Model) -> Flowchart:
     written = usual_forms(declared.flows)
     definitions = {rule.target.name: rule.value for rule in declared.definitions}
     arrows = []
+    forces: set[str] = set()
     for (source, target), rules in _bundled(declared.flows).items():
         found = _Drivers(definitions, position, source or target)
         drivers = set().union(*(found(rule.rate) for rule in rules)) - {source, target}
+        read = {name for rule in rules for name in names_in(rule.rate) if name in definitions}
+        forces |= {name for name in read if not found(Symbol(name)).isdisjoint(drivers)}
         label = flattened(_label(rules, written, typeset))
         start, end = (None if name is None else position[name] for name in (source, target))
         driving = tuple(sorted(position[name] for name in drivers if name))
@@ -64,7 +71,9 @@ def flowchart(model: Model) -> Flowchart:
         label = flattened(joined([*labels[:_MOST_EVENTS], *more], Atom("text", "; ")))
         start, end = (None if name is None else position[name] for name in (source, target))
         arrows.append(Arrow(start, end, label, sudden=True))
-    return Flowchart(tuple(typeset(written.get(name, name)) for name in position), tuple(arrows))
+    named = [row(typeset(x), EQUALS, typeset(value)) for x, value, _ in declared.definitions if x.name in forces]
+    nodes = tuple(typeset(written.get(name, name)) for name in position)
+    return Flowchart(nodes, tuple(arrows), tuple(map(flattened, named)))
 
 
 def _bundled(rules: Iterable[FlowRule]) -> dict[Ends, list[FlowRule]]:
@@ -97,7 +106,7 @@ def _set_as_moves(event: EventRule, declared: Declaration) -> Iterator[FlowRule]
 
 
 def _occasion(event: EventRule, typeset: Typesetter) -> list[Box]:
-    """The event's name, if it was given one; or else its condition, or its times in short."""
+    """The event's name if it has one; otherwise its condition, or its first times."""
     if (name := " ".join(event.name.split())) not in ("", f"event {event.position + 1}"):
         return [Atom("text", f" ({name})")]
     if event.when is not None:
@@ -124,7 +133,7 @@ def _label(rules: list[FlowRule], written: Mapping[str, Expr], typeset: Typesett
 
 
 class _Drivers:
-    """The compartments whose growth raises a rate, leaving out the size of the population that it acts on."""
+    """The compartments that increase a rate, other than through the total size of the population."""
 
     def __init__(self, definitions: Mapping[str, Expr], compartments: Mapping[str, int], own: str | None) -> None:
         self.definitions, self.compartments, self.own = definitions, compartments, own

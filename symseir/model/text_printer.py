@@ -99,7 +99,7 @@ def is_negative(term: Expr) -> bool:
 
 
 def decimal_text(number: sympy.Rational) -> str | None:
-    """The number as a decimal numeral, if one says it exactly."""
+    """The number as a decimal numeral, if there is an exact one."""
     if pow(10, number.q.bit_length(), number.q):
         return None
     with localcontext(prec=len(str(number.p)) + number.q.bit_length()):
@@ -108,7 +108,7 @@ def decimal_text(number: sympy.Rational) -> str | None:
 
 
 class Printer:
-    """Infix text that the parser reads back to the same expression. Subclasses change the leaves."""
+    """Infix text that the parser reads back to the same expression. Subclasses change names and numbers."""
 
     def __init__(self, declared: Declaration | None = None, ordering: Ordering | None = None) -> None:
         self.declared = declared

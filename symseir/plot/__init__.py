@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-# Imported on first use, so that drawing a run does not pay for SymPy, the analysis and the fitting.
+# Imported on first use, so that drawing a run does not load SymPy, the analysis or the fitting.
 _PUBLIC = {
     "bands": "plot.sweeps",
     "bifurcation": "plot.bifurcation_diagram",

@@ -5,7 +5,6 @@ from __future__ import annotations
 import textwrap
 from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
@@ -20,13 +19,14 @@ from symseir.diagram.edge_routing import DiagramLayout, Stroke, lay_out
 from symseir.diagram.graph import Flowchart, flowchart
 from symseir.errors import InputError
 from symseir.model.model import Model
-from symseir.plot.style import FONTS, drawing, figure_of, line_style
+from symseir.plot.style import FONTS, LOCK, drawing, figure_of, line_style
 from symseir.typeset.boxes import Atom, Box, lines, row, width
-from symseir.typeset.tex import mathtext
+from symseir.typeset.tex import MathText
 
 MOST_COMPARTMENTS, MOST_ARROWS = 60, 160
-_MOST_DRIVERS, _MOST_INFLUENCES = 5, 20  # dashed arrows to one flow, and in all
-_LONGEST = 27  # letters in a label; a longer rate is given a name
+_MOST_DRIVERS, _MOST_INFLUENCES = 5, 8  # dashed arrows to one flow, and in all
+_MOST_FORCES = 8
+_LONGEST = 27  # letters in a label; a longer rate is numbered and written below
 _INK, _FAINT = "#222222", "#666666"
 _PAD, _LEADING, _INDENT = 6.0, 19.0, 28.0  # points
 
@@ -39,7 +39,7 @@ class Lettering(NamedTuple):
 
 
 class Sketch(NamedTuple):
-    """A diagram ready to draw. `key` gives the rates that were too long to stand on their arrows."""
+    """A diagram ready to draw. `key` holds the lines below it: long rates, and named forces of infection."""
 
     names: list[Lettering]
     labels: list[Lettering]
@@ -49,8 +49,8 @@ class Sketch(NamedTuple):
 
 def _lettering(box: Box, size: float) -> Lettering:
     font = FontProperties(family=FONTS, size=size, math_fontfamily="stix")
-    with matplotlib.rc_context({"mathtext.default": "it"}):
-        text = TextPath((0, 0), mathtext(box), prop=font)
+    with LOCK:  # \mathit, because the user's rcParams may make letters upright
+        text = TextPath((0, 0), rf"$\mathit{{{MathText()(box)}}}$", prop=font)
     assert text.codes is not None
     points = np.asarray(text.vertices)
     drawn = points[np.asarray(text.codes) != Path.CLOSEPOLY]
@@ -87,11 +87,11 @@ def _shortened(chart: Flowchart) -> tuple[list[Box], list[Box]]:
 
 
 def _uncluttered(chart: Flowchart) -> Flowchart:
-    """Without dashed arrows where there would be a thicket of them. The rates still name what drives them."""
-    most = _MOST_DRIVERS
-    while sum(len(arrow.drivers) for arrow in chart.arrows if len(arrow.drivers) <= most) > _MOST_INFLUENCES:
-        most -= 1
-    return chart._replace(arrows=tuple(x if len(x.drivers) <= most else x._replace(drivers=()) for x in chart.arrows))
+    """Without dashed arrows if they would hide the flows. The named forces of infection then say what drives them."""
+    arrows = tuple(x if len(x.drivers) <= _MOST_DRIVERS else x._replace(drivers=()) for x in chart.arrows)
+    if sum(len(arrow.drivers) for arrow in arrows) > _MOST_INFLUENCES:
+        arrows = tuple(arrow._replace(drivers=()) for arrow in arrows)
+    return chart._replace(arrows=arrows, forces=() if arrows == chart.arrows else chart.forces[:_MOST_FORCES])
 
 
 def sketch(model: Model) -> Sketch:
@@ -104,6 +104,7 @@ def sketch(model: Model) -> Sketch:
             hint="Declare groups, or export the diagram as DOT for Graphviz.",
         )
     short, key = _shortened(chart)
+    key += chart.forces
     names, labels = [_name(box) for box in chart.nodes], [_lettering(box, 11.5) for box in short]
     return Sketch(names, labels, key, lay_out(chart, [x.size for x in names], [x.size for x in labels]))
 

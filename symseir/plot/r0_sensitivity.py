@@ -41,7 +41,7 @@ def elasticities(result: Elasticities, *, ax: Axes | None = None) -> Figure:
         ax.bar_label(
             bars, [mathtext(number(x, 3 if abs(x) > 0.01 else 1)) for x in values], padding=3, fontsize="small"
         )
-        ax.set_yticks(range(len(names)), [symbol(name, names) for name in names], fontsize="medium")
+        ax.set_yticks(range(len(names)), [symbol(name, names) for name in names])
         ax.axvline(0, color="black", linewidth=0.8)
         low, high = min(0, *values), max(0, *values)
         room = 0.2 * (high - low)
@@ -62,7 +62,7 @@ def _axis(name: str, given: Any) -> np.ndarray:
 
 
 def _shades(values: np.ndarray) -> tuple[list[float], list[Any], str]:
-    """Levels, with blues below 1 and oranges above. A few cells near a pole must not use up the colours."""
+    """Levels, with blues below 1 and oranges above. A few very large values share the last colour."""
     bulk = max(float(np.quantile(values, 0.9)), 1.5)
     steep = values.max() > 3 * bulk
     low, high = values.min(), bulk if steep else values.max()
@@ -88,8 +88,8 @@ def r0_map(model: Model, ranges: Mapping[Any, Any], *, ax: Axes | None = None) -
     names = [str(name) for name in ranges]
     x, y = (_axis(name, given) for name, given in zip(names, ranges.values(), strict=True))
     with np.errstate(all="ignore"):
-        members = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-        values = np.ma.masked_invalid(r0_function(model, names)(members).reshape(len(y), len(x)))
+        points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+        values = np.ma.masked_invalid(r0_function(model, names)(points).reshape(len(y), len(x)))
     if not values.count():
         raise RunError("R0 has no finite value over these ranges")
     with drawing(ax, (SIZE[0], 3.9)) as ax:
@@ -126,7 +126,8 @@ def generations(result: results.R0) -> Figure:
         cells = ax.pcolormesh(edges, edges, result.matrix_values, vmin=0, rasterized=len(edges) > 40)
         cells.set_edgecolor("face")
         figure_of(ax).colorbar(cells, ax=ax, label="Entry" if is_pooled(result) else "Infections per case", shrink=0.85)
-        ax.set_xticks(ticks, labels, rotation=90, fontsize="small")
-        ax.set_yticks(ticks, labels, fontsize="small")
+        ax.set_xticks(ticks, labels, rotation=90)
+        ax.set_yticks(ticks, labels)
         ax.set(xlabel="Class of the case", ylabel="Class infected", ylim=(edges[-1], edges[0]), aspect="equal")
-        return figure_of(ax)
+    ax.tick_params(labelsize=10)
+    return figure_of(ax)

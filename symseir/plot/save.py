@@ -1,4 +1,4 @@
-"""Pictures as files. Each carries a seal, in a place that its format allows, and no date."""
+"""Pictures as files. Each holds no date, but a checksum (its seal) that shows whether it has been edited since."""
 
 from __future__ import annotations
 
@@ -30,12 +30,26 @@ _PNG_END, _PNG_SEAL = 12, 12 + len(b"Comment\0" + _MARK + _BLANK)  # lengths of 
 
 def rendered(figure: Figure, kind: str) -> bytes:
     """The figure as "png", "svg" or "pdf", unsealed: the same bytes each time."""
-    import matplotlib
+    from matplotlib import patheffects, rcParams
+    from matplotlib.text import Text
+
+    from symseir.plot.style import LOCK
 
     image = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "symseir", "svg.fonttype": "path", "pdf.fonttype": 42}):
+    with LOCK:
+        # Letters are drawn as outlines, so a file needs no fonts. Many journals refuse matplotlib's Type 3 fonts.
+        if kind == "pdf" or (kind == "svg" and rcParams["svg.fonttype"] != "path"):
+            for text in figure.findobj(Text):
+                text.set_path_effects([patheffects.Normal()])
         figure.savefig(image, format=kind, dpi=200, metadata=_METADATA[kind])
-    return image.getvalue()
+    return _numbered(image.getvalue()) if kind == "svg" else image.getvalue()
+
+
+def _numbered(svg: bytes) -> bytes:
+    """With the ids that matplotlib draws at random replaced by numbers."""
+    numbers: dict[bytes, int] = {}
+    random_id = rb'(?:(?<=id=")|(?<=href="#)|(?<=url\(#))\w+[0-9a-f]{10}\b'
+    return re.sub(random_id, lambda found: b"n%d" % numbers.setdefault(found[0], len(numbers)), svg)
 
 
 def sealed(content: bytes, kind: str) -> bytes:

@@ -25,7 +25,7 @@ def _drawable(errors: object) -> np.ndarray:
     return np.where(np.isfinite(values) & (values > 0), values, np.nan)
 
 
-def _ladder(ax: Axes, position: int, steps: np.ndarray, errors: np.ndarray, **style: Any) -> None:
+def _error_curve(ax: Axes, position: int, steps: np.ndarray, errors: np.ndarray, **style: Any) -> None:
     ax.plot(steps, errors, marker=_MARKERS[position % len(_MARKERS)], markersize=5, linewidth=1.3, **style)
 
 
@@ -40,23 +40,23 @@ def _slope(ax: Axes, steps: np.ndarray, errors: np.ndarray, order: int, label: s
 
 
 def convergence(result: Convergence | Verification, *, ax: Axes | None = None) -> Figure:
-    """Error against step, with the expected slopes: by compartment for a study, by method for `verify`."""
+    """Error against step, with the expected slopes: by compartment for `convergence`, by method for `verify`."""
     expect(result, Convergence | Verification, "convergence or verify")
     with drawing(ax) as ax:
         if isinstance(result, Verification):
             if not result.ladders:
                 raise InputError("this verification measured no errors over a run of steps")
-            for i, ladder in enumerate(result.ladders):
-                label = f"{plain(method_title(ladder.method))} ({ladder.order})"
-                _ladder(ax, i, np.array(ladder.steps), _drawable(ladder.errors), label=label, **line_style(i))
-            for ladder in result.ladders:
-                _slope(ax, np.array(ladder.steps), _drawable(ladder.errors), ladder.order, "expected slope")
+            for i, study in enumerate(result.ladders):
+                label = f"{plain(method_title(study.method))} ({study.order})"
+                _error_curve(ax, i, np.array(study.steps), _drawable(study.errors), label=label, **line_style(i))
+            for study in result.ladders:
+                _slope(ax, np.array(study.steps), _drawable(study.errors), study.order, "expected slope")
             ax.set_ylabel("Largest relative error")
         else:
             steps, names = np.array(result.steps), chosen_names(None, result.absolute)
             curves = [_drawable(np.max(_members(result.absolute, name), axis=0)) for name in names]
             for i, (name, errors) in enumerate(zip(names, curves, strict=True)):
-                _ladder(ax, i, steps, errors, label=symbol(name, names), **curve_style(name, names, names))
+                _error_curve(ax, i, steps, errors, label=symbol(name, names), **curve_style(name, names, names))
             _slope(ax, steps, np.fmin.reduce(curves), result.order, f"slope {result.order}")
             ax.set_ylabel(f"Mean absolute error, {plain(method_title(result.method))}")
         _logarithmic(ax)

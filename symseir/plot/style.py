@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +11,9 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
+from matplotlib.ticker import ScalarFormatter
 
 from symseir.errors import InputError
 from symseir.typeset.symbols import SymbolNames
@@ -22,27 +26,18 @@ _DASHES = ("-", "--", "-.", ":")
 SIZE = (5.2, 3.4)  # inches: legible both in a journal's column and on a phone
 FONTS = ["STIXGeneral", "DejaVu Sans"]  # both come with matplotlib
 
-_LITERAL: dict[Any, Any] = {"text.usetex": False, "text.parse_math": True}
-_OWN: dict[Any, Any] = {
-    "font.family": FONTS,
-    "font.size": 12,
-    "mathtext.fontset": "stix",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.use_mathtext": True,
-    "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-4, 6),
-    "axes.axisbelow": True,
-    "axes.titlesize": 12,
-    "xtick.labelsize": 11,
-    "ytick.labelsize": 11,
-    "legend.fontsize": 11.5,
-    "lines.linewidth": 1.8,
-}
+_FONT_SIZE, _TICK_SIZE, _LEGEND_SIZE, _LINE_WIDTH = 12, 11, 11.5, 1.8  # points
+
+# matplotlib has one parser of mathematics for all threads, and guards it with this lock while it draws a figure.
+LOCK = getattr(Figure, "_render_lock", None) or threading.RLock()
 
 
 class Picture(Figure):
     """A figure that pyplot does not know of: it needs no display, and is freed like any other object."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with LOCK:  # matplotlib measures text before it takes the lock itself
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         image = io.BytesIO()
@@ -62,13 +57,56 @@ def drawing(ax: Axes | None, size: tuple[float, float] = SIZE) -> Iterator[Axes]
     """The axes to draw on: the user's, which keep their own style, or new ones in ours."""
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"ax must be one matplotlib Axes, not {ax!r:.60}")
-    with matplotlib.rc_context(_LITERAL | (_OWN if ax is None else {})):
+    with LOCK:
         axes = Picture(figsize=size, layout="constrained").add_subplot() if ax is None else ax
+        figure = figure_of(axes)
+        before = {} if ax is None else {text: text.get_text() for text in figure.findobj(Text)}
         yield axes
-        for each in figure_of(axes).axes if ax is None else ():
-            for axis in (each.xaxis, each.yaxis):  # ticks are made on demand, and later ones copy the first
-                axis.get_major_ticks(1)
-                axis.get_minor_ticks(1)
+        if ax is None:
+            _apply_style(figure)
+        for text in figure.findobj(Text):
+            if ax is None or (text.get_text() and before.get(text) != text.get_text()):
+                text.set(usetex=False, parse_math=True)  # our labels are written for matplotlib's own parser
+
+
+def _apply_style(figure: Figure) -> None:
+    """Set the style on each part of the figure, since rcParams belong to the user and are shared by all threads."""
+    legends = {text for ax in figure.axes if (key := ax.get_legend()) for text in key.get_texts()}
+    for text in set(figure.findobj(Text)) - legends:
+        text.set_fontsize(float(text.get_fontsize()) * _FONT_SIZE / matplotlib.rcParams["font.size"])
+    for ax in (ax for ax in figure.axes if ax.axison):
+        for side in ("top", "right"):
+            ax.spines[side].set_visible(False)
+        ax.set_axisbelow(True)
+        ax.tick_params(which="both", labelsize=_TICK_SIZE, labelfontfamily=FONTS)
+        for text in (ax.title, ax.xaxis.label, ax.yaxis.label):
+            text.set_fontsize(_FONT_SIZE)
+        for formatter in (ax.xaxis.get_major_formatter(), ax.yaxis.get_major_formatter()):
+            if isinstance(formatter, ScalarFormatter):
+                formatter.set_useMathText(True)
+                formatter.set_useOffset(False)
+                formatter.set_powerlimits((-4, 6))
+                formatter._usetex = False  # type: ignore[attr-defined]  # no setter before matplotlib 3.10
+        for line in ax.findobj(Line2D):
+            if line.get_linewidth() == matplotlib.rcParams["lines.linewidth"]:
+                line.set_linewidth(_LINE_WIDTH)
+        for axis in (ax.xaxis, ax.yaxis):  # ticks are made on demand, and later ones copy the first
+            axis.get_major_ticks(1)
+            axis.get_minor_ticks(1)
+    for text in figure.findobj(Text):
+        text.set(fontfamily=FONTS, math_fontfamily="stix")
+
+
+def black_on_white(figure: Figure) -> None:
+    """For a report, whose page is white even if the user's matplotlib style is dark."""
+    figure.set_facecolor("white")
+    for ax in figure.axes:
+        ax.set_facecolor("white")
+        ax.grid(False)
+        ax.tick_params(which="both", colors="black")
+        ax.spines[:].set_edgecolor("black")
+    for text in figure.findobj(Text):
+        text.set_color("black")
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -88,18 +126,20 @@ def plain(text: str) -> str:
 
 
 def symbol(name: object, among: Iterable[str] = ()) -> str:
-    """A model's name as a label, told apart from the names that it stands `among`."""
+    """A model's name as a label, which differs from the labels of the names in `among`."""
     return mathtext(SymbolNames([str(name), *among])(str(name)))
 
 
 def legend(ax: Axes, columns: int = 6, *, above: bool = False, **options: Any) -> None:
-    """A legend, which stands `above` the axes, where it can hide nothing, in any figure of our own."""
+    """A legend. In our own figures, or if `above`, it stands above the axes, so that it hides no curve."""
     count = len(options.get("handles") or ax.get_legend_handles_labels()[0])
     if above or isinstance(ax.figure, Picture):
         rows = -(-count // columns)
         options |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": -(-count // max(rows, 1))}
     else:
         options |= {"ncols": -(-count // 8)}
+    if isinstance(ax.figure, Picture):
+        options["fontsize"] = _LEGEND_SIZE - 1.5 * (options.get("fontsize") == "small")
     if count:
         ax.legend(frameon=False, handlelength=1.6, columnspacing=1.2, handletextpad=0.5, **options)
 

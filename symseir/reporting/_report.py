@@ -63,6 +63,7 @@ def write_report(
     ending = path.suffix.lower()
     if ending in save.ENDINGS:
         save.check(path, force=force)
+        set_stage("drawing the flow diagram")
         save.save(plot.diagram(model), path, force=force)
         return True
     if ending in _GRAPHS:
@@ -74,16 +75,16 @@ def write_report(
         raise InputError("the name's ending does not say what to write", Place(str(path)), hint)
     check_replaceable(path, force=force)
 
-    import matplotlib.style
-
+    from symseir.plot.style import black_on_white
     from symseir.reporting import outline
     from symseir.reporting.render.html import page
 
-    with matplotlib.style.context("default"):  # a report looks the same whoever makes it
-        subject = analysed(model, end, None if along is None else str(along), options)
-        document = outline.document(subject)
-        set_stage("drawing the figures")
-        files = {path: seal(page(document).encode(), "<!--")} if ending in _PAGES else _article(document, path)
+    subject = analysed(model, end, None if along is None else str(along), options)
+    document = outline.document(subject)
+    set_stage("drawing the figures")
+    for picture in _pictures(document):
+        black_on_white(picture.figure)
+    files = {path: seal(page(document).encode(), "<!--")} if ending in _PAGES else _article(document, path)
     check_replaceable(path, force=force)
     for figure in files.keys() - {path}:
         save.check(figure, force=force)
@@ -120,10 +121,13 @@ def figure_folder(path: Path) -> Path:
     return path.with_name(f"{stem}-figures")
 
 
+def _pictures(document: Document) -> list[Picture]:
+    return [block for section in document.sections for block in section.blocks if isinstance(block, Picture)]
+
+
 def _article(document: Document, path: Path) -> dict[Path, bytes]:
     from symseir.reporting.render.latex import source
 
     folder = figure_folder(path)
-    pictures = [block for section in document.sections for block in section.blocks if isinstance(block, Picture)]
-    files = {folder / f"{x.name}.pdf": save.sealed(save.rendered(x.figure, "pdf"), "pdf") for x in pictures}
+    files = {folder / f"{x.name}.pdf": save.sealed(save.rendered(x.figure, "pdf"), "pdf") for x in _pictures(document)}
     return files | {path: seal(source(document, folder.name).encode("ascii"), "%")}

@@ -13,7 +13,7 @@ from symseir.simulation._simulate import simulate
 from symseir.simulation.solution import Solution
 
 _POINTS = 801
-_STILL = 0.015  # of a curve's whole range
+_STILL = 0.015  # a curve has settled once it stays this close to its last value, as a share of its range
 _MOST_STEPS = 3000
 _SPANS = 4.0 ** np.arange(10)
 
@@ -23,7 +23,7 @@ def smooth_run(model: Model, end: float) -> Solution:
 
 
 def settling_time(model: Model, watched: Sequence[str]) -> float:
-    """A round time by which the watched compartments have done most of what they will do."""
+    """A round time after which the watched compartments hardly change."""
     start = model.time.start
     events = [float(at) for event in model.events for at in event.at if at.is_number]
     last = max([start, *events, *(series.times[-1] for series in model.series.values())]) - start

@@ -1,4 +1,4 @@
-"""Models and results in Jupyter: mathematics and tables, kept short however large the model."""
+"""Models and results in Jupyter: mathematics and tables, shortened for large models."""
 
 from __future__ import annotations
 

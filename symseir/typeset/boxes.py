@@ -133,7 +133,7 @@ def width(box: Box) -> float:
 
 
 def _opened(box: Box, room: float) -> Iterator[Box]:
-    """The items of a line. A term too wide for the room gives up its factors, and brackets what they hold."""
+    """The items of a line. A term that is wider than `room` is split into its factors, and brackets are opened."""
     if isinstance(box, Row) and (not box.product or width(box) > room):
         for item in box.items:
             yield from _opened(item, room)
@@ -161,7 +161,7 @@ def starts_term(box: Box) -> bool:
 
 
 def lines(box: Box, room: float) -> list[Box]:
-    """The box broken into lines of about `room` letters, as far as it has places to break."""
+    """The box broken into lines of about `room` letters, where it can be broken."""
     found: list[Box] = []
     for piece in pieces(box, room):
         if found and width(found[-1]) + width(piece) <= room:

@@ -21,7 +21,7 @@ from symseir.typeset.boxes import MINUS, PLUS, Atom, Box, Fenced, Fraction, Grid
 from symseir.typeset.symbols import R0, SymbolNames, group_label, subscripted
 
 _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "<": "<", ">": ">"}
-_MOST_DIGITS = 12  # of a decimal, beyond which it shows only the round-off of whatever computed it
+_MOST_DIGITS = 12  # of a decimal; further digits are usually round-off
 _FENCES = {sympy.Abs: "||", sympy.floor: "⌊⌋", sympy.ceiling: "⌈⌉"}
 _FUNCTIONS = {"log": "ln", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "Min": "min", "Max": "max"}
 _CONSTANTS = {sympy.pi: "π", sympy.E: "e", sympy.I: "i", sympy.oo: "∞"}
@@ -144,7 +144,7 @@ class Typesetter:
     def _factors(self, size: Box | None, factors: list[Expr]) -> Box:
         if size is None and len(factors) == 1:
             return self(factors[0])
-        # A sum, like a list of cases, reaches to the end of its term, so it comes last.
+        # A sum sign or a list of cases applies to the rest of its term, so it comes last.
         factors = sorted(
             factors,
             key=lambda factor: (isinstance(factor, Total | sympy.Piecewise), isinstance(factor, KroneckerDelta)),

@@ -94,3 +94,12 @@ def test_what_events_move_is_drawn_dotted_with_the_event():
     ]
     assert "linkStyle 1,2,3 " in ss.plot.mermaid(model)
     assert [line.get_label() for line in ss.plot.diagram(model).axes[0].lines] == ["_flow", *["_event"] * 3]
+
+
+@pytest.mark.parametrize(("classes", "dashed", "below"), [(2, 4, 0), (5, 0, 1)])
+def test_dashed_arrows_give_way_to_the_named_force_when_they_crowd(classes, dashed, below):
+    names = [f"S{i}" for i in range(classes)]
+    flows = [*(f"{name} -> E : force*{name}" for name in names), "E -> I : E", "I -> A : I"]
+    model = ss.Model("m", flows, compartments=[*names, "E", "I", "A"], definitions={"force": "I + 2*A"})
+    drawn = sketch(model)
+    assert (sum(stroke.dashed for stroke in drawn.layout.strokes), len(drawn.key)) == (dashed, below)

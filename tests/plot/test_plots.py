@@ -1,9 +1,13 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import symseir as ss
+from symseir.plot.save import rendered
 
 JIAO = ss.load("jiao")
 
@@ -43,6 +47,32 @@ def test_a_plot_leaves_matplotlib_as_it_was_and_shows_itself(run):
         assert dict(dict.items(matplotlib.rcParams)) == before
     assert figure._repr_png_()[0].startswith(b"\x89PNG")
     assert figure.canvas.manager is None  # pyplot would show it a second time
+
+
+def test_threads_draw_the_same_pictures_and_never_touch_rcparams(run, monkeypatch):
+    def picture(i):
+        figure = ss.plot.diagram(ss.load("sis")) if i % 2 else ss.plot.trajectories(run)
+        return rendered(figure, "svg" if i % 4 < 2 else "pdf")
+
+    alone, changes, set_item = list(map(picture, range(4))), [], matplotlib.RcParams.__setitem__
+
+    def recorded(settings, key, value):
+        changes.extend([key] * (settings is matplotlib.rcParams))
+        set_item(settings, key, value)
+
+    monkeypatch.setattr(matplotlib.RcParams, "__setitem__", recorded)
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(picture, range(8))) == alone * 2
+    assert changes == []
+    assert b"/Type3" not in alone[2]
+
+
+def test_labels_are_drawn_without_tex_whatever_the_user_has_set(run):
+    with matplotlib.rc_context({"text.usetex": True, "font.size": 7}):
+        figure = ss.plot.trajectories(run)
+        ax = drawn(figure)
+        assert not any(text.get_usetex() for text in figure.findobj(Text))
+    assert (ax.xaxis.label.get_fontsize(), ax.get_xticklabels()[-1].get_fontsize()) == (12, 11)
 
 
 def test_given_axes_are_drawn_on(run):

@@ -15,7 +15,7 @@ from symseir.reporting.subject import Subject
 from symseir.typeset.boxes import EQUALS, MINUS, Box, flattened, joined, row
 from symseir.typeset.expressions import Typesetter, number
 
-_LONGEST = 15  # operations in the formula of a growth rate that also has a value
+_LONGEST, _LONGEST_PLAIN = 25, 10  # operations in the formula of a growth rate that also has a value
 
 
 def section(subject: Subject) -> Iterator[Block]:
@@ -40,7 +40,8 @@ def _equal(typeset: Typesetter, formula: Expr | None, value: float | None) -> Bo
 
 
 def growth_rate(result: GrowthRate, typeset: Typesetter) -> Iterator[Text]:
-    short = result.formula is not None and (sympy.count_ops(result.formula) < _LONGEST or result.value is None)
+    longest = _LONGEST_PLAIN if typeset.is_plain else _LONGEST
+    short = result.formula is not None and (sympy.count_ops(result.formula) < longest or result.value is None)
     if short or result.value is not None:
         yield ["initial growth rate: ", _equal(typeset, result.formula if short else None, result.value)]
     if result.doubling_time is not None:
