@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import contextlib
 import sys
 import warnings
 from importlib import import_module
@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from symseir.cli import streams
 from symseir.cli.stderr import note
 from symseir.errors import InputError, SymseirError, SymseirWarning
 from symseir.progress import command_progress
@@ -73,25 +74,29 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Exits with 0, with 1 for a failed check or run, or with 2 for bad input."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    streams.set_encodings()
     with warnings.catch_warnings():
         warnings.simplefilter("default", SymseirWarning)
         warnings.showwarning = _show_warning
         try:
-            with command_progress("Working"):
-                _application(arguments)(arguments, prog_name="symseir")
+            _run(arguments)
         except SymseirError as error:
             note(str(error))
             sys.exit(2 if isinstance(error, InputError) else 1)
         finally:
-            _flush()
+            streams.discard_unwritable_output()
 
 
-def _flush() -> None:
-    """A reader that has gone, as `head` does, is no error."""
+def _run(arguments: list[str]) -> None:
     try:
-        sys.stdout.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        try:
+            with command_progress("Working"):
+                _application(arguments)(arguments, prog_name="symseir")
+        except SystemExit:
+            with contextlib.suppress(BrokenPipeError):
+                sys.stdout.flush()  # a short output meets a full disk only here
+            raise
+    except OSError as error:
+        if streams.is_closed_pipe(error):
+            sys.exit(1)  # without a message, as on other systems
+        raise streams.explained(error) from None

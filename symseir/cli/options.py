@@ -2,25 +2,47 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from symseir.errors import InputError
+from symseir.errors import InputError, SymseirWarning
 from symseir.progress import set_stage
 
 if TYPE_CHECKING:
     from symseir.model.model import Model
 
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A TOML file, an SBML file or a bundled name.")]
+
+def _model_time(context: typer.Context, parameter: typer.CallbackParam, text: str | None) -> float | None:
+    """A flag's number, or its date as a time of the model. The model is read for this only if it is a date."""
+    from symseir.model.calendar import as_date, as_time
+
+    calendar = None
+    if as_date(text) is not None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SymseirWarning)  # the command reads the model again, and shows them
+            calendar = open_model(context.params["model"], None).calendar
+    return as_time(text, calendar, parameter.opts[0])
+
+
+def time_option(explanation: str) -> Any:
+    """An option that takes a time or a date. The command receives a number."""
+    return typer.Option(metavar="T", parser=str, callback=_model_time, help=f"{explanation} May be a date.")
+
+
+# It is eager, so that it is known when the options that may be dates are read.
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", is_eager=True, help="A TOML file, an SBML file or a bundled name.")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter or an initial value. May be repeated."),
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that may hold your own work.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-End = Annotated[float | None, typer.Option(metavar="T", help="The time to stop at, if not the model's.")]
+End = Annotated[float | None, time_option("The time to stop at, if not the model's.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a picture: .png, .svg or .pdf.")]
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments, check_plot
+from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments, check_plot, time_option
 from symseir.errors import InputError
 from symseir.progress import set_stage
 
@@ -22,7 +22,7 @@ Method = Annotated[
         "Without it: adaptive rkf45, or lsoda if the model is stiff.",
     ),
 ]
-Start = Annotated[float | None, typer.Option(metavar="T", help="The time to start at, if not the model's.")]
+Start = Annotated[float | None, time_option("The time to start at, if not the model's.")]
 Step = Annotated[float | None, typer.Option(metavar="H", help="A fixed step. rkf45 is adaptive without it.")]
 Rtol = Annotated[float | None, typer.Option(metavar="X", help="The relative tolerance (1e-8).")]
 Atol = Annotated[float | None, typer.Option(metavar="X", help="The absolute tolerance (1e-20).")]

@@ -16,6 +16,7 @@ import typer
 from symseir.cli.commands.simulate import Atol, Backend, Columns, MaxStep, Method, Rtol, Start, Step
 from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments, check_plot, draw, open_model
 from symseir.errors import InputError, RunError
+from symseir.model.calendar import Calendar, as_date, as_time
 
 if TYPE_CHECKING:
     from symseir.sweeping import Sweep
@@ -37,7 +38,7 @@ def sweep(
     sampling: Annotated[str | None, typer.Option(metavar="KIND", help="sobol (the default) or lhs.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of the sample.")] = 0,
     column: Columns = None,
-    times: Annotated[str | None, typer.Option(metavar="T,T", help="Keep trajectories at these times.")] = None,
+    times: Annotated[str | None, typer.Option(metavar="T,T", help="Keep trajectories at these times or dates.")] = None,
     every: Annotated[float | None, typer.Option(metavar="DT", help="Keep trajectories, so far apart.")] = None,
     summaries: Annotated[bool, typer.Option("--summaries", help="Keep summaries beside trajectories.")] = False,
     r0: Annotated[bool, typer.Option("--r0", help="Add the R0 of each run.")] = False,
@@ -80,23 +81,23 @@ def sweep(
         raise InputError("give either --bands or --prcc, since each prints a table of its own")
     if (bands or plot) and times is None and every is None:
         raise InputError("--bands and --plot need trajectories", hint="Keep them with --every or --times.")
-    varied = {
-        name: _values(f"--vary {name}", text, samples is not None) for name, text in assignments(vary, "--vary").items()
-    }
+    varied = assignments(vary, "--vary")
     if both := varied.keys() & assignments(settings).keys():
         raise InputError(f"{min(both)} is both varied and set")
     if output:
         check_replaceable(output, force=force)
     check_plot(plot, force)
     whole, opened = bands or prcc or plot is not None, open_model(model, settings)
+    calendar = opened.calendar
+    design = {name: _values(f"--vary {name}", text, samples is not None, calendar) for name, text in varied.items()}
     with _leaving_promptly(), _cluster(scheduler) as client, ExitStack() as stack:
         result: Any = sweeping.sweep(
             opened,
-            table or varied,
+            table or design,
             samples=samples,
             sampling=sampling,
             seed=seed,
-            times=None if times is None else _values("--times", times, False),
+            times=None if times is None else _values("--times", times, False, calendar),
             every=every,
             columns=column or None,
             summaries=summaries or prcc or None,
@@ -136,10 +137,10 @@ def _unless_all_fail(parts: Iterable[Sweep]) -> Iterator[Sweep]:
         raise RunError("every run failed")
 
 
-def _values(flag: str, text: str, sampled: bool) -> Any:
+def _values(flag: str, text: str, sampled: bool, calendar: Calendar | None) -> Any:
     import numpy as np
 
-    parts = [_number(flag, part) for part in text.split(":" if ":" in text else ",")]
+    parts = [_number(flag, part, calendar) for part in text.split(":" if ":" in text else ",")]
     if sampled:
         if ":" not in text or len(parts) != 2:
             raise InputError(f"with --samples, {flag} needs LOW:HIGH, not {text!r}")
@@ -153,7 +154,9 @@ def _values(flag: str, text: str, sampled: bool) -> Any:
     return parts
 
 
-def _number(flag: str, text: str) -> float:
+def _number(flag: str, text: str, calendar: Calendar | None) -> float:
+    if as_date(text) is not None:
+        return float(as_time(text, calendar, flag))
     above, sign, below = text.replace("−", "-").partition("/")
     try:
         if math.isfinite(number := float(above) / float(below if sign else 1)):

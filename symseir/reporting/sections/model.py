@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from sympy import Expr
 
+from symseir.errors import listing
 from symseir.model.calculus import indexed_net_rates, is_whole, written_odes
-from symseir.model.declaration import Domain, EventRule, FlowRule, Quantity
+from symseir.model.calendar import spelt
+from symseir.model.declaration import Domain, EventRule, FlowRule, Note, Quantity, Series
 from symseir.model.expressions.symbols import Index
+from symseir.model.members import family_of, member_name
 from symseir.model.model import Model, exact_values
 from symseir.model.text_printer import decimal_text
 from symseir.reporting.document import (
@@ -59,30 +62,53 @@ def _value(model: Model, quantity: Quantity, typeset: Typesetter, *, total: bool
     return [f"{shape} values, from ", number(min(values), 3), " to ", number(max(values), 3)]
 
 
-def _quantities(model: Model, listed: Sequence[Quantity], typeset: Typesetter, *, total: bool) -> list[list[Text]]:
-    return [
-        [
-            typeset(quantity.name),
-            Code(quantity.name + (f"[{','.join(quantity.groups)}]" if quantity.groups else "")),
-            _value(model, quantity, typeset, total=total),
-        ]
-        for quantity in listed
-    ]
+def _course(data: Sequence[Series]) -> Text:
+    """In words, one series or those of all the members of a group."""
+    kinds = " or ".join(dict.fromkeys("linear" if one.linear else "stepwise" for one in data))
+    every = [value for one in data for value in one.values]
+    count = f"{len(every)} values" + (" in all" if len(data) > 1 else "")
+    return [f"{kinds} in time, through {count} from ", number(min(every), 3), " to ", number(max(every), 3)]
+
+
+def _table(kind: str, heading: str, cells: Mapping[str, Text], typeset: Typesetter) -> Table:
+    """A row for each name with its value. A meaning, a unit or a source has a column if any row has one."""
+    declared = typeset.declared
+    notes = {name: declared.notes.get(name, Note()) for name in cells}
+    columns: dict[str, list[Text]] = {
+        kind: [typeset(name) for name in cells],
+        "Name": [Code(member_name(name, declared.shapes[name])) for name in cells],
+        "Meaning": [note.meaning for note in notes.values()],
+        heading: list(cells.values()),
+        "Unit": [note.unit for note in notes.values()],
+        "Source": [note.source for note in notes.values()],
+    }
+    columns = {title: column for title, column in columns.items() if any(cell != "" for cell in column)}
+    wrapping = {"Meaning", "Source", *([heading] if declared.groups or declared.series else [])}
+    align = "".join("p" if title in wrapping else "l" for title in columns)
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), align)
 
 
 def values(model: Model, typeset: Typesetter) -> Iterator[Block]:
     declared = typeset.declared
+    if declared.time_unit:
+        start: list[Part] = []
+        if declared.calendar:
+            moment = row(letter("t"), EQUALS, number(declared.time.start))
+            start = [", and ", moment, f" is {spelt(declared.calendar.origin)}"]
+        yield Paragraph([f"Time is in {declared.time_unit}s", *start, "."])
     for group, labels in declared.groups.items():
         yield Paragraph(["The group ", Code(group), f" has {len(labels)} members: ", *series(labels, 20), "."])
-    rows = _quantities(model, declared.parameters, typeset, total=False)
-    for name, data in declared.series.items():
-        kind = "linear" if data.linear else "stepwise"
-        ends: list[Part] = [number(min(data.values), 3), " to ", number(max(data.values), 3)]
-        rows.append([typeset(name), Code(name), [f"{kind} in time, through {len(data.times)} values from ", *ends]])
-    align = "llp" if declared.groups or declared.series else "lll"
-    yield Table(["Parameter", "Name", "Value"], rows, align) if rows else aside("The model has no parameters")
-    starts = _quantities(model, declared.compartments, typeset, total=True)
-    yield Table(["Compartment", "Name", "Initial value"], starts, align)
+    cells = {quantity.name: _value(model, quantity, typeset, total=False) for quantity in declared.parameters}
+    families = {key: family_of(member) for member, key in declared.member_series.items()}
+    courses: dict[str, list[Series]] = {}
+    for key, data in declared.series.items():
+        courses.setdefault(families.get(key, key), []).append(data)
+    cells |= {name: _course(data) for name, data in courses.items()}
+    defined = (rule.target.name for rule in declared.definitions)
+    cells |= {name: "defined below" for name in defined if name in declared.notes and name not in cells}
+    yield _table("Parameter", "Value", cells, typeset) if cells else aside("The model has no parameters")
+    starts = {quantity.name: _value(model, quantity, typeset, total=True) for quantity in declared.compartments}
+    yield _table("Compartment", "Initial value", starts, typeset)
 
 
 def _limits(domain: Domain, typeset: Typesetter) -> list[Box]:
@@ -131,9 +157,10 @@ def equations(typeset: Typesetter, most: int = _MOST_LINES) -> Iterator[Block]:
     else:
         yield Paragraph("Each compartment changes by its inflows minus its outflows:")
         yield from flows(declared.flows)
-    if declared.definitions:
+    data = set(map(family_of, declared.member_series))  # these are in the table of parameters
+    if definitions := [rule for rule in declared.definitions if rule.target.name not in data]:
         yield Paragraph("where")
-        meanings = [equation(typeset(name), typeset(meaning)) for name, meaning, _ in declared.definitions]
+        meanings = [equation(typeset(name), typeset(meaning)) for name, meaning, _ in definitions]
         yield from shortened(Formulas(meanings), most)
     if declared.counted:
         yield Paragraph("The counters start at zero, and grow at these rates:")
@@ -160,6 +187,8 @@ def _event(rule: EventRule, typeset: Typesetter) -> list[Text]:
             if len(rule.at) == 1
             else ["at times ", *series(map(inline, rule.at))]
         )
+    if (calendar := typeset.declared.calendar) and rule.at and all(time.is_number for time in rule.at):
+        when += [f" ({listing(filter(None, calendar.labels(map(float, rule.at))))})"]
     when += [] if rule.every is None else [", then every ", inline(rule.every)]
     when += [] if rule.until is None else [" until ", inline(rule.until)]
     changes: list[Part] = []
