@@ -55,7 +55,7 @@ def compare(
     functions, solvers = Lambdified(model), solvers_of(model, "python")
     reference = reference_of(functions, start, times)
     if reference.uncertainty > 1e-6:
-        doubt = f"this sensitive solution has a reference good only to {reference.uncertainty:.0e} (relative)"
+        doubt = f"the solution is sensitive, so the reference has a relative error of {reference.uncertainty:.0e}"
         warnings.warn(doubt, SymseirWarning, stacklevel=2)
     trials = {str(request.method): _trial(solvers, request, reference, functions.names) for request in requests}
     runs = {name: trial.run for name, trial in trials.items() if trial.run is not None}

@@ -9,22 +9,24 @@ from functools import partial
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
 from sympy import Expr
 
 from symseir.codegen.runtime.loader import load_source
-from symseir.errors import InputError, Place, listing
+from symseir.errors import InputError, Place
 from symseir.files.decoding import read_text
 from symseir.methods.catalogue import METHODS, Method, is_adaptive, method_named
 from symseir.model.model import Model
 from symseir.simulation.outline import outline_of
 from symseir.simulation.solvers import solvers_of
 from symseir.verification import pointwise
+from symseir.verification.events import EventTests
 from symseir.verification.fixture import Fixture
 from symseir.verification.interface import interface
-from symseir.verification.results import Check, ConvergenceStudy, Verification
+from symseir.verification.results import Check, ConvergenceStudy, Finding, Verification
+from symseir.verification.scenarios import check_scenarios
+from symseir.verification.solver import Solver, solver_of
 from symseir.verification.trajectories import Runs
-
-_OFFERED = ("COMPARTMENTS", "PARAMETERS", "INITIAL", "METHOD", "ORDER", "rhs", "jacobian", "step", "solve")
 
 
 def verify(
@@ -43,68 +45,85 @@ def verify(
         names = list(METHODS) if method is None else [method_named(method).name]
         return verify_modules(model, {name: solvers_of(model, backend).chosen(name) for name in names}, end)
     module = module if isinstance(module, ModuleType) else _load(Path(module))
-    if missing := [name for name in _OFFERED if not hasattr(module, name)]:
-        raise InputError(f"the module is not one of symseir's solvers: it has no {listing(missing)}")
-    return verify_modules(model, {method or module.METHOD: module}, end)
+    return verify_modules(model, {method or solver_of(module).declared.method: module}, end)
 
 
 def verify_modules(model: Model, modules: Mapping[str, ModuleType], end: float | None) -> Verification:
+    return verify_solvers(model, {name: solver_of(module) for name, module in modules.items()}, end)
+
+
+def verify_solvers(model: Model, solvers: Mapping[str, Solver], end: float | None) -> Verification:
+    """Check each solver as an implementation of the method that its key names."""
     from symseir.analysis.numeric.conservation_laws import conserved_totals
 
-    methods = [method_named(name) for name in modules]
-    bench, totals = Fixture(model, end), list(conserved_totals(model))
-    checks: list[Check] = []
-    ladders: list[ConvergenceStudy] = []
-    for method, module in zip(methods, modules.values(), strict=True):
-        _examine(bench, module, method, totals, checks, ladders)
-    return Verification(model.name, tuple(checks), tuple(ladders), bench.describe())
+    methods = [method_named(name) for name in solvers]
+    with np.errstate(all="ignore"):  # the checks try values at which rates overflow or are undefined
+        fixture = Fixture(model, end)
+        record = Checks(fixture, list(conserved_totals(model)))
+        for method, solver in zip(methods, solvers.values(), strict=True):
+            record.examine(solver, method)
+    return Verification(model.name, tuple(record.checks), tuple(record.studies), fixture.describe())
 
 
-def _examine(
-    bench: Fixture,
-    module: ModuleType,
-    method: Method,
-    totals: Sequence[Expr],
-    checks: list[Check],
-    ladders: list[ConvergenceStudy],
-) -> None:
-    def check(name: str, examine: Callable[[], pointwise.Finding]) -> bool:
-        try:
-            finding = examine()
-        except (Exception, SystemExit) as error:  # an edited module can fail in any way, and each is a finding
-            finding = "fail", None, f"raises {type(error).__name__}: {error}"
-        checks.append(Check(method.name, name, *finding))
-        return finding[0] != "fail"
+class Checks:
+    def __init__(self, fixture: Fixture, totals: Sequence[Expr]) -> None:
+        self.fixture, self.totals = fixture, totals
+        self.checks: list[Check] = []
+        self.studies: list[ConvergenceStudy] = []
+        self.events = EventTests(fixture) if fixture.model.events or fixture.branches.crossings else None
 
-    def trajectory() -> pointwise.Finding:
-        climbed.append(Runs(bench, module, method.order))
-        return climbed[0].trajectory()
+    def examine(self, solver: Solver, method: Method) -> None:
+        fixture, check = self.fixture, partial(self._check, method)
+        if not check("values", pointwise.declared_values, fixture, solver, method):
+            return
+        check("rhs", pointwise.right_hand_side, solver, fixture.probes)
+        if "jacobian" in solver.offers:
+            probes = fixture.probes if fixture.functions.is_small else [*fixture.probes[:2], *fixture.probes[-1:]]
+            check("jacobian", pointwise.jacobian, solver, probes)
+        check("step", pointwise.one_step, fixture, solver, method, fixture.probes)
+        if fixture.branches.points or fixture.branches.unreached:
+            check("branches", pointwise.branches, fixture, solver, method)
+        if "events" not in solver.offers and fixture.model.events:
+            check("events", lambda: ("fail", None, "the model has events, and this solver does not fire any"))
+        elif "events" in solver.offers and self.events and (self.events.scenarios or self.events.unreached):
+            check("events", check_scenarios, solver, self.events.scenarios, self.events.unreached)
+        made: list[Runs] = []
 
-    if not check("values", partial(pointwise.declared_values, bench, module, method)):
-        return
-    check("rhs", partial(pointwise.right_hand_side, bench, module, method))
-    check("jacobian", partial(pointwise.jacobian, bench, module, method))
-    check("step", partial(pointwise.one_step, bench, module, method))
-    climbed: list[Runs] = []
-    check("trajectory", trajectory)
-    for runs in climbed:
+        def trajectory() -> Finding:
+            made.append(Runs(fixture, solver, method.order))
+            return made[0].trajectory()
+
+        check("trajectory", trajectory)
+        for runs in made:
+            self._examine_runs(runs, method)
+
+    def _examine_runs(self, runs: Runs, method: Method) -> None:
+        fixture, check = self.fixture, partial(self._check, method)
         finite = [(h, error) for h, error in zip(runs.steps, runs.errors, strict=True) if error < 1]
-        ladders.append(
-            ConvergenceStudy(method.name, method.order, tuple(h for h, _ in finite), tuple(e for _, e in finite))
-        )
+        steps, errors = tuple(h for h, _ in finite), tuple(error for _, error in finite)
+        self.studies.append(ConvergenceStudy(method.name, method.order, steps, errors))
         check("order", runs.observed_order)
         if is_adaptive(method):
-            if not check("estimate order", partial(pointwise.error_estimate, bench, module, method)):
-                return  # adaptive runs on a wrong estimate crawl to the limit on steps, and show nothing more
+            if not check("estimate order", pointwise.error_estimate, fixture, runs.solver, method):
+                return  # with a wrong estimate, adaptive runs are very slow and show nothing new
             check("adaptive", runs.adaptive)
-        check("interface", partial(interface, runs, method))
-        if bench.horizon < bench.end and bench.functions.is_discontinuous and not runs.covers_whole:
-            reason = f"discontinuities after t = {bench.horizon:g} are beyond this method's reach"
-            checks.append(Check(method.name, "later events", "unmeasured", None, reason))
-        if totals:
-            check("conserved", partial(runs.conserved, totals))
-        if populations := outline_of(bench.model).populations:
-            check("non-negative", partial(runs.non_negative, list(populations)))
+        check("interface", interface, runs, method)
+        if fixture.horizon < fixture.end and fixture.functions.is_discontinuous and not runs.covers_whole:
+            reason = f"this method needs too many steps to reach the discontinuities after t = {fixture.horizon:g}"
+            self.checks.append(Check(method.name, "later events", "unmeasured", None, reason))
+        if self.totals:
+            check("conserved", runs.conserved, self.totals)
+        if populations := outline_of(fixture.model).populations:
+            check("non-negative", runs.non_negative, list(populations))
+
+    def _check(self, method: Method, name: str, examine: Callable[..., Finding], *arguments: object) -> bool:
+        """Record one check, and say whether it did not fail."""
+        try:
+            finding = examine(*arguments)
+        except (Exception, SystemExit) as error:  # an edited module can fail in any way, and each is a finding
+            finding = "fail", None, f"raises {type(error).__name__}: {error}"
+        self.checks.append(Check(method.name, name, *finding))
+        return finding[0] != "fail"
 
 
 def _load(path: Path) -> ModuleType:

@@ -1,4 +1,4 @@
-"""Reading an order off the errors at halved steps, or saying why it cannot be read."""
+"""The order that the errors at halved steps show, or the reason why they show none."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from symseir.verification.results import Verdict
+from symseir.verification.results import Finding
 
 TOLERANCE = 0.25
 _SETTLED = 0.15  # two slopes in a row that differ by less show the asymptotic order
@@ -14,19 +14,17 @@ _ASYMPTOTIC = 0.2  # relative errors above this say nothing about the order
 
 
 def slopes(errors: Sequence[float], floor: float) -> list[float]:
-    """The order shown by each halving, up to the first error that is lost in the `floor`."""
+    """The order shown by each halving, up to the first error that is not above `floor`."""
     usable = itertools.takewhile(lambda error: error > floor, errors)
     return [math.log2(a / b) for a, b in itertools.pairwise(usable) if max(a, b) < math.inf and b < _ASYMPTOTIC]
 
 
-def judge(
-    errors: Sequence[float], floor: float, order: int, roughness: str | None
-) -> tuple[Verdict, float | None, str]:
+def judge(errors: Sequence[float], floor: float, order: int, roughness: str | None) -> Finding:
     """The verdict on `errors`, which belong to steps that are halved each time."""
     found = slopes(errors, floor)
     if not found:
         if min(errors, default=math.inf) > floor:
-            return "unmeasured", None, "the steps that can be afforded are all too long for this model"
+            return "unmeasured", None, "the steps that were tried are all too long for this model"
         if max(errors) <= floor:
             return "unmeasured", None, "the method is exact here, to round-off"
         return "unmeasured", None, "the error reaches round-off before two steps can be compared"

@@ -1,44 +1,40 @@
-"""Checks of a module's functions at single points: its values, rhs, jacobian, step and error estimate."""
+"""Checks of a solver's functions at single points: its values, rhs, jacobian, step and error estimate."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from symseir.errors import listing
-from symseir.methods.adams import Adams
 from symseir.methods.catalogue import Method
-from symseir.methods.tableau import Tableau
 from symseir.verification.fixture import Fixture
 from symseir.verification.orders import judge
-from symseir.verification.results import Verdict
+from symseir.verification.probes import Probe, slope_at
+from symseir.verification.results import Finding
+from symseir.verification.solver import Solver
+from symseir.verification.steps import Expected, Problem, family_of
 
-Finding = tuple[Verdict, float | None, str]
 _AGREEMENT = 1e-11  # the same formula in another order of operations
 _DIFFERENCES = 1e-5  # central differences
-_NO_PROBES: Finding = "unmeasured", None, "the rates are undefined at every state near the solution"
+_NO_PROBES: Finding = "unmeasured", None, "the reference has no value at any of the states that were tried"
+
+Mismatches = list[tuple[Probe, np.ndarray]]
 
 
-def declared_values(bench: Fixture, module: ModuleType, method: Method) -> Finding:
-    functions = bench.functions
-    if method.order != module.ORDER:
-        return "fail", None, f"the module claims order {module.ORDER}, and {method.name} has order {method.order}"
-    if list(module.COMPARTMENTS) != functions.names or list(module.PARAMETERS) != list(functions.parameters):
-        return (
-            "fail",
-            None,
-            f"the module is for {listing(module.COMPARTMENTS)} with {listing(module.PARAMETERS)}",
-        )
+def declared_values(fixture: Fixture, solver: Solver, method: Method) -> Finding:
+    functions, declared = fixture.functions, solver.declared
+    if method.order != declared.order:
+        return "fail", None, f"the module claims order {declared.order}, and {method.name} has order {method.order}"
+    if list(declared.compartments) != functions.names or list(declared.parameters) != list(functions.parameters):
+        return "fail", None, f"the module is for {listing(declared.compartments)} with {listing(declared.parameters)}"
     ours = dict(zip(functions.names, functions.initial, strict=True)) | functions.parameters
-    theirs = dict(zip(module.COMPARTMENTS, module.INITIAL, strict=True)) | module.PARAMETERS
+    theirs = {**dict(zip(declared.compartments, declared.initial, strict=True)), **declared.parameters}
     for name, value in ours.items():
-        if theirs[name] is None or not math.isclose(theirs[name], value, rel_tol=1e-14):
-            return "fail", None, f"{name} is {theirs[name]} in the module and {value} in the model"
+        if (given := theirs[name]) is None or not math.isclose(given, value, rel_tol=1e-14):
+            return "fail", None, f"{name} is {given} in the module and {value} in the model"
     return "pass", None, "names, initial values and parameters are the model's"
 
 
@@ -50,111 +46,109 @@ def _mismatch(got: Any, want: np.ndarray, size: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.abs(got - want) / np.maximum(size, 1e-300), nan=math.inf)
 
 
-def _verdict(bench: Fixture, mismatches: Sequence[np.ndarray], limit: float, against: str) -> Finding:
+def _verdict(mismatches: Mismatches, limit: float, against: str) -> Finding:
     if not mismatches:
         return _NO_PROBES
-    worst = max(mismatches, key=np.max)
+    probe, worst = max(mismatches, key=lambda entry: entry[1].max())
     error = float(worst.max())
     if error <= limit:
         return "pass", error, f"within {error:.0e} of {against} at {len(mismatches)} points"
-    where = ", ".join(bench.functions.names[i] for i in np.unravel_index(worst.argmax(), worst.shape))
-    return "fail", error, f"differs from {against} by {error:.1e} (relative) for {where}"
+    where = ", ".join(probe.functions.names[i] for i in np.unravel_index(worst.argmax(), worst.shape))
+    return "fail", error, f"differs from {against} by {error:.1e} (relative) for {where} {probe.place}".rstrip()
 
 
-def _gross(bench: Fixture, time: float, y: list[float], p: list[float]) -> np.ndarray:
-    """The size of the terms of each rate of change, which may be far larger than their sum."""
-    base = bench.slope(time, y, p)
-    shifts = np.random.default_rng(2).uniform(0.5, 1.5, (4, len(y)))
-    return np.abs(base) + np.nanmax([0 * base, *(np.abs(bench.slope(time, y * s, p) - base) for s in shifts)], axis=0)
+def right_hand_side(solver: Solver, probes: Sequence[Probe]) -> Finding:
+    mismatches = [(probe, _mismatch(solver.rhs(*probe.point), probe.slope, probe.gross)) for probe in probes]
+    return _verdict(mismatches, _AGREEMENT, "the lambdified equations")
 
 
-def right_hand_side(bench: Fixture, module: ModuleType, _: Method) -> Finding:
-    mismatches = [
-        _mismatch(module.rhs(time, y, p), bench.slope(time, y, p), _gross(bench, time, y, p))
-        for time, y, p in bench.probes
-    ]
-    return _verdict(bench, mismatches, _AGREEMENT, "the lambdified equations")
-
-
-def jacobian(bench: Fixture, module: ModuleType, _: Method) -> Finding:
+def jacobian(solver: Solver, probes: Sequence[Probe]) -> Finding:
+    if all(probe.functions.is_small for probe in probes):
+        mismatches = [
+            (probe, _mismatch(solver.jacobian(*probe.point), probe.jacobian, probe.jacobian_gross))
+            for probe in probes
+            if np.isfinite(probe.jacobian).all()
+        ]
+        return _verdict(mismatches, _AGREEMENT, "SymPy's derivative")
     mismatches = []
-    for time, y, p in bench.probes if bench.functions.is_small else bench.probes[:2]:
-        got, gross = np.asarray(module.jacobian(time, y, p), dtype=float), _gross(bench, time, y, p)
-        if bench.functions.is_small:
-            want = np.array(bench.functions.jacobian(time, y, p), dtype=float).reshape(len(y), len(y))
-            mismatches.append(_mismatch(got, want, np.abs(want) + gross[:, None] / np.abs(y)))
-        else:
-            nudge = 1e-6 * np.random.default_rng(3).uniform(-1, 1, len(y)) * y
-            want = (bench.slope(time, y + nudge, p) - bench.slope(time, y - nudge, p)) / 2
-            mismatches.append(_mismatch(got @ nudge, want, 1e-6 * gross))
-    if bench.functions.is_small:
-        return _verdict(bench, mismatches, _AGREEMENT, "SymPy's derivative")
-    return _verdict(bench, mismatches, _DIFFERENCES, "central differences")
+    for probe in probes:
+        time, y, p = probe.point
+        length = 1e-8 if probe.place else 1e-6  # near a threshold, a longer difference would cross it
+        nudge = length * np.random.default_rng(3).uniform(-1, 1, len(y)) * y
+        want = (slope_at(probe.functions, time, y + nudge, p) - slope_at(probe.functions, time, y - nudge, p)) / 2
+        if np.isfinite(want).all() and all(probe.is_on_same_branches(time, y + way * nudge) for way in (1, -1)):
+            got = np.asarray(solver.jacobian(time, y, p), dtype=float) @ nudge
+            mismatches.append((probe, _mismatch(got, want, length * probe.gross)))
+    return _verdict(mismatches, _DIFFERENCES, "central differences")
 
 
-def _weigh(weights: Sequence[Fraction], slopes: Sequence[np.ndarray]) -> np.ndarray:
-    return sum((float(w) * slope for w, slope in zip(weights, slopes, strict=True)), np.array(0.0))
-
-
-def _short_step(bench: Fixture, time: float, y: list[float], p: list[float]) -> float:
+def _short_step(fixture: Fixture, probe: Probe) -> float:
     """A step over which no state changes by more than about a third."""
-    speed = float((np.abs(bench.slope(time, y, p)) / np.abs(y)).max())
-    return min(0.3 / max(speed, bench.fastest_rate(time, y), 1e-300), (bench.end - bench.start) / 50)
+    return min(0.3 / probe.rate, (fixture.end - fixture.start) / 50)
 
 
-def one_step(bench: Fixture, module: ModuleType, method: Method) -> Finding:
-    """A step against the method's table applied to the lambdified equations. This needs no smoothness."""
-    tableau = method.starter if isinstance(method, Adams) else method
+def one_step(fixture: Fixture, solver: Solver, method: Method, probes: Sequence[Probe]) -> Finding:
+    """A step against the method's coefficients applied to the lambdified equations. This needs no smoothness."""
+    if family_of(method) is None:
+        return "unmeasured", None, f"the reference has no formula for a step of {method.name}"
     mismatches = []
-    for time, y, p in bench.probes:
-        h = _short_step(bench, time, y, p)
-        for _ in range(8):  # shorten a step that has a discontinuity inside it
-            worst = _step_mismatch(bench, module, method, tableau, time, y, p, h)
-            if worst.max() <= _AGREEMENT or not bench.functions.roughness:
-                break
-            h /= 4
-        mismatches.append(worst)
-    return _verdict(bench, mismatches, _AGREEMENT, "the method's table")
+    for probe in probes:
+        time, y, p = probe.point
+        h, expected = _smooth_step(method, probe, _short_step(fixture, probe))
+        for function, want, history in expected:
+            got = solver.step(time, y, h, p, history) if function == "step" else solver.error_estimate(time, y, h, p)
+            mismatches.append((probe, _mismatch(got, want, h * probe.gross + 1e-3 * probe.sizes)))
+    worst = {id(probe): (probe, errors) for probe, errors in sorted(mismatches, key=lambda entry: entry[1].max())}
+    return _verdict(list(worst.values()), _AGREEMENT, "the method's table")
 
 
-def _step_mismatch(
-    bench: Fixture,
-    module: ModuleType,
-    method: Method,
-    tableau: Tableau,
-    time: float,
-    y: list[float],
-    p: list[float],
-    h: float,
-) -> np.ndarray:
-    slopes: list[np.ndarray] = []
-    for node, row in zip(tableau.nodes, tableau.matrix, strict=True):
-        slopes.append(bench.slope(time + float(node) * h, y + h * _weigh(row, slopes), p))
-    pairs = [(module.step(time, y, h, p), y + h * _weigh(tableau.weights, slopes))]
-    if tableau.embedded:
-        pairs.append((module.error_estimate(time, y, h, p), h * _weigh(tableau.error_weights, slopes)))
-    if isinstance(method, Adams):
-        past = [slopes[0] * (1 - 0.1 * back**2) for back in range(method.steps)]
-        guess = bench.slope(time + h, y + h * _weigh(method.predictor, past), p)
-        pairs.append((module.step(time, y, h, p, past[1:]), y + h * _weigh(method.corrector, [guess, *past[:-1]])))
-    size = h * _gross(bench, time, y, p) + 1e-3 * np.abs(y)
-    return np.max([_mismatch(got, want, size) for got, want in pairs], axis=0)
+def _smooth_step(method: Method, probe: Probe, h: float) -> tuple[float, list[Expected]]:
+    """The reference's step of length `h`, or a shorter one whose stages all stay on the probe's branches."""
+    (time, y, p), family = probe.point, family_of(method)
+    assert family
+
+    def slope(time: float, y: np.ndarray) -> np.ndarray:
+        return slope_at(probe.functions, time, y, p) if probe.is_on_same_branches(time, y) else y * math.nan
+
+    problem = Problem(slope, lambda: probe.jacobian if probe.functions.is_small else None)
+    for _ in range(16):
+        expected = family(method, problem, time, np.array(y), h)
+        values = [entry.value for entry in expected]
+        if values and np.isfinite(values).all() and probe.is_on_same_branches(time + h, values[0]):
+            return h, expected
+        h /= 4
+    return h, []
 
 
-def error_estimate(bench: Fixture, module: ModuleType, method: Method) -> Finding:
-    """The estimate is the local error of the lower-order step, so it falls one order faster than that."""
-    assert isinstance(method, Tableau)
-    if not bench.probes:
+def branches(fixture: Fixture, solver: Solver, method: Method) -> Finding:
+    """The checks above, on both sides of every threshold and in every piece of a series."""
+    probes = fixture.branch_probes
+    findings = {"rhs": right_hand_side(solver, probes), "step": one_step(fixture, solver, method, probes)}
+    if "jacobian" in solver.offers:
+        findings["jacobian"] = jacobian(solver, probes)
+    for name, (verdict, error, detail) in findings.items():
+        if verdict == "fail":
+            return verdict, error, f"{name} {detail}"
+    if unreached := fixture.branches.unreached:
+        return "unmeasured", None, f"no values were found that reach {listing(unreached, 4)}"
+    if skipped := [name for name, finding in findings.items() if finding[0] != "pass"]:
+        return "unmeasured", None, f"{listing(skipped)} could not be compared near any threshold"
+    error = max(finding[1] or 0.0 for finding in findings.values())
+    return "pass", error, f"within {error:.0e} of the reference at {len(probes)} points that reach every branch"
+
+
+def error_estimate(fixture: Fixture, solver: Solver, method: Any) -> Finding:
+    """The estimate is the local error of the lower-order step, so its order is one more than that step's."""
+    if not fixture.probes:
         return _NO_PROBES
-    time, y, p = bench.probes[0]
-    first, gross, errors = 32 * _short_step(bench, time, y, p), _gross(bench, time, y, p), []
+    probe = fixture.probes[0]
+    (time, y, p), first, errors = probe.point, 32 * _short_step(fixture, probe), []
     for h in (first / 2**halvings for halvings in range(20)):
         try:
-            estimate = np.nan_to_num(np.abs(module.error_estimate(time, y, h, p)), nan=math.inf)
-        except (ArithmeticError, ValueError):  # so long a step left the domain of a rate
+            estimate = np.nan_to_num(np.abs(solver.error_estimate(time, y, h, p)), nan=math.inf)
+        except (ArithmeticError, ValueError):  # the step was so long that it left the domain of a rate
             continue
-        resolved = estimate > 1e-13 * h * gross  # above the round-off of the slopes
-        errors.append(
-            float((estimate * resolved / np.abs(y)).max()) if resolved[(estimate / np.abs(y)).argmax()] else 0.0
-        )
+        resolved = estimate > 1e-13 * h * probe.gross  # above the round-off of the slopes
+        relative = estimate / probe.sizes
+        errors.append(float((relative * resolved).max()) if resolved[relative.argmax()] else 0.0)
     return judge(errors, 0.0, method.embedded_order + 1, None)

@@ -11,6 +11,7 @@ from symseir.errors import listing
 from symseir.simulation.solution import Solution
 
 Verdict = Literal["pass", "fail", "unmeasured"]
+Finding = tuple[Verdict, float | None, str]  # the verdict, value and detail of a Check
 ByName = Mapping[str, float]
 
 
@@ -27,7 +28,7 @@ class Check:
 
 @dataclass(frozen=True)
 class ConvergenceStudy:
-    """A method's largest relative error at each of a run of halved steps, and the order that it should show."""
+    """A method's largest relative error at each of a sequence of halved steps, and the order that it should show."""
 
     method: str
     order: int
@@ -37,7 +38,7 @@ class ConvergenceStudy:
 
 @dataclass(frozen=True, repr=False)
 class Verification(Displayed):
-    """`passed` unless a check failed. `reference` says in a sentence what the solvers were held against."""
+    """`passed` unless a check failed. `reference` says in a sentence what the solvers were compared with."""
 
     name: str
     checks: tuple[Check, ...]
@@ -83,7 +84,7 @@ class Convergence(Displayed):
 
 @dataclass(frozen=True)
 class Trial:
-    """One method's part in a comparison. Differences are means of absolute values, by compartment.
+    """One method's result in a comparison. Differences are means of absolute values, by compartment.
 
     `step` is None for an adaptive run. `halving` is the change when the step is halved, or the tolerance
     tightened as much. `run` is None, and the mappings are empty, if the method failed.

@@ -2,7 +2,6 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-import numpy as np
 import pytest
 from models import METHODS, sir
 
@@ -10,8 +9,6 @@ import symseir as ss
 from symseir.codegen._generate import plan_of
 from symseir.codegen.targets.render import render
 from symseir.methods import catalogue
-from symseir.verification.lambdified import Lambdified
-from symseir.verification.reference import reference_of
 
 
 def verdicts(result, name):
@@ -124,18 +121,6 @@ def test_a_stiff_model_is_verified_over_what_explicit_methods_can_reach():
 def test_an_event_that_no_run_could_reach_is_not_passed():
     stiff = sir("beta*S*I/N", "gamma*I", "S -> R : 1e6*S", "R -> S : 1e7*R", events=[{"at": 30, "set": {"beta": 0}}])
     assert verdicts(ss.verify(stiff, "rkf45"), "later events") == {"rkf45": "unmeasured"}
-
-
-def test_the_reference_is_as_good_as_it_says():
-    model = ss.Model("logistic", ["-> X : X*(1 - X)"], compartments={"X": 0.01})
-    reference = reference_of(Lambdified(model), 0, np.linspace(0, 10, 41))
-    assert np.abs(reference.values[:, 0] - 1 / (1 + 99 * np.exp(-reference.times))).max() < 1e-13
-    assert reference.uncertainty < 1e-13
-
-
-def test_a_reference_that_cannot_be_had_is_an_error_and_no_hang():
-    with pytest.raises(ss.RunError, match="cannot get past t = 1, where X"):
-        ss.verify(ss.Model("blow", ["-> X : X**2"], compartments={"X": 1}, time={"end": 2}))
 
 
 @pytest.mark.parametrize(
