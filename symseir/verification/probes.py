@@ -29,8 +29,11 @@ def fastest_rate(functions: Lambdified, time: float, y: Any, p: Sequence[float])
     y = np.array(y, dtype=float)
     direction = np.random.default_rng(0).random(len(y))
     base, nudge, growth = slope_at(functions, time, y, p), 1e-7 * (np.abs(y).max() or 1.0), []
+    ways = (1, -1) if functions.conditions else (1,)
     for _ in range(12):
-        direction = (slope_at(functions, time, y + nudge * direction / np.abs(direction).max(), p) - base) / nudge
+        # Of two opposite differences, one does not cross a threshold that the state is on.
+        shifts = (way * nudge * direction / np.abs(direction).max() for way in ways)
+        direction = min(((slope_at(functions, time, y + x, p) - base) / nudge for x in shifts), key=np.linalg.norm)
         growth.append(float(np.abs(direction).max()))
         if not 0 < growth[-1] < math.inf:
             return 0.0
@@ -97,5 +100,5 @@ class Probe:
     @cached_property
     def rate(self) -> float:
         """The inverse of the shortest time in which the state can change by its own size."""
-        speed = float((np.abs(self.slope) / self.sizes)[np.nonzero(self.point.y)].max(initial=0.0))
+        speed = float((np.abs(self.slope) / self.sizes)[np.flatnonzero(np.array(self.point.y))].max(initial=0.0))
         return max(speed, fastest_rate(self.functions, *self.point), 1e-300)

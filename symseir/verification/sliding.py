@@ -20,8 +20,8 @@ from symseir.errors import RunError
 from symseir.verification.lambdified import UNDEFINED, Lambdified
 from symseir.verification.switches import Switches
 
-_ON_THRESHOLD = 1e-10  # relative to the terms of g
-_ROUND_OFF = 1e-14
+_ROUND_OFF = 1e-14  # relative to the terms of g
+_DRIFT = 1e-10  # how far a sliding solution may be from its threshold
 _ADDITIVE = 1e-9
 
 Point = tuple[float, list[float], list[float]]
@@ -114,7 +114,8 @@ class Filippov:
             except UNDEFINED:
                 continue
             size, reach = np.abs(normal[:-1]) @ np.abs(point[1]), np.abs(normal) @ [*speed, 1.0] * self._near
-            if not normal.any() or not abs(values[k] - threshold) <= _ON_THRESHOLD * size + 4 * reach:
+            closeness = _DRIFT if any(k in entry.below for entry in self._sliding) else 4 * _ROUND_OFF
+            if not normal.any() or not abs(values[k] - threshold) <= closeness * size + 4 * reach:
                 continue
             margins[k], normal = _ROUND_OFF * size, normal / np.linalg.norm(normal)
             for other, direction in found:

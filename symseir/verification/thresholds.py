@@ -70,7 +70,7 @@ def crossings(
         if found and not all(is_clear(switches, side) for side in found.sides):
             found = None
         yield found
-        point = found.beyond if found and random.random() < 0.85 else bases[random.integers(len(bases))]
+        point = found.beyond if found and random.random() < 0.85 else bases[int(random.integers(len(bases)))]
 
 
 def _cross(

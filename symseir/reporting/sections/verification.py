@@ -20,6 +20,8 @@ _TITLES = {
     "rhs": "rhs error",
     "jacobian": "Jacobian error",
     "step": "one-step error",
+    "branches": "branches' error",
+    "events": "events and jumps",
     "trajectory": "trajectory error",
     "order": "observed order",
     "estimate order": "estimate's order",
