@@ -1,9 +1,10 @@
 """The speed of a fit against SciPy alone, and how often its intervals cover the truth.
 
-    python benchmarks/fitting.py [speed | coverage]
+    python benchmarks/fitting.py [speed | coverage | totals]
 
-Both use 14 days of an SIR outbreak, with simulated noise. Times are CPU times, the best of several
+The first two use 14 days of an SIR outbreak, with simulated noise. Times are CPU times, the best of several
 alternating rounds in one process. A study's 1,000 data sets put a standard error of 0.7 on each percentage.
+`totals` fits running totals of 21 days of early growth, some with revisions.
 """
 
 import os
@@ -121,9 +122,47 @@ def coverage(count=1000):
         print(f"{loss:8} {observed:5} among {people:<6} {result.intervals:12} {shares}", flush=True)
 
 
+def totals(count=1000):
+    model = MODEL.with_values(S=1e6 - 100, I=100, beta=0.25, gamma=0.15)
+    truth, days = {"beta": 0.3, "I": 100}, np.arange(1.0, 22.0)
+    mean = np.diff(ss.simulate(model, times=[0, *days], parameters=truth, rtol=1e-11)["cases"])
+    noises = {"poisson": NOISE["poisson"], "negbin": lambda random, mu: random.negative_binomial(10, 10 / (10 + mu))}
+
+    def as_counted(random, counts):
+        return counts.cumsum()
+
+    def one_wrong_total(random, counts):  # five days' worth of duplicates, which the next report takes back
+        return counts.cumsum() + (days == (day := random.integers(3, 20))) * round(5 * mean[day])
+
+    def cases_removed(random, counts):  # a tenth of all earlier cases, and that day's, are struck off for good
+        day = random.integers(5, 20)
+        return counts.cumsum() - (days > day) * (counts[:day].sum() // 10 + counts[day])
+
+    def earlier_wave(random, counts):
+        return counts.cumsum() + 250_000
+
+    studies = [
+        ("poisson", "poisson", as_counted),
+        ("poisson", "squares", as_counted),
+        ("negbin", "squares", as_counted),
+    ]
+    studies += [("negbin", "negbin", form) for form in (as_counted, one_wrong_total, cases_removed, earlier_wave)]
+    print(f"\nRunning totals: intervals that cover R0 and I, in % of {count} data sets. Target: 92 to 98.")
+    warnings.simplefilter("ignore", ss.SymseirWarning)
+    for noise, loss, form in studies:
+        options = {"observe": "cases", "cumulative": True, "free": list(truth), "loss": loss, "starts": 1}
+        random, hits = np.random.default_rng(1), np.zeros(2)
+        for _ in range(count):
+            result = ss.fit(model, (days, form(random, noises[noise](random, mean))), backend="python", **options)
+            pairs = ((result.r0.interval, 2), (result.parameters["I"].interval, 100))
+            hits += [bool(ends) and ends[0] <= true <= ends[1] for ends, true in pairs]
+        shares = "  ".join(f"{share:.1f}" for share in 100 * hits / count)
+        print(f"{noise:7} counts, loss {loss:8} {form.__name__:16} {shares}", flush=True)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache:
         os.environ["SYMSEIR_CACHE"] = cache
-        for part in (speed, coverage):
+        for part in (speed, coverage, totals):
             if part.__name__ in (sys.argv[1:] or [part.__name__]):
                 part()

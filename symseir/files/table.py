@@ -186,10 +186,11 @@ class Sheet(NamedTuple):
     rows: list[CsvRow]
     separator: str
     decimal: str | None  # the decimal mark, where it is known
+    decimal_option: str = ""
 
     def table(self, labels: Collection[str] = ()) -> Table:
         header, others, rows = lay_out(self.rows, self.separator, self.file, labels)
-        return Table(self.file, header, rows, rows, self.separator, others, self.decimal)
+        return Table(self.file, header, rows, rows, self.separator, others, self.decimal, self.decimal_option)
 
 
 def read_sheet(path: Path, sheet: str | None = None, sheet_option: str = "", decimal: str | None = None) -> Sheet:

@@ -126,7 +126,7 @@ def _counts_on(table: Table, year: int, column: int) -> bool:
     return any(years for years, _ in steps) and all(step > 0 for _, step in steps)
 
 
-def _described(table: Table, column: int) -> TimeColumns:
+def described(table: Table, column: int) -> TimeColumns:
     """How to read a column as times, together with any that complete it."""
     cells = _sample(table, column)
     if cells and all(map(year_and_week, cells)):
@@ -151,9 +151,9 @@ def time_columns(table: Table, name: str | None, taken: Collection[int], wants_d
     """The column `name`, or the columns that it lists. Without a name, the only choice that is not `taken`."""
     if name is not None:
         return (
-            _listed(table, name) if "," in name and table.find(name) is None else _described(table, table.column(name))
+            _listed(table, name) if "," in name and table.find(name) is None else described(table, table.column(name))
         )
-    others = [_described(table, c) for c in range(len(table.names)) if c not in taken]
+    others = [described(table, c) for c in range(len(table.names)) if c not in taken]
     dated = [one for one in others if one.kind not in (NUMBERS, YEARS)]
     # A column that never changes is the day of publication.
     dated = [one for one in dated if any(one.text(row) != one.text(table.rows[0]) for row in table.rows)] or dated

@@ -51,17 +51,17 @@ def dates_across(sheet: Sheet) -> WideTable | None:
 def numbers_across(sheet: Sheet) -> WideTable | None:
     """The table under a row such as `day,1,2,3`, `Week 1,Week 2,Week 3` or `Country,2001,2002,2003`."""
     for row in sheet.rows[:_TOP]:
-        numbered = {c: found for c, cell in enumerate(row.cells) if (found := _NUMBERED.fullmatch(cell))}
+        numbered = {c: match for c, cell in enumerate(row.cells) if (match := _NUMBERED.fullmatch(cell))}
         if len(numbered) >= _FEWEST:
             unit = next(iter(numbered.values()))[1]
-            return _under(sheet, row, {c: found[2] for c, found in numbered.items()}, unit)
+            return _under(sheet, row, {c: match[2] for c, match in numbered.items()}, unit)
         found = {c: cell for c, cell in enumerate(row.cells) if is_number(cell)}
         if len(found) < _FEWEST:
             continue
         label = next((cell for cell in row.cells[: min(found)] if is_time_heading(cell)), None)
         whole = [int(cell) for cell in found.values() if re.fullmatch("[0-9]{4,5}", cell)]
         steps = {later - earlier for earlier, later in itertools.pairwise(whole)} if len(whole) == len(found) else set()
-        is_years = steps == {1} and whole[0] >= 1500 and whole[-1] <= 2200
+        is_years = steps in ({1}, {-1}) and 1500 <= whole[0] <= 2200
         is_serial = steps in ({1}, {7}) and all(map(is_likely_serial, found.values()))
         heading = label or ("year" if is_years else "date" if is_serial else None)
         return _under(sheet, row, found, heading) if heading and min(found) else None
@@ -92,6 +92,7 @@ def _under(sheet: Sheet, top: CsvRow, times: dict[int, str], heading: str) -> Wi
     if (own := next((c for c, name in enumerate(names) if is_time_heading(name)), None)) is not None:
         heading, names[own] = names[own], ""
     rows = [CsvRow(row.line, row.cells[:first]) for row in below]
-    labels = Table(sheet.file, CsvRow(top.line, tuple(names)), rows, rows, sheet.separator, decimal=sheet.decimal)
+    header = CsvRow(top.line, tuple(names))
+    labels = Table(sheet.file, header, rows, rows, sheet.separator, (), sheet.decimal, sheet.decimal_option)
     values = {row.line: tuple(map(padded(row).__getitem__, times)) for row in below}
     return WideTable(labels, heading, top.line, tuple(times.values()), values)

@@ -2,31 +2,31 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from symseir.errors import InputError, RunError, SymseirWarning, did_you_mean, listing
 from symseir.fitting.augmented_model import system_for
-from symseir.fitting.data import Window, read_observations
-from symseir.fitting.diagnostics import doubts
+from symseir.fitting.data import DataSeries, read_observations
+from symseir.fitting.data_options import DataOptions
+from symseir.fitting.diagnostics import doubts, run_warnings
 from symseir.fitting.information import Information
 from symseir.fitting.intervals import Estimates
+from symseir.fitting.knots import with_fitted_series, with_free_series, without_idle_knots
 from symseir.fitting.likelihood import Evaluation, Likelihood, optima
 from symseir.fitting.losses import LOSSES
 from symseir.fitting.observation_model import pairs
 from symseir.fitting.predictor import Predictor
 from symseir.fitting.profiles import BetterFit
-from symseir.fitting.progress import showing_progress
 from symseir.fitting.results import ESTIMATED, Basis, Fit, FittedSeries
-from symseir.fitting.sources import as_table, filtered
-from symseir.fitting.time_axis import Clock
 from symseir.fitting.unknowns import Unknown, read_unknowns
-from symseir.model.model import Model
+from symseir.model.model import Model, declaration
+from symseir.progress import showing_progress
 
 _RESTARTS = 5  # from better fits that profiles come upon
 _VISITS_A_START, _VISITS_A_PROFILE = 10, 150  # typical numbers of runs, which decide whether to compile
@@ -42,13 +42,18 @@ def fit(
     time: str | None = None,
     start_date: Any = None,
     date_order: str | None = None,
-    time_unit: str = "day",
+    weeks: str | None = None,
+    time_unit: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
     where: Mapping[str, Any] | None = None,
+    sum_rows: bool = False,
+    count_rows: bool = False,
     since: Any = None,
     until: Any = None,
     interval: float | None = None,
     cumulative: bool = False,
+    carry: str | None = None,
     profile: bool = False,
     starts: int = 4,
     seed: int = 0,
@@ -57,36 +62,40 @@ def fit(
 ) -> Fit:
     """Estimate parameters and initial values, and R0, with 95 % intervals. See docs/fitting.md.
 
-    `data` is the path of a CSV file, a DataFrame, a dict of columns, or the arrays (times, values, ...).
-    `observe` maps expressions to columns, as in {"rho*I": "in_bed"}; a counter stands for its increments
-    since the row before, or over `interval`, or for its total if `cumulative`. `free` lists names, or maps
-    them to bounds (low, high). `loss` is "squares", "poisson" or "negbin".
+    `data` is the path of a CSV file or a workbook, a DataFrame, a dict of columns, or the arrays (times, values, ...).
+    `observe` maps expressions to columns, as in {"rho*I": "in_bed"}. A counter stands for its increase since the row
+    before, or over `interval`; with `cumulative`, the column holds its running total. `free` lists parameters,
+    compartments and series, or maps them to bounds (low, high). `loss` is "squares", "poisson" or "negbin".
 
-    `time` names the column of times. If they are dates, the model starts on `start_date` and its time runs
-    in `time_unit`s. `where`, `since` and `until` choose rows. `date_order` and `decimal` settle what a file
-    leaves ambiguous.
+    `time` names the column of times. If they are dates and the model has no calendar, it starts on `start_date`
+    and its time runs in `time_unit`s, by default days. `sheet`, `where`, `since` and `until` choose rows. `sum_rows`
+    adds up the rows of one time, and `count_rows` counts them. `carry` ("blanks" or "zeros") says which cells are
+    counted in the next report. `date_order`, `weeks` ("iso" or "mmwr") and `decimal` settle what a file leaves
+    ambiguous.
 
     The search begins at the model's values and at `starts` - 1 more, drawn from `seed`. With `profile`,
     intervals come from the profile likelihood and not from the information matrix. A long fit shows its
     `progress` on standard error: by default, only on a terminal or in a notebook.
     """
-    _check(loss, starts, seed, interval)
-    unknowns, wanted = read_unknowns(model, free), pairs(observe)
-    system = system_for(model, unknowns, wanted)
-    columns = [column for _, column in wanted]
-    table = filtered(as_table(data, columns, decimal), where or {})
-    clock = Clock(table, time, list(map(table.column, columns)), date_order, time_unit, start_date is not None)
-    window = Window(start_date, since, until, interval, cumulative)
-    observations = read_observations(table, clock, system.observed, window, model.time.start, loss)
+    where = where or {}
+    arguments = locals()
+    _check(loss, starts, seed)
+    options = DataOptions(**{field.name: arguments[field.name] for field in fields(DataOptions)})
+    rewritten, free_series, entries = with_free_series(model, free)
+    unknowns, wanted = read_unknowns(rewritten, entries), pairs(observe)
+    system = system_for(rewritten, unknowns, wanted)
+    observations = read_observations(data, system.observed, options, declaration(model), loss)
+    end = max(float(one.times[-1]) for one in observations.series)
+    unknowns, knot_notes = without_idle_knots(unknowns, free_series, model.time.start, end)
     count = sum(len(one.values) for one in observations.series)
     if count <= len(unknowns):
         message = f"fitting {listing(u.name for u in unknowns)} takes more than the {count} values in the data"
         raise InputError(message, hint=" ".join(observations.notes))
     visits = _VISITS_A_START * (starts + 2) + _VISITS_A_PROFILE * (len(unknowns) + 1) * profile
-    with showing_progress(progress) as shown:
+    with showing_progress("Fitting", progress) as shown:
 
         def likelihood_in(chosen: tuple[Unknown, ...]) -> Likelihood:
-            derived = system_for(model, chosen, wanted)
+            derived = system_for(rewritten, chosen, wanted)
             return Likelihood(Predictor(derived, chosen, observations.series, backend, visits, shown), loss)
 
         likelihood = likelihood_in(unknowns)
@@ -94,15 +103,20 @@ def fit(
         estimates = _estimates(likelihood, found[0], profile)
     predictor, unknowns = likelihood.predictor, tuple(likelihood.predictor.unknowns)
     best, information = estimates.best, estimates.information
-    for trouble in estimates.troubles:
+    values = {name: estimate.reached for name, estimate in estimates.parameters.items()}
+    # Values that are arguments of the run spare the building of another model, but a series cannot be one.
+    fitted = (with_fitted_series(model, free_series, values), {}) if free_series else (model, values)
+    of_run = run_warnings(*fitted, end)
+    of_method = [message for message in of_run if "is stiff" in message]  # no doubt about the result
+    troubles = [*estimates.troubles, *(message for message in of_run if message not in of_method)]
+    for trouble in troubles:
         warnings.warn(trouble, SymseirWarning, stacklevel=2)
-    notes = [*estimates.troubles, *observations.notes, *predictor.notes, *estimates.notes]
+    notes = [*troubles, *observations.notes, *knot_notes, *predictor.notes, *estimates.notes]
     has_band = any(estimate.status == ESTIMATED for estimate in estimates.parameters.values())
     if has_band and not information.noiseless:
         notes += doubts(likelihood, best, information.freedom)
-    notes += _rivals(estimates, found)
+    notes += [*_rivals(estimates, found), *of_method]
     nuisances = {"squares": 1, "poisson": 0, "negbin": len(observations.series)}[loss]
-    root = information.root if has_band else None
     return Fit(
         parameters=estimates.parameters,
         r0=estimates.r0,
@@ -113,17 +127,18 @@ def fit(
         intervals="profile" if profile else "information",
         gradient="exact" if predictor.exact else "finite differences",
         series=tuple(
-            FittedSeries(*one.observed[:2], one.times, one.values, best.mean[part], _size(best, part))
-            for one, part in zip(observations.series, likelihood.parts, strict=True)
+            _fitted_series(one, best, part) for one, part in zip(observations.series, likelihood.parts, strict=True)
         ),
-        time_column=table.names[clock.column],
+        time_column=observations.time_column,
         start_date=observations.calendar.origin if observations.calendar else None,
         notes=tuple(notes),
-        _basis=Basis(model, unknowns, observations, best.at, root, information.quantile, information.scale),
+        _basis=Basis(
+            model, rewritten, free_series, wanted, unknowns, observations, best.at, information, system.varies
+        ),
     )
 
 
-def _check(loss: str, starts: int, seed: int, interval: float | None) -> None:
+def _check(loss: str, starts: int, seed: int) -> None:
     if loss not in LOSSES:
         hint = f"{did_you_mean(str(loss), LOSSES)}The losses are {listing(LOSSES)}."
         raise InputError(f"unknown loss {loss!r}", hint=hint)
@@ -131,12 +146,14 @@ def _check(loss: str, starts: int, seed: int, interval: float | None) -> None:
         raise InputError(f"the number of starts must be from 1 to 10,000, not {starts!r}")
     if not (isinstance(seed, numbers.Integral) and seed >= 0):
         raise InputError(f"the seed must be a whole number that is not negative, not {seed!r}")
-    if interval is not None and not (isinstance(interval, numbers.Real) and 0 < interval < math.inf):
-        raise InputError(f"the reporting interval must be a positive number, not {interval!r}")
 
 
-def _size(point: Evaluation, part: slice) -> float | None:
-    return None if point.size is None else float(point.size[part.start])
+def _fitted_series(one: DataSeries, point: Evaluation, part: slice) -> FittedSeries:
+    mean, size = point.mean[part], None if point.size is None else float(point.size[part.start])
+    if one.totals is None:
+        return FittedSeries(one.observed.text, one.name, one.times, one.values, mean, size)
+    totals = one.totals + np.cumsum(mean - one.values)  # what was not fitted, such as earlier cases, is the data's
+    return FittedSeries(one.observed.text, one.name, one.times, one.totals, totals, size, one.values, mean)
 
 
 def _off_zero(

@@ -39,7 +39,7 @@ class Runnable(NamedTuple):
 
 class AugmentedModel:
     def __init__(self, model: Model, unknowns: Sequence[Unknown], wanted: Sequence[tuple[str, str]]) -> None:
-        self.observed = [read_observed(model, *pair) for pair in wanted]
+        self.observed = [one for pair in wanted for one in read_observed(model, *pair)]
         self.names = [unknown.name for unknown in unknowns]
         self._seeds = {u.name: Symbol(u.name) if u.positive else sympy.S.One for u in unknowns}
         declared = _freed(declaration(model), {u.name: sympy.Rational(repr(u.start)) for u in unknowns})

@@ -4,150 +4,186 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from symseir.errors import InputError, Place, listing
-from symseir.files.csv_sniffer import CsvRow
-from symseir.files.numerals import is_missing
 from symseir.files.table import Table
+from symseir.files.wide_tables import WideTable
+from symseir.fitting.data_options import DataOptions
 from symseir.fitting.losses import Array
 from symseir.fitting.observation_model import Observed
-from symseir.fitting.time_axis import Calendar, Clock
+from symseir.fitting.reports import Reports, read_reports
+from symseir.fitting.running_totals import increases
+from symseir.fitting.selection import Selection, missing_column, select
+from symseir.fitting.sources import as_table
+from symseir.fitting.time_axis import Clock
+from symseir.model.calendar import Calendar
+from symseir.model.declaration import Declaration
+
+_UNEVEN = "each count covers the time since the row before it. If rows are missing instead, give --interval."
 
 
 class DataSeries(NamedTuple):
-    """One column's values. For a counter, each covers the time from `opens` to `times`; else `opens` is None."""
+    """The values to fit. An increase covers the time from `opens` to `times`; for other values `opens` is None."""
 
     observed: Observed
     times: Array
     opens: Array | None
     values: Array
+    name: str = ""  # of the column, with any labels that chose its rows
+    totals: Array | None = None  # the running totals, if the values are their increases
+    from_zero: bool = False  # whether the first value is a whole total
 
 
 @dataclass(frozen=True)
 class Observations:
     series: tuple[DataSeries, ...]
     calendar: Calendar | None
+    time_column: str
     notes: tuple[str, ...]
 
 
-class Window(NamedTuple):
-    """The user's choices about time, as given."""
-
-    start_date: Any
-    since: Any
-    until: Any
-    interval: float | None
-    cumulative: bool
-
-
 def read_observations(
-    table: Table, clock: Clock, observed: Sequence[Observed], window: Window, start: float, loss: str
+    data: Any, observed: Sequence[Observed], options: DataOptions, declared: Declaration, loss: str
 ) -> Observations:
-    columns = [table.column(one.column) for one in observed]
-    table = table.keeping(
-        row for row in table.rows if not all(is_missing(row.cells[c]) for c in (clock.column, *columns))
-    )
-    listed = sorted(zip(clock.times(table), table.rows, strict=True))
-    first = -math.inf if window.since is None else clock.read(window.since, "--since")
-    last = math.inf if window.until is None else clock.read(window.until, "--until", end_of_day=True)
-    kept = [(time, row) for time, row in listed if first <= time <= last]
-    if not kept:
-        ends = [row.cells[clock.column] for _, row in listed[:1] + listed[-1:]]
-        hint = f"The data run from {' to '.join(ends)}." if ends else None
-        raise InputError("no rows lie in the range that was asked for", Place(table.file), hint)
-    _check_distinct(table, kept, clock.column, columns)
-    increments = not window.cumulative and any(one.counts for one in observed)
-    if window.interval is not None and not increments:
-        raise InputError("--interval is for the increments of a counter, and none are observed")
-    if window.cumulative and not any(one.counts for one in observed):
-        raise InputError("--cumulative is for the running total of a counter, and none is observed")
-    times = [time for time, _ in kept]
-    given = None if window.start_date is None else clock.read(window.start_date, "--start-date")
-    origin = given if clock.has_dates else start
-    notes: list[str] = []
-    opens = _openings(times, [time for time, _ in listed], origin, window.interval)
+    _check_options(observed, options)
+    source = as_table(data, list(dict.fromkeys(one.column for one in observed)), options)
+    table, chosen, notes = select(source, observed, options)
+    taken = {one.column for one in chosen if one.column is not None}
+    clock = _clock(table, chosen, options, declared, len(table.names) - 2 if isinstance(source, WideTable) else None)
+    reports = [read_reports(one, table, taken, clock, options) for one in chosen]
+    notes += [note for own in reports for note in own.notes]
+    for one, own in zip(chosen, reports, strict=True):
+        if not own.times:
+            raise InputError(f"{one.name} has no values to fit", Place(table.file))
+    times = sorted({time for own in reports for time in own.times})
+    origin, start = clock.origin, declared.time.start
     if origin is None:
-        origin = opens[0] if any(one.counts for one in observed) else times[0]
-    if early := sum(time < origin for time in times):
-        notes.append(f"{early} of the {len(times)} rows lie before the model starts, and were left out.")
-    elif times[0] - origin > 10 * (times[-1] - times[0]) > 0:
-        notes.append(
-            f"The model starts {times[0] - origin:g} units of time before the data do. If that is not meant, "
-            f"change {'--start-date' if clock.has_dates else 'start under [time] in the model'}."
-        )
-    table = table.keeping(row for _, row in kept[early:])
-    closes, begins = (np.array(moments[early:]) - origin + start for moments in (times, opens))
+        has_increases = any(one.counts or (options.cumulative and one.accumulates) for one in observed)
+        origin = min(_openings(own, None, options.interval)[0] for own in reports) if has_increases else times[0]
+    notes += _start_notes(times, origin, clock, declared)
     series = []
-    for one, column in zip(observed, columns, strict=True):
-        values = np.array(table.numbers(column, missing=True))
-        notes += _check_values(table, column, values, one, loss)
-        known = ~np.isnan(values)
-        stepwise = one.counts and increments
-        if stepwise:
-            notes += _interval_notes(closes, begins, known, start, window.interval)
-            known &= closes > start
-        if not known.any():
-            hint = " ".join(notes)
-            raise InputError(f"{table.title(column)} has no values to fit", Place(table.file), hint)
-        if stepwise and known.sum() > 7 and (np.diff(values[known]) >= 0).all() and np.ptp(values[known]):
-            notes.append(f"{one.column} never falls. If it is a running total, use --cumulative.")
-        opening = np.maximum(begins[known], start) if stepwise else None
-        series.append(DataSeries(one, closes[known], opening, values[known]))
+    for one, own in zip(chosen, reports, strict=True):
+        found, remarks = _series(one, own, clock, origin, options, loss)
+        notes += remarks
+        if not len(found.times):
+            raise InputError(f"{one.name} has no values to fit", Place(table.file), " ".join(dict.fromkeys(notes)))
+        opens = None if found.opens is None else _on_model_clock(found.opens, origin, start)
+        series.append(found._replace(times=_on_model_clock(found.times, origin, start), opens=opens))
     if max(one.times[-1] for one in series) <= start:
         raise InputError("the data hold nothing after the model's start", Place(table.file))
-    return Observations(tuple(series), clock.calendar(origin, start), tuple(dict.fromkeys(notes)))
+    notes += [*clock.notes, *clock.unit_notes(times)]
+    return Observations(tuple(series), clock.calendar(origin), clock.name, tuple(dict.fromkeys(notes)))
 
 
-def _check_distinct(table: Table, rows: list[tuple[float, CsvRow]], clock: int, observed: list[int]) -> None:
-    for (earlier, first), (later, second) in itertools.pairwise(rows):
-        if earlier == later:
-            same = [row for time, row in rows if time == later]
-            keys = [
-                c
-                for c, name in enumerate(table.names)
-                if name and c != clock and c not in observed and first.cells[c] != second.cells[c]
-            ]
-            # What tells series apart has the fewest values in all: a region's name, not its counts.
-            keys.sort(key=lambda c: (len({row.cells[c] for _, row in rows}), first.cells[c].isdigit()))
-            hint = "Remove one of them, or add them up."
-            if keys:
-                values = listing(dict.fromkeys(row.cells[keys[0]] for row in same))
-                hint = f"If the file holds several series, keep one with --where {table.names[keys[0]]}=VALUE"
-                hint += f", from {values}."
-            message = f"{second.cells[clock]} stands twice, on lines {first.line} and {second.line}"
-            raise InputError(message, table.place(second, clock), hint)
+def _on_model_clock(times: Array, origin: float, start: float) -> Array:
+    return times if origin == start else times - origin + start
 
 
-def _check_values(table: Table, column: int, values: Array, one: Observed, loss: str) -> list[str]:
+def _check_options(observed: Sequence[Observed], options: DataOptions) -> None:
+    counts = any(one.counts for one in observed)
+    if options.interval is not None and (options.cumulative or not counts):
+        raise InputError("--interval is for the increments of a counter, and none are observed")
+    if options.cumulative and not any(one.accumulates for one in observed):
+        hint = "It also applies to a compartment that nobody leaves, such as the dead."
+        raise InputError("--cumulative is for the running total of a counter, and none is observed", hint=hint)
+    if options.carry and not (counts or options.cumulative):
+        raise InputError("--carry is for the counts of a counter, and none is observed")
+    if options.carry and options.interval is not None:
+        raise InputError("--carry makes some intervals longer, so it cannot be used with --interval")
+
+
+def _clock(
+    table: Table, chosen: Sequence[Selection], options: DataOptions, declared: Declaration, known: int | None
+) -> Clock:
+    """`known` is the column of times, if the layout leaves no choice."""
+    absent = [one for one in chosen if one.column is None and not options.count_rows]
+    taken = {one.column for one in chosen if one.column is not None}
+    if any(not one.observed.counts for one in absent) or (absent and table.header is None):
+        raise missing_column(absent[0])
+    try:
+        return Clock(table, taken, options, declared, known)
+    except InputError as error:
+        if not absent:
+            raise
+        fault = missing_column(absent[0])
+        raise InputError(
+            fault.message, fault.place, f"{fault.hint}\nAlso, {error.message}. {error.hint or ''}"
+        ) from None
+
+
+def _start_notes(times: list[float], origin: float, clock: Clock, declared: Declaration) -> Iterator[str]:
+    if early := sum(time < origin for time in times):
+        yield f"{early} of the {len(times)} rows lie before the model starts, and were left out."
+    elif times[0] - origin > 10 * (times[-1] - times[0]) > 0:
+        key = "date" if clock.has_dates else "start"
+        option = "--start-date" if clock.has_dates and not declared.calendar else f"{key} under [time] in the model"
+        lead = f"{times[0] - origin:g} units of time"
+        yield f"The model starts {lead} before the data do. If that is not meant, change {option}."
+
+
+def _series(
+    chosen: Selection, reports: Reports, clock: Clock, origin: float, options: DataOptions, loss: str
+) -> tuple[DataSeries, list[str]]:
+    """The values from `origin` on, at the clock's own readings."""
+    one, name, closes, values = chosen.observed, chosen.name, np.array(reports.times), reports.values
+    notes = _check_values(chosen, reports, origin, loss)
+    if options.cumulative and one.accumulates:
+        found = increases(reports, name, clock, origin, loss, options.carry == "zeros")
+        series = DataSeries(one, found.closes, found.opens, found.values, name, found.totals, found.from_zero)
+        return series, [*notes, *found.notes, *([] if options.carry else _gap_notes(name, found.values))]
+    known = ~np.isnan(values) & (closes >= origin)
+    if not one.counts:
+        return DataSeries(one, closes[known], None, values[known], name), notes
+    if (known & (closes == origin)).any():
+        notes.append("The count at the model's start was left out, because it covers the time before it.")
+    known &= closes > origin
+    opens = np.maximum(_openings(reports, clock.origin, options.interval), origin)
+    lengths = (closes - opens)[known]
+    if len(lengths) and lengths.max() > 1.15 * lengths.min() and not options.carry:
+        reason = "the model starts within the first." if options.interval else _UNEVEN
+        notes.append(f"The reporting intervals are uneven, from {lengths.min():.4g} to {lengths.max():.4g}: {reason}")
+    if reports.rows:
+        notes += _total_notes(name, values[known])
+        notes += [] if options.carry or options.interval else _gap_notes(name, values[closes > origin])
+    return DataSeries(one, closes[known], opens[known], values[known], name), notes
+
+
+def _check_values(chosen: Selection, reports: Reports, origin: float, loss: str) -> list[str]:
     """Refuse negative counts. Under least squares, fractions are measurements, whose noise may be negative."""
+    table, column = chosen.table, chosen.column or 0
+    values = np.where(np.array(reports.times) >= origin, reports.values, math.nan)
     whole = not (values % 1 > 0).any()
-    if (values < 0).any() and (loss != "squares" or (whole and not one.signed)):
-        rows = [row for row, value in zip(table.rows, values, strict=True) if value < 0]
+    if (values < 0).any() and (loss != "squares" or (whole and not chosen.observed.signed)):
+        rows = [row for row, value in zip(reports.rows, values, strict=True) if value < 0]
         more = f"So are those on lines {listing(row.line for row in rows[1:])}. " if rows[1:] else ""
         raise InputError(
-            f"the count {rows[0].cells[column]} in {table.title(column)} is negative",
+            f"the count {values[values < 0][0]:.10g} in {table.title(column)} is negative",
             table.place(rows[0], column),
-            f"{more}Correct it, empty the cell to leave it out, or fit another range with --since and --until.",
+            f"{more}Correct it, empty the cell to leave it out, or fit another range with --since and --until. "
+            "If the file also has running totals, fit those with --cumulative, which allows for revisions.",
         )
     if loss != "squares" and not whole:
-        return [f"{one.column} is not all whole numbers, but the {loss} loss is for counts: doubt the intervals."]
+        return [
+            f"{chosen.name} is not all whole numbers, but the {loss} loss is for counts, so the intervals may be wrong."
+        ]
     return []
 
 
-def _openings(times: list[float], listed: list[float], origin: float | None, length: float | None) -> list[float]:
+def _openings(reports: Reports, origin: float | None, length: float | None) -> list[float]:
     """When each row's reporting interval begins: at the row before it, inside the range or not."""
+    times = reports.times
     if length is not None:
         return [time - length for time in times]
-    earlier = [time for time in listed if time < times[0]]
     gaps = [later - time for time, later in itertools.pairwise(times)]
-    if earlier:
-        first = earlier[-1]
+    if reports.time_before is not None:
+        first = reports.time_before
     elif origin is not None and origin < times[0] <= origin + max(gaps, default=math.inf):
         first = origin
     else:
@@ -155,17 +191,22 @@ def _openings(times: list[float], listed: list[float], origin: float | None, len
     return [first, *times[:-1]]
 
 
-def _interval_notes(closes: Array, opens: Array, known: Any, start: float, length: float | None) -> list[str]:
-    notes = []
-    lengths = (closes - np.maximum(opens, start))[known & (closes > start)]
-    if (known & (closes == start)).any():
-        notes.append("The count at the model's start was left out, because it covers the time before it.")
-    if len(lengths) and lengths.max() > 1.15 * lengths.min():
-        notes.append(
-            f"The reporting intervals are uneven, from {lengths.min():.4g} to {lengths.max():.4g}: "
-            + ("the model starts within the first." if length else _UNEVEN)
-        )
-    return notes
+def _total_notes(name: str, counts: Array) -> Iterator[str]:
+    """Signs that counts which were taken as new cases are running totals."""
+    rises = np.diff(counts) >= 0
+    if len(counts) > 7 and rises.all() and np.ptp(counts):
+        yield f"{name} never falls. If it is a running total, use --cumulative."
+    elif len(counts) > 3 and rises.mean() > 0.9 and (len(counts) > 40 or re.search("[ck]um|^total", name, re.I)):
+        yield f"{name} seldom or never falls. If it is a running total, use --cumulative."
 
 
-_UNEVEN = "each count covers the time since the row before it. If rows are missing instead, give --interval."
+def _gap_notes(name: str, counts: Array) -> Iterator[str]:
+    """Signs of days without a report, such as weekends, whose cases are in the next count."""
+    empty = ~(counts > 0)
+    ends = [i for i in range(2, len(counts)) if empty[i - 1] and not empty[i] and not empty[:i].all()]
+    before = np.array([counts[:i][~empty[:i]][-1] for i in ends])
+    after, is_blank = counts[ends], np.isnan(counts[[i - 1 for i in ends]])
+    if is_blank.any() and np.median(after[is_blank] / before[is_blank]) > 1.6:
+        yield f"{name} is high after empty cells. If those days are counted in the next report, give --carry blanks."
+    elif (~is_blank & (np.minimum(before, after) >= 20)).sum() > 1:
+        yield f"{name} has zeros between large counts. If those are days without a report, give --carry zeros."

@@ -1,10 +1,10 @@
-"""Signs that the intervals rest on a wrong picture of the noise, or of the start."""
+"""Checks of a finished fit: whether the residuals suit the loss, and whether the fitted model runs soundly."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
@@ -27,9 +27,14 @@ def doubts(likelihood: Likelihood, point: Evaluation, freedom: int) -> Iterator[
             f"The counts scatter {deviance / freedom:.3g} times as much as Poisson counts do, in variance, so "
             "the intervals are too narrow. Try --loss negbin."
         )
+    if loss == "squares" and likelihood.has_totals:
+        yield (
+            "The errors of running totals are not independent, so their increases were fitted. The intervals allow "
+            "for noise that grows with the counts. For counts, --loss negbin gives more precise estimates."
+        )
     spreads = {}
     for one, part in zip(likelihood.predictor.series, likelihood.parts, strict=True):
-        name, own, count = one.observed.column, values[part], len(one.values)
+        name, own, count = one.name, values[part], len(one.values)
         squares = float(own @ own)
         spreads[name] = math.sqrt(squares / count)
         if loss != "squares" and (data[part] > 0)[point.mean[part] <= losses.SMALLEST_MEAN].any():
@@ -45,7 +50,7 @@ def doubts(likelihood: Likelihood, point: Evaluation, freedom: int) -> Iterator[
                 f"The model misses {name} in runs (successive residuals correlate by {alike:.2f}), so the "
                 "intervals are too narrow. Look at the plot."
             )
-        if loss == "squares" and _fans_out(own[np.argsort(point.mean[part])]):
+        if loss == "squares" and not likelihood.has_totals and _fans_out(own[np.argsort(point.mean[part])]):
             yield (
                 f"{name} scatters more where it is large, but least squares gives every value one variance, so "
                 "the intervals may be too narrow. For counts, try --loss negbin."
@@ -56,6 +61,19 @@ def doubts(likelihood: Likelihood, point: Evaluation, freedom: int) -> Iterator[
             f"{widest} scatters far more than {narrowest}, but least squares gives them one variance, so it "
             "decides the fit. For counts, try --loss negbin."
         )
+
+
+def run_warnings(model: Model, values: Mapping[str, float], end: float) -> list[str]:
+    """What `simulate` warns of at these values, judged at every step up to `end` and not only at the data's times."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SymseirWarning)
+        try:
+            simulate(model, end=end, parameters=values)
+            failures = []
+        except SymseirError as error:
+            failures = [f"simulate fails: {error.message}"]
+    found = [str(warning.message) for warning in caught if issubclass(warning.category, SymseirWarning)]
+    return [f"At the fitted values, {message.rstrip('.')}." for message in dict.fromkeys(found + failures)]
 
 
 def never_infected(model: Model, end: float) -> list[str]:

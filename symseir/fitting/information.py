@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from symseir.fitting import losses
+from symseir.fitting import losses, variance_function
 from symseir.fitting.likelihood import Evaluation, Likelihood
 from symseir.fitting.losses import Array
 
@@ -29,7 +29,7 @@ class Information:
         self.idle = lengths <= 1e-13 * lengths.max()
         self._lengths = np.where(self.idle, 1, lengths)
         # With columns of one length, a small singular value means alike effects, whatever the units.
-        _, singular, directions = np.linalg.svd(weighted * ~self.idle / self._lengths, full_matrices=False)
+        effects, singular, directions = np.linalg.svd(weighted * ~self.idle / self._lengths, full_matrices=False)
         cut = 1e-7 if exact else 1e-5
         kept = singular > cut
         self.rank, self._flat = int(kept.sum()), directions[~kept]
@@ -42,6 +42,11 @@ class Information:
         self.scale = noise if loss == "squares" else 1.0
         self.root = directions[kept].T / singular[kept] / self._lengths[:, None] * math.sqrt(self.scale)
         """The covariance of the coordinates is root root'."""
+        self._plain_root, self._noise_terms = self.root, np.array([self.scale, 0, 0])
+        self.has_variance_function = likelihood.has_totals and loss == "squares" and not self.noiseless
+        if self.has_variance_function:  # the sandwich estimate
+            self._noise_terms = variance_function.coefficients(point.mean, values, effects[:, kept])
+            self.root = self.root @ (effects[:, kept].T * np.sqrt(self.noise(point.mean) / self.scale))
         self.quantile = float(ndtri(0.975) if loss == "poisson" else stdtrit(self.freedom, 0.975))
         jacobian = point.slopes if slopes is None else point.slopes * slopes[:, None]
         self.sides = _sides(likelihood, point, values, jacobian, noise)
@@ -60,6 +65,14 @@ class Information:
     def reach(self, gradient: Array) -> float:
         """Half the width of the 95 % interval of a function with this gradient, by the delta method."""
         return self.quantile * float(np.linalg.norm(gradient @ self.root))
+
+    def noise(self, mean: Array) -> Array:
+        """The variance of an observation with this mean, under least squares."""
+        return np.asarray(variance_function.powers(mean) @ self._noise_terms)
+
+    def inflation(self, gradient: Array) -> float:
+        """How many times as large a function's variance is as it would be if the noise were constant."""
+        return float(np.sum((gradient @ self.root) ** 2) / (np.sum((gradient @ self._plain_root) ** 2) or 1))
 
     def ridges(self) -> list[list[int]]:
         """The sets of coordinates that can change together without changing any prediction."""

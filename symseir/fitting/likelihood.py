@@ -42,6 +42,7 @@ class Likelihood:
     def __init__(self, predictor: Predictor, loss: str) -> None:
         self.predictor, self.loss = predictor, loss
         self.data = np.concatenate([one.values for one in predictor.series])
+        self.has_totals = any(one.totals is not None for one in predictor.series)
         ends = np.cumsum([len(one.values) for one in predictor.series]).tolist()
         self.parts = list(map(slice, [0, *ends], ends))
         self.low = np.array([u.coordinate(u.low) for u in predictor.unknowns])

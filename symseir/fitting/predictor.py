@@ -12,9 +12,9 @@ from symseir.errors import InputError, RunError
 from symseir.fitting.augmented_model import AugmentedModel
 from symseir.fitting.data import DataSeries
 from symseir.fitting.losses import Array
-from symseir.fitting.progress import Progress
 from symseir.fitting.runner import Runner
 from symseir.fitting.unknowns import Unknown
+from symseir.progress import Progress
 from symseir.simulation.integrate import DEFAULT_METHOD, Request
 from symseir.simulation.solvers import prepare
 
@@ -129,11 +129,17 @@ class Predictor:
             for one, reader, (closes, opens) in zip(self.series, runner.readers, self._rows, strict=True):
                 read = columns.take(reader.columns, 0)
                 arguments = read.take(closes, 1)
-                if opens is not None:
+                is_whole = one.totals is not None and not one.observed.is_linear  # its own increase is needed
+                if opens is not None and not is_whole:
                     arguments[reader.counters] -= read[reader.counters].take(opens, 1)
                 part = found[:, first : first + len(closes)]
                 for row, values in zip(part, reader.function(one.times, *arguments), strict=True):
                     row[:] = values
+                if is_whole and opens is not None and one.opens is not None:
+                    rest = slice(int(one.from_zero), None)
+                    earlier = reader.function(one.opens[rest], *read.take(opens[rest], 1))
+                    for row, values in zip(part, earlier, strict=True):
+                        row[rest] -= values
                 first += len(closes)
                 if not np.abs(part).max() < 1e100:
                     time = one.times[np.argmin((np.abs(part) < 1e100).all(axis=0))]

@@ -34,7 +34,7 @@ def profile_end(
     reach, count = information.reach(gradient), len(likelihood.data)
     limit = information.quantile**2
     if likelihood.loss != "poisson":  # the noise is estimated too; for a linear model this is exact
-        limit = count * math.log1p(limit / information.freedom)
+        limit = count * math.log1p(limit * information.inflation(gradient) / information.freedom)
     if information.noiseless:  # the interval is so short that the likelihood is quadratic on it
         return centre + side * reach
     weight = _STIFFNESS * information.quantile / reach * math.sqrt(information.scale)

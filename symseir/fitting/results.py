@@ -6,7 +6,7 @@ import math
 import os
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -16,10 +16,13 @@ from symseir.display import Displayed
 from symseir.errors import RunError, listing
 from symseir.files.atomic_write import seal, write_files
 from symseir.fitting.data import Observations
+from symseir.fitting.information import Information
+from symseir.fitting.knots import FreeSeries, with_fitted_series
 from symseir.fitting.losses import Array
-from symseir.fitting.time_axis import spelt
+from symseir.fitting.time_courses import TimeCourse, effective_r_course, series_courses
 from symseir.fitting.unknowns import Unknown
-from symseir.model.model import Model
+from symseir.model.calendar import spelt
+from symseir.model.model import Model, declaration, from_declaration
 
 ESTIMATED, ON_BOUND, BY_BOUND = "estimated", "on a bound", "depends on a bound"
 UNDETERMINED, UNCONVERGED = "undetermined", "not converged"
@@ -30,7 +33,7 @@ class Estimate:
     """A value and its 95 % interval. Where the data do not support them they are None, and `status` says why.
 
     `status` is "estimated", "on a bound", "depends on a bound", "undetermined" or "not converged".
-    `reached` is where the search ended, whatever that is worth.
+    `reached` is where the search ended, even if that is no estimate.
     """
 
     value: float | None
@@ -50,6 +53,8 @@ class FittedSeries:
     """One column of the data, at the model's times, beside the fitted model's values of `expression`.
 
     `dispersion` is the negative binomial's k, in variance = mean + mean**2/k; None under other losses.
+    For running totals, `observed` and `fitted` are totals. The fit is made to `observed_increase`, the rise over the
+    interval that ends at each time, and `fitted_increase` is the model's. For other data those two are None.
     """
 
     expression: str
@@ -58,21 +63,32 @@ class FittedSeries:
     observed: Array
     fitted: Array
     dispersion: float | None
+    observed_increase: Array | None = None
+    fitted_increase: Array | None = None
 
     def __repr__(self) -> str:
         return f"<{self.expression} against {self.column}: {len(self.t)} values>"
 
 
+class Knot(NamedTuple):
+    """What a parameter such as beta_2 stands for: the value of a series at the model's time `t`."""
+
+    series: str
+    t: float
+
+
 class Basis(NamedTuple):
-    """What curves and bands are drawn from. `root` is None when there are no intervals."""
+    """What curves and bands are computed from."""
 
     model: Model
+    rewritten: Model  # with parameters for the knots of the free series
+    free_series: tuple[FreeSeries, ...]
+    wanted: tuple[tuple[str, str], ...]  # the observed expressions and their columns
     unknowns: tuple[Unknown, ...]
     observations: Observations
     at: Array
-    root: Array | None  # the coordinates' covariance is root root'
-    quantile: float
-    scale: float  # the variance of the noise, under least squares
+    information: Information
+    varies: bool  # whether the rates change in time or by events
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -105,8 +121,32 @@ class Fit(Displayed):
 
     @cached_property
     def model(self) -> Model:
-        """The model with the values at which the search ended."""
-        return self._basis.model.with_values({name: e.reached for name, e in self.parameters.items()})
+        """The model with the values at which the search ended, and with the calendar of dated data."""
+        basis, values = self._basis, {name: estimate.reached for name, estimate in self.parameters.items()}
+        model, calendar = with_fitted_series(basis.model, basis.free_series, values), basis.observations.calendar
+        if calendar is None or model.calendar:
+            return model
+        return from_declaration(replace(declaration(model), calendar=calendar, time_unit=calendar.unit))
+
+    @property
+    def knots(self) -> Mapping[str, Knot]:
+        """Those of the `parameters` that are values of a series."""
+        return {
+            name: Knot(one.name, time)
+            for one in self._basis.free_series
+            for name, time in zip(one.knots, one.declared.times, strict=True)
+            if name in self.parameters
+        }
+
+    @cached_property
+    def time_courses(self) -> Mapping[str, TimeCourse]:
+        """Each free series, such as beta(t), from the model's start to the last row of the data."""
+        return series_courses(self._basis)
+
+    @cached_property
+    def effective_r(self) -> TimeCourse | None:
+        """The effective reproduction number over the same times. None if the model has none."""
+        return effective_r_course(self._basis)
 
     def write(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the fitted model as a model file, headed by the estimates and the notes."""
@@ -128,6 +168,15 @@ class Fit(Displayed):
             ends = estimate.interval and [end if math.isfinite(end) else None for end in estimate.interval]
             return {**vars(estimate), "interval": ends}
 
+        def course(found: TimeCourse) -> dict[str, Any]:
+            lists = {key: [x if math.isfinite(x) else None for x in row.tolist()] for key, row in vars(found).items()}
+            return lists | dates(found.t)
+
+        def dates(times: Array) -> dict[str, Any]:
+            return {"dates": calendar and calendar.labels(times.tolist())}
+
+        calendar = self._basis.observations.calendar
+        effective_r = self.effective_r if self._basis.varies else None
         plain = ("converged", "loss", "log_likelihood", "aic", "intervals", "gradient", "time_column")
         return {
             "model": self._basis.model.name,
@@ -138,6 +187,10 @@ class Fit(Displayed):
             "notes": list(self.notes),
             "series": [
                 {key: value.tolist() if hasattr(value, "tolist") else value for key, value in vars(one).items()}
+                | dates(one.t)
                 for one in self.series
             ],
+            "knots": {name: knot._asdict() for name, knot in self.knots.items()},
+            "time_courses": {name: course(found) for name, found in self.time_courses.items()},
+            "effective_r": effective_r and course(effective_r),
         }

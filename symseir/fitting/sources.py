@@ -1,10 +1,9 @@
-"""A file, a DataFrame or arrays as one kind of table, and the rows of it that a filter keeps."""
+"""A file, a DataFrame or arrays as a table, and the rows of it that a filter keeps."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +11,37 @@ import numpy as np
 
 from symseir.errors import InputError, Place, did_you_mean, listing
 from symseir.files.csv_sniffer import CsvRow
-from symseir.files.numerals import numeral
-from symseir.files.table import Table, folded, read_table
+from symseir.files.numerals import is_missing, numeral
+from symseir.files.table import Sheet, Table, read_sheet
+from symseir.files.wide_tables import WideTable, dates_across, numbers_across
+from symseir.fitting.data_options import DataOptions
+from symseir.model.frontend.csv_source import Axis
 
 
-def as_table(data: Any, observed: Sequence[str], decimal: str | None) -> Table:
-    """Arrays without names are the times and then the `observed` columns. Their rows count from 1."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f"the decimal mark is '.' or ',', not {decimal!r}")
+def as_table(data: Any, observed: Sequence[str], options: DataOptions) -> Table | WideTable:
+    """The data, which should have the `observed` columns unless their times run across."""
     if isinstance(data, str | os.PathLike):
-        return replace(read_table(Path(data)), decimal=decimal, decimal_option="--decimal . or --decimal ,")
+        sheet = read_sheet(Path(data), options.sheet, "--sheet NAME", options.decimal)
+        sheet = sheet._replace(decimal_option="--decimal . or --decimal ,")
+        # A table may also have a column for each date of publication, one of which is observed.
+        if (wide := dates_across(sheet)) and set(observed).isdisjoint(wide.times):
+            return wide
+        try:
+            table = sheet.table()
+        except InputError:
+            if wide := numbers_across(sheet):
+                return wide
+            raise
+    else:
+        table = _in_memory(data, observed, options.decimal)
+        sheet = Sheet(table.file, [CsvRow(0, table.names), *table.rows], table.separator, table.decimal)
+    if any(table.find(name) is not None for name in observed):
+        return table
+    return dates_across(sheet) or numbers_across(sheet) or table
+
+
+def _in_memory(data: Any, observed: Sequence[str], decimal: str | None) -> Table:
+    """Arrays without names are the times and then the `observed` columns. Their rows count from 1."""
     columns = _named_columns(data, ["time" if "time" not in observed else "t", *observed])
     cells = [_cells(name, column, decimal or ".") for name, column in columns]
     if len(set(map(len, cells))) > 1:
@@ -67,19 +87,25 @@ def _cells(name: str, column: Any, decimal: str) -> list[str]:
 
 def filtered(table: Table, where: Mapping[str, Any]) -> Table:
     """The rows that have the given value in each of the given columns."""
-    if not isinstance(where, Mapping):
-        raise InputError(f"where must map columns to values, as in {{'region': 'North'}}, not {where!r:.60}")
     for name, value in where.items():
         column, wanted = table.column(name), str(value).strip()
-        present = list(dict.fromkeys(row.cells[column] for row in table.rows))
-        matches = {wanted} if wanted in present else {cell for cell in present if _same(cell, wanted)}
-        if not matches:
+        rows = rows_with(table, column, wanted)
+        if not rows:
+            present = list(dict.fromkeys(row.cells[column] for row in table.rows))
             hint = f"{did_you_mean(wanted, present[:5000])}Its values are {listing(present, 30)}."
             raise InputError(f"no row has {wanted!r} in {table.title(column)}", Place(table.file), hint)
-        table = table.keeping(row for row in table.rows if row.cells[column] in matches)
+        table = table.keeping(rows)
     return table
 
 
-def _same(cell: str, wanted: str) -> bool:
-    first, second = numeral(cell, "."), numeral(wanted, ".")
-    return float(first) == float(second) if first and second else folded(cell) == folded(wanted)
+def rows_with(table: Table, column: int, wanted: str) -> list[CsvRow]:
+    """The rows that have exactly this cell or, failing that, the same label or number in another spelling."""
+    present, label, number = {row.cells[column] for row in table.rows}, Axis("", [wanted]), numeral(wanted, ".")
+
+    def is_same(cell: str) -> bool:
+        if (own := numeral(cell, ".")) is not None:
+            return number is not None and float(own) == float(number)
+        return label.find(cell) is not None if wanted else is_missing(cell)
+
+    matches = {wanted} if wanted in present else set(filter(is_same, present))
+    return [row for row in table.rows if row.cells[column] in matches] if matches else []

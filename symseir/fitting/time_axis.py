@@ -1,106 +1,184 @@
-"""The times of the data's rows, which are numbers or dates."""
+"""The times of the data's rows, in the model's unit."""
 
 from __future__ import annotations
 
-import re
+import itertools
+import statistics
 from collections.abc import Collection
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
-from symseir.errors import InputError, Place, listing
-from symseir.files.dates import ORDERS, readings
-from symseir.files.numerals import is_missing, is_number
-from symseir.files.table import Table, folded
-
-UNITS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
-# Headings such as "t", "Time (days)", "epi_week" and "day number"; not "cases per day" or "7-day average".
-_HEADING = (
-    r"(?:epi|study|elapsed|model)?(?:{})(?:no\.?|num|number|index|elapsed|since.*|(?:in)?(?:days|weeks|years)|[(\[].*)?"
+from symseir.errors import InputError, Place
+from symseir.files.dates import SERIAL, readings
+from symseir.files.numerals import is_number
+from symseir.files.table import Table
+from symseir.files.time_columns import (
+    DATES,
+    NUMBERS,
+    WEEKS,
+    YEARS,
+    TimeColumns,
+    begins_week,
+    described,
+    joined_dates,
+    time_columns,
+    unit_of,
 )
-_TIME_LIKE = [re.compile(_HEADING.format(words)) for words in ("t|times?|hours?|days?|weeks?", "months?|years?")]
+from symseir.files.weeks import last_day, year_and_week
+from symseir.fitting.data_options import DataOptions
+from symseir.fitting.week_numbers import check_weeks_alone, week_ends, week_kind
+from symseir.model.calendar import UNITS, Calendar, as_date, as_time, spelt
+from symseir.model.declaration import Declaration
+
 _EPOCH = datetime(2000, 1, 1)
-
-
-class Calendar(NamedTuple):
-    """The model's time `start` is the moment `origin`, and its time runs in `unit`s."""
-
-    origin: datetime
-    start: float
-    unit: str
-
-    def date(self, time: float) -> datetime:
-        return self.origin + timedelta(seconds=round((time - self.start) * UNITS[self.unit] * 86400))
-
-
-def spelt(moment: datetime) -> str:
-    return moment.isoformat(" ", "minutes").removesuffix(" 00:00")
+_STATE_UNIT = 'state the unit with --time-unit, or with unit = "..." under [time] in the model'
 
 
 class Clock:
-    """A column of times, read as numbers; dates become the number of units since a fixed epoch."""
+    """Reads the times of rows as numbers. A date becomes the number of the model's units since a fixed epoch.
+
+    `origin` is the reading at the model's start, or None if the data are to decide it. `scale` is the number of
+    the model's units in one of a column of numbers. `known` is the column of times, if the layout leaves no choice.
+    """
 
     def __init__(
-        self, table: Table, name: str | None, taken: Collection[int], order: str | None, unit: str, dated: bool
+        self, table: Table, taken: Collection[int], options: DataOptions, declared: Declaration, known: int | None
     ) -> None:
-        if order not in (None, *ORDERS):
-            raise InputError(f"the order of dates is one of {listing(ORDERS)}, not {order!r}")
-        if unit not in UNITS:
-            raise InputError(f"the unit of time is one of {listing(UNITS)}, not {unit!r}")
-        self.column = table.column(name) if name is not None else _find(table, taken, dated)
-        if self.column in taken:
-            raise InputError(f"{table.title(self.column)} cannot be both the times and observed", Place(table.file))
-        self.order, self.unit = order, unit
-        self.has_dates = _holds_dates(table, self.column)
-        if not self.has_dates and (dated or order or unit != "day"):
-            option = "--start-date" if dated else "--date-order" if order else "--time-unit"
-            message = f"{option} is for dates, but {table.title(self.column)} holds numbers"
-            hint = "Numbers are taken as the model's own time. If a spreadsheet made them, format them as dates."
-            raise InputError(message, table.place(table.rows[0], self.column), hint)
+        self._options, self._declared = options, declared
+        self._stated_unit = declared.time_unit or options.time_unit
+        if options.time_unit not in (None, self._stated_unit):
+            message = f"--time-unit is {options.time_unit}, but the model's unit of time is {declared.time_unit}"
+            raise InputError(message, hint="Leave out --time-unit. The data may be in any unit.")
+        self.unit = self._stated_unit or "day"
+        self.notes: list[str] = []
+        self.columns = self._columns(table, taken, known)
+        self.name, self.has_dates = self.columns.name(table), self.columns.kind != NUMBERS
+        self.week_kind = "iso"
+        if self.columns.kind == WEEKS:
+            given = (options.start_date, options.since, options.until)
+            dates = [declared.calendar, *(value for value in given if not year_and_week(str(value).strip()))]
+            self.week_kind, self.notes = week_kind(table, self.columns, options.weeks, any(dates))
+        elif options.weeks:
+            raise InputError(f"--weeks is for a year with a week's number, and {self.name!r} does not hold those")
+        self._shift = timedelta(6 * (self.columns.kind == DATES and begins_week(self.name)))
+        self.scale = 1.0 if self.has_dates else self._scale_of_numbers(table)
+        self.origin = self._origin()
+
+    def _columns(self, table: Table, taken: Collection[int], known: int | None) -> TimeColumns:
+        options, declared = self._options, self._declared
+        if known is None:
+            found = time_columns(table, options.time, taken, options.start_date is not None)
+        else:
+            found = described(table, known)
+        if both := set(found.columns).intersection(taken):
+            raise InputError(f"{table.title(min(both))} cannot be both the times and observed", Place(table.file))
+        if options.date_order == SERIAL:
+            return TimeColumns(DATES, found.columns[-1:])
+        if found.kind == YEARS:  # a model whose own time is the year needs no dates
+            is_dated = options.start_date or declared.calendar or self._stated_unit not in (None, "year")
+            return found if is_dated and declared.time.start < 1000 else found._replace(kind=NUMBERS)
+        return found
+
+    def _scale_of_numbers(self, table: Table) -> float:
+        """The model's units in one of the column's."""
+        options, (column,), own = self._options, self.columns.columns, unit_of(self.name)
+        has_no_use = options.time_unit not in (None, "day", self._declared.time_unit) and own is None
+        given = {"--start-date": options.start_date, "--date-order": options.date_order, "--time-unit": has_no_use}
+        if option := next((name for name, value in given.items() if value), None):
+            message = f"{option} is for dates, but {table.title(column)} holds numbers"
+            hint = "Numbers are taken as the model's own time. For a spreadsheet's dates, give --date-order serial."
+            raise InputError(message, table.place(table.rows[0], column), hint)
+        if own == "week":
+            check_weeks_alone(table, column)
+        if own is None or own == self.unit:
+            return 1.0
+        if self._stated_unit is None:
+            self.notes.append(
+                f"The column {self.name!r} is taken as the model's own time, so its rates are per {own}. "
+                f"If they are not, {_STATE_UNIT}."
+            )
+            return 1.0
+        self.notes.append(f"The {own}s in {self.name!r} were converted to {self.unit}s, the model's unit of time.")
+        return float(UNITS[own] / UNITS[self.unit])
+
+    def _origin(self) -> float | None:
+        calendar, given = self._declared.calendar, self._options.start_date
+        if not self.has_dates:
+            return self._declared.time.start
+        moment = None if given is None else self._given_date(given, "--start-date")
+        if calendar and moment not in (None, calendar.origin):
+            message = f"--start-date is {given}, but the model starts on {spelt(calendar.origin)}"
+            raise InputError(message, hint="Leave out --start-date, or change date under [time] in the model.")
+        moment = calendar.origin if calendar else moment
+        return None if moment is None else self.number(moment)
 
     def times(self, table: Table) -> list[float]:
         if not self.has_dates:
-            return table.numbers(self.column)
-        return list(map(self._number, table.dates(self.column, self.order, "--date-order")))
+            return [time * self.scale for time in table.numbers(*self.columns.columns)]
+        return list(map(self.number, self.dates(table)))
 
-    def _number(self, moment: datetime) -> float:
-        return (moment - _EPOCH) / timedelta(days=UNITS[self.unit])
+    def dates(self, table: Table) -> list[datetime]:
+        """A week, a month or a year stands for its last day."""
+        if self.columns.kind == WEEKS:
+            return week_ends(table, self.columns, self.week_kind)
+        if self.columns.kind != DATES:
+            return joined_dates(table, self.columns)
+        (column,) = self.columns.columns
+        days = table.dates(column, self._options.date_order, "--date-order")
+        if self._shift:
+            self.notes.append(f"{self.name!r} is a week's first day, so each value was placed six days later.")
+        if days and is_number(cell := table.rows[0].cells[column]) and not readings(cell):
+            self.notes.append(f"{self.name!r} was read as a spreadsheet's dates: {cell} is {spelt(days[0])}.")
+        return [day + self._shift for day in days]
 
-    def read(self, value: Any, option: str, *, end_of_day: bool = False) -> float:
-        """A time that the user gave, of the same kind as the column's."""
+    def number(self, moment: datetime) -> float:
+        return (moment - _EPOCH) / timedelta(days=float(UNITS[self.unit]))
+
+    def moment(self, time: float) -> datetime:
+        return Calendar(_EPOCH, 0, self.unit).date(time)
+
+    def text(self, time: float) -> str:
+        """A reading of this clock, for a message."""
+        return spelt(self.moment(time)) if self.has_dates else f"{time / self.scale:g}"
+
+    def limit(self, value: Any, option: str, *, end_of_day: bool = False) -> float:
+        """An end of the range of rows, which the user gives as the file would have it."""
         text = str(value).strip()
-        if not self.has_dates:
-            if not is_number(text) or "," in text:
-                raise InputError(f"{option} must be a number, as the data's times are, not {text!r}")
-            return float(text)
+        if self.has_dates:
+            moment = self._given_date(value, option) + self._shift
+            whole_day = end_of_day and moment.time() == datetime.min.time()
+            return self.number(moment + timedelta(seconds=86399 * whole_day))
+        if is_number(text) and "," not in text:
+            return float(text) * self.scale
+        if self._declared.calendar is None:
+            raise InputError(f"{option} must be a number, as the data's times are, not {text!r}")
+        return float(as_time(value, self._declared.calendar, option))
+
+    def _given_date(self, value: Any, option: str) -> datetime:
+        text, order, kind = str(value).strip(), self._options.date_order, self.columns.kind
         found = readings(text)
-        moments = {found[self.order]} if self.order in found else set(found.values())
-        if len(moments) != 1:
-            raise InputError(f"{option} needs a date such as 2020-03-31, not {text!r}")
-        moment = moments.pop()
-        whole_day = end_of_day and moment.time() == datetime.min.time()
-        return self._number(moment + timedelta(seconds=86399 * whole_day))
+        moments: set[datetime | None] = {found[order]} if order in found else set(found.values())
+        if kind == WEEKS and (week := year_and_week(text)):
+            moments = {last_day(*week, self.week_kind)}
+        elif kind == YEARS and len(text) == 4 and text.isdecimal() and int(text):
+            moments = {datetime(int(text), 12, 31)}
+        elif not isinstance(value, str):
+            moments = moments or {as_date(value)}
+        if len(moments) != 1 or (moment := moments.pop()) is None:
+            example = "2020-03-31" + " or 2020-W14" * (kind == WEEKS)
+            raise InputError(f"{option} needs a date such as {example}, not {text!r}")
+        return moment
 
-    def calendar(self, origin: float, start: float) -> Calendar | None:
-        moment = Calendar(_EPOCH, 0, self.unit).date(origin) if self.has_dates else None
-        return Calendar(moment, start, self.unit) if moment else None
+    def calendar(self, origin: float) -> Calendar | None:
+        if self._declared.calendar or not self.has_dates:
+            return self._declared.calendar
+        return Calendar(self.moment(origin), self._declared.time.start, self.unit)
 
-
-def _holds_dates(table: Table, column: int) -> bool:
-    """Whether most of the first cells are dates. Numbers such as 20200331 count only if all are like that."""
-    cells = [row.cells[column] for row in table.rows[:9] if not is_missing(row.cells[column])]
-    if all(map(is_number, cells)):
-        return bool(cells) and all(len(cell) == 8 and readings(cell) for cell in cells)
-    return 2 * sum(bool(readings(cell)) for cell in cells) > len(cells)
-
-
-def _find(table: Table, taken: Collection[int], dated: bool) -> int:
-    others = [c for c in range(len(table.names)) if c not in taken]
-    dates = [c for c in others if _holds_dates(table, c)]
-    fine, coarse = ([c for c in others if like.fullmatch(folded(table.names[c]))] for like in _TIME_LIKE)
-    fitting = dates if dated and dates else sorted({*dates, *fine}) or coarse
-    if len(fitting) == 1:
-        return fitting[0]
-    names = listing((table.names[c] for c in fitting or others if table.names[c]), 100)
-    hint = f"Name it with --time, from {names}." if names else "Add a column of numbers or dates."
-    hint += " If none does, add one." * bool(names and not fitting)
-    raise InputError("cannot tell which column holds the times", Place(table.file), hint)
+    def unit_notes(self, times: Collection[float]) -> list[str]:
+        """Beside weekly or rarer data, a model is as likely to be in weeks or years as in days."""
+        gaps = [later - time for time, later in itertools.pairwise(sorted(set(times)))]
+        if self._stated_unit or not self.has_dates or not gaps or statistics.median(gaps) < 7:
+            return []
+        return [
+            f"The model states no unit of time, so its rates are taken to be per day. If they are not, {_STATE_UNIT}."
+        ]

@@ -40,14 +40,27 @@ class Unknown(NamedTuple):
         return self._replace(start=value, positive=True, unit=value)
 
 
-def read_unknowns(model: Model, free: Any) -> tuple[Unknown, ...]:
+class FreeName(NamedTuple):
+    name: str
+    bounds: Any
+
+
+def free_entries(free: Any) -> list[FreeName]:
     """From a name, a list of names, or a mapping of names to bounds (low, high), either of which may be None."""
     if isinstance(free, str) or not isinstance(free, Iterable):
         free = [] if free is None else [free]
-    entries = free.items() if isinstance(free, Mapping) else ((name, None) for name in free)
+    entries = (
+        free.items()
+        if isinstance(free, Mapping)
+        else (one if isinstance(one, FreeName) else (one, None) for one in free)
+    )
+    return [FreeName(str(name).strip(), bounds) for name, bounds in entries]
+
+
+def read_unknowns(model: Model, free: Any) -> tuple[Unknown, ...]:
     found: dict[str, Unknown] = {}
-    for name, bounds in entries:
-        for member in _members(model, str(name).strip()):
+    for name, bounds in free_entries(free):
+        for member in _members(model, name):
             if member in found:
                 raise InputError(f"{member} is named twice as free")
             found[member] = _unknown(model, member, *_bounds(member, bounds))
@@ -65,6 +78,7 @@ def _members(model: Model, name: str) -> Iterator[str]:
     stem = stem.strip()
     if stem not in known:
         what = "is not a constant parameter or a compartment" if stem in declared.shapes else "is not in the model"
+        known += declared.series
         hint = f"{did_you_mean(stem, known)}These can be free: {listing(known, 30)}."
         raise InputError(f"cannot fit {name!r}: it {what}", hint=hint)
     members = declared.members(stem)

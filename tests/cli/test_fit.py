@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 import symseir as ss
-from symseir.fitting import intervals, progress
+from symseir import progress
+from symseir.fitting import intervals
 from symseir.fitting import likelihood as search
 
 MODEL = """
@@ -18,8 +19,7 @@ FIT = ["fit", "sir.toml", "ill.csv", "--observe", "I=ill", "--free", "beta", "--
 
 
 @pytest.fixture(autouse=True)
-def files(cli, monkeypatch):
-    monkeypatch.setattr(progress, "_LOGGED", 1e4)  # however busy the machine is
+def files(cli):
     Path("sir.toml").write_text(MODEL)
     run = ss.simulate(ss.load("sir.toml"), times=range(1, 15), parameters={"beta": 1.6, "gamma": 0.4})
     Path("ill.csv").write_text(
@@ -56,7 +56,7 @@ def test_a_long_fit_shows_signs_of_life_on_standard_error(cli, monkeypatch):
                 time.sleep(0.01)
         return 0.0
 
-    monkeypatch.setattr(progress, "_LOGGED", 0.01)
+    monkeypatch.setattr(progress, "LOG_INTERVAL", 0.01)
     monkeypatch.setattr(intervals, "profile_end", slow)
     done = cli(*FIT, "--profile", "--json")
     assert "runs: profile 1 of 2, beta\n" in done.err and json.loads(done.out)["converged"]
@@ -87,3 +87,11 @@ def test_a_fit_that_does_not_converge_fails(cli, monkeypatch):
 def test_bad_arguments_exit_with_2(cli, words, message):
     done = cli(*FIT, *words)
     assert (done.code, done.out) == (2, "") and message in done.err
+
+
+def test_a_row_with_an_empty_cell_can_be_chosen_and_rows_can_be_added_up(cli):
+    Path("line.toml").write_text('flows = ["-> x : a"]\ncompartments = { x = 0 }\nparameters = { a = 1 }\n')
+    Path("wide.csv").write_text("province,country,3/12/20,3/13/20,3/14/20\n,A,0,2,4\nisle,A,0,1,2\n")
+    for words, rate in ((["--where", "province="], 2), (["--sum"], 3)):
+        done = cli("fit", "line.toml", "wide.csv", "--observe", "x=A", "--free", "a", "--json", *words)
+        assert json.loads(done.out)["parameters"]["a"]["value"] == pytest.approx(rate)

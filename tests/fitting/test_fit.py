@@ -348,3 +348,14 @@ def test_bounds_can_stand_in_for_a_missing_value():
     with pytest.raises(ss.InputError, match="no value to start"):
         fit(model, curve())
     assert fit(model, curve(), free={"beta": (0, 5), "gamma": None}).r0.value == pytest.approx(3)
+
+
+def test_a_fit_warns_of_what_simulate_would_though_the_data_do_not_show_it():
+    model = ss.Model(
+        flows=["-> x : a*cos(6.283185307*t)", "-> y : a"], compartments={"x": 1, "y": 0}, parameters={"a": 1}
+    )
+    with pytest.warns(ss.SymseirWarning, match="x is negative"):
+        ss.simulate(model, end=20, parameters={"a": 30})
+    with pytest.warns(ss.SymseirWarning, match="At the fitted values, x is negative"):  # only between the rows
+        result = fit(model, 30 * T, observe="y", free="a", starts=1)
+    assert "x is negative" in result.notes[0]

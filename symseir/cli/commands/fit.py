@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from symseir.cli.options import Force, Json, ModelName, Plot, Settings, assignments, open_model
+from symseir.cli.options import Force, Json, ModelName, Plot, Settings, assignments, check_plot, open_model
 from symseir.cli.stderr import note
 from symseir.errors import InputError, SymseirWarning
-
-if TYPE_CHECKING:
-    from symseir.fitting import Estimate, Fit
 
 
 def _option(metavar: str, text: str, *flags: str) -> typer.models.OptionInfo:
@@ -24,28 +20,41 @@ def _option(metavar: str, text: str, *flags: str) -> typer.models.OptionInfo:
 
 def fit(
     model: ModelName,
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="A CSV file.")],
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A CSV file or a workbook.")],
     observe: Annotated[
         list[str] | None,
         _option("EXPR=COLUMN", "What a column measures: I, rho*I, or a counter's increments. May be repeated."),
     ] = None,
     free: Annotated[
         list[str] | None,
-        _option("NAME[=LOW:HIGH]", "A parameter or an initial value to estimate. May be repeated."),
+        _option("NAME[=LOW:HIGH]", "A parameter, an initial value or a series to estimate. May be repeated."),
     ] = None,
     loss: Annotated[str, _option("NAME", "squares, poisson or negbin.")] = "squares",
-    time: Annotated[str | None, _option("COLUMN", "The column of times or dates.")] = None,
+    time: Annotated[str | None, _option("COLUMN", "The column of times or dates, or several: YEAR,MONTH,DAY.")] = None,
     start_date: Annotated[str | None, _option("DATE", "The date of the model's initial values.")] = None,
-    date_order: Annotated[str | None, _option("ORDER", "day-first, month-first or year-first.")] = None,
-    time_unit: Annotated[str, _option("UNIT", "The model's, for dates: day, week, month or year.")] = "day",
+    date_order: Annotated[
+        str | None, _option("ORDER", "day-first, month-first, year-first, or serial for a spreadsheet's.")
+    ] = None,
+    weeks: Annotated[str | None, _option("KIND", "How weeks are numbered: iso, or the US CDC's mmwr.")] = None,
+    time_unit: Annotated[
+        str | None, _option("UNIT", "That of the model's rates, if it states none: day, week, month or year.")
+    ] = None,
     decimal: Annotated[str | None, _option("MARK", "The file's decimal mark: a point or a comma.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None,
     where: Annotated[list[str] | None, _option("COLUMN=VALUE", "Keep only such rows. May be repeated.")] = None,
+    sum_rows: Annotated[bool, typer.Option("--sum", help="Add up the rows that have the same time.")] = False,
+    count_rows: Annotated[bool, typer.Option("--count-rows", help="Each row is one case: count them by date.")] = False,
     since: Annotated[str | None, _option("WHEN", "Leave out rows before this time or date.")] = None,
     until: Annotated[str | None, _option("WHEN", "Leave out rows after this time or date.")] = None,
     interval: Annotated[
         float | None, _option("T", "The time that each count covers, if not that since the row before.")
     ] = None,
-    cumulative: Annotated[bool, typer.Option("--cumulative", help="Counts are running totals.")] = False,
+    cumulative: Annotated[
+        bool, typer.Option("--cumulative", help="Counts are running totals, whose increases are fitted.")
+    ] = False,
+    carry: Annotated[
+        str | None, _option("CELLS", "blanks, or zeros too: such days are counted in the next report.")
+    ] = None,
     profile: Annotated[bool, typer.Option("--profile", help="Give profile likelihood intervals.")] = False,
     starts: Annotated[int, _option("N", "How many places to search from.")] = 4,
     seed: Annotated[int, _option("N", "The seed from which they are drawn.")] = 0,
@@ -62,17 +71,15 @@ def fit(
       symseir fit sir.toml school.csv --observe I=in_bed \\
         --free beta --free gamma --time date --start-date 1978-01-21
     """
-    import json
-
     from symseir import fitting
     from symseir.files.atomic_write import check_replaceable
+    from symseir.reporting.render.json import json_text
+    from symseir.reporting.render.terminal import blocks_text
+    from symseir.reporting.sections.fit import summary
 
     if output:
         check_replaceable(output, force=force)
-    if plot:
-        from symseir.plot import fits, save
-
-        save.check(plot, force=force)
+    check_plot(plot, force)
     opened = open_model(model, settings)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SymseirWarning)  # they are the first of the notes
@@ -87,7 +94,12 @@ def fit(
             date_order=date_order,
             time_unit=time_unit,
             decimal=decimal,
-            where=assignments(where, "--where"),
+            weeks=weeks,
+            sheet=sheet,
+            where=_where(where or []),
+            sum_rows=sum_rows,
+            count_rows=count_rows,
+            carry=carry,
             since=since,
             until=until,
             interval=interval,
@@ -103,10 +115,12 @@ def fit(
             result.write(output, force=force)
             written.append(output)
         if plot:
+            from symseir.plot import fits, save
+
             save.save(fits.fit(result), plot, force=force)
             written.append(plot)
     finally:
-        print(json.dumps(result.to_dict(), indent=2) if as_json else "\n".join(_summary(result, inferred=time is None)))
+        print(json_text(result.to_dict()) if as_json else blocks_text(summary(result, name_time_column=time is None)))
         for remark in result.notes:
             note(f"note: {remark}")
     for path in written:
@@ -123,6 +137,13 @@ def _observed(entry: str) -> tuple[str, str]:
     return expression, column[0] if column else expression
 
 
+def _where(entries: list[str]) -> dict[str, str]:
+    """`COLUMN=` keeps the rows whose cell is empty, as that of a whole country's province is."""
+    empty = [entry for entry in entries if re.fullmatch(r"[^=]+=\s*", entry)]
+    filled = assignments([entry for entry in entries if entry not in empty], "--where")
+    return filled | {entry.partition("=")[0].strip(): "" for entry in empty}
+
+
 def _free(entries: list[str]) -> dict[str, tuple[float | None, float | None]]:
     found: dict[str, tuple[float | None, float | None]] = {}
     for entry in entries:
@@ -136,31 +157,3 @@ def _free(entries: list[str]) -> dict[str, tuple[float | None, float | None]]:
             raise InputError(f"--free needs NAME or NAME=LOW:HIGH, not {entry!r}", hint=hint) from None
         found[name] = low, high
     return found
-
-
-def _summary(result: Fit, *, inferred: bool) -> Iterator[str]:
-    from symseir.fitting.time_axis import spelt
-
-    def cells(name: str, estimate: Estimate) -> tuple[str, str, str]:
-        value = "-" if estimate.value is None else f"{estimate.value:.6g}"
-        spread = "{:.4g} to {:.4g}".format(*estimate.interval) if estimate.interval else f"none: {estimate.status}"
-        return name, value, spread
-
-    for one in result.series:
-        dispersion = f", dispersion k = {one.dispersion:.3g}" if one.dispersion and result.converged else ""
-        yield f"{one.expression} against {one.column}: {len(one.t)} values{dispersion}"
-    if inferred:
-        yield f"The times are from the column {result.time_column!r}."
-    if result.start_date:
-        yield f"The model starts on {spelt(result.start_date)}."
-    rows = [("", "estimate", "95 % interval" + " (profile)" * (result.intervals == "profile"))]
-    rows += [cells(name, estimate) for name, estimate in result.parameters.items()]
-    rows += [cells("R0", result.r0)] if result.r0 else []
-    first, second = (max(len(row[i]) for row in rows) for i in (0, 1))
-    yield ""
-    yield from (f"{name:{first}}  {value:{second}}  {spread}" for name, value, spread in rows)
-    yield ""
-    if result.aic is not None:
-        yield f"Loss {result.loss}: log-likelihood {result.log_likelihood:.2f}, AIC {result.aic:.2f}"
-    else:
-        yield "The fit did not converge."

@@ -1,0 +1,91 @@
+"""Running totals as increases. The errors of totals add up, so only those of the increases can be independent."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symseir.errors import listing
+from symseir.fitting.losses import Array
+from symseir.fitting.reports import Reports
+from symseir.fitting.time_axis import Clock
+
+_EXCESS = 1.5  # times the rate nearby, from which an increase is suspect
+_NEARBY = 4  # increases on each side that give the rate nearby
+
+
+class Increases(NamedTuple):
+    """Each of `values` is the rise of the total from `opens` to `closes`, where it stands at `totals`."""
+
+    opens: Array
+    closes: Array
+    values: Array
+    totals: Array
+    from_zero: bool  # whether the first is a whole total, counted from the model's start
+    notes: list[str]
+
+
+def increases(reports: Reports, name: str, clock: Clock, origin: float, loss: str, carry_zeros: bool) -> Increases:
+    """The increases after `origin`, the clock's reading at the model's start."""
+    times = np.array([math.nan if reports.time_before is None else reports.time_before, *reports.times])
+    totals = np.array([reports.total_before, *reports.values])
+    times, totals = times[~np.isnan(totals)], totals[~np.isnan(totals)]
+    if carry_zeros:
+        changed = np.diff(totals, prepend=math.nan) != 0
+        changed |= np.append(totals[1:] != 0, False) & (totals == 0)  # the last zero before the first case
+        times, totals = times[changed], totals[changed]
+    has_begun = totals[times <= origin][-1:].any()
+    times, totals = times[times >= origin], totals[times >= origin]
+    notes, from_zero = [], False
+    if len(times) and times[0] > origin and not has_begun:
+        from_zero = _is_one_count(totals[0], times[0] - origin, np.diff(totals[:3]), np.diff(times[:3]))
+        if from_zero:
+            times, totals = np.append(origin, times), np.append(0, totals)
+        else:
+            notes.append(
+                f"The first total of {name}, {totals[0]:.10g}, seems to hold cases from before the model starts, "
+                "so only the increases after it were fitted."
+            )
+    values, kept = np.diff(totals), np.ones(max(len(times) - 1, 0), bool)
+    falls = np.flatnonzero(values < 0)
+    is_no_total = len(falls) > max(2, len(values) / 4)
+    if is_no_total:
+        notes.append(
+            f"{name} falls in {len(falls)} of {len(values)} steps. If it is no running total, omit --cumulative."
+        )
+    if len(falls) and not (is_no_total and loss == "squares"):
+        kept = _unrevised(values, np.diff(times), falls.tolist())
+        revised, others = listing(map(clock.text, times[falls + 1]), 5), int((~kept).sum()) - len(falls)
+        notes.append(
+            f"{name} was revised downward at {revised}. The new cases of such a step are unknown, so it was left out"
+            + (f", with {others} beside it that seemed to hold the same error." if others else ".")
+        )
+    from_zero = from_zero and bool(kept[0])
+    return Increases(times[:-1][kept], times[1:][kept], values[kept], totals[1:][kept], from_zero, notes)
+
+
+def _is_one_count(total: float, length: float, following: Array, lengths: Array) -> bool:
+    """Whether the first total could have come about in `length`, at the rate of the increases that follow it.
+
+    A wrong no costs one value. A wrong yes would fit all the earlier cases as one interval's.
+    """
+    if not len(following):
+        return True
+    expected = max(following.sum(), 0) / lengths.sum() * length
+    return bool(total <= _EXCESS * expected + 2 * math.sqrt(expected + 1) * (total % 1 == 0))
+
+
+def _unrevised(values: Array, lengths: Array, falls: list[int]) -> NDArray[np.bool_]:
+    """Which increases to keep. One wrong total makes two wrong increases: a fall, and a jump before or after it."""
+    kept = values >= 0
+    for fall in falls:
+        nearby = [i for i in range(max(0, fall - _NEARBY), min(len(values), fall + _NEARBY + 1)) if values[i] >= 0]
+        for side in {fall - 1, fall + 1}.intersection(nearby):
+            others = [i for i in nearby if i != side]
+            rate = float(np.median(values[others] / lengths[others])) if others else math.inf
+            if values[side] + values[fall] > rate * lengths[side] * _EXCESS or values[side] > 3 * rate * lengths[side]:
+                kept[side] = False
+    return kept
