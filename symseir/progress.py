@@ -62,7 +62,8 @@ def set_stage(stage: str) -> None:
 @contextmanager
 def command_progress(title: str) -> Iterator[None]:
     """Progress for a whole command, which may print at any time: the line is erased before anything is written."""
-    with showing_progress(title, True), ExitStack() as stack:
+    with showing_progress(title, True) as progress, ExitStack() as stack:
+        progress.stage = "starting"
         if (display := getattr(_thread, "display", None)) and display.watched:
             stack.enter_context(redirect_stdout(_SharedStream(sys.stdout, display)))
             stack.enter_context(redirect_stderr(_SharedStream(sys.stderr, display)))

@@ -88,7 +88,7 @@ def plain_text(box: Box) -> str:
 
 def _gap(first: Box, second: Box, product: bool) -> str:
     if any(isinstance(box, Atom) and box.kind == "operator" and box != SLASH for box in (first, second)):
-        return "" if isinstance(first, Atom) and first.text.endswith(" ") else " "
+        return "" if plain_text(first).endswith(" ") or plain_text(second).startswith(" ") else " "
     if first == COMMA:
         return " "
     is_operator = isinstance(first, Atom) and first.kind in ("letter", "function")  # the d of dS, or the F of F(a, b)
