@@ -1,3 +1,5 @@
+from datetime import date
+
 import pytest
 
 import symseir as ss
@@ -188,6 +190,47 @@ def test_intervals_from_r_are_labels(saved, labels):
     )
     assert model.groups["age"] == ("0-19", "20+")
     assert ss.r0(model).value == pytest.approx(1.2731, abs=5e-5)
+
+
+@pytest.mark.parametrize("subscripts", ["a,b", "b,a"])
+@pytest.mark.parametrize(
+    "text", ["from,to,n/child,adult,1/adult,child,0", "n,destination,origin/1,adult,child/0,child,adult"]
+)
+def test_people_move_from_the_origin_to_the_destination(saved, text, subscripts):
+    model = ss.Model(
+        flows=[f"S[a] -> S[b] : m[{subscripts}]*S[a]"],
+        groups=dict([AGE]),
+        compartments={"S[age]": 1},
+        parameters={"m[age,age]": {"file": saved(text)}},
+    )
+    assert model.odes["S[adult]"].subs(model.values) == 1
+
+
+def test_destinations_before_origins_are_pointed_out_where_the_flows_do_not_tell(saved):
+    with pytest.warns(ss.SymseirWarning, match="from b to a"):
+        assert read_array(saved("to,from,n/child,adult,1"), "x", [AGE, AGE], absent="0") == ["0", "1", "0", "0"]
+
+
+def test_a_workbook_gives_values_and_dated_series(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    sheets = {
+        "people": [["age", "n"], ["adult", 20], ["child", 10.5]],
+        "doses": [["date", "child", "adult"], [date(2021, 1, 1), 1, 2], [date(2021, 1, 8), 3, 4]],
+    }
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(file := tmp_path / "data.xlsx")
+    model = ss.Model(
+        flows=["S[a] -> : nu[a]*S[a]"],
+        groups=dict([AGE]),
+        compartments={"S[age]": {"file": file, "sheet": "people"}},
+        parameters={"nu[age]": {"file": file, "sheet": "doses", "time": "date"}},
+        time={"date": "2021-01-01", "unit": "week"},
+    )
+    assert 2 * model.values["S[child]"] == 21
+    assert model.series["nu_adult"] == ((0, 1), (2, 4), False)
 
 
 def test_the_diagonal_may_be_absent_only_where_nothing_reads_it(saved):

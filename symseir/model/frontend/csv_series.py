@@ -6,9 +6,9 @@ import itertools
 from collections.abc import Sequence
 
 from symseir.errors import InputError, Place, listing
-from symseir.files.dates import readings
 from symseir.files.numerals import is_number
 from symseir.files.table import Table, folded
+from symseir.files.time_columns import DATES, described, holds_dates
 from symseir.model.calendar import ADVICE, Calendar, is_week_or_month
 from symseir.model.frontend.csv_source import (
     Axes,
@@ -65,11 +65,6 @@ def read_time_series(source: Source, name: str, axes: Axes = (), calendar: Calen
     ]
 
 
-def _holds_dates(table: Table, column: int) -> bool:
-    cell = table.rows[0].cells[column]
-    return bool(readings(cell)) and not is_number(cell)
-
-
 def _time_column(table: Table, source: Source, values: int | None) -> int:
     """Two columns need no names: the times are the first."""
     if source.time is not None:
@@ -77,7 +72,7 @@ def _time_column(table: Table, source: Source, values: int | None) -> int:
     others = [c for c in range(len(table.names)) if c != values] or [0]
     if named := [c for c in others if folded(table.names[c]) in _TIME_NAMES]:
         return named[0]
-    if len(dated := [c for c in others if _holds_dates(table, c)]) == 1:
+    if len(dated := [c for c in others if holds_dates(table, c)]) == 1:
         return dated[0]
     if values == 0 or len(table.names) > 2:
         hint = f'Name it with time = "NAME", from {listing(table.names[c] for c in others)}.'
@@ -106,17 +101,11 @@ def _value_column(table: Table, free: Sequence[int]) -> int:
 def _times(table: Table, clock: int, source: Source, calendar: Calendar | None) -> list[float]:
     first = table.rows[0]
     cell, place = first.cells[clock], table.place(first, clock)
-    is_called_date = "date" in folded(table.names[clock])
-    is_compact = is_called_date or calendar is not None  # whether 20200331 is more likely a date than a time
-    if not _holds_dates(table, clock) and not (is_compact and len(cell) == 8 and readings(cell)):
-        times = table.numbers(clock)
-        if is_called_date and 20_000 < min(times) <= max(times) < 80_000:
-            hint = "If it is one, format the column as dates and save the file again. If not, rename the column."
-            raise InputError(f"{cell} looks like a spreadsheet's number for a date", place, hint)
-        return times
+    if not holds_dates(table, clock) or (calendar is None and is_number(cell)):
+        return table.numbers(clock)
     if calendar is None:
         raise InputError("the times of the series are dates, but the model has no calendar", place, ADVICE)
-    if is_week_or_month(cell):
+    if described(table, clock).kind != DATES or is_week_or_month(cell):
         hint = "Give the day from which each value holds, like 2020-03-30."
         raise InputError(f"{cell} is a whole week or month, and a day is needed", place, hint)
     try:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import itertools
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
-from symseir.errors import InputError, Place, listing
+from symseir.errors import InputError, Place, SymseirWarning, describe, listing
 from symseir.files.numerals import is_number
 from symseir.files.table import Table
 from symseir.model.frontend.csv_source import (
@@ -25,13 +26,14 @@ from symseir.model.members import member_name
 
 # Headings of numbers that describe a row, and are not the values of members.
 _BESIDE = re.compile(r"\A(?:year|time|total|sum|all(?: ages)?|index)\Z|(?:code|\bid)\Z", re.IGNORECASE)
-_PAIR = re.compile(r"from|to\b|orig|dest|source|target", re.IGNORECASE)
+_ORIGIN = re.compile(r"from|orig|source|src", re.IGNORECASE)
+_DESTINATION = re.compile(r"to(?![a-z])|dest|target|dst", re.IGNORECASE)
 
 
-def read_array(source: Source, name: str, axes: Axes, *, is_movement: bool = False) -> list[str]:
+def read_array(source: Source, name: str, axes: Axes, *, origin: int | None = None) -> list[str]:
     """The decimal numerals of `name`; the last group varies fastest.
 
-    `is_movement` says that the model never reads the diagonal of this matrix, so that the file may leave it out.
+    For a matrix of movements, `origin` is the subscript that people leave. The file may then omit the diagonal.
     """
     table, groups = source.table(axes), [Axis(*axis) for axis in axes]
     free = [c for c in range(len(table.names)) if c not in source.selectors(table)]
@@ -48,7 +50,21 @@ def read_array(source: Source, name: str, axes: Axes, *, is_movement: bool = Fal
         return _matrix(table, name, groups[0], groups[1], free, source)
     if source.ignores_other_labels and len(labelled) == len(groups):
         table = with_known_labels(table, groups, labelled)
-    return _long(table, name, groups, labelled, free, source, is_movement)
+    if len(labelled) == 2 and groups[0].group == groups[1].group:
+        labelled = _oriented(table, name, labelled, origin)
+    return _long(table, name, groups, labelled, free, source, origin is not None)
+
+
+def _oriented(table: Table, name: str, columns: list[int], origin: int | None) -> list[int]:
+    """The two columns of labels in the order of the subscripts. Their headings tell which is the origin."""
+    left, right = (table.names[column] for column in columns)
+    is_forward = bool(_ORIGIN.match(left) and _DESTINATION.match(right))
+    is_backward = bool(_DESTINATION.match(left) and _ORIGIN.match(right))
+    if is_backward and origin is None:
+        doubt = f"{left} stands before {right}, so {name}[a,b] is the value from b to a"
+        hint = f"If it should be from a to b, put {right} first."
+        warnings.warn(describe(doubt, Place(table.file), hint), SymseirWarning, stacklevel=2)
+    return columns[::-1] if (is_backward and origin == 0) or (is_forward and origin == 1) else columns
 
 
 def _is_long(table: Table, axes: Sequence[Axis], labelled: Sequence[int]) -> bool:
@@ -57,7 +73,7 @@ def _is_long(table: Table, axes: Sequence[Axis], labelled: Sequence[int]) -> boo
         return False
     if len(table.rows) > max(map(len, axes)) + 1 or not any(holds_numbers(table, c) for c in labelled):
         return True
-    return all(_PAIR.match(table.names[c]) for c in labelled)
+    return all(_ORIGIN.match(table.names[c]) or _DESTINATION.match(table.names[c]) for c in labelled)
 
 
 def _has_every_label(axis: Axis, cells: Sequence[str]) -> bool:

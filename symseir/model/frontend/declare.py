@@ -29,7 +29,7 @@ from symseir.model.frontend.definitions import (
 )
 from symseir.model.frontend.equations_to_flows import split
 from symseir.model.frontend.events import check_periods, read_assignment, read_event
-from symseir.model.frontend.flows import is_movement, matching, read_flow
+from symseir.model.frontend.flows import matching, origin_axis, read_flow
 from symseir.model.frontend.groups import read_groups
 from symseir.model.frontend.lint import doubts
 from symseir.model.frontend.notes import split_note
@@ -216,8 +216,9 @@ class _Reader:
         found = []
         for name, (key, _, value) in (compartments | parameters).items():
             site, scope = self.site / self.kinds[name] / key, self.value_scope(name)
-            moves = isinstance(value, Mapping) and is_movement(name, flows) and not self.is_read_outside_flows(name)
-            read = values.read_values(site, name, value, scope, self.folder, is_movement=moves)
+            is_file = isinstance(value, Mapping) and "file" in value
+            origin = origin_axis(name, flows) if is_file and not self.is_read_outside_flows(name) else None
+            read = values.read_values(site, name, value, scope, self.folder, origin=origin)
             found.append(Quantity(name, self.shapes[name], tuple(read)))
         for site, key, value in self.exceptions:
             found = values.assign(found, site, key, value, self.value_scope(family_of(key).strip()))

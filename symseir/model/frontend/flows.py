@@ -126,15 +126,19 @@ def _match(ends: Ends, flow: FlowRule) -> tuple[FlowRule, dict[Index, Expr]] | N
     return (flow._replace(over=tuple(over.items())), meaning) if all(over.values()) else None
 
 
-def is_movement(name: str, flows: Iterable[FlowRule]) -> bool:
-    """Whether the flows read the matrix `name` only as m[a,b] in flows from a to b, so never on its diagonal."""
-    uses = [(flow, member) for flow in flows for member in flow.rate.atoms(Member) if member.name == name]
-    for (source, target, *_), member in uses:
-        if not isinstance(source, Member) or not isinstance(target, Member) or source.name != target.name:
-            return False
-        if [{a, b} for a, b in zip(source.indices, target.indices, strict=True) if a != b] != [set(member.indices)]:
-            return False
-    return bool(uses) and all(len(member.indices) == 2 for _, member in uses)
+def origin_axis(name: str, flows: Iterable[FlowRule]) -> int | None:
+    """Which subscript of the matrix `name` is the origin, if the flows read it only as m[a,b] in flows from a to b.
+
+    The diagonal of such a matrix is never used.
+    """
+    axes = set()
+    for source, target, rate, _ in flows:
+        for member in (member for member in rate.atoms(Member) if member.name == name):
+            if not isinstance(source, Member) or not isinstance(target, Member) or source.name != target.name:
+                return None
+            steps = [(a, b) for a, b in zip(source.indices, target.indices, strict=True) if a != b]
+            axes.add(0 if steps == [member.indices] else 1 if steps == [member.indices[::-1]] else None)
+    return axes.pop() if len(axes) == 1 else None
 
 
 def _has_factor(rate: Expr, source: Expr) -> bool:

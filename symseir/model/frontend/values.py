@@ -28,7 +28,7 @@ _FILE_KEYS = ("file", "column", "where", "sheet", "absent", "other_labels")
 
 
 def read_values(
-    site: SourceLocation, name: str, value: Any, scope: Scope, folder: Path, *, is_movement: bool = False
+    site: SourceLocation, name: str, value: Any, scope: Scope, folder: Path, *, origin: int | None = None
 ) -> list[Expr | None]:
     """One value a member, from a number, an expression, nested lists, a table by label or a data file."""
     shape = scope.shapes[name]
@@ -39,7 +39,7 @@ def read_values(
         source = source_of(site, site.table(value, _FILE_KEYS), folder)
         axes = [(group, scope.groups[group]) for group in shape]
         with site.reading(None, f"the file for {name}", key=True):
-            return list(map(exact, read_array(source, name, axes, is_movement=is_movement)))
+            return list(map(exact, read_array(source, name, axes, origin=origin)))
     if shape and hasattr(value, "to_dict"):  # from pandas, whose labels count as a CSV file's do
         value = value.to_dict("index") if value.ndim == 2 else value.to_dict()
     elif hasattr(value, "to_dict"):
