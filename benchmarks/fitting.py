@@ -1,10 +1,11 @@
 """The speed of a fit against SciPy alone, and how often its intervals cover the truth.
 
-    python benchmarks/fitting.py [speed | coverage | totals]
+    python benchmarks/fitting.py [speed | coverage | totals | knots]
 
 The first two use 14 days of an SIR outbreak, with simulated noise. Times are CPU times, the best of several
 alternating rounds in one process. A study's 1,000 data sets put a standard error of 0.7 on each percentage.
-`totals` fits running totals of 21 days of early growth, some with revisions.
+`totals` fits running totals of 21 days of early growth, some with revisions. `knots` fits a transmission rate
+with five knots to 56 days.
 """
 
 import os
@@ -160,9 +161,35 @@ def totals(count=1000):
         print(f"{noise:7} counts, loss {loss:8} {form.__name__:16} {shares}", flush=True)
 
 
+def knots(count=300):
+    def model(values):
+        beta = {"times": [0, 14, 28, 42, 56], "values": values, "interpolation": "linear"}
+        return ss.Model(
+            flows=MODEL.flows,
+            compartments={"S": 1e5, "I": 100, "R": 0},
+            parameters={"beta": beta, "gamma": 0.2, "N": 1e5},
+            counters={"cases": "S -> I"},
+        )
+
+    true, guess, days = model([0.4, 0.35, 0.15, 0.2, 0.3]), model([0.25] * 5), np.arange(1.0, 57.0)
+    run = ss.simulate(true, times=[0, *days], rtol=1e-11)
+    truth, mean = (run.parameter("beta"), ss.effective_r(true, run)), np.diff(run["cases"])
+    random, hits = np.random.default_rng(1), np.zeros((2, len(run.t)))
+    warnings.simplefilter("ignore", ss.SymseirWarning)
+    for _ in range(count):
+        options = {"observe": "cases", "free": "beta", "loss": "negbin", "starts": 1, "backend": "python"}
+        result = ss.fit(guess, (days, NOISE["negbin"](random, mean)), **options)
+        for row, band, values in zip(hits, (result.time_courses["beta"], result.effective_r), truth, strict=True):
+            at = band.t.searchsorted(run.t)
+            row += (band.low[at] <= values) & (values <= band.high[at])
+    print(f"\nBands that cover the truth on a given day, in % of {count} data sets. Target: 92 to 98.")
+    for name, shares in zip(("beta", "effective R"), 100 * hits / count, strict=True):
+        print(f"{name:12} {shares.mean():.1f} on average, from {shares.min():.1f} to {shares.max():.1f}")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache:
         os.environ["SYMSEIR_CACHE"] = cache
-        for part in (speed, coverage, totals):
+        for part in (speed, coverage, totals, knots):
             if part.__name__ in (sys.argv[1:] or [part.__name__]):
                 part()

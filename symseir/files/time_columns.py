@@ -12,7 +12,7 @@ from typing import NamedTuple
 from symseir.errors import InputError, Place, listing
 from symseir.files.csv_sniffer import CsvRow
 from symseir.files.dates import is_likely_serial, month_number, readings
-from symseir.files.numerals import is_missing, is_number
+from symseir.files.numerals import is_missing, is_number, numeral
 from symseir.files.table import Table, folded
 from symseir.files.weeks import WEEK_WORDS, names_weeks, year_and_week
 
@@ -92,12 +92,14 @@ def holds_dates(table: Table, column: int) -> bool:
 
 
 def whole_number(cell: str) -> int | None:
-    found = re.fullmatch(r"(?:k?w|week)? ?(\d{1,4})(?:[.,]0+)?", cell, re.I | re.A)
-    return int(found[1]) if found else None
+    """The number in a cell such as 7, 07, 7.0 or W07."""
+    digits = re.sub(r"\A(?:week|k?w) ?", "", cell, flags=re.I)
+    text = numeral(digits, ".") or numeral(digits, ",")
+    return int(float(text)) if text and float(text).is_integer() else None
 
 
 def _month(cell: str) -> int | None:
-    return whole_number(cell) or (month_number(cell) if len(cell) >= 3 else None)
+    return (month_number(cell) or None) if len(cell) >= 3 and cell.isalpha() else whole_number(cell)
 
 
 def _part(table: Table, column: int, part: str) -> str | None:
@@ -205,7 +207,7 @@ def joined_dates(table: Table, times: TimeColumns) -> list[datetime]:
         try:
             if year >= 1000:
                 return datetime(year, month or 12, day or calendar.monthrange(year, month or 12)[1])
-        except ValueError:
+        except (ValueError, OverflowError):
             pass
         message = f"{times.text(row)[:40]!r} in {times.name(table)} is not a date"
         raise InputError(message, table.place(row, times.columns[-1]), "The year comes first, with four digits.")

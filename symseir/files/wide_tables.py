@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from symseir.errors import InputError, Place
 from symseir.files.csv_sniffer import CsvRow
 from symseir.files.dates import is_likely_serial, readings
 from symseir.files.numerals import is_number
@@ -20,7 +21,7 @@ _NUMBERED = re.compile(r"(day|week|month)[ _]?(\d+)", re.I | re.A)
 
 
 class WideTable(NamedTuple):
-    """`labels` has the columns before the first time. Each of its rows has the line of a row in `values`."""
+    """`labels` has the columns that are not times. Each of its rows has the line of a row in `values`."""
 
     labels: Table
     heading: str  # of the times
@@ -75,10 +76,12 @@ def _dates_in(row: CsvRow) -> dict[int, str]:
 
 
 def _under(sheet: Sheet, top: CsvRow, times: dict[int, str], heading: str) -> WideTable | None:
-    first, last = min(times), max(times)
+    if sum(any(row.cells) for row in sheet.rows) == 1:
+        raise InputError("the file has a header but no rows of data", Place(sheet.file))
+    first, last, width = min(times), max(times), len(top.cells)
 
-    def padded(row: CsvRow) -> Sequence[str]:
-        return row.cells + ("",) * (last + 1 - len(row.cells))
+    def cells(row: CsvRow, columns: Iterable[int]) -> tuple[str, ...]:
+        return tuple(map((row.cells + ("",) * width).__getitem__, columns))
 
     below = [row for row in sheet.rows if row.line > top.line and any(row.cells[first:])]
     if below and (lower := _dates_in(below[0])).keys() == times.keys():  # each week's last day, under its first
@@ -88,11 +91,14 @@ def _under(sheet: Sheet, top: CsvRow, times: dict[int, str], heading: str) -> Wi
     below = [row for row in below if any(is_number(cell) for cell in row.cells[first : last + 1])]
     if not below:
         return None
-    names = list(top.cells[:first])
-    if (own := next((c for c, name in enumerate(names) if is_time_heading(name)), None)) is not None:
+    if long := next((row for row in below if any(row.cells[width:])), None):
+        message = f"this row has more cells than the {width} of line {top.line}"
+        hint = "A number or a name that holds the separator must stand in double quotes."
+        raise InputError(message, Place(sheet.file, long.line, sheet.separator.join(long.cells)), hint)
+    others = [column for column in range(width) if column not in times]
+    names = list(cells(top, others))
+    if (own := next((c for c, name in enumerate(names[:first]) if is_time_heading(name)), None)) is not None:
         heading, names[own] = names[own], ""
-    rows = [CsvRow(row.line, row.cells[:first]) for row in below]
-    header = CsvRow(top.line, tuple(names))
+    header, rows = CsvRow(top.line, tuple(names)), [CsvRow(row.line, cells(row, others)) for row in below]
     labels = Table(sheet.file, header, rows, rows, sheet.separator, (), sheet.decimal, sheet.decimal_option)
-    values = {row.line: tuple(map(padded(row).__getitem__, times)) for row in below}
-    return WideTable(labels, heading, top.line, tuple(times.values()), values)
+    return WideTable(labels, heading, top.line, tuple(times.values()), {row.line: cells(row, times) for row in below})

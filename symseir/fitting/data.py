@@ -54,7 +54,7 @@ def read_observations(
 ) -> Observations:
     _check_options(observed, options)
     source = as_table(data, list(dict.fromkeys(one.column for one in observed)), options)
-    table, chosen, notes = select(source, observed, options)
+    table, chosen, notes = select(source, observed, declared.groups, options)
     taken = {one.column for one in chosen if one.column is not None}
     clock = _clock(table, chosen, options, declared, len(table.names) - 2 if isinstance(source, WideTable) else None)
     reports = [read_reports(one, table, taken, clock, options) for one in chosen]

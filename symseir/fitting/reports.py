@@ -49,7 +49,7 @@ def read_reports(
     listed = [(time, [row for _, row in own]) for time, own in itertools.groupby(pairs, lambda pair: pair[0])]
     inside = _range([time for time, _ in listed], clock, options, table.file)
     first, last = listed[inside.start][0], listed[inside.stop - 1][0]
-    is_total = options.cumulative and one.accumulates
+    is_total = bool(options.cumulative and one.accumulates)
     if is_total:
         listed = [entry for entry in listed if not all(is_unreported(row.cells[column]) for row in entry[1])]
     elif options.carry and one.counts:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from symseir.errors import InputError, Place, did_you_mean, listing
+from symseir.files.csv_sniffer import CsvRow
 from symseir.files.numerals import is_number
 from symseir.files.table import Table, folded
 from symseir.files.wide_tables import WideTable
@@ -13,7 +14,11 @@ from symseir.fitting.data_options import DataOptions
 from symseir.fitting.observation_model import Observed
 from symseir.fitting.row_sums import remedy_for_several
 from symseir.fitting.sources import filtered, rows_with
+from symseir.model.declaration import Groups
+from symseir.model.frontend.csv_source import Axis
 from symseir.model.members import member_name, split_member
+
+_FOOTNOTE_MARKS = ".*†"
 
 
 class Selection(NamedTuple):
@@ -26,16 +31,16 @@ class Selection(NamedTuple):
 
 
 def select(
-    source: Table | WideTable, observed: Sequence[Observed], options: DataOptions
+    source: Table | WideTable, observed: Sequence[Observed], groups: Groups, options: DataOptions
 ) -> tuple[Table, list[Selection], list[str]]:
     """The rows that `where` keeps, with a row for each time; each series' part of them; and notes."""
     if isinstance(source, Table):
         table = filtered(source, options.where)
-        found = [_of_member(_by_column(table, one)) for one in observed]
+        found = [_of_member(_by_column(table, one), groups) for one in observed]
         return table, found, _unused(table, found)
     labels = filtered(source.labels, options.where)
     named = [_by_row(labels, one, len({one.column for one in observed}) == 1) for one in observed]
-    chosen = list(map(_of_member, named))
+    chosen = [_of_member(one, groups) for one in named]
     for one in chosen:
         if len(one.table.rows) > 1 and not options.sum_rows:
             rows, hint = one.table.rows, remedy_for_several(one.table, one.table.rows, (), by_row=True)
@@ -104,24 +109,31 @@ def _no_single_column(table: Table, label: str, holding: list[int]) -> InputErro
     return InputError(f"no row has the label {label!r}", Place(table.file), did_you_mean(label, known))
 
 
-def _group_column(table: Table, group: str, label: str, skipped: int | None) -> int | None:
-    """The column named after the group, or else the one that holds the label. Any column may hold a number."""
-    named = [c for c, name in enumerate(table.names) if folded(name) == folded(group) and c != skipped]
-    if named and rows_with(table, named[0], label):
-        return named[0]
-    holding = [] if is_number(label) else _columns_with(table, label, skipped)
+def _rows_of_member(table: Table, axis: Axis, label: str, skipped: int | None) -> list[CsvRow]:
+    """By the column named after the group, or else by the one that holds the label. Any column may hold a number."""
+    position = axis.labels.index(label)
+
+    def rows(column: int) -> list[CsvRow]:
+        cells = {row.cells[column] for row in table.rows}
+        own = {cell for cell in cells if position in (axis.find(cell), axis.find(cell.rstrip(_FOOTNOTE_MARKS)))}
+        return [row for row in table.rows if row.cells[column] in own] if own else []
+
+    columns = [c for c in range(len(table.names)) if c != skipped]
+    named = [found for c in columns if folded(table.names[c]) == folded(axis.group) and (found := rows(c))]
+    if named or is_number(label):
+        return named[0] if named else []
+    holding = {tuple(found): c for c in columns if (found := rows(c))}
     if len(holding) > 1:
-        raise _no_single_column(table, label, holding)
-    return holding[0] if holding else None
+        raise _no_single_column(table, label, list(holding.values()))
+    return list(next(iter(holding), ()))
 
 
-def _of_member(chosen: Selection) -> Selection:
+def _of_member(chosen: Selection, groups: Groups) -> Selection:
     """In a long file, the rows of the member that the expression reads."""
     one, table, used = chosen.observed, chosen.table, []
     for group, label in one.labels:
-        column = _group_column(table, group, label, chosen.column)
-        if column is not None:
-            table = table.keeping(rows_with(table, column, label))
+        if rows := _rows_of_member(table, Axis(group, groups[group]), label, chosen.column):
+            table = table.keeping(rows)
             used.append(label)
         elif one.is_one_of_group:
             hint = (

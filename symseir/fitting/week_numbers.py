@@ -70,7 +70,7 @@ def check_weeks_alone(table: Table, column: int) -> None:
     weeks = [whole_number(row.cells[column]) for row in table.rows]
     for i, pair in enumerate(itertools.pairwise(weeks), 1):
         is_next_series = pair[1] == weeks[0]
-        if {*pair} in ({52, 1}, {53, 1}) and not is_next_series:
-            message = f"the weeks in {table.title(column)} cross New Year, and no column gives their year"
-            hint = "Add a column called year, or number the weeks on: 52, 53, 54."
+        if {*pair} in ({52, 1}, {53, 1}, {52, 0}, {53, 0}) and not is_next_series:
+            message = f"the weeks in {table.title(column)} cross New Year, and cannot be joined with a year"
+            hint = "Give weeks from 1 to 53 and a column called year, or number the weeks on: 52, 53, 54."
             raise InputError(message, table.place(table.rows[i], column), hint)

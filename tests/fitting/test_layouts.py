@@ -59,6 +59,8 @@ RKI = "ObjectId,Bundesland,Altersgruppe,AnzahlFall,Meldedatum,Datenstand" + "".j
         (HOPKINS, "Westland", {"sum_rows": True, **TOTALS}),
         (HOPKINS.replace("9,20,34", "10,22,37"), "Westland", {"where": {"Province/State": ""}, **TOTALS}),
         ("place,X3.12.20,X3.13.20,X3.14.20|Eastland,10,12,15", "n", {}),
+        ("3/14/20,3/13/20,3/12/20,place|15,12,10,here|1,1,1,there", "here", {}),
+        ("year,month,day,n|2020.0,3E+00,１２,10|2020,3,13,12|2020,3,14,15", "n", {}),
         ("2020-03-12,2020-03-13,2020-03-14|10,12,15", "n", {}),
         ("Title,,,||Date,43902,43903,43904|Deaths,1,1,1|Cases,10,12,15|Source: us", "cases", {}),
         (pd.DataFrame([["a", 10, 12, 15]], columns=["place", *pd.date_range("2020-03-12", periods=3)]), "n", {}),
@@ -240,7 +242,7 @@ LONG = "day,band,n|1,00-04,3|1,5 and over,8|2,00-04,3|2,5 and over,8|1,unknown,1
     ("text", "observe", "options"),
     [
         (LONG, {"new[age]": "n"}, {}),
-        (LONG, {"new[a]": "n"}, {}),
+        (LONG.replace("2,5 and over", "2,5+*"), {"new[a]": "n"}, {}),
         (LONG, {"new['0-4']": "n", "new['5+']": "n"}, {}),
         ("day,who,n|1,young,3|1,old,8|2,young,3|2,old,8", {"new['0-4']": "n[young]", "new['5+']": "n[old]"}, {}),
         ("day,0-4,5+|1,3,8|2,3,8", "new[age]", {}),
@@ -270,6 +272,7 @@ WITH_TOTAL = "t,land,n" + "".join(f"|{t},a,{t}|{t},b,5|{t},Austria,{t + 5}" for 
     ("text", "column", "options", "message"),
     [
         (HOPKINS, "n", {}, "(?s)4 rows may hold n.*--where .*--sum"),
+        ("place,3/12/20,3/13/20,3/14/20|Land,South,1,2,3", "n", {}, ":2: this row has more cells"),
         (HOPKINS, "Westland", {}, r"--where Province/State=VALUE, from Isles, \(empty\)"),
         ("place,1/2/20,1/3/20,1/4/20|a,1,2,3", "n", {}, "--date-order day-first or --date-order month-first"),
         ("year,week,n|2015,10,5|2015,11,6", "n", {"start_date": "2015-03-01"}, "(?s)six days apart.*--weeks iso"),
