@@ -24,7 +24,7 @@ _SHORT = 1e-4  # of the fastest time scale: even Euler's method is then right to
 _LEAD = 0.45  # the part of a short run that comes before the point of interest
 _LONG_TOLERANCE = 1e-3
 _VISIBLE = 20  # times the tolerance
-_REFINEMENTS = 4
+_REFINEMENTS = 5
 _ROUND_OFF = 1e-12  # more than a solver gathers in a short run
 
 
@@ -35,8 +35,14 @@ class Scenario(NamedTuple):
     start: Point
     times: np.ndarray
     rows: np.ndarray
-    tolerance: float
+    floor: float  # the difference that round-off may cause
+    tolerance: float  # the difference that is accepted; larger than `floor` only to save steps
     steps: int  # the first number of steps to try
+    slides: bool = False  # along a threshold
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.times) > 2
 
     def distances(self, rows: np.ndarray, other: np.ndarray | None = None) -> np.ndarray:
         """For each state, the largest relative difference of `rows` from the reference's, or from `other`."""
@@ -51,9 +57,9 @@ class Scenarios:
     def __init__(self, functions: Lambdified) -> None:
         self.schedule, self._rates = Schedule(functions, scans=8), Filippov(functions)
         self.populations = list(outline_of(functions.model).populations)
-        self.runs = 0
+        self.steps = 0  # that the reference has taken
 
-    def short(self, purpose: str, probe: Probe, *, through: bool, stretch: float = 1.0) -> Scenario | None:
+    def short(self, probe: Probe, *, through: bool, stretch: float = 1.0) -> Scenario | None:
         """A very short run that starts at the probe, or passes `through` it."""
         time, y, p = probe.point
         length = max(stretch * _SHORT / max(probe.rate, 1e-2 / (abs(time) or 1.0)), 1e-8 * abs(time))
@@ -61,66 +67,64 @@ class Scenarios:
         if not scales < 20:
             return None
         start = Point(time - lead, (y - lead * probe.slope).tolist(), p)
-        times, tolerance = np.array([start.time, start.time + length]), min(1e-9 + scales**2 / 100, 1e-6)
-        return self._scenario(purpose, start, times, tolerance, 8 + int(20 * scales))
+        times = np.array([start.time, start.time + length])
+        floor = 1e-10 + _ROUND_OFF * abs(time) * probe.rate
+        run = self._solved(Scenario("", start, times, times, floor, floor, 8 + int(20 * scales)))
+        if run and (self.schedule.watches or self._rates.watches) and through:
+            # Where the state crosses a threshold slowly, round-off alone moves the time of the crossing.
+            factors = 1 + _ROUND_OFF * np.random.default_rng(7).uniform(0.5, 1.5, len(y))
+            nudged = self._rows(self.schedule, run._replace(start=start._replace(y=(start.y * factors).tolist())))
+            floor += math.inf if nudged is None else float(run.distances(nudged).max())
+        tolerance = floor + min(1e-9 + scales**2 / 100, 1e-6)
+        return run._replace(floor=floor, tolerance=tolerance) if run and floor < _LONG_TOLERANCE / 100 else None
 
-    def long(self, purpose: str, start: Point, length: float) -> Scenario | None:
+    def long(self, start: Point, length: float) -> Scenario | None:
         times = start.time + length * np.array([0, 0.2371, 0.4813, 0.7559, 1])  # unlikely times for an event
-        return self._scenario(purpose, start, times, _LONG_TOLERANCE, 256)
+        return self._solved(Scenario("", start, times, times, _LONG_TOLERANCE, _LONG_TOLERANCE, 256))
 
-    def _scenario(self, purpose: str, start: Point, times: np.ndarray, tolerance: float, steps: int) -> Scenario | None:
-        rows = self._rows(self.schedule, start, times, tolerance)
-        if rows is None or np.array([start.y, *rows])[:, self.populations].min(initial=0) < 0:
+    def _solved(self, scenario: Scenario) -> Scenario | None:
+        """The scenario with its rows, if it is one that a solver must accept."""
+        if min((scenario.start.y[i] for i in self.populations), default=0) < 0:
             return None
-        if self._rates.has_slid and not SOLVERS_SLIDE:
+        rows = self._rows(self.schedule, scenario)
+        if rows is None or rows[:, self.populations].min(initial=0) < -1e-13 * np.abs(rows).max():
             return None
-        if any(rule.timing(*start)[-2] < 0 for rule in self.schedule.rules):  # a negative `every`
+        if any(rule.timing(*scenario.start)[-2] < 0 for rule in self.schedule.rules):  # a negative `every`
             return None
-        scenario = Scenario(purpose, start, times, rows, tolerance, steps)
-        if tolerance == _LONG_TOLERANCE or not (self.schedule.watches or self._rates.watches):
-            return scenario
-        # Where the state crosses a threshold slowly, round-off alone moves the time of the crossing.
-        factors = 1 + _ROUND_OFF * np.random.default_rng(7).uniform(0.5, 1.5, len(start.y))
-        nudged = self._rows(self.schedule, start._replace(y=(start.y * factors).tolist()), times, tolerance)
-        tolerance += math.inf if nudged is None else float(scenario.distances(nudged).max())
-        return scenario._replace(tolerance=tolerance) if tolerance < _LONG_TOLERANCE / 100 else None
+        return scenario._replace(rows=rows, slides=self._rates.has_slid)
 
-    def _rows(self, schedule: Schedule, start: Point, times: np.ndarray, tolerance: float) -> np.ndarray | None:
-        self.runs += 1
-        is_long = tolerance == _LONG_TOLERANCE
-        run = Run(schedule, self._rates, "DOP853", 1e-9 if is_long else 1e-13, most_steps=1500 if is_long else 200)
+    def _rows(self, schedule: Schedule, scenario: Scenario) -> np.ndarray | None:
+        rtol, parts, most_steps = (1e-9, 100, 1500) if scenario.is_long else (1e-13, 1, 200)
+        run = Run(schedule, self._rates, "DOP853", rtol, most_steps=most_steps)
         try:
-            rows = run.solve(start, times, 100 if is_long else 1)
+            rows = run.solve(scenario.start, scenario.times, parts)
         except (Stuck, RunError):
             return None
+        finally:
+            self.steps += run.steps
         return rows if np.isfinite(rows).all() else None
 
-    def shows(self, scenario: Scenario, event: int, altered: Rule) -> bool:
-        """Whether the scenario would clearly give other rows if `event` followed the `altered` rule."""
+    def showing(self, scenario: Scenario, event: int, altered: Rule) -> Scenario | None:
+        """The scenario, with a tolerance that a solver would miss if `event` followed the `altered` rule."""
         schedule = copy.copy(self.schedule)
         schedule.rules = [altered if i == event else rule for i, rule in enumerate(schedule.rules)]
-        rows = self._rows(schedule, scenario.start, scenario.times, scenario.tolerance)
-        return rows is not None and bool(scenario.distances(rows).max() > _VISIBLE * scenario.tolerance)
-
-
-SOLVERS_SLIDE = False
+        rows = self._rows(schedule, scenario)
+        needed = 0.0 if rows is None else float(scenario.distances(rows).max()) / _VISIBLE
+        return scenario._replace(tolerance=min(scenario.tolerance, needed)) if needed > scenario.floor else None
 
 
 def check_scenarios(solver: Solver, scenarios: Sequence[Scenario], unreached: Sequence[str]) -> Finding:
     unsettled = []
     for scenario in scenarios:
         verdict, error, detail = _compare(solver, scenario)
+        detail = f"in a run from t = {scenario.start.time:.6g} that tests {scenario.purpose}, {detail}"
         if verdict == "fail":
-            return (
-                verdict,
-                error,
-                f"in a run from t = {scenario.start.time:.6g} that tests {scenario.purpose}, {detail}",
-            )
-        unsettled += [scenario.purpose] * (verdict != "pass")
+            return verdict, error, detail
+        unsettled += [detail] * (verdict != "pass")
     if unreached:
         return "unmeasured", None, f"no values were found that test {listing(unreached, 4)}"
     if unsettled:
-        return "unmeasured", None, f"the steps that were tried are too long to test {listing(unsettled, 4)}"
+        return "unmeasured", None, unsettled[0]
     return "pass", None, f"{len(scenarios)} runs from chosen values agree with the reference"
 
 
@@ -128,7 +132,7 @@ def _compare(solver: Solver, scenario: Scenario) -> Finding:
     """Shorten the step until the solver agrees with the reference. It fails if it settles somewhere else."""
     (start, y, p), end = scenario.start, float(scenario.times[-1])
     runs, failure = [], ""
-    for refinement in range(_REFINEMENTS):
+    for refinement in range(_REFINEMENTS - scenario.is_long):
         step = (end - start) / (scenario.steps * 4**refinement)
         try:
             runs.append(solver.solve(end, step, start=start, times=scenario.times, initial=y, parameters=p)[1])
@@ -139,8 +143,9 @@ def _compare(solver: Solver, scenario: Scenario) -> Finding:
         if errors.max() <= scenario.tolerance:
             return "pass", None, ""
     if len(runs) < 2:
-        return "unmeasured" if scenario.tolerance == _LONG_TOLERANCE else "fail", None, failure
+        # A module of an early release stops where it should slide. That gives no wrong number.
+        return "unmeasured" if scenario.is_long or scenario.slides else "fail", None, failure
     if errors.max() <= 2 * scenario.distances(runs[-1], runs[-2]).max() + scenario.tolerance:
-        return "unmeasured", None, ""
+        return "unmeasured", None, "the steps that were tried are too long"
     name = solver.declared.compartments[int(errors.argmax())]
     return "fail", float(errors.max()), f"{name} is {errors.max():.1e} away from the reference (relative)"

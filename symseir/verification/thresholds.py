@@ -58,24 +58,32 @@ def crossings(
     random, functions = np.random.default_rng(4), switches.functions
     positions = {name: i for i, name in enumerate([t.name, *functions.names, *functions.parameters])}
     positive, read = {1 + i for i in fixed_sign}, {}
-    point = bases[0]
+    point, is_fresh = bases[0], False
     while True:
         choices = sorted(wanted()) if random.random() < 0.6 else []
         k = int(random.choice(choices)) if choices else int(random.integers(len(switches.all)))
         if k not in read:  # a series is a function of the time
             symbols = functions.model.expand(switches.all[k].argument).free_symbols
             read[k] = sorted({positions.get(symbol.name, 0) for symbol in symbols}) or [0]
+        if is_fresh and random.random() < 0.6:
+            # One value alone cannot bring a sum down to a low threshold, nor turn the flow across it.
+            common = random.uniform(-4, 1)
+            powers = [common * (1 + i in read[k]) + random.uniform(-1, 1) for i in range(len(point.y))]
+            point = point._replace(y=[x * 10**power for x, power in zip(point.y, powers, strict=True)])
         coordinate = int(random.choice(read[k]))
-        found = _cross(k, switches.all[k], point, coordinate, coordinate not in positive, random)
+        found = cross(k, switches.all[k], point, coordinate, coordinate not in positive, random)
         if found and not all(is_clear(switches, side) for side in found.sides):
             found = None
         yield found
-        point = found.beyond if found and random.random() < 0.85 else bases[int(random.integers(len(bases)))]
+        is_fresh = not found or random.random() < 0.2
+        point = found.beyond if found and not is_fresh else bases[int(random.integers(len(bases)))]
 
 
-def _cross(
+def cross(
     k: int, switch: Switch, point: Point, coordinate: int, is_signed: bool, random: np.random.Generator
 ) -> Crossing | None:
+    """Cross the threshold of switch `k` by changing one coordinate, whose sign may change if it `is_signed`."""
+
     def level(x: float) -> int | None:
         value = switch.value(*point.moved(coordinate, x))
         return switch.level(value) if math.isfinite(value) else None

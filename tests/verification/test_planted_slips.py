@@ -81,6 +81,14 @@ MODELS = {
             {"at": "<500> + <40>*v", "set": {"I": "<2>*I if S > <4000> else I + <30>"}},
         ],
     ),
+    "moved thresholds": sir(
+        "(r*I if I > K else 0) + (<2>*r*I if v > 0 else 0)",
+        events=[
+            {"at": 50, "set": {"K": "<2>*K"}},
+            {"when": "t > <80>", "set": {"K": "<0.5>*K"}},
+            {"at": "<60>", "set": {"v": "<1|0>"}},
+        ],
+    ),
     "an extra time": sir(events=[{"at": [10, "<90|25>"], "move": "S -> R : 30*v*S"}]),
     "options": sir(
         events=[
