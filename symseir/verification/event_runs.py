@@ -27,24 +27,29 @@ class EventRuns:
         self.fixture, self.maker, self.rule, self.switches, self.is_timed = fixture, maker, rule, switches, is_timed
         # What an event sets may matter only on one branch of the rates.
         self.bases = [*fixture.bases, *(point for point, _ in fixture.branches.points)]
-        self._general = self.short(self.bases)
+        plain, starts = itertools.tee(self.short(self.bases))
+        self._general: Iterator[Scenario | None] = itertools.chain(
+            itertools.islice(plain, 8), self._at_new_thresholds(run.start for run in starts if run), plain
+        )
 
     def general(self) -> Iterator[Scenario | None]:
         """The runs that several parts of the event try. Each is made once."""
         self._general, runs = itertools.tee(self._general)
         return runs
 
-    def at_new_thresholds(self) -> Iterator[Scenario | None]:
+    def _at_new_thresholds(self, starts: Iterable[Point]) -> Iterator[Scenario | None]:
         """Runs that start where the parameters that the event sets will put a threshold of the rates."""
         functions, rates = self.fixture.functions, self.fixture.branches.switches
         names, random = [*functions.names, *functions.parameters], np.random.default_rng(8)
         changed = {names[target] for target in self.rule.targets if target >= len(functions.names)}
         reads = [{symbol.name for symbol in functions.model.expand(x.argument).free_symbols} for x in rates.all]
         moved = [k for k, read in enumerate(reads) if read & changed and not read.isdisjoint(functions.names)]
-        firing = (run.start for run in self.general() if run and (self.is_timed or self.rule.condition(*run.start)[0]))
-        for start in itertools.islice(firing, 6 if moved else 0):
-            after = start
-            for target, value in zip(self.rule.targets, self.rule.values(*start), strict=True):
+        for start in itertools.islice(starts, 12 if moved else 0):
+            try:
+                after, values = start, self.rule.values(*start)
+            except UNDEFINED:
+                continue
+            for target, value in zip(self.rule.targets, values, strict=True):
                 after = after.moved(1 + target, float(value)) if names[target] in changed else after
             k = int(random.choice(moved))
             state = int(random.choice([i for i, name in enumerate(functions.names) if name in reads[k]]))

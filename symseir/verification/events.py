@@ -139,10 +139,7 @@ class _Event:
             is_flag = is_parameter and all(v in (0, 1) for x, v in self.event.set.items() if family_of(x) == family)
             for share in (0.01, -0.01) if is_parameter else (0.01,):
                 altered = self._with_values(chosen, partial(_wrong_by, share))
-                candidates = itertools.chain(
-                    itertools.islice(runs.general(), 8), runs.at_new_thresholds(), runs.general()
-                )
-                yield _Part(name, altered, candidates, is_required=not is_flag)
+                yield _Part(name, altered, runs.general(), is_required=not is_flag)
             yield _Part(name, altered, runs.short(self.fixture.balanced, attempts=8), is_required=False)
             if is_flag:
                 yield _Part(name, self._with_values(chosen, lambda new, _: 1 - new), runs.general())

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from symseir.errors import InputError
+from symseir.model.calendar import as_time
 from symseir.model.model import Model, declaration, numbers
 from symseir.verification.branches import Branches
 from symseir.verification.lambdified import Lambdified
@@ -27,7 +28,7 @@ _PROBES = 6
 
 def span_of(model: Model, end: float | None) -> tuple[float, float | None]:
     start = declaration(model).time.start
-    end = model.time.end if end is None else end
+    end = model.time.end if end is None else as_time(end, model.calendar, "end")
     if end is not None and not start < end < math.inf:
         raise InputError(f"the end, {end:g}, must be finite and come after the start, {start:g}")
     return start, end

@@ -1,9 +1,10 @@
 """A script that has only the minimal functions, written here without the generator."""
 
 from pathlib import Path
+from types import ModuleType
 
 import pytest
-from models import sir
+from models import by_age, sir
 
 import symseir as ss
 
@@ -79,3 +80,29 @@ def test_only_a_marked_script_may_lack_functions(verdicts):
     with pytest.raises(ss.InputError, match="it has no jacobian"):
         verdicts(SCRIPT.replace("MINIMAL = True", ""))
     assert verdicts(ss.generate(sir(), "rk4") + "\ndel sparse_jacobian\n")["interface"] == "fail"
+
+
+@pytest.mark.parametrize("method", ["abm", "rkf45"])
+def test_history_error_estimates_and_adaptive_runs_are_checked_through_the_minimal_calls(method):
+    model = by_age(2)
+    full, script = ss.generate(model, method).load(), ModuleType("script")
+    declared = {name: getattr(full, name) for name in ("METHOD", "ORDER", "COMPARTMENTS", "INITIAL", "PARAMETERS")}
+
+    def complete(p):
+        return [p[name] for name in full.PARAMETERS]
+
+    def solve(end, step, initial=full.INITIAL, parameters=full.PARAMETERS, rtol=1e-6, atol=1e-20):
+        tolerances = {"rtol": rtol, "atol": atol} if step is None else {}
+        return full.solve(end, step, initial=initial, parameters=complete(parameters), **tolerances)
+
+    vars(script).update(
+        declared,
+        MINIMAL=True,
+        rhs=lambda t, y, p: full.rhs(t, y, complete(p)),
+        step=lambda t, y, h, p, **history: full.step(t, y, h, complete(p), **history),
+        error_estimate=lambda t, y, h, p: full.error_estimate(t, y, h, complete(p)),
+        solve=solve,
+    )
+    checks = ss.verify(model, module=script).checks
+    assert {check.verdict for check in checks} == {"pass"}
+    assert ("adaptive" in [check.name for check in checks]) == (method == "rkf45")

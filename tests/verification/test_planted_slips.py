@@ -39,7 +39,7 @@ def by_age(size):
         "groups": {"age": size},
         "compartments": {"S[age]": 1000, "I[age]": 2, "R[age]": 0},
         "parameters": {"q": 0.3 / size, "K[age]": 1e5, "v[age]": 0},
-        "definitions": {"total": "sum(I[b] for b in age)", "force": "total/1000*(<0.5> if total > <800000> else 1)"},
+        "definitions": {"total": "sum(I[b] for b in age)", "force": "total/1000*(<1.5> if total > <800000> else 1)"},
         "events": [{"at": "<300>", "move": "S[a] -> R[a] : <0.5>*v[a]*S[a]"}],
         "time": {"end": 2},
     }

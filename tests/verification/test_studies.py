@@ -50,3 +50,9 @@ def test_the_step_suggested_for_an_unstable_one_is_sound(method):
 def test_bad_steps_are_refused(steps):
     with pytest.raises(ss.InputError):
         ss.convergence(DECAY, "rk4", steps)
+
+
+def test_the_end_may_be_a_date():
+    model = sir(time={"date": "2020-03-01", "step": 1})
+    assert ss.compare(model, ["rk4"], end="2020-03-11").reference.t[-1] == 10
+    assert "t = 0 to 10," in ss.verify(model, "euler", end="2020-03-11").reference
