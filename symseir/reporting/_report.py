@@ -7,6 +7,7 @@ import math
 import os
 import re
 import warnings
+from datetime import date
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from symseir import plot
 from symseir.errors import InputError, Place, RunError, SymseirWarning, did_you_mean, listing
 from symseir.files.atomic_write import check_replaceable, seal, write_files
+from symseir.model.calendar import as_time
 from symseir.model.model import Model, declaration
 from symseir.plot import save
 from symseir.progress import set_stage
@@ -32,7 +34,7 @@ def report(
     model: Model,
     path: str | os.PathLike[str] = "report.html",
     *,
-    end: float | None = None,
+    end: float | date | str | None = None,
     along: Any = None,
     force: bool = False,
     **options: Unpack[Options],
@@ -44,7 +46,8 @@ def report(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of the report, not {path!r:.60}")
-    if not write_report(model, Path(path), end, along, options, force=force):
+    last = as_time(end, declaration(model).calendar, "end")
+    if not write_report(model, Path(path), last, along, options, force=force):
         warnings.warn(FAILED, SymseirWarning, stacklevel=2)
     return Path(path)
 

@@ -233,6 +233,15 @@ def test_a_workbook_gives_values_and_dated_series(tmp_path):
     assert model.series["nu_adult"] == ((0, 1), (2, 4), False)
 
 
+def test_patches_may_be_called_a_b_and_c(saved):
+    given = {"groups": dict([PLACES]), "compartments": {"S[patch]": 100}}
+    file = saved("origin,destination,rate/A,B,0.1/A,C,0.2/B,A,0.3/B,C,0.1/C,A,0.05/C,B,0.02")
+    model = ss.Model(flows=["S[a] -> S[b] : m[a,b]*S[a]"], parameters={"m[patch,patch]": {"file": file}}, **given)
+    assert [rate.subs(model.values) for rate in model.odes.values()] == [5, -28, 23]
+    with pytest.warns(ss.SymseirWarning, match="not as the label A"):
+        ss.Model(flows=["S[a] -> : S[a]"], **given)
+
+
 def test_the_diagonal_may_be_absent_only_where_nothing_reads_it(saved):
     def model(flow, **more):
         parameters = {"m[age,age]": {"file": saved("origin,destination,rate/child,adult,1/adult,child,2")}}

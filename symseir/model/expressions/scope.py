@@ -256,7 +256,7 @@ def _can_be_index(word: str, group: str, labels: tuple[str, ...]) -> bool:
     """A word may be a mistaken label, as in S[elderly], which must not pass for an index over the whole group."""
     if word.rstrip("0123456789") == group or word == group:
         return True
-    return len(word) <= 2 and word.casefold() not in map(str.casefold, labels)
+    return len(word) == 1 or (len(word) == 2 and word.casefold() not in map(str.casefold, labels))
 
 
 def read_date(value: object) -> datetime | None:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import sympy
 
 from symseir.model.declaration import Declaration, Flow
-from symseir.model.expressions.symbols import Member, Total, names_in, t
+from symseir.model.expressions.symbols import Index, Member, Total, names_in, t
 from symseir.model.frontend.flows import vanishes
 from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.members import family_of
@@ -25,6 +26,7 @@ def doubts(declared: Declaration, site: SourceLocation) -> Iterator[str]:
             f"the rate of {Flow(*flow[:3]).label} does not vanish when {source} is empty, so {source} can go negative",
             f"A rate is the total flow per unit time. Did you mean {rate}*{source}?",
         )
+    yield from _indices_like_labels(declared, site)
     yield from negative_rates(declared, site, [quantity.name for quantity in declared.parameters])
     compartments = {quantity.name for quantity in declared.compartments}
     constants = {quantity.name for quantity in declared.parameters}
@@ -58,6 +60,20 @@ def doubts(declared: Declaration, site: SourceLocation) -> Iterator[str]:
                 f"{name} is not declared, so it is the constant {float(constant):.5f}...",
                 "If it is a rate or a fraction, put it under [parameters].",
             )
+
+
+def _indices_like_labels(declared: Declaration, site: SourceLocation) -> Iterator[str]:
+    """An index such as `a` over patches A, B and C, unless a matrix such as m[a,b] shows that it is meant as an index."""
+    changes = [rule for event in declared.events for rule in (*event.assignments, *event.moves)]
+    rules: list[Any] = [*declared.flows, *declared.counted, *declared.definitions, *changes]
+    for index in dict.fromkeys(index for rule in rules for index, _ in rule.over):
+        if len(index.name) == 1 and (label := index.name.swapcase()) in declared.groups[index.group]:
+            members = (member for rule in rules for member in rule[-2].atoms(Member) if index in member.indices)
+            if not any(sum(i.group == index.group for i in member.atoms(Index)) > 1 for member in members):
+                yield site.warning(
+                    f"{index} is read as an index over all of {index.group}, and not as the label {label}",
+                    f"For that member alone, write {label}. For all members, choose another letter.",
+                )
 
 
 def negative_rates(declared: Declaration, site: SourceLocation, names: Collection[str]) -> Iterator[str]:

@@ -132,6 +132,12 @@ def test_pasted_signs_and_greek_keys_are_understood(load):
     assert ss.simulate(load(pasted)).values.tolist() == ss.simulate(load(SEIR)).values.tolist()
 
 
+def test_an_empty_sbml_file_is_called_empty(tmp_path):
+    (tmp_path / "empty.xml").write_text("")
+    with pytest.raises(ss.InputError, match=r"the file is empty\Z"):
+        ss.load(tmp_path / "empty.xml")
+
+
 def test_values_are_optional_until_numbers_are_needed(load):
     model = load('flows = ["S -> I : beta*S*I"]\ncompartments = ["S", "I"]\nparameters = ["beta"]')
     assert (model.name, str(model.odes["I"])) == ("seir", "I*S*beta")
