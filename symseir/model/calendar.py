@@ -123,6 +123,12 @@ def as_time(value: Any, calendar: Calendar | None, what: str) -> Any:
         raise InputError(f"{what} must be a number or a date such as 2020-03-31, not {value!r:.60}") from None
 
 
+def run_times(start: Any, end: Any, times: Any, calendar: Calendar | None) -> tuple[Any, Any, Any]:
+    """The arguments of a run that may be dates, as times."""
+    kept = None if times is None else as_times(times, calendar, "times")
+    return as_time(start, calendar, "start"), as_time(end, calendar, "end"), kept
+
+
 def as_times(values: Any, calendar: Calendar | None, what: str) -> Any:
     """The same for a sequence. An array of numbers is returned as it is."""
     if getattr(getattr(values, "dtype", None), "kind", "O") in "fiu":

@@ -11,8 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from symseir.errors import InputError, SymseirWarning, listing
+from symseir.model.calendar import restored
 from symseir.model.members import family_of
 from symseir.plot.style import BLUE, COLOURS, drawing, expect, figure_of, legend, line_style, symbol
+from symseir.plot.time_axis import label_time_axis, positions
 from symseir.simulation.solution import Solution
 
 _MOST_NAMED = 24  # curves; a longer legend would leave no room for them
@@ -53,17 +55,19 @@ def trajectories(
     shown = chosen_names(names, states or run.names)
     curves = {name: run[name] for name in shown}
     labels = {name: symbol(name, shown) for name in shown}
+    times, unit = positions(run.t, restored(run._outline.calendar)), run._outline.time_unit
     if incidence:
-        counters, period = _counters(run, shown), _period(run.t)
+        counters, period = _counters(run, shown), _period(run.t, unit)
         for name in counters:
             curves[name] = np.diff(curves[name], prepend=np.nan)  # the first row covers no time
             labels[name] += f" per {period}"
     with drawing(ax) as ax:
         for name, values in curves.items():
-            ax.plot(run.t, values, label=labels[name], **curve_style(name, shown, run.names))
+            ax.plot(times, values, label=labels[name], **curve_style(name, shown, run.names))
         totals = any(name not in run.names for name in shown)
         size = labels[shown[0]] if len(shown) == 1 else "Size"
-        ax.set(xlabel="Time, $t$", ylabel=size + (", summed over groups" if totals else ""))
+        ax.set_ylabel(size + (", summed over groups" if totals else ""))
+        label_time_axis(ax, times, unit)
         ax.margins(x=0)
         if log:
             ax.set_yscale("log", nonpositive="mask")
@@ -81,11 +85,12 @@ def _counters(run: Solution, shown: list[str]) -> list[str]:
     raise InputError("incidence needs a counter", hint=hint)
 
 
-def _period(times: np.ndarray) -> str:
+def _period(times: np.ndarray, unit: str | None) -> str:
     """The time between rows, in words."""
     gaps = np.diff(times)
     if gaps.size and np.allclose(gaps, gaps[0], atol=0):
-        return "unit of time" if np.isclose(gaps[0], 1) else f"{gaps[0]:.4g} units of time"
+        one, several = (unit, f"{unit}s") if unit else ("unit of time", "units of time")
+        return one if np.isclose(gaps[0], 1) else f"{gaps[0]:.4g} {several}"
     message = "The rows are unevenly spaced, so incidence follows their spacing. Give an --every that divides the run."
     warnings.warn(message, SymseirWarning, stacklevel=3)
     return "row"

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
 from symseir.errors import InputError
+from symseir.model.calendar import run_times
 from symseir.model.members import family_of
 from symseir.simulation.backend import run_on
 from symseir.simulation.integrate import Request
@@ -16,12 +18,14 @@ from symseir.simulation.solvers import CompiledModel, prepare
 if TYPE_CHECKING:
     from symseir.model.model import Model
 
+_NOT_PLAIN = {str, date, datetime}
+
 
 def simulate(
     model: Model,
     *,
-    end: float | None = None,
-    start: float | None = None,
+    end: float | date | str | None = None,
+    start: float | date | str | None = None,
     method: str | None = None,
     step: float | None = None,
     every: float | None = None,
@@ -34,7 +38,7 @@ def simulate(
     initial: Mapping[Any, Any] | None = None,
     backend: str | None = None,
 ) -> Solution:
-    """Solve the model from `start` to `end`, which default to the model's own.
+    """Solve the model from `start` to `end`, which default to the model's own. With a calendar, times may be dates.
 
     `method` is euler, heun, rk4, rkf45 or abm, or SciPy's lsoda, radau, bdf or dop853. With none, adaptive
     RKF45 is used, and an implicit method takes over if the model is stiff. `rkf45` is adaptive unless
@@ -48,17 +52,20 @@ def simulate(
         raise InputError(f"parameters must map names to values, and not be {parameters!r:.60}", hint=hint)
     parameters = None if parameters is None else dict(parameters)
     if parameters and not _are_plain(prepared, parameters):
-        if any(isinstance(v, str) or str(k) in prepared.outline.series for k, v in parameters.items()):
+        if any(isinstance(v, str | date) or prepared.outline.is_series(str(k)) for k, v in parameters.items()):
             prepared, parameters = prepare(model.with_values(parameters)), None
         else:
             parameters, initial = sort_values(prepared.outline, parameters, initial)
-    request = Request(method, start, end, step, every, times, rtol, atol, first_step, max_step, parameters, initial)
+    first, last, times = run_times(start, end, times, model.calendar)
+    request = Request(method, first, last, step, every, times, rtol, atol, first_step, max_step, parameters, initial)
     return run_on(prepared, request, backend)
 
 
 def _are_plain(prepared: CompiledModel, parameters: Mapping[Any, Any]) -> bool:
     """Whether these are parameters by name, with numbers. A loop of compiled runs would feel any more checking."""
-    return parameters.keys() <= prepared.particulars.parameters.keys() and str not in map(type, parameters.values())
+    return parameters.keys() <= prepared.particulars.parameters.keys() and _NOT_PLAIN.isdisjoint(
+        map(type, parameters.values())
+    )
 
 
 def sort_values(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from symseir.model.members import family_of
+
 if TYPE_CHECKING:
     from symseir.model.model import Model
 
@@ -18,6 +20,13 @@ class Outline(NamedTuple):
     shapes: dict[str, tuple[str, ...]]
     series: dict[str, tuple[tuple[float, ...], tuple[float, ...], bool]]  # times, values, whether linear
     event_times: tuple[float, ...]  # those that are plain numbers
+    time_unit: str | None = None
+    calendar: tuple[str, float, str] | None = None  # see Calendar.stored
+    member_series: dict[str, str] | None = None  # from nu[young] to its key in `series`
+
+    def is_series(self, name: str) -> bool:
+        """Whether a parameter, or a member or the whole of a grouped one, follows a series."""
+        return name in self.series or family_of(name) in map(family_of, self.member_series or ())
 
 
 def outline_of(model: Model) -> Outline:
@@ -35,4 +44,7 @@ def outline_of(model: Model) -> Outline:
         shapes={name: shape for name, shape in declared.shapes.items() if shape},
         series={name: (data.times, data.values, data.linear) for name, data in declared.series.items()},
         event_times=tuple(float(at) for e in declared.events if e.every is None for at in e.at if at.is_number),
+        time_unit=declared.time_unit,
+        calendar=declared.calendar.stored() if declared.calendar else None,
+        member_series=dict(declared.member_series),
     )

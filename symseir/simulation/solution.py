@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,6 +13,7 @@ from symseir.display import Displayed
 from symseir.errors import InputError, did_you_mean, listing
 from symseir.files.atomic_write import check_replaceable, write_chunks
 from symseir.files.csv_text import csv_lines
+from symseir.model.calendar import ADVICE, restored
 from symseir.model.members import family_of, member_name, split_member
 from symseir.simulation.outline import Outline
 
@@ -84,6 +85,16 @@ class Solution(Displayed):
         return np.asarray(self._record.times, dtype=float)
 
     @cached_property
+    def dates(self) -> ndarray:
+        """The date of each row, for a model with a calendar."""
+        import numpy as np
+
+        calendar = restored(self._outline.calendar)
+        if calendar is None:
+            raise InputError(f"{self._outline.name} has no calendar", hint=ADVICE)
+        return np.array(calendar.dates(self.t.tolist()), "datetime64[s]")
+
+    @cached_property
     def values(self) -> ndarray:
         """An array of times by names."""
         import numpy as np
@@ -122,7 +133,7 @@ class Solution(Displayed):
         """A parameter's value at each time, as events and series have changed it."""
         import numpy as np
 
-        name, record = str(name), self._record
+        name, record = (self._outline.member_series or {}).get(str(name), str(name)), self._record
         if name in self._outline.series:
             times, values, linear = self._outline.series[name]
             steps = [values[max(0, bisect_right(times, time) - 1)] for time in self.t]
@@ -159,12 +170,13 @@ class Solution(Displayed):
         return self.values.copy()
 
     def to_pandas(self) -> pandas.DataFrame:
-        """A DataFrame indexed by time."""
+        """A DataFrame indexed by time. With a calendar, its last column is the date."""
         try:
             import pandas
         except ImportError:
             raise InputError("to_pandas needs pandas", hint="Install it with: pip install pandas") from None
-        return pandas.DataFrame(self.to_numpy(), index=pandas.Index(self.t, name="t"), columns=list(self.names))
+        frame = pandas.DataFrame(self.to_numpy(), index=pandas.Index(self.t, name="t"), columns=list(self.names))
+        return frame.assign(**{date_heading(self.names): self.dates}) if self._outline.calendar else frame
 
     def to_csv(
         self, path: str | os.PathLike[str] | None = None, *, incidence: bool = False, force: bool = False
@@ -190,6 +202,14 @@ def only_columns(run: Solution, names: Sequence[str]) -> Solution:
     return Solution(run._outline, record._replace(rows=rows, names=tuple(columns)))
 
 
+def date_heading(taken: Collection[str]) -> str:
+    """The name of the column of dates, which must differ from the model's own names."""
+    name = "date"
+    while name in taken:
+        name += "_"
+    return name
+
+
 def solution_lines(run: Solution, *, incidence: bool = False) -> Iterator[str]:
     record, names = run._record, list(run.names)
     times, rows = (part.tolist() if hasattr(part, "tolist") else part for part in (record.times, record.rows))
@@ -203,4 +223,7 @@ def solution_lines(run: Solution, *, incidence: bool = False) -> Iterator[str]:
             prefix += "_"
         names += [prefix + names[i] for i in counted]
         rows = [[*row, *(row[i] - last[i] for i in counted)] for last, row in zip([rows[0], *rows], rows, strict=False)]
+    if calendar := restored(run._outline.calendar):
+        names.append(date_heading(names))
+        rows = ([*row, label] for row, label in zip(rows, calendar.labels(times), strict=True))
     return csv_lines(["t", *names], ((time, *row) for time, row in zip(times, rows, strict=True)))

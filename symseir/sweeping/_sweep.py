@@ -5,11 +5,13 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from symseir.errors import InputError, SymseirWarning
+from symseir.model.calendar import run_times
 from symseir.model.members import family_of
 from symseir.simulation.integrate import Request
 from symseir.simulation.solvers import CompiledModel, prepare
@@ -41,8 +43,8 @@ def sweep(
     columns: Sequence[Any] | str | None = None,
     summaries: bool | None = None,
     r0: bool = False,
-    end: float | None = None,
-    start: float | None = None,
+    end: float | date | str | None = None,
+    start: float | date | str | None = None,
     method: str | None = None,
     step: float | None = None,
     rtol: float | None = None,
@@ -79,14 +81,15 @@ def sweep(
     if both := [name for name in fixed if name in design.names or family_of(name) in design.names]:
         raise InputError(f"{both[0]} is both varied and set")
     # A varied series becomes a constant, as it does when it is set.
-    fixed |= {name: 0 for name in design.names if name in prepare(model).outline.series}
+    fixed |= {name: 0 for name in design.names if prepare(model).outline.is_series(name) and name == family_of(name)}
     model = model.with_values(fixed)
     prepared = prepare(model)
     keeps_rows = times is not None or every is not None
     summaries = not keeps_rows if summaries is None else bool(summaries)
     if not (summaries or keeps_rows):
         raise InputError("the sweep would keep nothing", hint="Give times or every, or keep the summaries.")
-    request = Request(method, start, end, step, every, times, rtol, atol, first_step, max_step)
+    first, last, times = run_times(start, end, times, model.calendar)
+    request = Request(method, first, last, step, every, times, rtol, atol, first_step, max_step)
     wanted = columns_of(prepared.outline, columns, summaries=summaries)
     job = make_job(prepared, request, design.names, design.size, wanted, summaries, backend)
     if not stream:

@@ -1,4 +1,4 @@
-"""A sweep as tables: its members, its quantile bands and its partial rank correlations."""
+"""A sweep as tables: its runs, its quantile bands and its partial rank correlations."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symseir.files.csv_text import csv_lines
+from symseir.model.calendar import restored
 from symseir.model.members import family_of
 from symseir.sweeping.statistics import LEVELS
 
@@ -17,15 +18,15 @@ if TYPE_CHECKING:
 
 
 def outcomes_of(sweep: Sweep) -> dict[str, np.ndarray]:
-    """The results that are one number a member, by the names of their columns in a table."""
+    """The results that are one number for each run, by the names of their columns in a table."""
     found = {} if sweep.r0 is None else {"R0": sweep.r0}
     for name in sweep.summarised:
         found |= {f"{kind.__name__}_{name}": kind(name) for kind in (sweep.peak, sweep.peak_time, sweep.final)}
     return found
 
 
-def table_of(sweep: Sweep) -> dict[str, np.ndarray]:
-    """Columns by name: the member, its values and its summaries, then any times and trajectories."""
+def table_of(sweep: Sweep, *, as_text: bool = False) -> dict[str, np.ndarray]:
+    """Columns by name: the run, its values and summaries, then any times, trajectories and dates (`as_text` or not)."""
     starts = {family_of(name) for name in sweep._job.outline.compartments}
     failures = np.full(len(sweep), "", object)
     failures[list(sweep.failures)] = list(sweep.failures.values())
@@ -35,8 +36,13 @@ def table_of(sweep: Sweep) -> dict[str, np.ndarray]:
     columns = [(name, np.repeat(x, repeats)) for name, x in (*each, *outcomes_of(sweep).items())]
     columns += [("t", np.tile(sweep.t, len(sweep)))] if sweep.names else []
     columns += [(name, sweep[name].ravel()) for name in sweep.names]
+    columns.append(("failure", np.repeat(failures, repeats)))
+    if sweep.names and (calendar := restored(sweep._job.outline.calendar)):
+        times = sweep.t.tolist()
+        dates = np.array(calendar.labels(times), object) if as_text else np.array(calendar.dates(times), "M8[s]")
+        columns.append(("date", np.tile(dates, len(sweep))))
     table: dict[str, np.ndarray] = {}
-    for name, column in (*columns, ("failure", np.repeat(failures, repeats))):
+    for name, column in columns:
         while name in table:  # a parameter may itself be called R0
             name += "_"
         table[name] = column
@@ -45,7 +51,7 @@ def table_of(sweep: Sweep) -> dict[str, np.ndarray]:
 
 def sweep_lines(sweep: Sweep) -> Iterator[str]:
     """The header, and then the rows, in which NaN is an empty cell."""
-    table = table_of(sweep)
+    table = table_of(sweep, as_text=True)
 
     def rows() -> Iterator[Any]:
         for first in range(0, len(table["member"]), 4096):
@@ -62,7 +68,11 @@ def _cells(column: np.ndarray) -> list[Any]:
 
 def band_lines(sweep: Sweep) -> Iterator[str]:
     header = ["t", *(f"{name}_q{100 * level:g}" for name in sweep.names for level in LEVELS)]
-    return csv_lines(header, np.vstack([sweep.t, *map(sweep.quantiles, sweep.names)]).T.tolist())
+    rows = np.vstack([sweep.t, *map(sweep.quantiles, sweep.names)]).T.tolist()
+    if calendar := restored(sweep._job.outline.calendar):
+        header.append("date")
+        rows = [[*row, label] for row, label in zip(rows, calendar.labels(sweep.t.tolist()), strict=True)]
+    return csv_lines(header, rows)
 
 
 def correlation_lines(sweep: Sweep) -> Iterator[str]:

@@ -30,7 +30,7 @@ _SOURCES = ("codegen", "files", "formats", "methods", "model", "simulation", "te
 def folder() -> Path | None:
     """$SYMSEIR_CACHE, else the platform's cache for this user. None if the user has no home."""
     if chosen := os.environ.get("SYMSEIR_CACHE"):
-        return Path(chosen)
+        return Path(os.path.expanduser(chosen))
     home = os.path.expanduser("~")
     if sys.platform == "win32":
         base = os.environ.get("LOCALAPPDATA") or os.path.join(home, "AppData", "Local")
