@@ -63,7 +63,7 @@ def doubts(declared: Declaration, site: SourceLocation) -> Iterator[str]:
 
 
 def _indices_like_labels(declared: Declaration, site: SourceLocation) -> Iterator[str]:
-    """An index such as `a` over patches A, B and C, unless a matrix such as m[a,b] shows that it is meant as an index."""
+    """An index such as `a` over patches A, B and C, unless a matrix such as m[a,b] shows that it is one."""
     changes = [rule for event in declared.events for rule in (*event.assignments, *event.moves)]
     rules: list[Any] = [*declared.flows, *declared.counted, *declared.definitions, *changes]
     for index in dict.fromkeys(index for rule in rules for index, _ in rule.over):
