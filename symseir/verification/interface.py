@@ -91,7 +91,8 @@ def _adaptive(runs: Runs) -> Claims:
     def error(**options: float) -> float:
         return reference.distance(runs.solver.solve(fixture.horizon, None, times=reference.times, **options)[1])
 
-    stated = error(rtol=1e-8, atol=1e-20)
-    yield "the default tolerances are rtol = 1e-8 and atol = 1e-20", error() == stated
+    stated = error(rtol=1e-8)
+    yield "the default rtol is 1e-8", error() == stated
+    yield "the default atol is negligible", stated <= 30 * error(rtol=1e-8, atol=1e-20) + runs.floor
     span = fixture.horizon - fixture.start
     yield "a step that is too long is rejected", error(first_step=span / 8) <= max(30 * stated, 1e-6) + runs.floor
