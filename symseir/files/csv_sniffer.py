@@ -89,7 +89,7 @@ def _split(text: str, separator: str, file: str) -> list[CsvRow]:
 
 
 def _check_quotes(text: str, first: int, last: int, separator: str, file: str) -> None:
-    """A cell may span lines, but one stray quote must not swallow the rows below it."""
+    """A cell may span lines, but one stray quote must not join the rows below it into one cell."""
     lines = text.split("\n", last)[first - 1 : last]
     widths = {line.count(separator) for line in lines}
     if sum(line.count('"') for line in lines) % 2 or len(widths) == 1:

@@ -71,10 +71,10 @@ def first_ambiguous(cells: Iterable[str]) -> str | None:
 
 
 def customary_mark(cells: Collection[str], separator: str) -> str | None:
-    """The decimal mark of cells that all look like 1,234 or 1.234, where custom leaves no real doubt.
+    """The decimal mark of cells that all look like 1,234 or 1.234, where the usual convention settles it.
 
-    Commas between fields go with a decimal point, and semicolons with a decimal comma. Custom is not
-    trusted against the cells: 987 beside 1.234 suggests thousands, and 1987 beside 1,234 rules them out.
+    Commas between fields go with a decimal point, and semicolons with a decimal comma. The convention is not
+    used if the cells contradict it: 987 beside 1.234 suggests thousands, and 1987 beside 1,234 rules them out.
     """
     used = {mark for cell in cells for mark in ".," if mark in plain(cell) and is_number(cell)}
     digits = max((len(cell) for cell in cells if cell.isdigit()), default=0)

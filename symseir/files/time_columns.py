@@ -132,11 +132,13 @@ def described(table: Table, column: int) -> TimeColumns:
     """How to read a column as times, together with any that complete it."""
     cells = _sample(table, column)
     if cells and all(map(year_and_week, cells)):
-        every = filter(None, map(year_and_week, {row.cells[column] for row in table.all_rows}))
+        every = list(filter(None, map(year_and_week, {row.cells[column] for row in table.all_rows})))
         is_written_so = not any(map(is_number, cells))
         is_month = re.search("month|monat", _word(table.names[column]))
         if names_weeks(table.names[column]) or "w" in cells[0].lower():
             return TimeColumns(WEEKS, (column,))
+        if not is_month and all(number == (year + 1) % 100 for year, number in every):  # seasons, such as 2019-20
+            return TimeColumns(NUMBERS, (column,))
         if is_month or is_written_so:
             return TimeColumns(WEEKS if not is_month and any(n > 12 for _, n in every) else MONTHS, (column,))
     if holds_dates(table, column):
@@ -157,14 +159,15 @@ def time_columns(table: Table, name: str | None, taken: Collection[int], wants_d
         )
     others = [described(table, c) for c in range(len(table.names)) if c not in taken]
     dated = [one for one in others if one.kind not in (NUMBERS, YEARS)]
-    # A column that never changes is the day of publication.
-    dated = [one for one in dated if any(one.text(row) != one.text(table.rows[0]) for row in table.rows)] or dated
+    numbers = [one for one in others if one.kind in (NUMBERS, YEARS)]
+    fine, coarse = ([one for one in numbers if like.fullmatch(folded(one.name(table)))] for like in _TIME_LIKE)
+    # A date that never changes is the day of publication.
+    changing = [one for one in dated if any(one.text(row) != one.text(table.rows[0]) for row in table.rows)]
+    dated = changing if changing or fine else dated
     finest = next((kind for kind in (DATES, DAYS, WEEKS, MONTHS) if any(one.kind == kind for one in dated)), None)
     dated = [one for one in dated if one.kind == finest]
     if len(dated) == 2:  # the first and the last day of each week
         dated = [one for one in dated if not begins_week(one.name(table))] or dated
-    numbers = [one for one in others if one.kind in (NUMBERS, YEARS)]
-    fine, coarse = ([one for one in numbers if like.fullmatch(folded(one.name(table)))] for like in _TIME_LIKE)
     if dated:
         is_rival = [
             unit_of(one.name(table)) != "week" and all(map(is_number, _sample(table, *one.columns))) for one in fine

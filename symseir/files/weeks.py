@@ -36,4 +36,4 @@ def last_day(year: int, week: int, kind: str) -> datetime | None:
 
 
 def names_weeks(heading: str) -> bool:
-    return bool(re.search(WEEK_WORDS, heading, re.I))
+    return bool(re.search(rf"(?:{WEEK_WORDS})(?!ly)", heading, re.I))

@@ -28,7 +28,7 @@ from symseir.fitting.unknowns import Unknown, read_unknowns
 from symseir.model.model import Model, declaration
 from symseir.progress import showing_progress
 
-_RESTARTS = 5  # from better fits that profiles come upon
+_RESTARTS = 5  # from better fits that profiles find
 _VISITS_A_START, _VISITS_A_PROFILE = 10, 150  # typical numbers of runs, which decide whether to compile
 
 
@@ -104,7 +104,7 @@ def fit(
     predictor, unknowns = likelihood.predictor, tuple(likelihood.predictor.unknowns)
     best, information = estimates.best, estimates.information
     values = {name: estimate.reached for name, estimate in estimates.parameters.items()}
-    # Values that are arguments of the run spare the building of another model, but a series cannot be one.
+    # Values that are arguments of the run avoid building another model, but a series cannot be one.
     fitted = (with_fitted_series(model, free_series, values), {}) if free_series else (model, values)
     of_run = run_warnings(*fitted, end)
     of_method = [message for message in of_run if "is stiff" in message]  # no doubt about the result

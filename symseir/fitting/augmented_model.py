@@ -60,13 +60,13 @@ class AugmentedModel:
         expressions = [one.expression for one in self.observed]
         return _runnable(declared, [[value, *(d(value) for d in directions)] for value in expressions])
 
-    def r0(self, members: Array) -> Array:
+    def r0(self, values: Array) -> Array:
         """R0 for rows of values of the unknowns. Whether there is one is judged at the first row."""
         from symseir.analysis import r0_function
 
-        if self._r0 is None or np.isnan((found := self._r0(members))[0]):
-            self._r0 = r0_function(self.at(members[0].tolist()), self.names)
-            found = self._r0(members)
+        if self._r0 is None or np.isnan((found := self._r0(values))[0]):
+            self._r0 = r0_function(self.at(values[0].tolist()), self.names)
+            found = self._r0(values)
         return found
 
     def at(self, values: Sequence[float]) -> Model:

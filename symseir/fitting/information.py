@@ -88,7 +88,7 @@ class Information:
 def _sides(likelihood: Likelihood, point: Evaluation, values: Array, jacobian: Array, noise: float) -> Array:
     """-1 or 1 for each coordinate that has run into its lower or upper bound, and 0 for the others.
 
-    It has when Newton's step would cross the bound and next to nothing is gained on the way there. Near
+    It has when Newton's step would cross the bound and almost nothing is gained on the way there. Near
     zero the likelihood is linear in a rate, so the rest of the way counts as 1 in its logarithm; and
     likewise in its reciprocal on the way to infinity.
     """

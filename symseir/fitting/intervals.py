@@ -1,4 +1,4 @@
-"""From an optimum to estimates, intervals and plain words for those that cannot be given."""
+"""From an optimum to estimates, intervals and reasons for those that cannot be given."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _WIDE = 1.7  # the ratio of an interval's ends from which the likelihood is seld
 
 
 class Estimates:
-    """`troubles` explain each number that is withheld; `notes` are milder."""
+    """`troubles` explain each number that is not given, and become warnings; `notes` do not."""
 
     def __init__(self, likelihood: Likelihood, best: Evaluation, profile: bool) -> None:
         self.likelihood, self.best, self.profile = likelihood, best, profile

@@ -86,14 +86,14 @@ def _series_of(declared: Declaration, name: str) -> list[str]:
 def without_idle_knots(
     unknowns: Sequence[Unknown], series: Iterable[FreeSeries], start: float, end: float
 ) -> tuple[tuple[Unknown, ...], list[str]]:
-    """The unknowns that the data can speak of, and a note on the others."""
+    """The unknowns without knots that act only before `start` or after `end`, and a note on those."""
     outside = {knot for one in series for knot in one.idle_knots(start, end)}
     idle = [unknown.name for unknown in unknowns if unknown.name in outside]
     if len(idle) == len(unknowns):
-        raise InputError(f"cannot fit {listing(idle)}: the data end before, or the model starts after, that knot acts")
-    note = (
-        f"The knots {listing(idle)} have no effect between the model's start and the last row, so they were not fitted."
-    )
+        raise InputError(
+            f"cannot fit {listing(idle)}: the series reads that only before the model starts or after the data end"
+        )
+    note = f"The data do not depend on {listing(idle)}, so the model's own values were kept there."
     return tuple(unknown for unknown in unknowns if unknown.name not in outside), [note] * bool(idle)
 
 

@@ -109,7 +109,7 @@ class Likelihood:
         return self.descend(back, size, tolerance, penalty=penalty, retries=retries - 1) or point
 
     def _way_back(self, at: Array, values: Array, jacobian: Array) -> Array | None:
-        """Where to go on from, if a logarithm is stranded: far out it is flat, though the optimum is not there.
+        """A new start, if a logarithm has gone so far out that the likelihood is flat though the optimum is elsewhere.
 
         Newton's step is then taken in the rate itself, or in its reciprocal.
         """
@@ -141,7 +141,7 @@ class Likelihood:
     def settle(
         self, start: Array, size: Array | None, penalty: Penalty | None = None, tolerance: float = FINE
     ) -> Evaluation | None:
-        """The nearest optimum in full. Dispersion is orthogonal to the mean, so turns converge at once."""
+        """The nearest optimum, with its dispersion. That is orthogonal to the mean, so few alternations are needed."""
         point = self.descend(start.copy(), size, tolerance, penalty=penalty)
         for _ in range(20 if self.loss == "negbin" else 0):
             if point is None:
@@ -164,7 +164,7 @@ def _scattered(likelihood: Likelihood, origin: Array, count: int, seed: int) -> 
 
 
 def optima(likelihood: Likelihood, starts: int, seed: int) -> list[Evaluation]:
-    """The distinct optima that the starts lead to, best first; those that might be the best, in full."""
+    """The distinct optima that the starts lead to, best first; those that might be the best are refined."""
     predictor, size = likelihood.predictor, likelihood.first_size
     origin = np.array([u.coordinate(u.start) for u in predictor.unknowns])
     predictor.progress.stage = f"search 1 of {starts}"

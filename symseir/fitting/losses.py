@@ -13,7 +13,7 @@ Array = NDArray[np.float64]
 
 LOSSES = ("squares", "poisson", "negbin")
 SMALLEST_MEAN = 1e-9  # a count's mean is held above this, so that an impossible count costs much but not inf
-SIZES = (1e-2, 1e8)  # of the negative binomial: from wildly overdispersed to Poisson in all but name
+SIZES = (1e-2, 1e8)  # of the negative binomial: from very overdispersed to practically Poisson
 
 
 def variance(loss: str, mean: Array, size: Array | None) -> Array:

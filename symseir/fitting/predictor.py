@@ -18,13 +18,13 @@ from symseir.progress import Progress
 from symseir.simulation.integrate import DEFAULT_METHOD, Request
 from symseir.simulation.solvers import prepare
 
-# Relative tolerances: to find an optimum, to polish it, and to take differences of runs.
+# Relative tolerances: to find an optimum, to refine it, and to take differences of runs.
 _ROUGH, _FINE, _FINEST = 1e-5, 1e-8, 1e-11
 _DIFFERENCE = 2e-4  # the cube root of _FINEST balances a central difference's two errors
 
 
 class Predictor:
-    """Takes coordinates, about `visits` times. Where the model cannot be run, it raises RunError."""
+    """Predicts the data from coordinates, about `visits` times in a fit. Where the model cannot be run, it raises RunError."""
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class Predictor:
         return [] if self.exact else [f"Gradients are finite differences, because {self._reason}."]
 
     def mean(self, at: Array, rtol: float = _ROUGH) -> Array:
-        if self._sensitive and self._sensitive.compiled and self._proven:  # spares a second compilation
+        if self._sensitive and self._sensitive.compiled and self._proven:  # avoids a second compilation
             return np.asarray(self._predict(self._sensitive, at, rtol, 1 + len(at))[0])
         return np.asarray(self._predict(self._plain, at, rtol, 1)[0])
 

@@ -30,17 +30,19 @@ class Increases(NamedTuple):
 
 def increases(reports: Reports, name: str, clock: Clock, origin: float, loss: str, carry_zeros: bool) -> Increases:
     """The increases after `origin`, the clock's reading at the model's start."""
-    times = np.array([math.nan if reports.time_before is None else reports.time_before, *reports.times])
+    before = math.nan if reports.time_before is None else reports.time_before
+    times = np.array([before, *reports.times])
     totals = np.array([reports.total_before, *reports.values])
     times, totals = times[~np.isnan(totals)], totals[~np.isnan(totals)]
     if carry_zeros:
         changed = np.diff(totals, prepend=math.nan) != 0
         changed |= np.append(totals[1:] != 0, False) & (totals == 0)  # the last zero before the first case
         times, totals = times[changed], totals[changed]
-    has_begun = totals[times <= origin][-1:].any()
+    # The first total is only a baseline if it lies before the range, or if cases came before the model's start.
+    is_baseline = totals[times <= origin][-1:].any() or origin < before
     times, totals = times[times >= origin], totals[times >= origin]
     notes, from_zero = [], False
-    if len(times) and times[0] > origin and not has_begun:
+    if len(times) and times[0] > origin and not is_baseline:
         from_zero = _is_one_count(totals[0], times[0] - origin, np.diff(totals[:3]), np.diff(times[:3]))
         if from_zero:
             times, totals = np.append(origin, times), np.append(0, totals)

@@ -43,7 +43,9 @@ def series_courses(basis: Basis) -> dict[str, TimeCourse]:
     times, found = _times(basis), {}
     for one in basis.free_series:
         moved = (one.with_values(values) for values in _neighbours(basis))
-        found[one.name] = _course(basis, times, np.array([[series.at(time) for time in times] for series in moved]))
+        found[one.name] = _course(
+            basis, times, np.array([[series.at(time) for time in _inside(times)] for series in moved])
+        )
     return found
 
 
@@ -55,7 +57,9 @@ def effective_r_course(basis: Basis) -> TimeCourse | None:
     model = system_for(basis.rewritten, basis.unknowns, basis.wanted).plain.model
     try:
         with warnings.catch_warnings(action="ignore", category=SymseirWarning):  # the fit has given them
-            runs = [simulate(model, times=times, parameters=values, rtol=_RTOL) for values in _neighbours(basis)]
+            runs = [
+                simulate(model, times=_inside(times), parameters=values, rtol=_RTOL) for values in _neighbours(basis)
+            ]
             fitted = model.with_values(_neighbours(basis)[0])
             return _course(basis, times, effective_r(fitted, _JoinedRuns(runs)).reshape(len(runs), -1))
     except SymseirError:
@@ -84,6 +88,11 @@ def _times(basis: Basis) -> Array:
     while len(times) < _FEWEST_TIMES:
         times = np.union1d(times, (times[1:] + times[:-1]) / 2)
     return times
+
+
+def _inside(times: Array) -> Array:
+    """With the last time a little earlier: the data say nothing of a step that begins where they end."""
+    return np.append(times[:-1], times[-1] - 1e-7 * (times[-1] - times[-2]))
 
 
 def _steps(basis: Basis) -> Array:

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from datetime import datetime
 from typing import Any
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -17,7 +15,9 @@ from symseir.fitting.bands import curves
 from symseir.fitting.results import Fit
 from symseir.fitting.time_courses import TimeCourse
 from symseir.model.members import family_of, labels_of
+from symseir.model.model import declaration
 from symseir.plot.style import BLACK, GREY, SIZE, drawing, expect, figure_of, legend, line_style, plain, symbol
+from symseir.plot.time_axis import label_time_axis, positions
 
 _OF_CURVE, _OF_DATA = 0.3, 0.12  # opacities
 _MARKERS = "os^Dv<>P"
@@ -36,7 +36,7 @@ def fit(result: Fit, *, ax: Axes | None = None) -> Figure:
     panels = _panels(result) if ax is None else []
 
     def when(times: Any) -> Any:
-        return [calendar.date(time) for time in times] if calendar else times
+        return positions(times, calendar)
 
     with drawing(ax, (SIZE[0], SIZE[1] + _PANEL * len(panels))) as ax:
         figure, axes = figure_of(ax), [ax]
@@ -49,7 +49,7 @@ def fit(result: Fit, *, ax: Axes | None = None) -> Figure:
         for panel, (label, courses) in zip(axes[1:], panels, strict=True):
             _draw_courses(panel, label, courses, jumps, when)
         ends = [time for one in result.series for time in one.t[[0, -1]]]
-        axes[-1].set_xlabel(_date_axis(axes[-1], when(ends)) if calendar else "Time, $t$")
+        label_time_axis(axes[-1], when(ends), declaration(result._basis.model).time_unit)
         if panels:
             figure.align_ylabels(axes)
         return figure
@@ -101,14 +101,3 @@ def _draw_courses(
     if len(courses) > 1:
         legend(ax)
     ax.set_ylabel(label)
-
-
-def _date_axis(ax: Axes, ends: list[datetime]) -> str:
-    """Put ticks that each say their month, and return the axis's label."""
-    first, last = min(ends), max(ends)
-    days = (last - first).days
-    ax.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=6, interval_multiples=days > 70))
-    pattern = "%d %b\n%H:%M" if days < 3 else "%d %b" if days < 250 else "%b %Y" if days < 1500 else "%Y"
-    ax.xaxis.set_major_formatter(dates.DateFormatter(pattern))
-    years = str(first.year) if first.year == last.year else f"{first.year}–{last.year}"
-    return f"Date, {years}" if days < 250 else "Date"

@@ -86,6 +86,7 @@ def test_one_knot_can_be_free_and_those_after_the_data_are_held():
     assert fit(sir(series([0.4, 0.2, 0.3])), counts, free="beta_2").parameters["beta_2"].value == pytest.approx(0.1)
     result = fit(sir(series([0.2, 0.2, 0.7])), counts)
     assert result.model.series["beta"].values == pytest.approx([0.4, 0.1, 0.7]) and "beta_3" in result.notes[0]
+    assert result.time_courses["beta"].value[-1] == pytest.approx(0.1) and result.effective_r.value[-1] < 1
     with pytest.raises(ss.InputError, match="no such knot"):
         fit(sir(series([0.2] * 3)), counts, free="beta_4")
 

@@ -144,6 +144,7 @@ FLUVIEW = "PERCENTAGE OF VISITS|REGION TYPE,REGION,YEAR,WEEK,n|"
         ("year,week,n|2014,53,5|2015,1,6", {}, {"15-01-03": 5, "15-01-10": 6}),  # only MMWR has this week 53
         ("year,week,n|2014,52,5|2015,1,6", {}, {"14-12-28": 5, "15-01-04": 6}),  # and only ISO goes without it
         ("year,week,n|2015,52,5|2016,1,6", {}, {"16-01-02": 5, "16-01-09": 6}),
+        ("season,published,week,n|2019-20,2020-06-01,1,5|2019-20,2020-06-01,2,6", {}, {1: 5, 2: 6}),
         ("month,n|2021-01,5|2021-02,6", {}, {"21-01-31": 5, "21-02-28": 6}),
         ("year,month,n|2020,December,5|2021,January,6", {}, {"20-12-31": 5, "21-01-31": 6}),
         ("year,week,n|2020,1,5|2020,2,6|2021,3,7", {}, {1: 5, 2: 6, 3: 7}),  # the weeks of a study
@@ -223,6 +224,12 @@ def test_days_without_a_report_are_carried_into_the_next(fit, text, carry):
         assert result.series[0].fitted == pytest.approx(result.series[0].observed)
 
 
+def test_weekly_reports_in_daily_rows_are_noticed(fit):
+    text = "day,n" + "".join(f"|{day},{'' if day % 7 else 70}" for day in range(1, 29))
+    assert "--carry blanks" in fit(text).notes[0]
+    assert fit(text, carry="blanks").parameters["rate"].value == pytest.approx(10)
+
+
 def test_a_file_may_begin_with_a_weekend(fit):
     text = "date,n" + "".join(f"|2020-03-{day},{n}" for day, n in enumerate(["", "", 60, 20, 20, "", "", 60], 14))
     assert fit(text, carry="blanks").parameters["rate"].value == pytest.approx(20)
@@ -285,6 +292,7 @@ WITH_TOTAL = "t,land,n" + "".join(f"|{t},a,{t}|{t},b,5|{t},Austria,{t + 5}" for 
         ("date,n|2020-03-12,5|2020-03-13,6", "n", {"model": DATED, "time_unit": "week"}, "unit of time is day"),
         ("date,n|2020-03-12,5|2020-03-13,6", "n", {"sheet": "a"}, "not a workbook"),
         ("date,n|2020-03-12,5|2020-03-12,6|2020-03-13,6", "new", {}, "(?s)no column 'new'.*--count-rows"),
+        ("season,n|2017-18,5|2018-19,6", "n", {}, "which column holds the times"),
         (RKI, "new", {}, "no column 'new'"),
         (LIST, "new", TOTALS, "single cases"),
         (LIST, "new", {"observe": "x", "count_rows": True}, "x is not a counter"),

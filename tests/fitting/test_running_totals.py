@@ -69,6 +69,11 @@ def test_earlier_cases_gaps_and_revisions_do_not_move_the_estimates(values, opti
     assert [estimate.value for estimate in result.parameters.values()] == pytest.approx([0.3, 100], rel=1e-4)
 
 
+def test_the_total_before_the_range_is_only_a_baseline():
+    result = fit(TOTALS, since=3)
+    assert result.series[0].t[0] == 3 and not result.notes
+
+
 def test_what_was_left_out_is_named():
     notes = " ".join(fit(TOTALS + 9000 - 700 * (DAYS >= 12)).notes)
     assert "cases from before the model starts" in notes and "revised downward at 12" in notes
