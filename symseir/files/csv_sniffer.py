@@ -58,6 +58,8 @@ def lay_out(rows: list[CsvRow], separator: str, file: str, labels: Collection[st
         header = CsvRow(header.line, ("", *header.cells))
     first = header or rows[0]
     width = max(i for i, cell in enumerate(first.cells, 1) if cell)
+    if width < len(first.cells) and all(len(row.cells) > width and _is_label(row.cells[width]) for row in rows):
+        width += 1  # the rows' labels stand last, under an empty heading
     for row in rows:
         if any(row.cells[width:]):
             hint = "A number or a name that holds the separator must stand in double quotes."
@@ -191,6 +193,10 @@ def _headings(rows: list[CsvRow], labels: Collection[str]) -> tuple[CsvRow | Non
 def _is_word(cell: str) -> bool:
     """Whether a cell reads as a heading, and not as a value that is missing or spoilt."""
     return not is_missing(cell) and not _SPOILT.search(cell) and not is_value(cell)
+
+
+def _is_label(cell: str) -> bool:
+    return bool(cell) and not is_number(cell)
 
 
 def _lacks_corner(header: CsvRow, rows: list[CsvRow]) -> bool:

@@ -206,7 +206,9 @@ def _gap_notes(name: str, counts: Array) -> Iterator[str]:
     ends = [i for i in range(2, len(counts)) if empty[i - 1] and not empty[i] and not empty[:i].all()]
     before = np.array([counts[:i][~empty[:i]][-1] for i in ends])
     after, is_blank = counts[ends], np.isnan(counts[[i - 1 for i in ends]])
-    is_mostly_blank = is_blank.any() and np.isnan(counts[np.argmin(empty) : ends[-1]]).mean() > 0.4  # weekly reports
+    is_mostly_blank = (
+        is_blank.sum() > 1 and np.isnan(counts[np.argmin(empty) : ends[-1]]).mean() > 0.4
+    )  # weekly reports
     if is_mostly_blank or (is_blank.any() and np.median(after[is_blank] / before[is_blank]) > 1.6):
         yield f"{name} has empty cells. If those days are counted in the next report, give --carry blanks."
     elif (~is_blank & (np.minimum(before, after) >= 20)).sum() > 1:

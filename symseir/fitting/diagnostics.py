@@ -47,7 +47,7 @@ def doubts(likelihood: Likelihood, point: Evaluation, freedom: int) -> Iterator[
             yield f"The model follows {name} less closely than a constant would. Look at the plot."
         elif (alike := float(own[1:] @ own[:-1]) / squares) > max(0.5, 3 / math.sqrt(count)):
             yield (
-                f"The residuals of {name} come in runs of one sign (successive residuals correlate by {alike:.2f}), so the "
+                f"The residuals of {name} come in runs of one sign (successive ones correlate by {alike:.2f}), so the "
                 "intervals are too narrow. Look at the plot."
             )
         if loss == "squares" and not likelihood.has_totals and _fans_out(own[np.argsort(point.mean[part])]):

@@ -24,7 +24,7 @@ _DIFFERENCE = 2e-4  # the cube root of _FINEST balances a central difference's t
 
 
 class Predictor:
-    """Predicts the data from coordinates, about `visits` times in a fit. Where the model cannot be run, it raises RunError."""
+    """Predicts the data from coordinates, about `visits` times in a fit. A run that fails raises RunError."""
 
     def __init__(
         self,

@@ -151,3 +151,9 @@ def test_the_order_of_dates_is_asked_for_and_not_guessed(table):
 def test_dates_in_two_orders_are_refused_naming_both_lines(table):
     with pytest.raises(InputError, match=r":3: 03/16/2020 is not a day-first date, as 15/03/2020 on line 2"):
         table("date,x\n15/03/2020,1\n03/16/2020,1\n").dates(0)
+
+
+def test_labels_may_stand_last_under_an_empty_heading(table):
+    assert table("young,old,\n9,4,young\n1,8,old\n").rows[1].cells == ("1", "8", "old")
+    with pytest.raises(InputError, match="more cells"):
+        table("t,x,\n1,2,345\n2,3,456\n")
