@@ -1,15 +1,17 @@
 """R0, equilibria and what a paper does with them.
 
-Everything is first computed as numbers, on the model as declared, whatever its size (system, infection,
-disease_free, linearisation, gathered in setting). Formulas are then derived where they are within reach, and
-are kept only if they agree with those numbers (derivation, closed_forms).
+Everything is first computed as numbers, on the model as declared, whatever its size: see infection/ and problem.py.
+Formulas are then derived where they are small enough, and are kept only if they agree with those numbers: see
+next_generation/ and steady_states/.
 """
 
 from symseir.analysis._analyze import analyze
 from symseir.analysis.bifurcations.branches import branches
 from symseir.analysis.bifurcations.centre_manifold import bifurcation
 from symseir.analysis.numeric.conservation_laws import conserved_totals
-from symseir.analysis.outbreak import effective_r, final_size, growth_rate
+from symseir.analysis.outbreaks.effective_number import effective_r
+from symseir.analysis.outbreaks.final_size import final_size
+from symseir.analysis.outbreaks.growth_rate import growth_rate
 from symseir.analysis.reproduction.basic_number import r0
 from symseir.analysis.reproduction.elasticities import elasticities
 from symseir.analysis.reproduction.herd_immunity import herd_immunity

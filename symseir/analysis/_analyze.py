@@ -9,9 +9,10 @@ from symseir.analysis.algebra.time_budget import Budget
 from symseir.analysis.bifurcations.centre_manifold import bifurcation_of
 from symseir.analysis.context import AnalysisContext
 from symseir.analysis.numeric.conservation_laws import identical_totals
-from symseir.analysis.outbreak import final_size_of, growth_rate_of
+from symseir.analysis.outbreaks.final_size import final_size_of
+from symseir.analysis.outbreaks.growth_rate import growth_rate_of
 from symseir.analysis.problem import Options
-from symseir.analysis.reproduction.basic_number import new_infections, r0_of
+from symseir.analysis.reproduction.basic_number import is_below_one, new_infections, r0_of, with_endemic_caution
 from symseir.analysis.reproduction.elasticities import elasticities_of
 from symseir.analysis.reproduction.herd_immunity import herd_immunity_of
 from symseir.analysis.reproduction.thresholds import threshold_of
@@ -59,11 +60,15 @@ def analysis_of(context: AnalysisContext, *, brief: bool = False) -> Analysis:
     number = part("r0", r0_of)
     sensitivity = part("elasticities", elasticities_of, costly=True)
     steady = equilibria_of(context)
-    immunity = part("herd_immunity", herd_immunity_of)
+    infected = system.named(context.problem.infection.infected)
+    endemic = [sum(point[name] for name in infected) for point in steady.endemic if point.stable]
+    if number is not None and is_below_one(number):
+        number = with_endemic_caution(number, endemic)
+    immunity = part("herd_immunity", lambda shared: herd_immunity_of(shared, endemic))
     growth = part("growth_rate", growth_rate_of)
     ending = part("final_size", final_size_of, needs_values=True, costly=True)
     direction = part("bifurcation", bifurcation_of, needs_values=True, costly=True)
-    thresholds, remarks = part("threshold", lambda s: _thresholds(s, sensitivity), costly=True) or ({}, [])
+    thresholds, remarks = part("threshold", lambda shared: _thresholds(shared, sensitivity), costly=True) or ({}, [])
     if direction and direction.direction == "backward":
         remarks.append(
             f"The bifurcation along {direction.parameter} is backward, so bringing R0 just below 1 need not end "
@@ -74,7 +79,7 @@ def analysis_of(context: AnalysisContext, *, brief: bool = False) -> Analysis:
     return Analysis(
         model=context.problem.original,
         conserved_totals=identical_totals(system),
-        infected=system.named(context.problem.infection.infected),
+        infected=infected,
         new_infections=new_infections(context),
         r0=number,
         equilibria=steady,
@@ -102,7 +107,7 @@ def _thresholds(context: AnalysisContext, known: Elasticities | None) -> tuple[d
             if known.formulas.get(name) != 0
             and (known.values.get(name) != 0 or inputs.index[name] in context.problem.zeros)
         ]
-    grace = Budget(2)  # numbers are still owed once the time for formulas is over
+    grace = Budget(2)  # the numbers get a little more time after the time for formulas is over
     for name in names:
         if context.budget.spent and grace.spent:
             return found, [f"Thresholds stop before {name}, because the time budget ran out."]

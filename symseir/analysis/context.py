@@ -106,21 +106,20 @@ class AnalysisContext:
         """The parameters that raise the infections by contact and touch nothing else, the most general first."""
         system, inputs, infection = self.system, self.system.inputs, self.problem.infection
         state = system.arbitrary_state()
-        before = system.rates(state, self.problem.values)[:, 0]
-        # Reinfections and counters may share such a parameter.
-        driven = ~infection.contacts.spontaneous | (infection.contacts.drivers.sum(axis=1) > 0)
-        echoes = driven & (system.source < system.size)
-        echoes |= (system.source == system.size) & ~np.append(infection.active, True)[system.target]
+        before = np.abs(infection.generic.rates(state, self.problem.values)[:, 0])
+        # Reinfections and counters may have such a parameter too.
+        driven = ~infection.needs.spontaneous | (infection.needs.drivers.sum(axis=1) > 0)
+        sharing = driven & (system.source < system.size)
+        sharing |= (system.source == system.size) & ~np.append(infection.active, True)[system.target]
         ranked = []
         for row in self.scalars:
-            after = system.rates(state, inputs.changed(self.problem.values, [row], self.problem.values[[row]] * 0.99))[
-                :, 0
-            ]
+            lowered = inputs.changed(self.problem.values, [row], self.problem.values[[row]] * 0.99)
+            after = np.abs(infection.generic.rates(state, lowered)[:, 0])
             drop = (before - after) / np.where(before != 0, before, 1)
             if (
                 (drop[infection.contact] > 0).any()
                 and (drop >= 0).all()
-                and not drop[~infection.contact & ~echoes].any()
+                and not drop[~infection.contact & ~sharing].any()
             ):
                 effect = round(float(np.minimum(drop[infection.contact], 0.01).mean()), 9)
                 ranked.append((inputs.names[row] in system.fractions, -effect, row))

@@ -1,8 +1,9 @@
-"""What every question about a model starts from: its infection, its disease-free state and their numbers."""
+"""What every question about a model starts from: its infection, its disease-free state and R0, as numbers."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypedDict
@@ -12,9 +13,13 @@ import sympy
 from sympy import Expr, Symbol
 
 from symseir.analysis.algebra.time_budget import DEFAULT_SECONDS, Budget
+from symseir.analysis.infection.confirmation import NAME_INFECTED, Confirmation, confirm
+from symseir.analysis.infection.cycles import Evidence
 from symseir.analysis.infection.disease_free_state import DiseaseFree, DiseaseFreeSolver, NoR0
+from symseir.analysis.infection.generic_rates import generic_rates
 from symseir.analysis.infection.infected_set import Infection, infer
 from symseir.analysis.infection.linearisation import Linearisation, Persistent, linearise
+from symseir.analysis.infection.trial_values import trial_values
 from symseir.analysis.numeric.initial_time import at_start, time_notes
 from symseir.analysis.numeric.vector_field import MOST_COMPARTMENTS, VectorField
 from symseir.errors import InputError, RunError, did_you_mean, listing
@@ -25,14 +30,12 @@ from symseir.model.group_expansion import expand_assignments
 from symseir.model.members import family_of, is_member
 from symseir.model.model import Model, declaration, numbers
 
-_DRAWS = 6  # sets of arbitrary values tried for a model that has none
-
 
 class Options(TypedDict, total=False):
     """The keyword arguments that the analysis takes everywhere. The first three override the model's own.
 
     `infected` lists compartments; `new_infections` lists flows, as in "S -> E"; `disease_free` gives values
-    for some or all uninfected compartments; `time_budget` is the seconds allowed for symbolic work.
+    for some or all uninfected compartments; `time_budget` is the seconds of processor time allowed for symbolic work.
     """
 
     infected: Sequence[Any] | None
@@ -51,6 +54,7 @@ class NumericR0:
     solver: DiseaseFreeSolver
     free: DiseaseFree
     linear: Linearisation
+    confirmation: Confirmation
 
 
 class Problem:
@@ -71,7 +75,8 @@ class Problem:
         self._infected = _listed(options.get("infected"), declared.infected)
         self._new = _listed(options.get("new_infections"), declared.new_infections)
         self.given = self._given_state(options.get("disease_free"))
-        self.chose_new_infections = self._new is not None
+        self.chose_infected, self.chose_new_infections = self._infected is not None, self._new is not None
+        self._generic = generic_rates(self.system)
 
     def _given_state(self, chosen: Mapping[Any, Any] | None) -> dict[int, Expr]:
         declared = self.system.declared
@@ -103,36 +108,55 @@ class Problem:
         if self.lacks_parameters or self.unknown[: self.system.size].any():
             numbers(self.model)
 
+    def require_derivative(self, what: str) -> None:
+        """For results that rest on the linearisation alone."""
+        if self.numeric.confirmation.jumps:
+            raise RunError(f"there is no {what}: the rates have no derivative at the disease-free state")
+
     @cached_property
     def _outcome(self) -> NumericR0 | NoR0:
-        """Arbitrary values may starve a population or let a reservoir grow, so a model without any gets several."""
+        """Of several trial values, the best are those with the most populations and the fewest infected births."""
+        if not self.unknown.any():
+            return self._attempts(self.system.inputs.filled(0))
         found = []
-        for draw in range(_DRAWS if self.lacks_parameters else 1):
-            found.append(outcome := self._attempts(self.system.inputs.filled(draw)))
-            plain = isinstance(outcome, NumericR0) and not (outcome.infection.new & ~outcome.infection.contact).any()
-            if isinstance(outcome, NumericR0) and plain and outcome.free.linear and outcome.linear.radius > 0:
-                break
+        for values in trial_values(self.system, self._infer(self.system.inputs.filled(0), ())):
+            found.append(outcome := self._attempts(values))
+            if isinstance(outcome, NumericR0) and outcome.linear.radius > 0:
+                births = (outcome.infection.new & ~outcome.infection.contact).any()
+                if not self.lacks_parameters or (outcome.free.linear and not births):
+                    break
         good = [numeric for numeric in found if isinstance(numeric, NumericR0)]
-        return max(good, key=lambda b: (np.count_nonzero(b.free.state), -b.infection.new.sum())) if good else found[0]
+        return max(good, key=_merit) if good else found[0]
 
     def _attempts(self, values: np.ndarray) -> NumericR0 | NoR0:
-        """First with every parameter in play; then without flows that the model's zeros switch off."""
+        """First with every flow that could ever run. Then without those that a zero, or the start, switches off."""
         names, size = self.system.inputs.names, self.system.size
         zeros = tuple(int(i) for i in np.flatnonzero(values[:, 0] == 0) if i >= size and not is_member(names[i]))
         singles = [(row,) for row in zeros] if len(zeros) <= 6 and size < 100 else []
         failure = NoR0("")
         for zero in dict.fromkeys([(), *singles, zeros]):
             try:
-                return self.numeric_at(values, zero)
+                return self._numeric_r0(infection := self._infer(values, zero), values, zero)
             except NoR0 as error:
                 failure = error
+        if self._generic is not self.system:  # as when relapse starts later, and until then R never empties
+            now = self._infer(values, zeros, self.system)
+            if now.evidence <= infection.evidence and 0 < now.infected.sum() < infection.infected.sum():
+                with suppress(NoR0):
+                    return self._numeric_r0(now, values, zeros)
         return failure
 
-    def infection_at(self, values: np.ndarray, zero: tuple[int, ...]) -> Infection:
-        return infer(self.system, self.system.inputs.nearby(values, 0, zero), self._infected, self._new)
+    def _infer(self, values: np.ndarray, zero: tuple[int, ...], rates: VectorField | None = None) -> Infection:
+        nearby = self.system.inputs.nearby(values, 0, zero, over_time=True)
+        found = infer(rates or self._generic, nearby, self._infected, self._new)
+        if rates is None and found.evidence > Evidence.MOVE and self.system.branching.any():
+            # In "k*S if I > 1 else 0" the infected act only through a condition, which generic rates leave out.
+            real = self._infer(values, zero, self.system)
+            return real if real.evidence == Evidence.MOVE else found
+        return found
 
-    def numeric_at(self, values: np.ndarray, zero: tuple[int, ...]) -> NumericR0:
-        system, infection = self.system, self.infection_at(values, zero)
+    def _numeric_r0(self, infection: Infection, values: np.ndarray, zero: tuple[int, ...]) -> NumericR0:
+        system = self.system
         if not infection.infected.any():
             raise NoR0(
                 "there is no R0: no compartment passes on an infection that leads back to itself",
@@ -141,19 +165,23 @@ class Problem:
         solver = DiseaseFreeSolver(system, infection, values, self.given)
         for row in (r for r in self.given if infection.infected[r] and solver.start(values)[r, 0] != 0):
             raise InputError(f"disease_free gives {system.names[row]} a value other than 0, but it is infected")
+        if not self.chose_infected:
+            _check_hosts_are_left(system, infection)
         free = solver.find(values)
         if self._new is None and (crowded := _crowded_out(system, infection, free.state, values)).any():
             infection = replace(infection, new=infection.new & ~crowded, produced=infection.produced | crowded)
         try:
             linear = linearise(system, infection, free.state, values)
         except Persistent:  # a reservoir that outgrows its losses: its growth has to count as new infections
-            own = infection.contacts.slopes[np.arange(len(system.target)), system.target % system.size] > 0
+            own = infection.needs.slopes[np.arange(len(system.target)), system.target % system.size] > 0
             growth = infection.produced & own
             if self._new is not None or not growth.any():
                 raise
             infection = replace(infection, new=infection.new | growth, produced=infection.produced & ~growth)
             linear = linearise(system, infection, free.state, values)
-        return NumericR0(infection, values, zero, solver, free, linear)
+        steady = not self.given and not free.held.any()
+        confirmation = confirm(system, infection.infected, free.state, values, linear, steady=steady)
+        return NumericR0(infection, values, zero, solver, free, linear, confirmation)
 
     @property
     def has_r0(self) -> bool:
@@ -177,7 +205,27 @@ class Problem:
     @cached_property
     def infection(self) -> Infection:
         """Defined even where R0 is not."""
-        return self.numeric.infection if self.has_r0 else self.infection_at(self.values, ())
+        return self.numeric.infection if self.has_r0 else self._infer(self.values, ())
+
+
+def _merit(numeric: NumericR0) -> tuple[bool, bool, int, int]:
+    free = numeric.free
+    occupied = int(np.count_nonzero(free.state))
+    return numeric.linear.radius > 0, free.spectrum.stable is not False, occupied, -int(numeric.infection.new.sum())
+
+
+def _check_hosts_are_left(system: VectorField, infection: Infection) -> None:
+    """If the infected set has swallowed the hosts, their births would be taken for new infections."""
+    needs, inside = infection.needs, np.append(infection.infected, False)
+    if infection.susceptible.any() or needs.pools.nnz:
+        return
+    by_contact = ~needs.spontaneous & inside[system.source] & (system.target < system.size)
+    for flow in np.flatnonzero(by_contact & ((needs.drivers + needs.cofactors).sum(axis=1) > 0))[:1]:
+        raise NoR0(
+            f"there is no R0: the hosts cannot be told from the infected. A contact moves people along "
+            f"{system.label(flow)}, but {system.names[system.source[flow]]} also sustains itself as an infection does",
+            hint=NAME_INFECTED,
+        )
 
 
 def _crowded_out(system: VectorField, infection: Infection, state: np.ndarray, values: np.ndarray) -> np.ndarray:

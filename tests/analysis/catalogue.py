@@ -14,20 +14,26 @@ import symseir as ss
 
 HERE = Path(__file__).parent
 KINDS = tomllib.loads((HERE / "kinds.toml").read_text(encoding="utf-8"))
-LITERATURE = sorted(path.stem for path in (HERE / "literature").glob("*.toml") if "." not in path.stem)
+FILES = {
+    path.stem: path
+    for folder in ("literature", "published")
+    for path in sorted((HERE / folder).glob("*.toml"))
+    if "." not in path.stem
+}
+LITERATURE, PUBLISHED = ([name for name in FILES if FILES[name].parent.name == f] for f in ("literature", "published"))
 
 
 @cache
 def model(name):
     if name in KINDS:
         return ss.Model(name, **{key: value for key, value in KINDS[name].items() if key != "expect"})
-    return ss.load(HERE / "literature" / f"{name}.toml")
+    return ss.load(FILES[name])
 
 
 def expected(name):
     if name in KINDS:
         return KINDS[name]["expect"]
-    return tomllib.loads((HERE / "literature" / f"{name}.expected.toml").read_text(encoding="utf-8"))
+    return tomllib.loads(FILES[name].with_suffix(".expected.toml").read_text(encoding="utf-8"))
 
 
 def make(flows=None, **tables):

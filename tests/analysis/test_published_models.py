@@ -15,6 +15,8 @@ from symseir.analysis._analyze import analysis_of
 from symseir.analysis.context import AnalysisContext
 from symseir.analysis.numeric.evaluator import evaluate
 
+WITH_CAUTIONS = {"dengue_pneumonia", "zika_wolbachia"}
+
 
 @cache
 def brief(declared):
@@ -56,12 +58,30 @@ def test_the_literature_models_give_their_known_answers(name):
         assert [p.stable for p in steady.endemic if p.state == pytest.approx(state, rel=1e-9)] == [stable]
 
 
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_the_published_models_give_their_known_answers(name):
+    declared, want = model(name), expected(name)
+    found, optional = ss.r0(declared, time_budget=600), set(want.get("infected_optional", ()))
+    assert set(found.infected) - optional == set(want["infected"]) - optional
+    assert found.value == pytest.approx(want["r0_value"], rel=1e-9)
+    if "r0" in want:
+        point = {symbol.name: 0.99 * float(declared.values[symbol]) for symbol in declared.parameters}
+        assert evaluate(found.formula, point) == pytest.approx(evaluate(declared.expand(want["r0"]), point), rel=1e-9)
+    assert bool(found.cautions) == (name in WITH_CAUTIONS)
+    steady = ss.equilibria(declared, time_budget=0)
+    assert steady.disease_free.state == pytest.approx(want["disease_free"], rel=1e-9)
+    assert len(steady.endemic) == len(want.get("endemic", ()))
+    for state in want.get("endemic", ()):
+        stable = state.pop("stable")
+        assert [p.stable for p in steady.endemic if p.state == pytest.approx(state, rel=1e-6)] == [stable]
+
+
 @pytest.mark.parametrize("name", KINDS)
 def test_further_kinds_of_model_agree_with_a_second_route(name):
     declared, want = model(name), expected(name)
     found = brief(declared)
     assert set(found.infected) == set(want["infected"].split())
-    assert set(found.new_infections) == set(want.get("new", found.new_infections))
+    assert set(found.new_infections) == set(want["new"])
     if "r0" in want:
         assert_same_formula(declared, found.r0.formula, want["r0"])
     assert (found.r0.formula is not None) == ("r0" in want or "closed_form" in want)

@@ -178,10 +178,10 @@ def test_incidence_of_second_order_gives_zero():
     assert (found.infected, found.value, found.formula) == (("I",), 0, 0)
 
 
-def test_a_campaign_that_empties_the_susceptible_is_pointed_out():
+def test_a_campaign_that_empties_the_susceptible_gives_the_number_before_it():
     declared = sir(f"{SIR}; S -> R : v*S", parameters={"v": 0.01})
-    assert ss.r0(declared).value == 0
-    assert "S is empty" in notes(ss.r0(declared))
+    assert ss.r0(declared).formula == beta / gamma
+    assert "before anyone is vaccinated" in ss.r0(declared).cautions[0]
     chosen = ss.r0(declared, disease_free={"S": 1000, "R": 0})
     assert chosen.formula == beta / gamma
     assert [h.name for h in chosen.hypotheses if not h.holds] == ["A5"]

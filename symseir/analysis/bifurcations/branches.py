@@ -10,7 +10,7 @@ from typing import Unpack
 import numpy as np
 from sympy import Symbol
 
-from symseir.analysis.bifurcations.centre_manifold import transmission_threshold
+from symseir.analysis.bifurcations.centre_manifold import default_parameter
 from symseir.analysis.bifurcations.pseudo_arclength import BranchPoint, Continuation
 from symseir.analysis.context import AnalysisContext
 from symseir.analysis.infection.disease_free_state import NoR0
@@ -19,7 +19,8 @@ from symseir.analysis.numeric.stability import Spectrum, spectrum, spectrum_with
 from symseir.analysis.problem import Options
 from symseir.analysis.reproduction.thresholds import threshold_of
 from symseir.analysis.results import Branch, Branches, CriticalPoint
-from symseir.analysis.steady_states.enumeration import must_die_out, steady_states, whole_subspace
+from symseir.analysis.steady_states.enumeration import steady_states, whole_subspace
+from symseir.analysis.steady_states.extinction import must_die_out
 from symseir.errors import InputError, RunError
 from symseir.model.model import Model
 
@@ -46,7 +47,7 @@ def branches_of(context: AnalysisContext, parameter: str | Symbol | None, span: 
     if system.size > _MOST_COMPARTMENTS:
         raise RunError(f"branches are followed for at most {_MOST_COMPARTMENTS} compartments, not {system.size}")
     if parameter is None:
-        parameter = transmission_threshold(context).parameter
+        parameter = default_parameter(context)
     row = context.row_of(parameter)
     name, own = system.inputs.names[row], float(context.problem.values[row, 0])
     critical = threshold_of(context, name).values if context.problem.has_r0 else ()
@@ -57,7 +58,7 @@ def branches_of(context: AnalysisContext, parameter: str | Symbol | None, span: 
     traced: list[tuple[bool, Continuation, list[BranchPoint]]] = []
     for value in (float(f"{seed:.6g}") for seed in seeds if low < seed < high):
         for endemic, subspace, state in _seeds(context, name, row, value):
-            continuation = _tracer(context, row, (low, high), endemic, subspace, state)
+            continuation = _continuation(context, row, (low, high), endemic, subspace, state)
             place = continuation.place(state, value)
             alike = (
                 points for e, other, points in traced if e == endemic and np.array_equal(other.rows, continuation.rows)
@@ -110,7 +111,7 @@ def _span(
 def _seeds(
     context: AnalysisContext, name: str, row: int, value: float
 ) -> Iterator[tuple[bool, CompatibilityClass, np.ndarray]]:
-    """The equilibria at one value: whether each is endemic, its surface, and its state."""
+    """The equilibria at one value: whether each is endemic, its subspace, and its state."""
     system, infected = context.system, context.problem.infection.infected
     values = system.inputs.changed(context.problem.values, [row], np.array([[value]]))
     try:
@@ -118,7 +119,7 @@ def _seeds(
         yield from ((False, free.subspace, state) for state in (free.state, *free.others))
     except NoR0:
         pass
-    if not must_die_out(context, values):
+    if not must_die_out(context.problem, values):
         subspace, exact = whole_subspace(context, values), context.problem.model.with_values({name: value}).values
         found = steady_states(
             context, subspace, values, exact, values[: system.size], infected if infected.any() else None
@@ -126,7 +127,7 @@ def _seeds(
         yield from ((True, subspace, state) for state in found.states)
 
 
-def _tracer(
+def _continuation(
     context: AnalysisContext,
     row: int,
     span: tuple[float, float],

@@ -10,12 +10,14 @@ from sympy import Symbol
 
 from symseir.analysis.context import AnalysisContext
 from symseir.analysis.infection.linearisation import linearise
+from symseir.analysis.numeric.graphs import blocks
 from symseir.analysis.numeric.vector_field import STEP
 from symseir.analysis.problem import Options
 from symseir.analysis.reproduction.thresholds import threshold_of
 from symseir.analysis.results import Bifurcation, Threshold
-from symseir.analysis.steady_states.enumeration import must_die_out, whole_subspace
-from symseir.errors import RunError
+from symseir.analysis.steady_states.enumeration import whole_subspace
+from symseir.analysis.steady_states.extinction import must_die_out
+from symseir.errors import RunError, listing
 from symseir.model.model import Model
 
 
@@ -27,12 +29,35 @@ def bifurcation(model: Model, parameter: str | Symbol | None = None, **options: 
     return bifurcation_of(AnalysisContext(model, options), parameter)
 
 
+def default_parameter(context: AnalysisContext) -> str:
+    """The parameter to follow equilibria along: that of `transmission_threshold`, or else a transmission rate."""
+    try:
+        return transmission_threshold(context).parameter
+    except RunError:
+        if not context.problem.has_r0 or not context.transmission_parameters:
+            raise
+        return context.transmission_parameters[0]
+
+
 def transmission_threshold(context: AnalysisContext) -> Threshold:
-    """The threshold of a parameter that scales transmission or, if none has one, of any other."""
+    """The threshold of a parameter that scales transmission.
+
+    With one strain, any parameter will do if none of those has a threshold. With several strains, what brings
+    them all to 1 is usually the size of the population, which is not what anyone means.
+    """
+    rates = context.transmission_parameters
     others = [context.system.inputs.names[row] for row in context.scalars]
-    for name in dict.fromkeys([*context.transmission_parameters, *others]):
+    growth = context.problem.numeric.linear
+    strains = sum(growth.F[np.ix_(block, block)].any() for block in blocks(growth.F - growth.V))
+    for name in dict.fromkeys(rates if rates and strains > 1 else [*rates, *others]):
         if (found := threshold_of(context, name)).value is not None:
             return found
+    if rates and strains > 1:
+        raise RunError(
+            "there is no bifurcation at R0 = 1 along a transmission rate: R0 is the largest of several strains' "
+            f"numbers, and none of {listing(rates, 4)} can bring it to 1 alone",
+            hint="To examine another parameter, name it in symseir.bifurcation.",
+        )
     raise RunError("there is no bifurcation to examine: no single parameter can bring R0 to 1")
 
 
@@ -40,12 +65,13 @@ def bifurcation_of(context: AnalysisContext, parameter: str | Symbol | None = No
     system, numeric = context.system, context.problem.numeric
     if parameter is not None:
         context.row_of(parameter)
+    context.problem.require_derivative("bifurcation at R0 = 1")
+    when = "at the rates of the start, " if context.problem.time_notes else ""
     dies_out = RunError(
-        "there is no bifurcation at R0 = 1: infection always dies out, so no endemic state branches off"
+        f"there is no bifurcation at R0 = 1: {when}infection always dies out, so no endemic state branches off"
     )
-    if (
-        must_die_out(context, context.problem.values) and not context.problem.zeros
-    ):  # a zero may be the very parameter that is varied
+    # A parameter that is zero may be the one that is varied.
+    if must_die_out(context.problem, context.problem.values) and not context.problem.zeros:
         raise dies_out
     context.problem.require_values()
     critical = transmission_threshold(context) if parameter is None else threshold_of(context, parameter)
@@ -60,7 +86,7 @@ def bifurcation_of(context: AnalysisContext, parameter: str | Symbol | None = No
         return values, state, found.F - found.V
 
     values, state, growth = linearised(critical.value)
-    if must_die_out(context, values):
+    if must_die_out(context.problem, values):
         raise dies_out
     roots, lefts, rights = linalg.eig(growth, left=True)
     order = np.argsort(-roots.real)
@@ -91,7 +117,7 @@ def _whole_eigenvector(
     uninfected = infection.active & ~infection.infected
     weights = whole_subspace(context, values).totals.weights
     if not (system.imbalance(state, values)[uninfected] < 1e-8).all():
-        raise RunError("there is no bifurcation: the disease-free state that was given is not steady")
+        raise RunError("there is no bifurcation: the state at which R0 is taken is not steady")
     if not context.problem.given and len(context.problem.numeric.free.subspace.totals.pivots) > len(weights):
         raise RunError(
             "the theorem of Castillo-Chavez and Song does not apply: the disease-free states form a continuum"

@@ -9,17 +9,20 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.analysis.infection.infected_set import Infection, susceptible_origins
+from symseir.analysis.infection.hosts import leaving_for_good, pool_is_used_up
+from symseir.analysis.infection.infected_set import Infection
+from symseir.analysis.infection.susceptible_origins import susceptible_origins
 from symseir.analysis.numeric.conservation_laws import totals_at
 from symseir.analysis.numeric.evaluator import evaluate
 from symseir.analysis.numeric.graphs import mask_of
 from symseir.analysis.numeric.newton import BALANCED, CompatibilityClass, distinct, scattered
 from symseir.analysis.numeric.stability import Spectrum, spectrum
-from symseir.analysis.numeric.vector_field import VectorField
+from symseir.analysis.numeric.vector_field import VectorField, typical_size
 from symseir.errors import RunError, listing
 from symseir.model.text_printer import Printer
 
 OVERRIDE = "To take R0 at a state of your choice, give it as disease_free, or with --disease-free."
+Candidate = tuple[np.ndarray, Spectrum]
 
 
 class NoR0(RunError):
@@ -28,9 +31,10 @@ class NoR0(RunError):
 
 @dataclass(frozen=True)
 class DiseaseFree:
-    """`state`, on the `subspace` through `start`, which is the initial state with its infected sent home.
+    """`state` lies on the `subspace` through `start`: the initial state, with the infected counted as susceptible.
 
     `spectrum` is that of the dynamics without infection, and `others` are further steady states of them.
+    The compartments in `held` keep their values from `start`, because their hosts would leave for good.
     """
 
     state: np.ndarray
@@ -38,6 +42,7 @@ class DiseaseFree:
     subspace: CompatibilityClass
     spectrum: Spectrum
     linear: bool
+    held: np.ndarray
     others: tuple[np.ndarray, ...] = ()
 
 
@@ -65,61 +70,96 @@ class DiseaseFreeSolver:
         return state[:size]
 
     def find(self, values: np.ndarray) -> DiseaseFree:
-        system, start = self.system, self.start(values)
-        subspace = CompatibilityClass(system, self.free, totals_at(system, values, self.free, start))
-        probes = np.where(self.free[:, None], system.arbitrary_state() * [1, 1e3, 1e7], start)
-        first, *rest = system.jacobians(probes, values, subspace.rows)[:, subspace.rows]
-        linear = all(np.allclose(first, other, rtol=1e-11, atol=0) for other in rest)
-        count = 0 if linear else 24 if system.size < 100 else 2
-        states, steady = subspace.newton(
-            np.hstack([start, scattered(start, self.free, count)]), values, start, steps=4 if linear else 60
-        )
-        candidates = distinct(states[:, steady])
+        system, infection, start = self.system, self.infection, self.start(values)
+        if self.given:
+            return self._settle(start, values, np.zeros(system.size, bool))
+        found = self._settle(start, values, leaving_for_good(system, infection, start, values))
+        if pool_is_used_up(system, infection, start, found.state, values):
+            return self._settle(start, values, self.free)
+        return found
+
+    def _settle(self, start: np.ndarray, values: np.ndarray, held: np.ndarray) -> DiseaseFree:
+        system, infection, free = self.system, self.infection, self.free & ~held
+        linear = self._is_linear(free, start, values)
+        for near in (True, False) if system.branching.any() else (False,):
+            subspace = CompatibilityClass(system, free, totals_at(system, values, free, start, near=near))
+            if candidates := self._candidates(subspace, start, values, linear=linear):
+                break
         if not candidates and self.given:
-            candidates = [start]
+            candidates = [(start, spectrum(subspace, start, values))]
         if not candidates:
             self._check_nothing_enters(start, values)
             raise self._unsettled(subspace, start, values)
-        spectra = [spectrum(subspace, state, values) for state in candidates]
-        state = self._choose(subspace, candidates, spectra, start, values)
+        state, own = self._choose(subspace, candidates, start, values)
         self._check_nothing_enters(state, values)
-        own = next((s for c, s in zip(candidates, spectra, strict=True) if c is state), None)
-        own = own or spectrum(subspace, state, values)
-        if self.infection.susceptible.any() and not state[self.infection.active].any():
+        if infection.susceptible.any() and not state[infection.active].any():
             fate = "grows without bound" if own.stable is False else "dies out"
-            empty = not start[self.infection.active].any() and own.stable is not False
+            if own.stable is not False and (ends := subspace.integrate_to_rest(start, values, 300)).sum() > start.sum():
+                fate = "grows without bound" if ends.sum() > 1e3 * start.sum() else "does not settle"
+            empty = not start[infection.active].any() and own.stable is not False
             raise NoR0(
                 "there is no disease-free state with anyone in it: "
                 + ("the population starts empty" if empty else f"without infection the population {fate}"),
                 hint=OVERRIDE,
             )
-        isolated = [c for c, s in zip(candidates, spectra, strict=True) if s.eigenvalues.all()]
-        others = tuple(c for c in isolated if not np.allclose(c, state, rtol=1e-6, atol=0))
-        return DiseaseFree(state, start, subspace, own, linear, others)
+        isolated = [other for other, its in candidates if its.eigenvalues.all()]
+        others = tuple(other for other in isolated if not np.allclose(other, state, rtol=1e-6, atol=0))
+        return DiseaseFree(state, start, subspace, own, linear, held, others)
+
+    def _is_linear(self, free: np.ndarray, start: np.ndarray, values: np.ndarray) -> bool:
+        """Whether the dynamics without infection are linear, from far below the user's scale to far above it."""
+        system, rows = self.system, np.flatnonzero(free)
+        small = system.arbitrary_state()
+        usual = small / small.max() * max(typical_size(start), typical_size(values[: system.size]))
+        probes = np.where(free[:, None], np.hstack([small, usual, 1e7 * usual]), start)
+        first, *rest = system.jacobians(probes, values, rows)[:, rows]
+        return all(np.allclose(first, other, rtol=1e-11, atol=0) for other in rest)
+
+    def _candidates(
+        self, subspace: CompatibilityClass, start: np.ndarray, values: np.ndarray, *, linear: bool
+    ) -> list[Candidate]:
+        """The steady states that Newton's method finds. If it finds no full and stable one, a run looks as well."""
+        small = self.system.size < 100
+
+        def steady(guesses: np.ndarray, known: list[Candidate]) -> list[Candidate]:
+            states, good = subspace.newton(guesses, values, start, steps=4 if linear else 60)
+            found = distinct(np.hstack([*(state for state, _ in known), states[:, good]]))
+            return known + [(state, spectrum(subspace, state, values)) for state in found[len(known) :]]
+
+        found = steady(np.hstack([start, scattered(start, subspace.free, 0 if linear else 24 if small else 2)]), [])
+        declared = self._declared_hosts(start)
+        if linear or not small or any(its.stable and state[declared].all() for state, its in found):
+            return found
+        seeded = np.where(subspace.free[:, None] & (start == 0), self.system.arbitrary_state(), start)
+        return steady(subspace.integrate_to_rest(seeded, values, 500), found)
+
+    def _declared_hosts(self, start: np.ndarray) -> np.ndarray:
+        return self.infection.susceptible & (start[:, 0] > 0)
 
     def _choose(
-        self,
-        subspace: CompatibilityClass,
-        candidates: list[np.ndarray],
-        spectra: list[Spectrum],
-        start: np.ndarray,
-        values: np.ndarray,
-    ) -> np.ndarray:
-        """The one that is stable without infection; among several, that which the initial state leads to."""
+        self, subspace: CompatibilityClass, candidates: list[Candidate], start: np.ndarray, values: np.ndarray
+    ) -> Candidate:
+        """A state that is stable without infection, and holds as many of the declared hosts as any such state.
+
+        Among several, the one that the initial state leads to is taken.
+        """
         if len(candidates) == 1:
             return candidates[0]
-        stable = [c for c, s in zip(candidates, spectra, strict=True) if s.stable]
-        peopled = [state for state in stable if state[self.infection.susceptible].any()] or stable
-        if len(peopled) == 1:
-            return peopled[0]
-        if not peopled and all(s.eigenvalues.all() for s in spectra):  # the population cycles around it
-            return max(candidates, key=lambda state: (np.count_nonzero(state), state.sum()))
+        susceptible, declared = self.infection.susceptible, self._declared_hosts(start)
+        stable = [found for found in candidates if found[1].stable]
+        stable = [found for found in stable if found[0][susceptible].any()] or stable
+        present = [set(np.flatnonzero(declared & (state[:, 0] > 0))) for state, _ in stable]
+        best = [found for found, own in zip(stable, present, strict=True) if not any(own < other for other in present)]
+        if len(best) == 1 and best[0][0][declared].all():
+            return best[0]
+        if not best and all(its.eigenvalues.all() for _, its in candidates):  # the population cycles around it
+            return max(candidates, key=lambda found: (np.count_nonzero(found[0]), found[0].sum()))
         end = subspace.integrate_to_rest(start, values)
-        if not peopled:  # a continuum that no total explains
+        if not any(state[susceptible].any() for state, _ in best):  # perhaps a continuum that no total explains
             states, steady = subspace.newton(end, values, start)
-            if steady[0]:
-                return states
-        return min(peopled or candidates, key=lambda state: float(np.abs(state - end).sum()))
+            if steady[0] and (not best or states[susceptible].any()):
+                return states, spectrum(subspace, states, values)
+        return min(best or candidates, key=lambda found: float(np.abs(found[0] - end).sum()))
 
     def _check_nothing_enters(self, state: np.ndarray, values: np.ndarray) -> None:
         system, inside = self.system, np.append(self.infection.infected, False)
@@ -151,9 +191,12 @@ class DiseaseFreeSolver:
     def _unsettled(self, subspace: CompatibilityClass, start: np.ndarray, values: np.ndarray) -> NoR0:
         system = self.system
         end = subspace.integrate_to_rest(start, values, 300)
-        growing = self.free & (np.abs(end) > 1e3 * max(np.abs(start).max(), 1e-2))[:, 0]
-        moving = self.free & ~(system.imbalance(end, values)[:, 0] < BALANCED)
-        what = f"{listing(system.named(growing))} would grow without bound"
-        if not growing.any():
-            what = f"{listing(system.named(moving))} would not settle at a non-negative value"
+        growing = self.free & (np.abs(end) > 1e3 * typical_size(start))[:, 0]
+        moving = ~(system.imbalance(end, values)[:, 0] < BALANCED)
+        if growing.any():
+            what = f"{listing(system.named(growing))} would grow without bound"
+        elif (moving & self.free).any():
+            what = f"{listing(system.named(moving & self.free))} would not settle at a non-negative value"
+        else:
+            what = "the rates do not come to a balance at any state that was found"
         return NoR0(f"there is no disease-free state, and so no R0: without infection, {what}", hint=OVERRIDE)

@@ -77,7 +77,7 @@ def linearise(system: VectorField, infection: Infection, state: np.ndarray, valu
             raise Persistent(
                 f"there is no R0: {_fails('A5')}, since {listing(names[block])} would never empty even "
                 "without new infections",
-                hint="Give it a way out, or count its growth as new infections.",
+                hint="Add a flow out of it, such as recovery or death, or list its growth in new_infections.",
             )
     entries = np.flatnonzero(F.any(axis=1))
     K = F[entries] @ np.linalg.solve(V, np.eye(len(V))[:, entries])
@@ -94,7 +94,7 @@ def spectral_radius(matrix: np.ndarray) -> float:
 def radii(F: np.ndarray, V: np.ndarray) -> np.ndarray:
     """The spectral radius of F V^-1 for each case; NaN unless F >= 0 and V is a non-singular M-matrix."""
     identity = np.eye(F.shape[1])
-    valid = np.isfinite(F + V).all(axis=(1, 2))
+    valid = (np.abs(F) + np.abs(V) < 1e15).all(axis=(1, 2))  # beyond that is a step across an infinite slope
     F, V = np.where(valid[:, None, None], F, 0), np.where(valid[:, None, None], V, identity)
     slack = 1e-13 * np.abs(V).max(axis=1, keepdims=True)
     valid &= (np.minimum(F, -V * (1 - identity)) >= -slack).all(axis=(1, 2)) & (np.linalg.slogdet(V)[0] > 0)
@@ -130,7 +130,7 @@ def hypotheses(
             details["A2"] = f"{system.label(flow)} does not stop when its source is empty"
     moving = (infection.active & ~(system.imbalance(free.state, values)[:, 0] < 10 * BALANCED))[:size]
     if moving.any():
-        details["A5"] = f"the given state is not steady: {listing(system.named(moving))} would change"
+        details["A5"] = f"the state is not steady: {listing(system.named(moving))} would change"
     elif not free.spectrum.stable:
         details["A5"] = f"without infection it is {free.spectrum.description}"
     return tuple(Hypothesis(name, _STATEMENTS[name], not d, d) for name, d in details.items())

@@ -16,7 +16,7 @@ from sympy import Expr, Symbol
 
 from symseir.analysis.numeric.evaluator import evaluate
 from symseir.analysis.numeric.graphs import components, graph_of
-from symseir.analysis.numeric.vector_field import MOST_COMPARTMENTS, VectorField
+from symseir.analysis.numeric.vector_field import MOST_COMPARTMENTS, VectorField, typical_size
 from symseir.model.model import Model
 
 _ROUND_OFF = 1e-12
@@ -60,14 +60,20 @@ def identical_totals(system: VectorField) -> tuple[Expr, ...]:
     return tuple(found)
 
 
-def totals_at(system: VectorField, values: np.ndarray, free: np.ndarray, rest: np.ndarray) -> ConservationLaws:
-    """The totals of the compartments in the mask `free` at these values, with the others held at `rest`."""
+def totals_at(
+    system: VectorField, values: np.ndarray, free: np.ndarray, rest: np.ndarray, *, near: bool = False
+) -> ConservationLaws:
+    """The totals of the compartments in the mask `free` at these values, with the others held at `rest`.
+
+    If `near`, they need hold only near `rest`. A guard on the births, such as N > 1, then does not hide them.
+    """
     generator, rows = np.random.default_rng(0), np.flatnonzero(free)
     count = len(rows) + 60
-    typical = max(np.abs(values[: system.size]).max(), 1e-2)
-    sizes = typical * 10 ** generator.uniform(-4, 1, count)
+    sizes = typical_size(values[: system.size]) * 10 ** generator.uniform(-4, 1, count)
     states = np.repeat(rest.reshape(-1, 1), count, axis=1)
-    states[rows] = generator.uniform(0.1, 1, (len(rows), count)) ** 2 * sizes
+    shares = generator.uniform(0.1, 1, (len(rows), count)) ** 2
+    own = states[rows]
+    states[rows] = np.where(own != 0, own * (0.9 + shares / 5), shares * sizes / 1e3) if near else shares * sizes
     return _null_space(*_sampled(system, states, values), rows)
 
 

@@ -57,7 +57,8 @@ _RELATIONS = {
 def positions_of(domain: Domain) -> dict[Index, np.ndarray]:
     """Each index's positions along an axis of its own, the first index outermost."""
     return {
-        index: np.reshape(positions, (-1,) + (1,) * depth) for depth, (index, positions) in enumerate(reversed(domain))
+        index: np.reshape(np.array(positions, int), (len(positions),) + (1,) * depth)
+        for depth, (index, positions) in enumerate(reversed(domain))
     }
 
 
@@ -93,7 +94,9 @@ def vectorised(node: Any, positions: Positions, groups: Mapping[str, Sequence[st
         base, exponent = parts
         if node.exp == -1:
             return lambda environment: 1 / base(environment)
-        return lambda environment: base(environment) ** exponent(environment)
+        if node.exp.is_Integer:
+            return lambda environment: base(environment) ** exponent(environment)
+        return lambda environment: _power(base(environment), exponent(environment))
     if isinstance(node, Relational):
         varies = bool(names_in(node))
         return lambda environment: _compare(
@@ -127,6 +130,17 @@ def _compiled(expression: Expr) -> tuple[list[str], Function]:
 
 def _constant(value: Any) -> Function:
     return lambda _: value
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """At I = 0, the slope of I**p is 0 for p above 1, and infinite below 1.
+
+    For p near 1 no step is small enough to show that. So p is moved away from 1 where the base is only the step.
+    """
+    if np.iscomplexobj(base) and (at_zero := (base.real == 0) & (base.imag != 0)).any():
+        p = np.real(exponent)
+        exponent = np.where(at_zero & (p > 1) & (p < 2), 2, np.where(at_zero & (p > 0.5) & (p < 1), 0.5, exponent))
+    return base**exponent
 
 
 def _product(factors: list[Any], environment: Environment) -> Any:

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 from sympy import Expr, Symbol
 
 from symseir.analysis.numeric.evaluator import evaluate
 from symseir.analysis.numeric.vector_field import VectorField
 from symseir.errors import listing
+from symseir.model.declaration import Event
 from symseir.model.model import Model, declaration
 
 
@@ -15,9 +20,7 @@ def at_start(model: Model) -> tuple[Model, tuple[str, ...]]:
     declared = declaration(model)
     if not declared.events:
         return model, ()
-    start = declared.time.start
-    known = {symbol.name: float(value) for symbol, value in model.values.items()}
-    known |= {"t": start} | {name: series.at(start) for name, series in declared.series.items()}
+    known = _now(model) | {symbol.name: float(value) for symbol, value in model.values.items()}
 
     def value(expression: Expr) -> float | None:
         written = model.expand(expression)
@@ -25,7 +28,7 @@ def at_start(model: Model) -> tuple[Model, tuple[str, ...]]:
 
     changes: dict[Symbol, float] = {}
     for event in model.events:
-        if start in map(value, event.at) or (event.when is not None and event.at_start and value(event.when)):
+        if _is_due(model, event, known):
             found = {symbol: value(new) for symbol, new in event.set.items() if symbol in model.parameters}
             fresh = {s: number for s, number in found.items() if number is not None and number != known.get(s.name)}
             changes |= fresh
@@ -36,6 +39,35 @@ def at_start(model: Model) -> tuple[Model, tuple[str, ...]]:
     held = {s: v for s, v in model.values.items() if (model.parameters.get(s) or model.compartments.get(s) or v) != v}
     shown = listing(f"{symbol} = {number:.6g}" for symbol, number in changes.items())
     return model.with_values(held | changes), (f"Events at the start set {shown}.",)
+
+
+def changed_at_start(system: VectorField, values: np.ndarray) -> np.ndarray:
+    """For each column of `values`, whether an event sets a parameter at the very start."""
+    model, found = system.model, np.zeros(values.shape[1], bool)
+    known = _now(model) | dict(zip(system.inputs.names, values, strict=True))
+    for event in model.events:
+        if any(symbol in model.parameters for symbol in event.set):
+            found |= _is_due(model, event, known)
+    return found
+
+
+def _now(model: Model) -> dict[str, float]:
+    """The time, the series and the counters at the start."""
+    declared = declaration(model)
+    start = declared.time.start
+    counters = {member: 0.0 for quantity in declared.counters for member in declared.members(quantity.name)}
+    return counters | {"t": start} | {name: series.at(start) for name, series in declared.series.items()}
+
+
+def _is_due(model: Model, event: Event, known: Mapping[str, Any]) -> Any:
+    """Whether the event acts at the start. It does not if its time or its condition lacks a value."""
+    due: Any = False
+    for trigger in event.at if event.when is None else [event.when] * event.at_start:
+        written = model.expand(trigger)
+        if {symbol.name for symbol in written.free_symbols} <= known.keys():
+            found = evaluate(written, known)
+            due = due | (found == known["t"] if event.when is None else found)
+    return due
 
 
 def time_notes(system: VectorField) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Steady states by Newton's method, on the surface where the conserved totals keep their values."""
+"""Steady states by Newton's method, on the subspace where the conserved totals keep their values."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symseir.analysis.numeric.conservation_laws import ConservationLaws
-from symseir.analysis.numeric.vector_field import VectorField
+from symseir.analysis.numeric.vector_field import VectorField, typical_size
 
 BALANCED = 1e-10  # the largest relative imbalance of a state that counts as steady
 
@@ -201,7 +201,7 @@ def distinct(states: np.ndarray, tolerance: float = 1e-6) -> list[np.ndarray]:
 def scattered(start: np.ndarray, free: np.ndarray, count: int) -> np.ndarray:
     """Guesses over many orders of magnitude: the first half of one size throughout, the rest uneven."""
     generator = np.random.default_rng(0)
-    typical = max(np.abs(start).max(), 1e-2)
+    typical = typical_size(start)
     half = count // 2
     powers = np.hstack(
         [

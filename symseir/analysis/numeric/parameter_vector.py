@@ -64,17 +64,25 @@ class ParameterVector:
         cases[list(rows)] = new
         return self.complete(cases, set(rows))
 
-    def filled(self, draw: int) -> np.ndarray:
-        """The model's values, with arbitrary ones for those that are missing."""
+    def filled(self, draw: int, factors: np.ndarray | float = 1) -> np.ndarray:
+        """The model's values, with arbitrary ones, times `factors`, for those that are missing."""
         arbitrary = np.random.default_rng(draw).uniform(0.05, 0.45, len(self.names))
         arbitrary[: self.compartments] *= 10
-        return self.complete(np.where(self.missing, arbitrary, self.given))
+        return self.complete(np.where(self.missing, arbitrary * factors, self.given))
 
-    def nearby(self, values: np.ndarray, draw: int, zero: Collection[int] = ()) -> np.ndarray:
-        """Parameters a little below these, with no accidental ties, and no zeros except those in `zero`."""
+    def nearby(
+        self, values: np.ndarray, draw: int, zero: Collection[int] = (), *, over_time: bool = False
+    ) -> np.ndarray:
+        """Parameters a little below these, with no accidental ties, and no zeros except those in `zero`.
+
+        The zeros of a grouped parameter are its structure, and are kept. With `over_time`, they are not kept if
+        an event can change them.
+        """
         generator = np.random.default_rng(1000 + draw)
         moved = values[:, 0] * (1 - 0.002 * generator.uniform(0.1, 1, len(values)))
-        scalar = np.array([not is_member(name) for name in self.names])  # the zeros of a matrix are its structure
+        scalar = np.array([not is_member(name) for name in self.names])
+        for rule in (rule for event in self.declared.events for rule in event.assignments if over_time):
+            scalar[self.families.get(rule.target.name, range(0))] = True
         small = 0.01 * np.abs(moved[self.compartments :]).min(where=moved[self.compartments :] != 0, initial=1)
         moved = np.where((moved == 0) & scalar, small * generator.uniform(0.5, 1, len(values)), moved)
         moved[: self.compartments] = values[: self.compartments, 0]

@@ -9,7 +9,7 @@ import numpy as np
 from symseir.analysis.numeric.conservation_laws import ConservationLaws
 from symseir.analysis.numeric.graphs import blocks
 from symseir.analysis.numeric.newton import CompatibilityClass
-from symseir.analysis.numeric.vector_field import dense
+from symseir.analysis.numeric.vector_field import VectorField, dense
 
 _DOUBT = 1e-13  # relative error allowed for in each term of the Jacobian
 
@@ -40,11 +40,13 @@ class Spectrum(NamedTuple):
 
 
 def spectrum(subspace: CompatibilityClass, state: np.ndarray, values: np.ndarray) -> Spectrum:
-    """Of the dynamics on the surface, in which each total's pivot follows from the other compartments."""
+    """Of the dynamics on the subspace, in which each total's pivot follows from the other compartments."""
     system, (weights, pivots) = subspace.system, subspace.totals
     kept = np.setdiff1d(subspace.rows, pivots)
     if not len(kept):
         return Spectrum(np.zeros(0, complex))
+    if _jumps(system, subspace.rows, state, values):
+        return Spectrum(np.full(len(kept), np.nan, complex))
     slopes = system.flow_jacobian(state, values, np.concatenate([kept, pivots]))
     net, gross = dense(system.stoichiometry[kept] @ slopes), dense(system.incidence[kept] @ abs(slopes))
     count = len(kept)
@@ -56,6 +58,17 @@ def spectrum(subspace: CompatibilityClass, state: np.ndarray, values: np.ndarray
     if found.stable and system.is_singular(state, values):  # the slopes depend on the way of approach
         return Spectrum(np.full(count, np.nan, complex))
     return found
+
+
+def _jumps(system: VectorField, rows: np.ndarray, state: np.ndarray, values: np.ndarray) -> bool:
+    """Whether a rate of change jumps as the empty compartments fill, as with treatment at "r if I > 0 else 0"."""
+    empty = rows[state[rows, 0] == 0]
+    if not len(empty) or not system.branching.any():
+        return False
+    states = np.repeat(state, 3, axis=1)
+    states[empty] = [0, 1e-50, 1e-100]
+    none, few, fewer = system.rhs(states, values)[empty].T
+    return bool((np.abs(fewer - none) > 0.5 * np.abs(few - none)).any())
 
 
 def spectrum_without_infection(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +14,7 @@ from scipy import sparse
 
 from symseir.analysis.numeric.evaluator import Environment, positions_of, subscripts, vectorised
 from symseir.analysis.numeric.parameter_vector import ParameterVector
-from symseir.model.declaration import Flow, FlowRule
+from symseir.model.declaration import Flow, FlowRule, reading_any
 from symseir.model.expressions.symbols import Total, names_in
 from symseir.model.members import family_of
 from symseir.model.model import Model, declaration
@@ -45,16 +46,31 @@ class VectorField:
         self._shapes = {
             name: tuple(len(declared.groups[group]) for group in shape) for name, shape in declared.shapes.items()
         }
-        used = [rule for rule in declared.definitions if rule.target.name in self.reads]
-        self._definitions = [
-            (rule.target.name, vectorised(rule.value, positions_of(rule.over), declared.groups)) for rule in used
-        ]
+        self._used = [rule for rule in declared.definitions if rule.target.name in self.reads]
+        self._flows = [rule for rule in declared.flows if all(positions for _, positions in rule.over)]
+        self.expressions = [*(rule.rate for rule in self._flows), *(rule.value for rule in self._used)]
+        self._compile(self.expressions)
+        self._merge(np.hstack([self.ends(rule) for rule in self._flows] or [np.zeros((2, 0), int)]))
+
+    def _compile(self, expressions: list[Any]) -> None:
+        groups, rates, meanings = self.declared.groups, expressions[: len(self._flows)], expressions[len(self._flows) :]
         self._rules = [
-            (vectorised(r.rate, positions_of(r.over), declared.groups), tuple(len(p) for _, p in r.over))
-            for r in declared.flows
+            (vectorised(rate, positions_of(rule.over), groups), tuple(len(p) for _, p in rule.over))
+            for rule, rate in zip(self._flows, rates, strict=True)
         ]
-        self.expressions = [*(rule.rate for rule in declared.flows), *(rule.value for rule in used)]
-        self._merge(np.hstack([self.ends(rule) for rule in declared.flows] or [np.zeros((2, 0), int)]))
+        self._definitions = [
+            (rule.target.name, vectorised(meaning, positions_of(rule.over), groups))
+            for rule, meaning in zip(self._used, meanings, strict=True)
+        ]
+
+    def rewritten(self, rewrite: Callable[[Any], Any]) -> VectorField:
+        """The same flows, evaluated with each rate and definition rewritten."""
+        expressions = list(map(rewrite, self.expressions))
+        if expressions == self.expressions:
+            return self
+        other = copy.copy(self)
+        other._compile(expressions)
+        return other
 
     def ends(self, rule: FlowRule) -> np.ndarray:
         """The source and the target of each of a rule's flows."""
@@ -113,6 +129,21 @@ class VectorField:
             if rule.target.name in found:
                 found |= names_in(rule.value)
         return found
+
+    @cached_property
+    def branching(self) -> np.ndarray:
+        """The flows whose rate has a branch or a corner that depends on a compartment."""
+        definitions = self.declared.definitions
+        of_state = reading_any(definitions, [q.name for q in self.declared.compartments])
+
+        def branches(expression: Any) -> bool:
+            corners = expression.atoms(sympy.Rel, *_CORNERS[1:])
+            return any(not of_state.isdisjoint(names_in(corner)) for corner in corners)
+
+        named = reading_any(definitions, [rule.target.name for rule in self._used if branches(rule.value)])
+        flags = [branches(rule.rate) or not named.isdisjoint(names_in(rule.rate)) for rule in self._flows]
+        counts = [math.prod(shape) for _, shape in self._rules]
+        return np.asarray(self._sum @ np.repeat(np.array(flags, float), counts) > 0)
 
     @cached_property
     def fractions(self) -> set[str]:
@@ -213,7 +244,18 @@ class VectorField:
 
     def arbitrary_state(self, draw: int = 0) -> np.ndarray:
         """A small positive state, at which factors such as 1 - N/K are still positive."""
-        return np.random.default_rng(draw).uniform(0.5, 1.5, (self.size, 1)) * 1e-2 / self.size
+        return np.random.default_rng(draw).uniform(0.5, 1.5, (self.size, 1)) * 1e-2 * self._smallest / self.size
+
+    @cached_property
+    def _smallest(self) -> float:
+        """The smallest initial value that is declared, or 1 if that is less. A vanishing seed does not count."""
+        initial = np.nan_to_num(self.inputs.complete(self.inputs.given)[: self.size])
+        return float(initial.min(where=initial > 1e-12 * initial.max(initial=0), initial=1))
+
+
+def typical_size(state: np.ndarray) -> float:
+    """The scale of the user's numbers: the largest compartment, or 1 if all are empty."""
+    return float(np.abs(state).max(initial=0)) or 1.0
 
 
 def _matrix(entries: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> Any:

@@ -13,12 +13,15 @@ from sympy import Expr, ImmutableMatrix, Symbol
 
 from symseir.analysis.algebra.simplify import Abbreviations, needed, written_out
 from symseir.analysis.context import AnalysisContext
+from symseir.analysis.infection.cycles import Evidence
 from symseir.analysis.infection.linearisation import hypotheses, spectral_radius
 from symseir.analysis.next_generation.matrix import Sparse, infection_types, reduced_values
 from symseir.analysis.next_generation.r0_formula import Derivation
 from symseir.analysis.numeric.graphs import blocks, cyclic_classes, mask_of, reached
 from symseir.analysis.problem import Options
+from symseir.analysis.reproduction.cautions import cautions, persistence_caution
 from symseir.analysis.results import R0, Route, Strain
+from symseir.analysis.steady_states.enumeration import stable_endemic_totals
 from symseir.errors import listing
 from symseir.model.members import family_of, is_member, labels_of
 from symseir.model.model import Model
@@ -28,9 +31,20 @@ def r0(model: Model, **options: Unpack[Options]) -> R0:
     """The spectral radius of F V^-1 at the disease-free state. Raises RunError, saying why, if there is none.
 
     The options, here and throughout the analysis, are `infected`, `new_infections` and `disease_free`,
-    which replace what would be inferred, and `time_budget`, the seconds allowed for symbolic work (10).
+    which replace what would be inferred, and `time_budget`, the seconds of processor time for symbolic work (10).
     """
-    return r0_of(AnalysisContext(model, options))
+    context = AnalysisContext(model, options)
+    found = r0_of(context)
+    return with_endemic_caution(found, stable_endemic_totals(context)) if is_below_one(found) else found
+
+
+def is_below_one(found: R0) -> bool:
+    return found.value is not None and found.value < 1
+
+
+def with_endemic_caution(found: R0, endemic: Sequence[float]) -> R0:
+    """`endemic` has the number infected at each stable endemic state."""
+    return replace(found, cautions=(*persistence_caution(endemic), *found.cautions))
 
 
 def r0_of(context: AnalysisContext) -> R0:
@@ -57,6 +71,7 @@ def r0_of(context: AnalysisContext) -> R0:
         matrix_values=matrix if context.valued else None,
         types=tuple(" + ".join(names[i] for i in rows) for rows in types),
         hypotheses=checked,
+        cautions=cautions(context.problem, valued=context.valued),
         notes=(*context.problem.time_notes, *failed, *_notes(context)),
     )
     if found is not None:
@@ -178,7 +193,10 @@ def _notes(context: AnalysisContext) -> Iterator[str]:
 
     if not context.problem.chose_new_infections:
         if (born := infection.new & ~infection.contact).any():
-            yield f"Infected births ({labels(born)}) count as new infections. This is a choice: see new_infections."
+            yield (
+                f"Infected births, or growth that outruns its losses ({labels(born)}), count as new infections. "
+                "This is a choice: see new_infections."
+            )
         if infection.produced.any():
             yield (
                 f"What the infected produce or shed ({labels(infection.produced)}) counts as a transition, "
@@ -188,6 +206,11 @@ def _notes(context: AnalysisContext) -> Iterator[str]:
         yield (
             f"Infection passes through {period} kinds of host in turn, and each step counts as a generation. "
             f"The number for the whole round is R0**{period}."
+        )
+    if not context.problem.chose_infected and infection.evidence == Evidence.GROWTH and infection.needs.pools.nnz:
+        yield (
+            f"The factor that can run out in {labels(infection.contact)} is taken to stand for the susceptible. "
+            "If it only limits the growth of a population, this is not the R0 of an infection."
         )
     if len(numeric.free.subspace.totals.pivots):
         if system.inputs.missing[: system.size].any():

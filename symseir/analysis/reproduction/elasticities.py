@@ -64,7 +64,7 @@ def elasticities_of(context: AnalysisContext) -> Elasticities:
         if undefined := [name for name, value in values.items() if not np.isfinite(value)]:
             which = "it" if len(undefined) == 1 else "one of them"
             notes.append(
-                f"There is no elasticity for {listing(undefined)}: R0 is undefined once {which} alone changes."
+                f"There is no elasticity for {listing(undefined)}: R0 jumps or is undefined if {which} changes."
             )
         values = {name: value for name, value in values.items() if name not in undefined}
         formulas = {name: formula for name, formula in formulas.items() if name not in undefined}
@@ -89,11 +89,14 @@ def _starts(context: AnalysisContext, family: str) -> bool:
 
 
 def _by_differences(context: AnalysisContext, family: str) -> float:
-    lower, upper = scaled_radii(context, context.system.inputs.rows(family), np.array([1 - _STEP, 1 + _STEP]))
-    middle = context.problem.numeric.linear.radius
-    slopes = np.array([middle - lower, upper - middle]) / (_STEP * middle)
-    finite = slopes[np.isfinite(slopes)]  # a fraction that is 1 can only fall
-    return round(float(finite.mean()), 9) + 0.0 if len(finite) else np.nan
+    """NaN where R0 jumps, as it does at p = 1 in I**p: a difference then grows as its step shrinks."""
+    steps = np.array([-_STEP, _STEP, -10 * _STEP, 10 * _STEP])
+    changed = scaled_radii(context, context.system.inputs.rows(family), 1 + steps)
+    fine, coarse = np.split((changed / context.problem.numeric.linear.radius - 1) / steps, 2)
+    finite = fine[np.isfinite(fine)]  # a fraction that is 1 can only fall
+    if not len(finite) or (np.abs(fine) > 5 * np.abs(coarse) + 1).any():
+        return np.nan
+    return round(float(finite.mean()), 9) + 0.0
 
 
 def _formulas(context: AnalysisContext, found: Derivation, names: list[str], notes: list[str]) -> dict[str, Expr]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Unpack
 
 import numpy as np
@@ -13,6 +14,7 @@ from symseir.analysis.numeric.graphs import blocks, components, cyclic_classes, 
 from symseir.analysis.numeric.vector_field import dense
 from symseir.analysis.problem import Options
 from symseir.analysis.results import HerdImmunity
+from symseir.analysis.steady_states.enumeration import stable_endemic_totals
 from symseir.errors import RunError, listing
 from symseir.model.members import family_of
 from symseir.model.model import Model
@@ -27,7 +29,9 @@ def herd_immunity(model: Model, **options: Unpack[Options]) -> HerdImmunity:
     return herd_immunity_of(AnalysisContext(model, options))
 
 
-def herd_immunity_of(context: AnalysisContext) -> HerdImmunity:
+def herd_immunity_of(context: AnalysisContext, endemic: Sequence[float] | None = None) -> HerdImmunity:
+    """`endemic` has the number infected at each stable endemic state, if those are known already."""
+    context.problem.require_derivative("herd-immunity threshold")
     system, numeric = context.system, context.problem.numeric
     infection, linear = numeric.infection, numeric.linear
     rows = np.flatnonzero(infection.infected)
@@ -70,7 +74,13 @@ def herd_immunity_of(context: AnalysisContext) -> HerdImmunity:
     if len(populations) > 1 and exponent == 1 and value:
         notes.append(f"The herd-immunity threshold is for immunising all of {listing(populations, 4)} alike.")
     if context.valued and linear.radius <= 1:
-        notes.append("R0 is not above 1, so no further immunity is needed to stop an invasion.")
+        if stable_endemic_totals(context) if endemic is None else endemic:
+            notes.append(
+                "The herd-immunity threshold is 0 only for a small outbreak. It does not say what would end the "
+                "stable endemic state that this model has."
+            )
+        else:
+            notes.append("R0 is not above 1, so no further immunity is needed to stop an invasion.")
     symbol = Abbreviations(system.declared, {}, context.budget).r0
     return HerdImmunity(
         model=context.problem.original,
@@ -84,7 +94,7 @@ def herd_immunity_of(context: AnalysisContext) -> HerdImmunity:
 def _populations(context: AnalysisContext) -> dict[str, np.ndarray]:
     """The contacts of each population that does not mix its members with another. Groups count as one."""
     system, infection = context.system, context.problem.infection
-    origin = infection.contacts.origin
+    origin = infection.needs.origin
     labels = components(graph_of(origin, system.target, system.size), "weak")
     found: dict[str, np.ndarray] = {}
     for label in dict.fromkeys(labels[system.target[infection.contact]].tolist()):

@@ -16,6 +16,7 @@ from symseir.analysis.infection.disease_free_state import NoR0
 from symseir.analysis.infection.linearisation import linearise, radii, splitting
 from symseir.analysis.next_generation.r0_formula import Derivation
 from symseir.analysis.numeric.evaluator import evaluate
+from symseir.analysis.numeric.initial_time import changed_at_start
 from symseir.errors import InputError
 from symseir.model.members import family_of
 from symseir.model.model import Model, numbers
@@ -25,7 +26,7 @@ Function = Callable[[np.ndarray], np.ndarray]
 
 
 def r0_function(model: Model, names: Sequence[Any]) -> Function:
-    """A function from an array of members by `names` to each member's R0, which is NaN where it has none.
+    """A function from an array of runs by `names` to each run's R0, which is NaN where it has none.
 
     It agrees with `r0(model.with_values(...))`. Raises RunError if the model itself has no R0.
     """
@@ -33,7 +34,7 @@ def r0_function(model: Model, names: Sequence[Any]) -> Function:
 
 
 def function_of(context: AnalysisContext, names: Sequence[str], *, thorough: bool = True) -> Function:
-    """Unless `thorough`, members whose disease-free state is hard to find get NaN, if there are many."""
+    """Unless `thorough`, runs whose disease-free state is hard to find get NaN, if there are many."""
     inputs = context.system.inputs
     rows = [inputs.rows(name) for name in names]
     _ = context.problem.numeric
@@ -41,11 +42,11 @@ def function_of(context: AnalysisContext, names: Sequence[str], *, thorough: boo
     if np.isnan(given).any() and not context.with_values(dict.fromkeys(names, 0.5)).valued:
         numbers(context.problem.original.with_values(dict.fromkeys(names, 0.5)))
     typical = inputs.nearby(context.problem.values, 0)[:, 0]
-    anchors: dict[bytes, _Anchored | None] = {}
+    batches: dict[bytes, _Batch | None] = {}
 
-    def anchored(zero: np.ndarray) -> _Anchored | None:
+    def batch_for(zero: np.ndarray) -> _Batch | None:
         """A zero can change the form of R0, so each pattern of zeros is derived for itself."""
-        if zero.tobytes() not in anchors:
+        if zero.tobytes() not in batches:
             changes = {}
             for name, own, is_zero in zip(names, rows, zero, strict=True):
                 if (context.problem.values[own, 0] == 0).any() != is_zero or (
@@ -55,29 +56,44 @@ def function_of(context: AnalysisContext, names: Sequence[str], *, thorough: boo
                 elif context.problem.unknown[own].any():
                     changes[name] = float(f"{context.problem.values[own[0], 0]:.3g}")
             other = context.with_values(changes) if changes else context
-            anchors[zero.tobytes()] = _Anchored(other, rows, thorough) if other.problem.has_r0 else None
-        return anchors[zero.tobytes()]
+            batches[zero.tobytes()] = _Batch(other, rows, thorough) if other.problem.has_r0 else None
+        return batches[zero.tobytes()]
 
-    def function(members: np.ndarray) -> np.ndarray:
-        members = np.asarray(members, float)
-        members = members.reshape(-1, len(names)) if names else members
+    def function(runs: np.ndarray) -> np.ndarray:
+        runs = np.asarray(runs, float)
+        runs = runs.reshape(-1, len(names)) if names else runs
         if (
             context.problem.model is not context.problem.original
         ):  # events at the start stand between the values and the rates
-            return np.array([_alone(context, dict(zip(names, member, strict=True))) for member in members.tolist()])
-        result, zeros = np.full(len(members), np.nan), members == 0
+            return np.array([_alone(context, dict(zip(names, run, strict=True))) for run in runs.tolist()])
+        result, zeros = np.full(len(runs), np.nan), runs == 0
+        eventful = _with_events_at_start(context, rows, runs)
+        result[eventful] = [_alone(context, dict(zip(names, m, strict=True))) for m in runs[eventful].tolist()]
         patterns = [np.zeros(len(names), bool)] if not zeros.any(axis=1).all() else []
         patterns += list(np.unique(zeros[zeros.any(axis=1)], axis=0)) if zeros.any() else []
         for pattern in patterns:
-            chosen = (zeros == pattern).all(axis=1) & np.isfinite(members).all(axis=1)
+            chosen = (zeros == pattern).all(axis=1) & np.isfinite(runs).all(axis=1) & ~eventful
             # Among many patterns, a rare one is cheaper done without a derivation.
             if len(patterns) > 40 and pattern.any() and chosen.sum() < 3:
-                result[chosen] = [_alone(context, dict(zip(names, m, strict=True))) for m in members[chosen].tolist()]
-            elif (anchor := anchored(pattern)) is not None:
-                result[chosen] = anchor(members[chosen])
+                result[chosen] = [_alone(context, dict(zip(names, m, strict=True))) for m in runs[chosen].tolist()]
+            elif (batch := batch_for(pattern)) is not None:
+                result[chosen] = batch(runs[chosen])
         return result
 
     return function
+
+
+def _with_events_at_start(context: AnalysisContext, rows: Sequence[list[int]], runs: np.ndarray) -> np.ndarray:
+    """The runs whose values make an event act at the start, although the model's own values do not."""
+    system, found = context.system, np.zeros(len(runs), bool)
+    columns, flat = [column for column, own in enumerate(rows) for _ in own], [row for own in rows for row in own]
+    width = max(1, _CHUNK // len(system.inputs.names))
+    for first in range(0, len(runs) if system.declared.events else 0, width):
+        part = slice(first, first + width)
+        found[part] = changed_at_start(
+            system, system.inputs.changed(context.problem.values, flat, runs[part, columns].T)
+        )
+    return found
 
 
 def _alone(context: AnalysisContext, changes: dict[str, float]) -> float:
@@ -87,8 +103,8 @@ def _alone(context: AnalysisContext, changes: dict[str, float]) -> float:
         return np.nan
 
 
-class _Anchored:
-    """R0 for members whose values are zero where the study's own are."""
+class _Batch:
+    """R0 for runs whose values are zero where the model's own are."""
 
     def __init__(self, context: AnalysisContext, rows: Sequence[list[int]], thorough: bool = True) -> None:
         self.context, self.numeric, self.system, self.thorough = (
@@ -127,13 +143,11 @@ class _Anchored:
         mine = self._by_formula(found, self.probe)
         return found if np.allclose(mine, self.numerically(self.probe), rtol=1e-9, atol=0) else None
 
-    def __call__(self, members: np.ndarray) -> np.ndarray:
+    def __call__(self, runs: np.ndarray) -> np.ndarray:
         inputs, parts = self.system.inputs, [np.zeros(0)]
         width = max(1, _CHUNK // len(inputs.names))
-        for first in range(0, len(members), width):
-            values = inputs.changed(
-                self.context.problem.values, self.rows, members[first : first + width, self.columns].T
-            )
+        for first in range(0, len(runs), width):
+            values = inputs.changed(self.context.problem.values, self.rows, runs[first : first + width, self.columns].T)
             found = self._by_formula(self.formula, values) if self.formula else self.numerically(values)
             negative = (values[: self.system.size][~self.system.signed] < 0).any(axis=0)
             parts.append(np.where(negative, np.nan, found))
@@ -200,16 +214,16 @@ class _Anchored:
             matrices = system.jacobians(states[:, peopled], values[:, peopled], rows, both)
             result[peopled] = radii(matrices[:, : len(rows)], matrices[:, len(rows) :])
         hard = np.flatnonzero(~settled)
-        for member in hard if not self.numeric.free.linear and (self.thorough or len(settled) == 1) else ():
+        for run in hard if not self.numeric.free.linear and (self.thorough or len(settled) == 1) else ():
             try:
-                own = values[:, [member]]
-                result[member] = linearise(system, infection, self.numeric.solver.find(own).state, own).radius
+                own = values[:, [run]]
+                result[run] = linearise(system, infection, self.numeric.solver.find(own).state, own).radius
             except NoR0:
                 continue
         return result
 
     def _disease_free(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each member's disease-free state, and whether it was found."""
+        """Each run's disease-free state, and whether it was found."""
         free, count = self.numeric.free, values.shape[1]
         if not self.moves:
             return np.repeat(free.state, count, axis=1), np.ones(count, bool)
@@ -234,4 +248,4 @@ class _Anchored:
 def scaled_radii(context: AnalysisContext, rows: list[int], factors: np.ndarray) -> np.ndarray:
     """R0 with the values in `rows` multiplied by each of the factors, which must be near 1."""
     values = context.system.inputs.changed(context.problem.values, rows, context.problem.values[rows] * factors)
-    return _Anchored(context, [rows]).numerically(values)
+    return _Batch(context, [rows]).numerically(values)

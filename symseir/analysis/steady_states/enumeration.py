@@ -12,17 +12,18 @@ import sympy
 from sympy import Expr, Symbol
 
 from symseir.analysis.algebra.elimination import NotIsolated, real_solutions
-from symseir.analysis.algebra.flow_formulas import CORNERS, replaced, variants
+from symseir.analysis.algebra.flow_formulas import replaced, variants
 from symseir.analysis.algebra.polynomials import as_float
 from symseir.analysis.algebra.steady_state_system import SteadyStateSystem, total_equation
 from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.analysis.context import AnalysisContext
 from symseir.analysis.numeric.conservation_laws import rational, totals_at
-from symseir.analysis.numeric.graphs import components, graph_of, mask_of
 from symseir.analysis.numeric.newton import CompatibilityClass, distinct, scattered
-from symseir.analysis.numeric.vector_field import VectorField
+from symseir.analysis.numeric.stability import spectrum
+from symseir.analysis.steady_states.extinction import must_die_out
 
 _MOST_TERMS = 3000
+_MOST_SEARCHED = 100  # compartments, when only R0 was asked for
 
 
 class Eliminant(NamedTuple):
@@ -48,43 +49,6 @@ def whole_subspace(context: AnalysisContext, values: np.ndarray) -> Compatibilit
     return CompatibilityClass(system, active, totals_at(system, values, active, values[: system.size]))
 
 
-def must_die_out(context: AnalysisContext, values: np.ndarray) -> bool:
-    """Whether the flows alone show that nobody is infected at any steady state.
-
-    A steady flow is a circulation, once births and deaths are joined through the outside. So a flow that lies
-    on no cycle is zero, which empties its source if it needs nobody else, and may break further cycles.
-    """
-    system, infection = context.system, context.problem.infection
-    if not infection.infected.any() or system.signed[infection.active].any() or _has_state_corners(system):
-        return False
-    size, inside = system.size, np.append(infection.active, False)
-    source, target = (np.where(inside[end], end, size) for end in (system.source, system.target))
-    empty = np.zeros(size, bool)
-    while not empty[infection.infected].all():
-        typical = max(np.abs(values[:size]).max(), 1e-2)
-        samples = np.hstack([system.arbitrary_state(i) * s for i, s in enumerate((1, 1e2 * typical, 1e6 * typical))])
-        rates = system.rates(np.where(empty[:, None], 0, samples), values)
-        forward, backward = (rates > 0).any(axis=1), (rates < 0).any(axis=1)
-        tails, heads = (
-            np.append(source[forward], target[backward]),
-            np.append(target[forward], source[backward]),
-        )
-        labels = components(graph_of(tails, heads, size + 1))
-        stopped = forward & ~backward & (labels[source] != labels[target]) & infection.contacts.spontaneous
-        emptied = mask_of(source[stopped], size) & ~empty
-        if not emptied.any():
-            return False
-        empty |= emptied
-    return True
-
-
-def _has_state_corners(system: VectorField) -> bool:
-    """Whether a flow could stop while its source is occupied, as `0 if I > 100 else gamma*I` does."""
-    corners = (c for e in system.expressions for c in e.atoms(*CORNERS, sympy.floor))
-    moving = {q.name for q in system.declared.compartments} | {d.target.name for d in system.declared.definitions}
-    return any(symbol.name in moving for corner in corners for symbol in corner.free_symbols)
-
-
 def steady_states(
     context: AnalysisContext,
     subspace: CompatibilityClass,
@@ -93,7 +57,7 @@ def steady_states(
     start: np.ndarray,
     wanted: np.ndarray | None,
 ) -> SteadyStates:
-    """Those on the surface through `start` at which some compartment in `wanted` is occupied."""
+    """Those on the subspace through `start` at which some compartment in `wanted` is occupied."""
     found = SteadyStates()
     try:
         _eliminate(found, context, subspace, values, exact, start, wanted)
@@ -103,6 +67,17 @@ def steady_states(
         found.states += [s for s in _search(context, subspace, values, start) if wanted is None or s[wanted].any()]
     found.states = distinct(np.hstack(found.states), 1e-6 if found.doubt else 1e-12) if found.states else []
     return found
+
+
+def stable_endemic_totals(context: AnalysisContext) -> list[float]:
+    """The number infected at each stable endemic state that a search finds. It takes no symbolic work."""
+    problem = context.problem
+    if problem.unknown.any() or context.system.size > _MOST_SEARCHED or must_die_out(problem, problem.values):
+        return []
+    subspace = whole_subspace(context, problem.values)
+    found = _search(context, subspace, problem.values, problem.numeric.solver.start(problem.values))
+    endemic = [state for state in found if state[problem.infection.infected].any()]
+    return [float(context.infected_total(s)[0]) for s in endemic if spectrum(subspace, s, problem.values).stable]
 
 
 def _eliminate(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -21,10 +22,10 @@ from symseir.analysis.steady_states.closed_forms import EndemicFormulas
 from symseir.analysis.steady_states.enumeration import (
     Eliminant,
     SteadyStates,
-    must_die_out,
     steady_states,
     whole_subspace,
 )
+from symseir.analysis.steady_states.extinction import must_die_out
 from symseir.errors import RunError, listing
 from symseir.model.members import family_of
 from symseir.model.model import Model
@@ -45,7 +46,7 @@ def equilibria_of(context: AnalysisContext) -> Equilibria:
     valued = not context.problem.lacks_parameters and not (lacking and len(subspace.totals.pivots))
     exact = _exact_values(context)
     endemic = SteadyStates()
-    if not must_die_out(context, values) and infection.infected.any():
+    if not must_die_out(context.problem, values) and infection.infected.any():
         endemic = steady_states(context, subspace, values, exact, formulas.start, infection.infected)
     forms = formulas.forms(endemic.faces) if endemic.faces else []
     chosen, others, doubt = _disease_free(context, exact)
@@ -162,7 +163,7 @@ def _disease_free(
     start = free.start if free else DiseaseFreeSolver(system, infection, values, {}).start(values)
     subspace = (
         free.subspace
-        if free and not context.problem.given
+        if free and not context.problem.given and not free.held.any()
         else CompatibilityClass(system, uninfected, totals_at(system, values, uninfected, start))
     )
     everything = np.ones(system.size, bool)
@@ -173,13 +174,18 @@ def _disease_free(
             context, state, spectrum_without_infection(subspace, infection.infected, state, values), everything
         )
 
-    if free and (free.linear or context.problem.given):
-        return described(free.state), [], ""
+    chosen = described(free.state) if free else None
+    if free and chosen and free.spectrum.stable and context.problem.numeric.confirmation.ends_outbreaks:
+        chosen = (
+            replace(chosen, stable=True, stability="stable (not differentiable)") if chosen.residual < 1e-8 else chosen
+        )
+    if free and ((free.linear and not free.held.any()) or context.problem.given):
+        return chosen, [], ""
     found = steady_states(context, subspace, values, exact, start, None)
     steady = [s for s in found.states if (system.imbalance(s, values)[infection.active] < 1e-9).all()]
     others = [described(s) for s in steady if free is None or not np.allclose(s, free.state, rtol=1e-6, atol=0)]
     return (
-        described(free.state) if free else None,
+        chosen,
         _one_of_each_continuum(others) if found.doubt else others,
         found.doubt,
     )
@@ -196,7 +202,7 @@ def _equilibrium(
         state=dict(zip(system.named(shown), (state[shown, 0] + 0.0).tolist(), strict=True)),
         eigenvalues=tuple(found.eigenvalues[np.isfinite(found.eigenvalues)].tolist()),
         stable=found.stable if steady else None,
-        stability=found.description if steady else "given, and not steady",
+        stability=found.description if steady else "given, and not steady" if context.problem.given else "not steady",
         residual=residual,
         closed_form=form,
     )

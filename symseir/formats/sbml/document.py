@@ -15,6 +15,7 @@ DEPTH = 200  # of XML elements; libsbml recurses without a limit
 _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(?!core$)(\w+)/version\d+")
 _DRAWINGS = ("layout", "render")  # packages that hold pictures of the model, and no mathematics
+_ABOUT_A_DRAWING = re.compile(rf"\bpackage '?({'|'.join(_DRAWINGS)})", re.IGNORECASE)
 # Breaches of the specification after which libsbml has still read all the mathematics.
 _HARMLESS = {
     *range(10307, 10310),  # metaid and SBO syntax
@@ -116,7 +117,7 @@ class SbmlDocument:
         """libsbml skips what it cannot read, so most of its complaints must stop the import."""
         for error in map(self._document.getError, range(self._document.getNumErrors())):
             detail = " ".join(error.getMessage().strip().rpartition("\n")[2].split())
-            drawing = error.getPackage() in _DRAWINGS or any(f"package '{p}" in detail for p in _DRAWINGS)
+            drawing = error.getPackage() in _DRAWINGS or bool(_ABOUT_A_DRAWING.search(detail))
             if (error.isError() or error.isFatal()) and not drawing and error.getErrorId() not in _HARMLESS:
                 message = f"invalid SBML: {error.getShortMessage()}"
                 raise InputError(message, self.place(error.getLine()), detail[:300])

@@ -14,12 +14,13 @@ from sympy import Expr, Symbol
 from symseir.errors import InputError, Place, listing
 from symseir.formats.sbml.document import SbmlDocument
 from symseir.formats.sbml.mathml_operators import finite, is_finite
+from symseir.formats.sbml.notes import note_of
+from symseir.formats.sbml.reaction_flows import transfers, with_rate_rules
 from symseir.formats.sbml.read_events import read_events
 from symseir.formats.sbml.semantics import Network, Undefined, attribute
-from symseir.model.declaration import Assignment, Flow
+from symseir.model.declaration import Flow
 from symseir.model.expressions.symbols import names_in
 from symseir.model.frontend.declare import declare
-from symseir.model.frontend.equations_to_flows import split
 from symseir.model.frontend.flows import vanishes
 from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.model import Model, declaration, from_declaration
@@ -48,7 +49,9 @@ class _Importer:
         for key, rule in network.rated.items():
             with network.reading(rule, f"the rate rule for {key}"):
                 self.equations[network.variable(key)] = finite(network.change(key, network.running))
-        self.flows = list(self.reaction_flows())
+        self.flows: list[Flow] = []
+        self.one_sided: list[int] = []  # the flows whose reaction only adds or removes one unit of one species
+        self.read_reactions()
         self.events, held = read_events(network, self.reads)
         self.parameters |= dict.fromkeys(held, sympy.S.Zero)
         shown = network.species or [key for key in network.elements if key not in network.reactions]
@@ -82,7 +85,7 @@ class _Importer:
         except Undefined as error:
             self.undefined[name] = error
 
-    def reaction_flows(self) -> Iterator[Flow]:
+    def read_reactions(self) -> None:
         network = self.network
         made: dict[str, dict[str, Expr]] = defaultdict(dict)
         for key in network.participations:
@@ -93,8 +96,10 @@ class _Importer:
             name = network.names[key]
             written = [r.getSpecies() for r in (*reaction.getListOfReactants(), *reaction.getListOfProducts())]
             changes = {n: made[key][n] for n in map(network.names.get, written) if n in made[key]}
-            for source, target, count in _transfers(changes):
-                yield Flow(source, target, count * self.definitions.get(name, Symbol(name)))
+            rate = self.definitions.get(name, Symbol(name))
+            if [count for count in changes.values() if count != 0] in ([1], [-1]):
+                self.one_sided.append(len(self.flows))
+            self.flows += [Flow(source, target, count * rate) for source, target, count in transfers(changes)]
 
     def reads(self, *expressions: Expr, values: bool = False) -> set[str]:
         """The names that expressions read, through definitions and, if `values`, through initial values."""
@@ -159,8 +164,8 @@ class _Importer:
             equations = {clock: sympy.S.One}
         if flows:
             varying = {name for name in definitions if self.reads(Symbol(name)) & set(compartments)}
-            parts = split(_assignments(equations), _assignments(definitions), varying | set(compartments))
-            flows, equations = [*flows, *(Flow(*part[:3]) for part in parts)], {}
+            flows = with_rate_rules(flows, self.one_sided, equations, definitions, varying | set(compartments))
+            equations = {}
         else:
             equations = dict.fromkeys(compartments, sympy.S.Zero) | equations
         given = {
@@ -176,34 +181,15 @@ class _Importer:
             "signed": list(compartments),
         }
         site = SourceLocation(self.locate)
-        return _with_signs(from_declaration(declare(given, site, Path()), site))
+        elements = {network.names[key]: element for key, element in (network.species | network.parameters).items()}
+        notes = {name: note_of(elements[name], source) for name in (*compartments, *parameters) if name in elements}
+        declared = replace(declare(given, site, Path()), notes={name: n for name, n in notes.items() if any(n)})
+        return _with_signs(from_declaration(declared, site))
 
     def locate(self, path: tuple[Any, ...], _: tuple[int, int] | None) -> Place:
         network, key = self.network, path[1] if len(path) > 1 else None
         element = (network.elements | network.initial | network.assigned).get(str(key))
         return self.document.place(element.getLine() if element else 0)
-
-
-def _assignments(formulas: dict[str, Expr]) -> list[Assignment]:
-    return [Assignment(Symbol(name), value) for name, value in formulas.items()]
-
-
-def _transfers(changes: dict[str, Expr]) -> Iterator[tuple[str | None, str | None, Expr]]:
-    """A reaction's net changes as flows, with losses and gains paired off: S + I -> 2 I is S -> I."""
-    shares: dict[Expr, dict[str, Expr]] = defaultdict(dict)
-    for name, change in changes.items():
-        size, factor = change.as_coeff_Mul()
-        shares[factor][name] = size
-    for factor, left in shares.items():
-        for source in left:
-            for target in left:
-                if (moved := min(-left[source], left[target])) > 0:
-                    left[source] += moved
-                    left[target] -= moved
-                    yield source, target, moved * factor
-        for name, size in left.items():
-            if size != 0:
-                yield (None, name, size * factor) if size > 0 else (name, None, -size * factor)
 
 
 def _with_signs(model: Model) -> Model:

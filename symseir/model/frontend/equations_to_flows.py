@@ -8,7 +8,6 @@ term can be lost, whatever is made of it.
 from __future__ import annotations
 
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
@@ -17,17 +16,65 @@ from sympy import Expr
 
 from symseir.model.declaration import Assignment, Domain, FlowRule
 from symseir.model.expressions.symbols import Total, names_in
+from symseir.model.frontend.equation_terms import in_factors, terms_of, with_pools_gathered
 from symseir.model.frontend.flows import vanishes
 
-_MOST_TERMS = 400  # a product with more is left as one term
-_MOST_FACTORED = 12  # terms, and names, in a sum that is worth factoring
+_LONGEST = 300  # operations in a definition that is worth writing out
 Ends = tuple[Expr | None, Expr | None]
 
 
 def split(
     equations: Sequence[Assignment], definitions: Sequence[Assignment], varying: Collection[str]
 ) -> list[FlowRule]:
-    """Flows that add up to the equations. `varying` names the compartments and the definitions that read them."""
+    """Flows that add up to the equations. `varying` names the compartments and the definitions that read them.
+
+    A definition can hide that two terms are the same, as q = 1 - p does. So definitions are written out, first
+    the constant ones and then all, if that leaves fewer gains unexplained.
+    """
+    best = _split_by_domain(equations, definitions, varying)
+    moving = set(varying) - {rule.target.name for rule in definitions}
+    hiding = [rule for rule in definitions if _may_hide_terms(rule, moving)]
+    constant = [rule for rule in hiding if rule.target.name not in varying]
+
+    def unexplained(flows: list[FlowRule]) -> int:
+        """The gains from outside that are in proportion to another compartment."""
+        gains = [(flow.target, _written_out(flow.rate, hiding)) for flow in flows if flow.source is None]
+        return sum(
+            any(factor != target and getattr(factor, "name", "") in moving for factor in sympy.Mul.make_args(term))
+            for target, rate in gains
+            for term in sympy.Add.make_args(rate)
+        )
+
+    for chosen in filter(None, [constant, hiding] if constant != hiding else [hiding]):
+        if left := unexplained(best):
+            written = [equation._replace(value=_written_out(equation.value, chosen)) for equation in equations]
+            if unexplained(flows := _split_by_domain(written, definitions, varying)) < left:
+                best = flows
+    return best
+
+
+def _may_hide_terms(rule: Assignment, compartments: Collection[str]) -> bool:
+    """A number keeps its name, and so does a total such as N: births of mu*N must not pair with the deaths."""
+    total = rule.value.is_Add and all(getattr(term, "name", "") in compartments for term in rule.value.args)
+    return not (total or rule.value.is_number or rule.value.has(Total, sympy.Piecewise))
+
+
+def _written_out(expression: Expr, definitions: Sequence[Assignment]) -> Expr:
+    for rule in reversed(definitions):
+        uses = [use for use in expression.atoms(type(rule.target)) if use.name == rule.target.name]
+        written = expression.xreplace({use: _meaning(rule, use) for use in uses})
+        if uses and sympy.count_ops(written) < sympy.count_ops(expression) + _LONGEST:
+            expression = written
+    return expression
+
+
+def _meaning(rule: Assignment, use: Expr) -> Expr:
+    return rule.value.xreplace(dict(zip(rule.target.args[1:], use.args[1:], strict=True)))
+
+
+def _split_by_domain(
+    equations: Sequence[Assignment], definitions: Sequence[Assignment], varying: Collection[str]
+) -> list[FlowRule]:
     by_domain: dict[Domain, list[Assignment]] = defaultdict(list)
     for equation in equations:
         by_domain[equation.over].append(equation)
@@ -39,10 +86,16 @@ def _split(
 ) -> list[FlowRule]:
     # The factor that reads the state -> the constant factor -> compartment -> its multiple of that term.
     terms: dict[Expr, dict[Expr, dict[Expr, Expr]]] = defaultdict(lambda: defaultdict(dict))
-    sides = {compartment: _terms(change, varying) for compartment, change, _ in equations}
-    losses = [-term for side in sides.values() for term in side if term.could_extract_minus_sign()]
+    sides = {compartment: terms_of(change, varying) for compartment, change, _ in equations}
+    lost = [(loser, -term) for loser, side in sides.items() for term in side if term.could_extract_minus_sign()]
     for compartment, side in sides.items():
-        pooled = _with_pools_gathered(side, compartment, losses, varying)
+        # A term such as -nu*I in another equation is part of a pool there, and nobody loses it to I.
+        losses = [
+            term
+            for loser, term in lost
+            if loser != compartment and not names_in(term / compartment).isdisjoint(varying)
+        ]
+        pooled = with_pools_gathered(side, compartment, losses, varying)
         for term in _with_exits_spelt_out(pooled, compartment, definitions, varying):
             number, factors = term.as_coeff_mul()
             moving = [factor for factor in factors if not names_in(factor).isdisjoint(varying)]
@@ -59,7 +112,7 @@ def _split(
         holders = dict.fromkeys(c for shares in constants.values() for c in shares)
         sources = [c for c in holders if vanishes(state_part, c, definitions)]
         for ends, parts in _pair(state_part, constants, sources).items():
-            rate = _in_factors(sympy.Add(*parts)) * state_part
+            rate = in_factors(sympy.Add(*parts)) * state_part
             if ends[1] is None and ends[0] not in sources:
                 strays.append((ends[0], rate))
             else:
@@ -75,90 +128,6 @@ def _split(
     return [flow for flow in flows if flow.rate != 0]
 
 
-def _terms(expression: Expr, varying: Collection[str]) -> list[Expr]:
-    """Products multiplied out; powers, denominators and the arguments of functions are left whole.
-
-    So is the pool in a contact such as beta*I*(N - I - R): it stands for a compartment.
-    """
-    if expression.is_Add:
-        return [term for part in expression.as_ordered_terms() for term in _terms(part, varying)]
-    if expression.is_Mul:
-        contact = sum(_varies(f, varying) for f in expression.args if not (f.is_Pow and f.exp == -1)) > 1
-        factors = [[f] if contact and _is_pool(f, varying) else _terms(f, varying) for f in expression.args]
-        if math.prod(map(len, factors)) <= _MOST_TERMS:
-            return [sympy.Mul(*combination) for combination in itertools.product(*factors)]
-    return [expression]
-
-
-def _in_factors(constant: Expr) -> Expr:
-    """A sum that came of multiplying out shares such as (1 - p)*(1 - q), as that product again."""
-    terms = sympy.Add.make_args(constant)
-    if not (4 <= len(terms) <= _MOST_FACTORED and all(_is_monomial(t) or _is_monomial(-t) for t in terms)):
-        return sympy.factor_terms(constant)
-    names = {factor: sympy.Dummy() for term in terms for factor in term.as_coeff_mul()[1]}
-    if len(names) > _MOST_FACTORED:
-        return sympy.factor_terms(constant)
-    number, factors = sympy.factor_list(constant.xreplace(names))
-    signs = [-1 if factor.as_coeff_Add()[0] < 0 else 1 for factor, _ in factors]
-    powers = [
-        part for sign, (factor, n) in zip(signs, factors, strict=True) for part in (sign**n, (sign * factor) ** n)
-    ]
-    return sympy.Mul(number, *powers).xreplace({dummy: name for name, dummy in names.items()})
-
-
-def _varies(expression: Expr, varying: Collection[str]) -> bool:
-    return not names_in(expression).isdisjoint(varying)
-
-
-def _is_pool(factor: Expr, varying: Collection[str]) -> bool:
-    """Whether this is one number or name, less terms that read the state."""
-    if not factor.is_Add:
-        return False
-    whole = [term for term in factor.args if not term.could_extract_minus_sign()]
-    taken = [term for term in factor.args if term not in whole]
-    plain = len(whole) == 1 and (whole[0] == 1 or hasattr(whole[0], "name"))
-    # In S*(r - beta*I) the parts are rates, and not numbers of people.
-    people = whole == [1] or any(hasattr(-term, "name") for term in taken)
-    return plain and people and all(_varies(term, varying) for term in taken)
-
-
-def _with_pools_gathered(
-    terms: list[Expr], compartment: Expr, losses: Sequence[Expr], varying: Collection[str]
-) -> list[Expr]:
-    """beta*I*N - beta*I**2 - beta*I*V as the one contact that it is, so that beta*I*V is not taken for deaths.
-
-    The sign of a pool is a gain that is none of the `losses`, and that the gainer itself uses up.
-    """
-    gains = [term for term in terms if not term.could_extract_minus_sign()]
-    crowding = (-term / compartment for term in terms if term not in gains)
-    contacts = {contact: contact.as_coeff_mul()[1] for contact in crowding if _varies(contact, varying)}
-    terms = list(terms)
-    for gain, (contact, factors) in itertools.product(gains, contacts.items()):
-        if not all(factor.is_Pow or factor in gain.args for factor in factors):
-            continue
-        whole, has_constant = gain / contact, not all(_varies(factor, varying) for factor in factors)
-        if not (has_constant and _is_monomial(whole) and gain in terms) or whole.has(compartment):
-            continue
-        if any(_is_monomial(share := gain / loss) and _degree(share, varying) == 0 for loss in losses):
-            continue
-        taken = [term for term in terms if _is_monomial(part := -term / contact) and _degree(part, varying) < 2]
-        if -contact * compartment in taken:
-            for term in (gain, *taken):
-                terms.remove(term)
-            terms.append(contact * sympy.Add(*[term / contact for term in (gain, *taken)]))
-    return terms
-
-
-def _is_monomial(expression: Expr) -> bool:
-    """Whether this is a positive number times names, none of them below the line or repeated."""
-    number, factors = expression.as_coeff_mul()
-    return bool(number > 0) and all(hasattr(factor, "name") for factor in factors)
-
-
-def _degree(monomial: Expr, varying: Collection[str]) -> int:
-    return sum(_varies(factor, varying) for factor in monomial.as_coeff_mul()[1])
-
-
 def _with_exits_spelt_out(
     terms: list[Expr], compartment: Expr, definitions: Sequence[Assignment], varying: Collection[str]
 ) -> list[Expr]:
@@ -170,9 +139,9 @@ def _with_exits_spelt_out(
         if (rule := sums.get(getattr(rate, "name", ""))) is None:
             found.append(term)
             continue
-        meaning = rule.value.xreplace(dict(zip(rule.target.args[1:], rate.args[1:], strict=True)))  # type: ignore[union-attr]
+        meaning = _meaning(rule, rate)
         # A sum over a group has an index of its own, which must not capture the compartment's.
-        found += [term] if rule.value.has(Total) else _terms(-compartment * meaning, varying)
+        found += [term] if rule.value.has(Total) else terms_of(-compartment * meaning, varying)
     return found
 
 
@@ -223,7 +192,8 @@ def _add_flow(
 def _take_back(constant: Expr, shares: dict[Expr, Expr], flows: dict[Ends, list[Expr]], sources: list[Expr]) -> None:
     """Let a term such as the -p*beta of (1 - p)*beta reduce the flow that beta has already made."""
     for (source, target), parts in list(flows.items()):
-        if not any(_is_fraction_of(constant, part) for part in parts):
+        stray = source is not None and source not in sources  # a plain number there is no share of anything
+        if not any(_is_fraction_of(constant, part) and not (stray and part.is_number) for part in parts):
             continue
         if target is not None:
             amount = min(shares.get(target, 0), 0)

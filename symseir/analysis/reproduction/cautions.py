@@ -1,0 +1,167 @@
+"""What a reader must know before quoting R0. Each caution is a few plain sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from symseir.analysis.infection.cycles import Evidence
+from symseir.analysis.infection.disease_free_state import OVERRIDE, NoR0
+from symseir.analysis.infection.hosts import running_flows
+from symseir.analysis.infection.linearisation import linearise
+from symseir.analysis.numeric.graphs import mask_of
+from symseir.analysis.numeric.stability import spectrum
+from symseir.analysis.problem import Problem
+from symseir.errors import listing
+
+
+def cautions(problem: Problem, *, valued: bool) -> tuple[str, ...]:
+    """Unless the model is `valued`, those that depend on its numbers are left out."""
+    found = [*_doubtful_infection(problem), *_before_hosts_leave(problem), *_no_derivative(problem, valued)]
+    if valued:
+        found += [*_switched_off(problem), *([*_other_states(problem)] or _missing_hosts(problem)), *_unstable(problem)]
+    return tuple(found)
+
+
+def persistence_caution(infected_totals: Sequence[float]) -> tuple[str, ...]:
+    """For stable endemic states, with these numbers of infected, that exist although R0 is below 1."""
+    if not infected_totals:
+        return ()
+    return (
+        f"R0 is below 1, but there is a stable endemic state, with {max(infected_totals):.4g} in the infected "
+        "compartments. A small outbreak dies out. A large one, or an infection that is established, can persist.",
+    )
+
+
+def _flows(problem: Problem, chosen: np.ndarray) -> str:
+    return listing(map(problem.system.label, np.flatnonzero(chosen)), 4)
+
+
+def _names(problem: Problem, chosen: np.ndarray) -> str:
+    return listing(problem.system.named(chosen), 4)
+
+
+def _r0_at(problem: Problem, state: np.ndarray) -> str:
+    try:
+        return f"{linearise(problem.system, problem.infection, state, problem.values).radius:.4g}"
+    except NoR0:
+        return "not defined"
+
+
+def _doubtful_infection(problem: Problem) -> Iterator[str]:
+    """A predator, a tumour and an infection that moves nobody all have the same form."""
+    system, infection, needs = problem.system, problem.infection, problem.infection.needs
+    if problem.chose_infected:
+        return
+    override = "list the infected compartments as infected, or with --infected."
+    consumers = infection.evidence == Evidence.CONTACT and infection.susceptible.any()
+    pooled = (needs.pools.sum(axis=1) > 0) | needs.limited
+    if consumers or (infection.evidence >= Evidence.CONTACT and not pooled[infection.contact].any()):
+        growing = _names(problem, infection.infected)
+        how = f"No flow moves a host into {growing}, which only grows"
+        how += (
+            f" by consuming {_names(problem, infection.susceptible)}, as a predator or a tumour does"
+            if consumers
+            else ", as a population does"
+        )
+        yield (
+            f"This may not be the R0 of an infection. {how}. The number says whether that growth can start. "
+            f"If the infection is something else, {override}"
+        )
+    healthy = np.append(~infection.infected, False)
+    present = np.append(problem.numeric.free.state[:, 0] > 0, False)
+    feeding = (system.source == system.size) & healthy[needs.origin] & (healthy & present)[system.target]
+    flows, drivers = needs.drivers.nonzero()
+    residents = mask_of(drivers[feeding[flows] & (drivers == system.target[flows])], system.size)
+    if residents.any():
+        yield (
+            f"R0 is taken with {_names(problem, residents)} present. That grows by contact, and was taken for a "
+            f"predator or a competitor. If it is an infection too, {override}"
+        )
+
+
+def _before_hosts_leave(problem: Problem) -> Iterator[str]:
+    system, free = problem.system, problem.numeric.free
+    if free.held.any():
+        held = np.append(free.held, False)
+        running = running_flows(system, problem.infection, free.start, problem.values)
+        yield (
+            "R0 is for the start, before anyone is vaccinated or otherwise moved along "
+            f"{_flows(problem, running & (held[system.source] | held[system.target]))}. Those who leave the "
+            "susceptible are not replaced, so the number falls as time goes on. effective_r follows it along a run."
+        )
+
+
+def _no_derivative(problem: Problem, valued: bool) -> Iterator[str]:
+    jumps, ends_outbreaks = problem.numeric.confirmation
+    if not jumps:
+        return
+    name, change = jumps[0]
+    size = f" to {change:.4g}" if valued and change else ""
+    verdict = "Small outbreaks die out, whatever R0 is." if ends_outbreaks and valued else ""
+    yield (
+        f"The rates have no derivative at the disease-free state: they jump as soon as anyone is in {name}"
+        + (f", and its rate of change goes from 0{size}" if size else "")
+        + f". R0 leaves out the jump, so it is not a threshold. {verdict}"
+    ).rstrip()
+
+
+def _switched_off(problem: Problem) -> Iterator[str]:
+    """The flows that would add to F on another branch or at another time."""
+    system, infection, state = problem.system, problem.infection, problem.numeric.free.state
+    if infection.generic is system:
+        return
+    rows = np.flatnonzero(infection.infected)
+    now, ever = (rates.flow_jacobian(state, problem.values, rows) != 0 for rates in (system, infection.generic))
+    if (off := infection.new & ((ever > now).sum(axis=1) > 0)).any():
+        part = "All" if not now[np.flatnonzero(off)].nnz else "Some"
+        yield (
+            f"{part} of the transmission in {_flows(problem, off)} is switched off at the start, near the "
+            "disease-free state. R0 does not count it. effective_r gives the number along a run."
+        )
+
+
+def _other_states(problem: Problem) -> Iterator[str]:
+    """Other disease-free states that are stable without infection, or that the run cannot leave."""
+    free, infection, system = problem.numeric.free, problem.infection, problem.system
+    others = [state for state in free.others if state[infection.susceptible].any()]
+
+    def described(state: np.ndarray, other: np.ndarray) -> str:
+        differ = ~np.isclose(state, other, rtol=1e-6, atol=0)[:, 0]
+        pairs = zip(system.named(differ), state[differ, 0], strict=True)
+        return f"{_r0_at(problem, state)} at {listing((f'{name} = {value:.4g}' for name, value in pairs), 8)}"
+
+    if stable := [state for state in others if spectrum(free.subspace, state, problem.values).stable]:
+        yield (
+            f"There are {len(stable) + 1} disease-free states that are stable without infection, and one was chosen. "
+            f"R0 is {described(free.state, stable[0])}, which is the one used here. "
+            + " ".join(f"It is {described(state, free.state)}." for state in stable)
+            + f" {OVERRIDE}"
+        )
+    elif others and not problem.unknown.any():
+        entered = mask_of(system.target[running_flows(system, infection, free.start, problem.values)], system.size)
+        never = (free.state[:, 0] > 0) & (free.start[:, 0] == 0) & ~entered
+        for state in [state for state in others if never.any() and not state[never].any()][:1]:
+            yield (
+                f"R0 is taken with {_names(problem, never)} present, because that can invade. But it starts empty, "
+                f"and no flow fills it. Without it, R0 is {described(state, free.state)}. {OVERRIDE}"
+            )
+
+
+def _missing_hosts(problem: Problem) -> Iterator[str]:
+    free = problem.numeric.free
+    missing = problem.infection.susceptible & (free.start[:, 0] > 0) & (free.state[:, 0] == 0)
+    if missing.any() and not problem.given and not problem.unknown.any():
+        yield (
+            f"The model starts with hosts in {_names(problem, missing)}, but none are left at the disease-free state "
+            f"where R0 is taken. With the initial numbers of hosts it is {_r0_at(problem, free.start)}. {OVERRIDE}"
+        )
+
+
+def _unstable(problem: Problem) -> Iterator[str]:
+    if problem.numeric.free.spectrum.stable is False and not problem.given:
+        yield (
+            "The disease-free state is unstable even without infection, so the population does not stay there. "
+            "R0 at this state need not say whether infection can invade."
+        )
