@@ -20,6 +20,7 @@ from symseir.analysis.infection.generic_rates import generic_rates
 from symseir.analysis.infection.infected_set import Infection, infer
 from symseir.analysis.infection.linearisation import Linearisation, Persistent, linearise
 from symseir.analysis.infection.trial_values import trial_values
+from symseir.analysis.numeric.graphs import graph_of, reached
 from symseir.analysis.numeric.initial_time import at_start, time_notes
 from symseir.analysis.numeric.vector_field import MOST_COMPARTMENTS, VectorField
 from symseir.errors import InputError, RunError, did_you_mean, listing
@@ -123,7 +124,7 @@ class Problem:
             found.append(outcome := self._attempts(values))
             if isinstance(outcome, NumericR0) and outcome.linear.radius > 0:
                 births = (outcome.infection.new & ~outcome.infection.contact).any()
-                if not self.lacks_parameters or (outcome.free.linear and not births):
+                if not self.lacks_parameters or (_holds_everyone(self.system, outcome) and not births):
                     break
         good = [numeric for numeric in found if isinstance(numeric, NumericR0)]
         return max(good, key=_merit) if good else found[0]
@@ -206,6 +207,14 @@ class Problem:
     def infection(self) -> Infection:
         """Defined even where R0 is not."""
         return self.numeric.infection if self.has_r0 else self._infer(self.values, ())
+
+
+def _holds_everyone(system: VectorField, numeric: NumericR0) -> bool:
+    """Whether no other values could give a fuller disease-free state."""
+    free, infection = numeric.free, numeric.infection
+    after_infection = reached(graph_of(system.source, system.target, system.size), infection.infected)
+    absent = infection.active & ~after_infection & (free.state[:, 0] == 0)
+    return free.linear or (bool(free.spectrum.stable) and not absent.any())
 
 
 def _merit(numeric: NumericR0) -> tuple[bool, bool, int, int]:

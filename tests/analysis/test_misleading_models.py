@@ -139,8 +139,9 @@ def test_a_fault_in_a_drawing_does_not_stop_the_import(shared):
 
 
 def test_a_compartment_that_the_user_leaves_out_is_named():
+    flows = "S -> E : S*I/1000; E -> I : E; I -> R : I/2"
     with pytest.raises(ss.RunError, match="infection also passes through E") as refusal:
-        ss.r0(model("seir_vital"), infected=["I"])
+        ss.r0(make(flows, compartments={"S": 999, "E": 0, "I": 1, "R": 0}), infected=["I"])
     assert "--infected" in refusal.value.hint
 
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 import sympy
-from analysis.catalogue import KINDS, LITERATURE, Oracle, expected, model
+from analysis.catalogue import KINDS, LITERATURE, PUBLISHED, Oracle, expected, model
 from analysis.rewriting import REWRITINGS
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,8 +14,6 @@ import symseir as ss
 from symseir.analysis._analyze import analysis_of
 from symseir.analysis.context import AnalysisContext
 from symseir.analysis.numeric.evaluator import evaluate
-
-WITH_CAUTIONS = {"dengue_pneumonia", "zika_wolbachia"}
 
 
 @cache
@@ -67,7 +65,10 @@ def test_the_published_models_give_their_known_answers(name):
     if "r0" in want:
         point = {symbol.name: 0.99 * float(declared.values[symbol]) for symbol in declared.parameters}
         assert evaluate(found.formula, point) == pytest.approx(evaluate(declared.expand(want["r0"]), point), rel=1e-9)
-    assert bool(found.cautions) == (name in WITH_CAUTIONS)
+    persists = want["r0_value"] < 1 and any(state["stable"] for state in want.get("endemic", ()))
+    assert ["stable endemic" in text for text in found.cautions] == (
+        [False] if name == "zika_wolbachia" else [True] * persists
+    )
     steady = ss.equilibria(declared, time_budget=0)
     assert steady.disease_free.state == pytest.approx(want["disease_free"], rel=1e-9)
     assert len(steady.endemic) == len(want.get("endemic", ()))

@@ -98,9 +98,10 @@ class _Response:
             net = (system.stoichiometry @ extra)[absent].reshape(shape)
             self.gross = (system.incidence @ np.abs(extra))[absent].reshape(shape) / seeds[:, None]
             self.per_head = net / seeds[:, None]
-        self.jump = np.where(np.abs(net[:, -1]) > 0.5 * np.abs(net[:, -2]), net[:, -1], 0)
         coarse, fine = self.per_head[:, -2], self.per_head[:, -1]
-        self.slope = np.where((np.abs(fine) > 0.999 * np.abs(coarse)) & (self.jump == 0), fine, 0)
+        real = np.abs(fine) > 1e-9 * self.gross[:, -1]  # and not what round-off leaves of terms that cancel
+        self.jump = np.where(real & (self.gross[:, -1] > 1e20 * self.gross[:, -2]), net[:, -1], 0)
+        self.slope = np.where(real & (np.abs(fine) > 0.999 * np.abs(coarse)) & (self.jump == 0), fine, 0)
 
     def agrees(self, rows: np.ndarray, columns: np.ndarray, predicted: np.ndarray) -> bool:
         """Whether each change per head is the predicted one at some size of seed, or tends to it, or jumps."""

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.analysis.infection.hosts import leaving_for_good, pool_is_used_up
+from symseir.analysis.infection.hosts import declared_hosts, leaving_for_good, pool_is_used_up
 from symseir.analysis.infection.infected_set import Infection
 from symseir.analysis.infection.susceptible_origins import susceptible_origins
 from symseir.analysis.numeric.conservation_laws import totals_at
@@ -127,14 +127,11 @@ class DiseaseFreeSolver:
             return known + [(state, spectrum(subspace, state, values)) for state in found[len(known) :]]
 
         found = steady(np.hstack([start, scattered(start, subspace.free, 0 if linear else 24 if small else 2)]), [])
-        declared = self._declared_hosts(start)
+        declared = declared_hosts(self.system, self.infection, start)
         if linear or not small or any(its.stable and state[declared].all() for state, its in found):
             return found
         seeded = np.where(subspace.free[:, None] & (start == 0), self.system.arbitrary_state(), start)
         return steady(subspace.integrate_to_rest(seeded, values, 500), found)
-
-    def _declared_hosts(self, start: np.ndarray) -> np.ndarray:
-        return self.infection.susceptible & (start[:, 0] > 0)
 
     def _choose(
         self, subspace: CompatibilityClass, candidates: list[Candidate], start: np.ndarray, values: np.ndarray
@@ -145,7 +142,7 @@ class DiseaseFreeSolver:
         """
         if len(candidates) == 1:
             return candidates[0]
-        susceptible, declared = self.infection.susceptible, self._declared_hosts(start)
+        susceptible, declared = self.infection.susceptible, declared_hosts(self.system, self.infection, start)
         stable = [found for found in candidates if found[1].stable]
         stable = [found for found in stable if found[0][susceptible].any()] or stable
         present = [set(np.flatnonzero(declared & (state[:, 0] > 0))) for state, _ in stable]

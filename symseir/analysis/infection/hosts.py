@@ -1,7 +1,8 @@
-"""Hosts who leave for good even without infection, as they do in a closed population with vaccination.
+"""The hosts that the user declared, and whether they stay.
 
-The steady state then has nobody left to infect, and R0 there would be 0. What people want is the number at the
-start. So the compartments that take part are held at their initial values.
+In a closed population with vaccination, the susceptible leave for good even without infection. The steady state
+then has nobody left to infect, and R0 there would be 0. What people want is the number at the start. So the
+compartments that take part are held at their initial values.
 """
 
 from __future__ import annotations
@@ -11,6 +12,14 @@ import numpy as np
 from symseir.analysis.infection.infected_set import Infection
 from symseir.analysis.numeric.graphs import components, graph_of, mask_of, reached
 from symseir.analysis.numeric.vector_field import VectorField
+
+
+def declared_hosts(system: VectorField, infection: Infection, start: np.ndarray) -> np.ndarray:
+    """The susceptible compartments that are occupied at the start, without those that only the recovered enter."""
+    size, healthy = system.size, np.append(~infection.infected, True)
+    recovered = reached(graph_of(system.source, system.target, size), infection.infected)
+    refilled = mask_of(system.target[healthy[system.source]], size)
+    return infection.susceptible & (start[:, 0] > 0) & (~recovered | refilled)
 
 
 def running_flows(system: VectorField, infection: Infection, start: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -108,14 +108,16 @@ class CompatibilityClass:
 
     def integrate_to_rest(self, state: np.ndarray, values: np.ndarray, steps: int = 1500) -> np.ndarray:
         """Roughly where the dynamics lead from one state."""
-        full = np.array(state, float)
+        full, peaks = np.array(state, float), np.abs(state[self.rows, 0])
 
         def placed(part: np.ndarray) -> np.ndarray:
             full[self.rows, 0] = part
             return full
 
         def at_rest(part: np.ndarray) -> bool:
-            return bool(self.residual(placed(part), values, state)[0] < 1e-6)
+            np.maximum(peaks, np.abs(part), out=peaks)
+            remaining = np.where(np.abs(part) < 1e-9 * peaks, 0, part)  # what dies out never comes to a balance
+            return bool(self.residual(placed(remaining), values, state)[0] < 1e-6)
 
         end = integrate(
             lambda y: self.system.rhs(placed(y), values)[self.rows, 0],

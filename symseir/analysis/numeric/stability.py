@@ -65,10 +65,10 @@ def _jumps(system: VectorField, rows: np.ndarray, state: np.ndarray, values: np.
     empty = rows[state[rows, 0] == 0]
     if not len(empty) or not system.branching.any():
         return False
-    states = np.repeat(state, 3, axis=1)
-    states[empty] = [0, 1e-50, 1e-100]
-    none, few, fewer = system.rhs(states, values)[empty].T
-    return bool((np.abs(fewer - none) > 0.5 * np.abs(few - none)).any())
+    states = np.repeat(state, 2, axis=1)
+    states[empty, 1] = 1e-100
+    none, few = system.rhs(states, values)[empty].T
+    return bool((np.abs(few - none) > 1e-20).any())
 
 
 def spectrum_without_infection(

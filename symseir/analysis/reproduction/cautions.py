@@ -8,7 +8,7 @@ import numpy as np
 
 from symseir.analysis.infection.cycles import Evidence
 from symseir.analysis.infection.disease_free_state import OVERRIDE, NoR0
-from symseir.analysis.infection.hosts import running_flows
+from symseir.analysis.infection.hosts import declared_hosts, running_flows
 from symseir.analysis.infection.linearisation import linearise
 from symseir.analysis.numeric.graphs import mask_of
 from symseir.analysis.numeric.stability import spectrum
@@ -151,7 +151,7 @@ def _other_states(problem: Problem) -> Iterator[str]:
 
 def _missing_hosts(problem: Problem) -> Iterator[str]:
     free = problem.numeric.free
-    missing = problem.infection.susceptible & (free.start[:, 0] > 0) & (free.state[:, 0] == 0)
+    missing = declared_hosts(problem.system, problem.infection, free.start) & (free.state[:, 0] == 0)
     if missing.any() and not problem.given and not problem.unknown.any():
         yield (
             f"The model starts with hosts in {_names(problem, missing)}, but none are left at the disease-free state "
