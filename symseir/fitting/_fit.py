@@ -106,7 +106,7 @@ def fit(
     values = {name: estimate.reached for name, estimate in estimates.parameters.items()}
     # Values that are arguments of the run avoid building another model, but a series cannot be one.
     fitted = (with_fitted_series(model, free_series, values), {}) if free_series else (model, values)
-    of_run = run_warnings(*fitted, end)
+    of_run = run_warnings(*fitted, end, backend)
     of_method = [message for message in of_run if "is stiff" in message]  # no doubt about the result
     troubles = [*estimates.troubles, *(message for message in of_run if message not in of_method)]
     for trouble in troubles:

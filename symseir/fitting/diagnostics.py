@@ -63,12 +63,12 @@ def doubts(likelihood: Likelihood, point: Evaluation, freedom: int) -> Iterator[
         )
 
 
-def run_warnings(model: Model, values: Mapping[str, float], end: float) -> list[str]:
+def run_warnings(model: Model, values: Mapping[str, float], end: float, backend: str | None) -> list[str]:
     """What `simulate` warns of at these values, judged at every step up to `end` and not only at the data's times."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SymseirWarning)
         try:
-            simulate(model, end=end, parameters=values)
+            simulate(model, end=end, parameters=values, backend=backend)
             failures = []
         except SymseirError as error:
             failures = [f"simulate fails: {error.message}"]

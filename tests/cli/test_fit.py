@@ -95,3 +95,32 @@ def test_a_row_with_an_empty_cell_can_be_chosen_and_rows_can_be_added_up(cli):
     for words, rate in ((["--where", "province="], 2), (["--sum"], 3)):
         done = cli("fit", "line.toml", "wide.csv", "--observe", "x=A", "--free", "a", "--json", *words)
         assert json.loads(done.out)["parameters"]["a"]["value"] == pytest.approx(rate)
+
+
+GROWTH = "--observe cases=n --loss poisson --free beta --free I"
+
+
+@pytest.mark.parametrize(
+    ("case", "first", "second"),
+    [
+        ("week-numbers-as-days", f"m.toml weeks.csv {GROWTH}", f"m.toml iso.csv {GROWTH}"),
+        ("weekend-blanks", f"m.toml blanks.csv --carry blanks {GROWTH}", f"m.toml absent.csv {GROWTH}"),
+        (
+            "fit-series-knots",
+            "knots.toml d.csv --observe cases=n --free beta",
+            "named.toml d.csv --observe cases=n --free b1 --free b2",
+        ),
+        (
+            "regions-long-format",
+            "m.toml long.csv --observe rho*cases[region]=n --free b",
+            "m.toml long.csv --observe rho*cases[north]=n --observe rho*cases[south]=n --free b",
+        ),
+    ],
+)
+def test_two_ways_to_say_the_same_give_the_same_estimates(cli, shared, monkeypatch, case, first, second):
+    monkeypatch.chdir(shared / "cases/data" / case)
+    one, other = (json.loads(cli("fit", *words.split(), "--starts", 1, "--json").out) for words in (first, second))
+    values = [[entry["value"] for entry in found["parameters"].values()] for found in (one, other)]
+    assert values[0] == pytest.approx(values[1], rel=1e-6) and one["r0"]["interval"] == pytest.approx(
+        other["r0"]["interval"]
+    )
