@@ -21,7 +21,7 @@ import symseir as ss
 from symseir.analysis import r0_function
 
 MODELS = Path(__file__).parents[1] / "tests" / "analysis" / "literature"
-UNHURRIED = 600  # seconds of budget, so that a busy machine does not cut the work short
+UNHURRIED = 600  # seconds of budget, so that a slow machine does not cut the work short
 
 
 def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
@@ -71,7 +71,7 @@ def main() -> int:
             length = f"{lengths[-1]:.2f}"
         print(f"{path.stem:26}{numbers[-1]:8.2f}{wholes[-1]:12.2f}{length:>8}", flush=True)
     chain, found = timed(ss.r0, staged(40), time_budget=UNHURRIED)
-    members = np.random.default_rng(0).uniform(0.1, 0.9, (10**6, 2))
+    runs = np.random.default_rng(0).uniform(0.1, 0.9, (10**6, 2))
     figures = [
         ("r0, slowest, s", max(numbers), 1),
         ("analyze, median, s", statistics.median(wholes), 3),
@@ -80,7 +80,7 @@ def main() -> int:
         ("closed form for 40 stages, s", chain if found.formula is not None else np.inf, 5),
         ("analyze, 16 groups (64 compartments), s", timed(ss.analyze, grouped(16))[0], 5),
         ("analyze, 250 groups (1,000 compartments), s", timed(ss.analyze, grouped(250))[0], 30),
-        ("R0 of jiao for a million members, s", timed(r0_function(ss.load("jiao"), ["beta", "mu"]), members)[0], 2),
+        ("R0 of jiao for a million runs, s", timed(r0_function(ss.load("jiao"), ["beta", "mu"]), runs)[0], 2),
     ]
     print()
     for label, value, most in figures:

@@ -13,12 +13,13 @@ import sympy
 from sympy import Expr, Symbol
 
 from symseir.analysis.algebra.time_budget import DEFAULT_SECONDS, Budget
-from symseir.analysis.infection.confirmation import NAME_INFECTED, Confirmation, confirm
+from symseir.analysis.infection.confirmation import Confirmation, confirm
 from symseir.analysis.infection.cycles import Evidence
 from symseir.analysis.infection.disease_free_state import DiseaseFree, DiseaseFreeSolver, NoR0
 from symseir.analysis.infection.generic_rates import generic_rates
 from symseir.analysis.infection.infected_set import Infection, infer
 from symseir.analysis.infection.linearisation import Linearisation, Persistent, linearise
+from symseir.analysis.infection.plausibility import check_hosts_are_left
 from symseir.analysis.infection.trial_values import trial_values
 from symseir.analysis.numeric.graphs import graph_of, reached
 from symseir.analysis.numeric.initial_time import at_start, time_notes
@@ -167,7 +168,7 @@ class Problem:
         for row in (r for r in self.given if infection.infected[r] and solver.start(values)[r, 0] != 0):
             raise InputError(f"disease_free gives {system.names[row]} a value other than 0, but it is infected")
         if not self.chose_infected:
-            _check_hosts_are_left(system, infection)
+            check_hosts_are_left(system, infection, values)
         free = solver.find(values)
         if self._new is None and (crowded := _crowded_out(system, infection, free.state, values)).any():
             infection = replace(infection, new=infection.new & ~crowded, produced=infection.produced | crowded)
@@ -221,20 +222,6 @@ def _merit(numeric: NumericR0) -> tuple[bool, bool, int, int]:
     free = numeric.free
     occupied = int(np.count_nonzero(free.state))
     return numeric.linear.radius > 0, free.spectrum.stable is not False, occupied, -int(numeric.infection.new.sum())
-
-
-def _check_hosts_are_left(system: VectorField, infection: Infection) -> None:
-    """If the infected set has swallowed the hosts, their births would be taken for new infections."""
-    needs, inside = infection.needs, np.append(infection.infected, False)
-    if infection.susceptible.any() or needs.pools.nnz:
-        return
-    by_contact = ~needs.spontaneous & inside[system.source] & (system.target < system.size)
-    for flow in np.flatnonzero(by_contact & ((needs.drivers + needs.cofactors).sum(axis=1) > 0))[:1]:
-        raise NoR0(
-            f"there is no R0: the hosts cannot be told from the infected. A contact moves people along "
-            f"{system.label(flow)}, but {system.names[system.source[flow]]} also sustains itself as an infection does",
-            hint=NAME_INFECTED,
-        )
 
 
 def _crowded_out(system: VectorField, infection: Infection, state: np.ndarray, values: np.ndarray) -> np.ndarray:

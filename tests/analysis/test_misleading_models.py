@@ -140,8 +140,10 @@ def test_a_fault_in_a_drawing_does_not_stop_the_import(shared):
 
 def test_a_compartment_that_the_user_leaves_out_is_named():
     flows = "S -> E : S*I/1000; E -> I : E; I -> R : I/2"
-    with pytest.raises(ss.RunError, match="infection also passes through E") as refusal:
+    with pytest.raises(ss.RunError, match="If E is infected too"):
         ss.r0(make(flows, compartments={"S": 999, "E": 0, "I": 1, "R": 0}), infected=["I"])
+    with pytest.raises(ss.RunError, match="infection also passes through W") as refusal:
+        ss.r0(model("cholera_siwr"), infected=["I"])
     assert "--infected" in refusal.value.hint
 
 
@@ -178,3 +180,32 @@ def test_an_event_can_switch_on_one_member_of_a_group():
         events=[{"at": 10, "set": {"b[new]": 0.5}}],
     )
     assert ss.r0(declared).infected == ("I[old]", "I[new]")
+
+
+def test_each_group_can_start_transmitting_on_its_own_day():
+    declared = make(
+        "S[a] -> I[a] : max(0, (t - first[a])*S[a]*I[a]); I[a] -> : I[a]; -> S[a] : S[a] + I[a]; S[a] -> : S[a]",
+        groups={"age": 2},
+        compartments={"S[age]": 1, "I[age]": 0.01},
+        parameters={"first[age]": [30, 40]},
+    )
+    assert ss.r0(declared).infected == ("I[1]", "I[2]")
+
+
+def test_a_guard_on_the_births_keeps_the_endemic_state():
+    flows = "-> S : (S + I)/100 if S + I > 1 else 0; S -> : S/100; S -> I : S*I/5000; I -> : I/100; I -> S : 0.09*I"
+    found = ss.equilibria(make(flows, compartments={"S": 990, "I": 10}))
+    assert [point.state for point in found.endemic] == [pytest.approx({"S": 500, "I": 500})]
+
+
+def test_doses_that_run_out_leave_a_final_size():
+    def change(_, y):
+        new = 0.2 * y[0] * y[1] / 1000
+        return [-new - 5, new - 0.1 * y[1], new]
+
+    def empty(_, y):
+        return y[0]
+
+    empty.terminal = True
+    cases = solve_ivp(change, (0, 500), [990, 10, 0], events=empty, rtol=1e-10, atol=1e-10).y[2, -1]
+    assert ss.final_size(case("closed_doses")).infections == pytest.approx(cases, rel=1e-6)

@@ -20,7 +20,7 @@ from symseir.model.expressions.exact import substitute
 from symseir.model.expressions.parser import ParseError
 from symseir.model.members import family_of
 
-_MOST_TERMS = 120  # a polynomial with more is no improvement on anything
+_MOST_TERMS = 120  # terms; a longer polynomial is never the shortest form
 
 
 @lru_cache(maxsize=4096)
@@ -60,7 +60,7 @@ def needed(where: Mapping[Symbol, Expr], expressions: Iterable[Expr | None]) -> 
 
 
 class Abbreviations:
-    """Helper names, none of them the user's. `point` holds typical numbers, which settle signs."""
+    """Helper names that differ from all of the user's names. `point` holds typical numbers, which decide signs."""
 
     def __init__(self, declared: Declaration, point: Mapping[str, float], budget: Budget) -> None:
         self.taken = {*declared.shapes, *declared.groups, "t"}
@@ -77,7 +77,7 @@ class Abbreviations:
         return Symbol(name)
 
     def prefix(self, *choices: str) -> str:
-        """The first under which no numbered name is taken, but for R0."""
+        """The first prefix for which no numbered name, other than R0, is in use."""
         others = self.taken - {self.r0.name}
         while True:
             for choice in choices:
@@ -97,7 +97,7 @@ class Abbreviations:
         return float(evaluate(expression, self.point))
 
     def factored(self, expression: Expr) -> Expr:
-        """Over one denominator and in factors, if that is within reach."""
+        """Over one denominator and in factors, if the expression is small enough."""
         try:
             ring = Ring([expression], self.budget, _MOST_TERMS)
             return self.of_ratio(ring, ring.ratio(expression))
@@ -155,7 +155,7 @@ class Abbreviations:
         counts = Counter(i for powers in polynomial.monoms() for i, power in enumerate(powers) if power)
         if max(counts.values(), default=0) < 2:
             return plain
-        # Taking out a variable pays most where what is left factors, so the few best are all tried.
+        # Taking out a variable helps most if the rest then factors, so the few best variables are all tried.
         trials = [i for i, count in counts.most_common(3 if len(polynomial) <= 12 else 1) if count > 1]
         options = []
         for variable in trials:

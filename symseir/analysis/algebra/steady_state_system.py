@@ -19,7 +19,7 @@ from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, common
 from symseir.analysis.algebra.time_budget import Budget, NoClosedForm
 from symseir.analysis.numeric.vector_field import VectorField
 
-_MOST_FACES = 4000  # tried, counting those that are dismissed half-way
+_MOST_FACES = 4000  # that are tried, including those ruled out before they are complete
 _MOST_FORCES = 12
 
 
@@ -134,7 +134,7 @@ class SteadyStateSystem:
         return not equation.subs(undecided).is_zero()
 
     def solve(self, face: frozenset[int], *, through_forces: bool = True) -> Solved:
-        """If the way that is asked for grows too large, the other is tried."""
+        """With or without forces as unknowns. If the chosen way grows too large, the other is tried."""
         absent = dict.fromkeys(set(range(len(self.rows))) - face, 0)
         flows = []
         for term in self.flows:

@@ -1,7 +1,7 @@
-"""The time allowed for symbolic work.
+"""The processor time allowed for symbolic work. Waiting on a busy machine does not count.
 
-Nothing is ever killed. Each step estimates its size first, and refuses what it could not finish in a
-moment, so looking at the clock between steps is enough: no thread, signal or process is needed.
+No step is interrupted. Each estimates its size first, and does not start if it would take long. So it is enough
+to read the clock between steps, and no thread, signal or process is needed.
 """
 
 from __future__ import annotations

@@ -140,7 +140,7 @@ class Continuation:
         return points, False
 
     def vanishing(self, points: list[BranchPoint], end: int) -> np.ndarray:
-        """The rows that the curve has all but emptied at one of its ends."""
+        """The rows that the curve has nearly emptied at one of its ends."""
         drop = points[end].place[:-1] - np.max([point.place[:-1] for point in points], axis=0)
         return self.rows[drop < _VANISHED / 2] if drop.min(initial=0) < _VANISHED else self.rows[:0]
 

@@ -42,6 +42,7 @@ def find_cycles(system: VectorField, needs: FlowDrivers) -> Cycles:
         graph, members = arrows.infections(evidence)
         if members:
             members += arrows.further_infections(graph, members, evidence)
+            members = arrows.without_populations(members)
             return Cycles(members, reached(graph.T, np.any(members, axis=0)), evidence)
     return Cycles([], np.zeros(system.size, bool), Evidence.NONE)
 
@@ -147,6 +148,24 @@ class _Arrows:
         label = components(graph_of(origin, target, size), "weak")
         has_others = np.isin(label, label[exposed & ~leads])
         return exposed & leads & ~entries & ~transmit & ~(has_others & reached(moves, entries))
+
+    def without_populations(self, members: list[np.ndarray]) -> list[np.ndarray]:
+        """A model in proportions may have an equation for the total N. With logistic growth, N looks like a strain.
+
+        It differs in that another cycle lowers it, by deaths, while it has no effect on that cycle.
+        """
+        if len(members) < 2:
+            return members
+        effects = sparse.csr_array(sparse.csr_array(self.system.stoichiometry) @ self.needs.slopes)
+
+        def is_population(own: np.ndarray) -> bool:
+            if own.sum() > 1 or (self.evidence[own[self.head] & own[self.tail]] < Evidence.GROWTH).any():
+                return False
+            suffered, caused = effects[np.flatnonzero(own)].toarray()[0], effects @ own.astype(float)
+            others = np.any(members, axis=0) & ~own
+            return bool((suffered[others] < 0).any() and (suffered[others] <= 0).all() and not caused[others].any())
+
+        return [own for own in members if not is_population(own)]
 
     def further_infections(self, graph: Any, members: list[np.ndarray], evidence: Evidence) -> list[np.ndarray]:
         """Cycles with weaker evidence that are a second infection, and not the hosts of the first."""

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
+from symseir.analysis.infection.cycles import Evidence
 from symseir.analysis.infection.hosts import declared_hosts, leaving_for_good, pool_is_used_up
 from symseir.analysis.infection.infected_set import Infection
 from symseir.analysis.infection.susceptible_origins import susceptible_origins
@@ -81,8 +82,8 @@ class DiseaseFreeSolver:
     def _settle(self, start: np.ndarray, values: np.ndarray, held: np.ndarray) -> DiseaseFree:
         system, infection, free = self.system, self.infection, self.free & ~held
         linear = self._is_linear(free, start, values)
-        for near in (True, False) if system.branching.any() else (False,):
-            subspace = CompatibilityClass(system, free, totals_at(system, values, free, start, near=near))
+        for spread in (0.05, None) if system.branching.any() else (None,):
+            subspace = CompatibilityClass(system, free, totals_at(system, values, free, start, spread=spread))
             if candidates := self._candidates(subspace, start, values, linear=linear):
                 break
         if not candidates and self.given:
@@ -94,8 +95,6 @@ class DiseaseFreeSolver:
         self._check_nothing_enters(state, values)
         if infection.susceptible.any() and not state[infection.active].any():
             fate = "grows without bound" if own.stable is False else "dies out"
-            if own.stable is not False and (ends := subspace.integrate_to_rest(start, values, 300)).sum() > start.sum():
-                fate = "grows without bound" if ends.sum() > 1e3 * start.sum() else "does not settle"
             empty = not start[infection.active].any() and own.stable is not False
             raise NoR0(
                 "there is no disease-free state with anyone in it: "
@@ -174,8 +173,23 @@ class DiseaseFreeSolver:
                 effect, name = "brings infection when nobody is infected", "A4"
             raise NoR0(
                 f"there is no disease-free state, and so no R0: {term}the flow {system.label(flow)} {effect} "
-                f"(hypothesis {name} of van den Driessche and Watmough fails)"
+                f"(hypothesis {name} of van den Driessche and Watmough fails)",
+                hint=self._left_out(system.source[flow]),
             )
+
+    def _left_out(self, compartment: int) -> str | None:
+        """A hint, where the fault may be in the choice of infected compartments."""
+        system, infection = self.system, self.infection
+        if infection.evidence >= Evidence.CONTACT:
+            return (
+                f"No flow moves a host into {listing(system.named(infection.infected), 4)}, so that may be no infection. "
+                "If the infection is something else, list it as infected, or with --infected."
+            )
+        driven = ~infection.needs.spontaneous & (infection.needs.drivers @ infection.infected.astype(float) > 0)
+        moves = driven & (system.source < system.size) & (system.target == compartment)
+        if compartment == system.size or infection.infected[compartment] or not moves.any():
+            return None
+        return f"If {system.names[compartment]} is infected too, list it as infected, or with --infected."
 
     def _term(self, flow: int) -> str:
         system = self.system

@@ -52,7 +52,7 @@ class _Rewriter:
             if isinstance(node, _SATURATING):
                 size = sympy.Abs(parts[0], evaluate=False)
                 return node.func(parts[0] / (1 + size), evaluate=False)
-            if isinstance(node, sympy.Max) and any(map(self._difference, parts)):
+            if isinstance(node, sympy.Max) and (self._reads_time(node) or any(map(self._difference, parts))):
                 return sympy.Add(*map(self._where_positive, parts))
         if parts == list(node.args):
             return node
@@ -61,13 +61,16 @@ class _Rewriter:
     def _reads_state(self, node: Expr) -> bool:
         return not self.of_state.isdisjoint(names_in(node))
 
+    def _reads_time(self, node: Expr) -> bool:
+        return not self.of_time.isdisjoint(names_in(node))
+
     def _is_switch(self, node: Expr) -> bool:
         """Whether this reads no compartment, and may be zero only at some times or on some branch."""
         if node.is_Atom:
             return getattr(node, "name", None) in self.clocks and not isinstance(node, Index)
         if node.is_Mul or isinstance(node, Member) or self._reads_state(node):
             return False
-        timed = not self.of_time.isdisjoint(names_in(node))
+        timed = self._reads_time(node)
         if node.has(Member, Index):
             return timed and isinstance(node, (*_SATURATING, sympy.Min, sympy.Max, sympy.floor))
         return timed or isinstance(node, _BRANCHING)

@@ -43,8 +43,9 @@ def leaving_for_good(system: VectorField, infection: Infection, start: np.ndarra
     transient = np.isin(labels, labels[source[moving]][labels[source[moving]] != labels[target[moving]]])
     replaced = reached(moves, mask_of(target[running & (source == size)], size))
     dying = reached(moves.T, mask_of(source[running & (target == size)], size))
+    survive = reached(moves.T, ~transient & ~dying)
     stay_susceptible = reached(moves.T, infection.susceptible & ~transient | infection.infected)
-    leaving = infection.susceptible & (start[:, 0] > 0) & transient & ~replaced & ~dying & ~stay_susceptible
+    leaving = infection.susceptible & (start[:, 0] > 0) & transient & ~replaced & survive & ~stay_susceptible
     return reached(moves + moves.T, leaving)
 
 

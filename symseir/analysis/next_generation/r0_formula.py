@@ -1,4 +1,4 @@
-"""R0 in symbols, confirmed against the numbers before anyone sees it."""
+"""R0 in symbols, and its check against the numbers."""
 
 from __future__ import annotations
 

@@ -61,19 +61,26 @@ def identical_totals(system: VectorField) -> tuple[Expr, ...]:
 
 
 def totals_at(
-    system: VectorField, values: np.ndarray, free: np.ndarray, rest: np.ndarray, *, near: bool = False
+    system: VectorField, values: np.ndarray, free: np.ndarray, rest: np.ndarray, *, spread: float | None = None
 ) -> ConservationLaws:
     """The totals of the compartments in the mask `free` at these values, with the others held at `rest`.
 
-    If `near`, they need hold only near `rest`. A guard on the births, such as N > 1, then does not hide them.
+    With a `spread`, they need hold only while each population has about its size in `rest`, and up to that share
+    of it is in other compartments. A guard on the births, such as N > 1, then does not hide them.
     """
     generator, rows = np.random.default_rng(0), np.flatnonzero(free)
     count = len(rows) + 60
     sizes = typical_size(values[: system.size]) * 10 ** generator.uniform(-4, 1, count)
     states = np.repeat(rest.reshape(-1, 1), count, axis=1)
     shares = generator.uniform(0.1, 1, (len(rows), count)) ** 2
-    own = states[rows]
-    states[rows] = np.where(own != 0, own * (0.9 + shares / 5), shares * sizes / 1e3) if near else shares * sizes
+    states[rows] = shares * sizes
+    if spread is not None:
+        labels = components(graph_of(system.source, system.target, system.size), "weak")
+        for label in np.unique(labels[rows]):
+            own = labels[rows] == label
+            if (total := rest[rows[own]].sum()) > 0:
+                mixed = (1 - spread) * rest[rows[own]] + spread * total * shares[own] / shares[own].sum(axis=0)
+                states[rows[own]] = mixed * generator.uniform(0.95, 1.05, count)
     return _null_space(*_sampled(system, states, values), rows)
 
 

@@ -77,7 +77,7 @@ class CompatibilityClass:
         return states, steady
 
     def log_newton(self, guesses: np.ndarray, values: np.ndarray, start: np.ndarray, steps: int = 70) -> np.ndarray:
-        """Newton's method for the per-capita rates in logarithms, which cannot slide to an emptier state.
+        """Newton's method for the per-capita rates in logarithms, so that no occupied compartment becomes empty.
 
         What is zero in a guess stays zero.
         """

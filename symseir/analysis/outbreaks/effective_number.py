@@ -67,8 +67,8 @@ def _parameters_along(context: AnalysisContext, run: Any, count: int) -> np.ndar
 def _radii_along(
     context: AnalysisContext, home: np.ndarray, states: np.ndarray, values: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
-    """Each flow is linearised with the infected sent home, which keeps every population's size, and is then
-    scaled to carry what it really does."""
+    """Each flow is linearised with the infected counted as susceptible, which keeps every population's size.
+    It is then scaled to its real rate."""
     system, infection = context.system, context.problem.infection
     rows, origin = np.flatnonzero(infection.infected), infection.needs.origin
     states = np.where(system.signed[:, None], states, np.maximum(states, 0))

@@ -117,5 +117,10 @@ def _run_to_end(context: AnalysisContext, start: np.ndarray, sums: Any) -> np.nd
         and np.abs(end[:count][context.problem.infection.infected]).sum()
         > 1e-12 * peaks[0] + 1e-14 * np.abs(start).max()
     ):
+        if system.branching.any():
+            raise RunError(
+                "the final size was not found: the run stopped early, as it does where a rate switches back and forth",
+                hint="Simulate the model with a counter of cases instead.",
+            )
         raise RunError("there is no final size: in a long run from the initial state, the infection did not end")
     return end

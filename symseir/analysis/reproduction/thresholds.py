@@ -91,7 +91,7 @@ def threshold_of(context: AnalysisContext, parameter: str | Symbol) -> Threshold
 
 
 def _grid(scale: float, fraction: bool, compartments: int, hints: list[float]) -> np.ndarray:
-    """Values to look between. A model without a formula pays for each, and a large one dearly."""
+    """The values between which roots are looked for. Each costs time, so a larger model gets fewer."""
     count = 161 if compartments <= 20 else 41 if compartments <= 60 else 21 if compartments <= 200 else 5
     points = [scale * np.logspace(-10, 10, count), *(np.array([1 - 1e-6, 1 + 1e-6]) * hint for hint in hints)]
     if fraction:
@@ -101,9 +101,9 @@ def _grid(scale: float, fraction: bool, compartments: int, hints: list[float]) -
 
 
 def _with_edges_refined(function: Function, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The grid and R0 - 1 on it, with more points where R0 heads for 1 just before it vanishes or is undefined.
+    """The grid and R0 - 1 on it, with more points where R0 nears 1 just before it vanishes or is undefined.
 
-    That happens as a population nears extinction. Where R0 heads elsewhere, the edge is a jump and holds no root.
+    That happens as a population nears extinction. Where R0 does not near 1, the edge is a jump and holds no root.
     """
     excess = function(grid) - 1
     for _ in range(_REFINEMENTS):

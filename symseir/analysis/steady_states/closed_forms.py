@@ -68,7 +68,7 @@ class EndemicFormulas:
                     answers.append([form for form in forms if form and self._holds(form)])
                 except (NoClosedForm, ZeroDivisionError) as reason:
                     reasons.append(str(reason) or "a rate is undefined")
-            # Exit rates that are free of each other can hide a solution or make one up, and they undo any
+            # Exit rates that are treated as independent can hide a solution or add a false one. They also hide
             # conservation, which leaves needless denominators.
             if len(answers) == 2 and (not all(answers) or len(self.subspace.totals.pivots)):
                 del answers[0]

@@ -46,7 +46,8 @@ class SteadyStates:
 
 def whole_subspace(context: AnalysisContext, values: np.ndarray) -> CompatibilityClass:
     system, active = context.system, context.problem.infection.active
-    return CompatibilityClass(system, active, totals_at(system, values, active, values[: system.size]))
+    spread = 0.9 if system.branching.any() else None
+    return CompatibilityClass(system, active, totals_at(system, values, active, values[: system.size], spread=spread))
 
 
 def steady_states(

@@ -156,7 +156,7 @@ def _exact_values(context: AnalysisContext) -> Mapping[Symbol, Expr]:
 def _disease_free(
     context: AnalysisContext, exact: Mapping[Symbol, Expr]
 ) -> tuple[Equilibrium | None, list[Equilibrium], str]:
-    """The state at which R0 is taken, any others, and the doubt about there being no more."""
+    """The state at which R0 is taken, any others, and the reason why the list may be incomplete."""
     system, infection, values = context.system, context.problem.infection, context.problem.values
     uninfected = infection.active & ~infection.infected
     free = context.problem.numeric.free if context.problem.has_r0 else None

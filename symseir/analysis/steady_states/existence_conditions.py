@@ -25,7 +25,7 @@ def existence_conditions(
     Parameters are positive, and those named in `fractions` are below 1. `thresholds` are the variables that
     stand for reproduction numbers.
     """
-    # x/(1 + x) and y + x sweep out the ranges below 1 and above y as x sweeps the positive numbers.
+    # As x runs over the positive numbers, x/(1 + x) covers those below 1, and y + x those above y.
     ranges = {
         i: Ratio(ring.variables[i], 1 + ring.variables[i])
         for i, atom in enumerate(ring.atoms)
