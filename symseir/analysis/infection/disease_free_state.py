@@ -182,8 +182,8 @@ class DiseaseFreeSolver:
         system, infection = self.system, self.infection
         if infection.evidence >= Evidence.CONTACT:
             return (
-                f"No flow moves a host into {listing(system.named(infection.infected), 4)}, so that may be no infection. "
-                "If the infection is something else, list it as infected, or with --infected."
+                f"No flow moves a host into {listing(system.named(infection.infected), 4)}, so that may be no "
+                "infection. If the infection is something else, list it as infected, or with --infected."
             )
         driven = ~infection.needs.spontaneous & (infection.needs.drivers @ infection.infected.astype(float) > 0)
         moves = driven & (system.source < system.size) & (system.target == compartment)

@@ -101,7 +101,7 @@ class InTermsOfR0:
         return [Ratio(coefficient / common, self.ring.one) for coefficient in coefficients]
 
     def _in_terms_of(self, values: list[Ratio], variable: int, number: Number, allowance: float) -> list[Ratio]:
-        """With one transmission parameter replaced by the reproduction number, unless that is `allowance` times longer."""
+        """With one transmission parameter replaced by the number, unless that is `allowance` times longer."""
         ring = self.ring
         top, bottom = ring.ratio(number.formula)
         equation = ring.variables[variable] * bottom - top
