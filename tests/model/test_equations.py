@@ -81,6 +81,13 @@ def test_a_named_exit_rate_is_taken_apart():
     )
 
 
+def test_a_named_share_is_written_out_unless_a_counter_names_the_gain():
+    equations, definitions = {"E": "-k*E", "A": "p*k*E", "I": "q*k*E"}, {"q": "1 - p"}
+    assert_flows(equations, {"E -> A": "p*k*E", "E -> I": "q*k*E"}, definitions=definitions)
+    model, _ = flows(equations, definitions=definitions, counters={"cases": "-> I"})
+    assert model.counters["cases"] == model.expand("q*k*E")
+
+
 FACTORS = ["a", "b", "p", "(1 - p)", "2", "X", "Y", "Z", "(1 - X)", "(N - X - Y)", "(a + b*Z)", "1/(1 + Y)", "k1"]
 PRODUCTS = st.lists(st.sampled_from(FACTORS), min_size=1, max_size=3).map("*".join)
 

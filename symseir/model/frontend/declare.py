@@ -96,7 +96,8 @@ class _Reader:
                 for comparison in rate.atoms(sympy.Rel):
                     substitute(comparison, written_out)
         if written:
-            flows = split(written, definitions, reading_any(definitions, compartments))
+            named = [given.get("counters"), given.get("new_infections")]
+            flows = split(written, definitions, reading_any(definitions, compartments), named)
         if isinstance(given.get("events"), Mapping):
             raise (site / "events").error("events must be a list", "Head each one [[events]], with two brackets.")
         quantities = self.quantities(compartments, parameters, flows)

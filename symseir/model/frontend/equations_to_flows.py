@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import sympy
 from sympy import Expr
@@ -24,14 +25,17 @@ Ends = tuple[Expr | None, Expr | None]
 
 
 def split(
-    equations: Sequence[Assignment], definitions: Sequence[Assignment], varying: Collection[str]
+    equations: Sequence[Assignment], definitions: Sequence[Assignment], varying: Collection[str], named: Any = None
 ) -> list[FlowRule]:
     """Flows that add up to the equations. `varying` names the compartments and the definitions that read them.
 
     A definition can hide that two terms are the same, as q = 1 - p does. So definitions are written out, first
-    the constant ones and then all, if that leaves fewer gains unexplained.
+    the constant ones and then all, if that leaves fewer gains unexplained. That can turn a birth or a death into
+    a move, so it is not done if one is among the flows that the model has `named`, as a counter does.
     """
     best = _split_by_domain(equations, definitions, varying)
+    if _names_birth_or_death(named):
+        return best
     moving = set(varying) - {rule.target.name for rule in definitions}
     hiding = [rule for rule in definitions if _may_hide_terms(rule, moving)]
     constant = [rule for rule in hiding if rule.target.name not in varying]
@@ -51,6 +55,13 @@ def split(
             if unexplained(flows := _split_by_domain(written, definitions, varying)) < left:
                 best = flows
     return best
+
+
+def _names_birth_or_death(named: Any) -> bool:
+    if isinstance(named, Mapping | list | tuple):
+        return any(map(_names_birth_or_death, named.values() if isinstance(named, Mapping) else named))
+    label = getattr(named, "label", named)
+    return isinstance(label, str) and "->" in (label.strip()[:2], label.strip()[-2:])
 
 
 def _may_hide_terms(rule: Assignment, compartments: Collection[str]) -> bool:
