@@ -110,7 +110,8 @@ def summary_sentence(result: results.Equilibria) -> str:
     """As in "The disease-free state is unstable, and there is 1 endemic equilibrium (stable)"."""
 
     def told(points: Sequence[results.Equilibrium]) -> str:
-        verdicts = [{True: "stable", False: "unstable", None: "of undecided stability"}[x.stable] for x in points]
+        words = {True: "stable", False: "unstable", None: "of undecided stability"}
+        verdicts = ["not steady" if x.stability.endswith("not steady") else words[x.stable] for x in points]
         kinds = dict.fromkeys(verdicts)
         return ", ".join(f"{verdicts.count(x)} {x}" if len(kinds) > 1 else x for x in kinds)
 
