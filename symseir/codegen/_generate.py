@@ -7,14 +7,15 @@ from pathlib import Path
 from types import ModuleType
 from weakref import WeakKeyDictionary
 
-from symseir.codegen.kernels.program import Program, make_program
+from symseir.codegen.kernels.defaults import defaults_of
+from symseir.codegen.kernels.program import Program
 from symseir.codegen.runtime.loader import load_source
-from symseir.codegen.targets.render import render
+from symseir.codegen.targets.python.module import render
 from symseir.files.atomic_write import seal, write_files
 from symseir.methods.catalogue import method_named
 from symseir.model.model import Model, declaration
 
-_plans: WeakKeyDictionary[Model, dict[bool, Program]] = WeakKeyDictionary()
+_programs: WeakKeyDictionary[Model, Program] = WeakKeyDictionary()
 
 
 class Source(str):
@@ -30,15 +31,14 @@ class Source(str):
         return load_source(self, "symseir_solver")
 
 
-def plan_of(model: Model, *, compiled: bool = False) -> Program:
-    declaration(model)
-    plans = _plans.setdefault(model, {})
-    if compiled not in plans:
-        plans[compiled] = make_program(model, compiled=compiled)
-    return plans[compiled]
+def program_of(model: Model) -> Program:
+    declared = declaration(model)
+    if model not in _programs:
+        _programs[model] = Program(declared)
+    return _programs[model]
 
 
 def generate(model: Model, method: str = "rkf45") -> Source:
     """A solver for `model` that imports only the standard library: euler, heun, rk4, rkf45 or abm."""
     table = method_named(method)
-    return Source(seal(render(plan_of(model), table).encode()).decode())
+    return Source(seal(render(program_of(model), defaults_of(model), table).encode()).decode())

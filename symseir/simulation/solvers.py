@@ -11,7 +11,6 @@ from weakref import WeakKeyDictionary
 
 from symseir.codegen.runtime import cache
 from symseir.codegen.runtime.loader import load_source
-from symseir.codegen.runtime.numba_loader import load_compiled, require_numba
 from symseir.errors import InputError
 from symseir.methods.catalogue import method_named
 from symseir.simulation.integrate import SCIPY_METHODS, Solvers
@@ -52,21 +51,14 @@ class ModuleCache:
         table = method_named(method, SCIPY_METHODS)
         key = cache.key_of(self.structure, self.formulas, table, compiled, template)
         if (source := cache.read(key)) is None:
-            from symseir.codegen._generate import plan_of
-            from symseir.codegen.targets.python.simd import Lanes
-            from symseir.codegen.targets.render import render
+            from symseir.codegen._generate import generate
 
-            plan = plan_of(self.model(), compiled=compiled)
-            source = render(plan, table, f"{template}/module.py.jinja", lanes=Lanes(plan))
+            source = str(generate(self.model(), method))
             cache.write(key, source)
         return str(source)
 
     def _module(self, method: str, compiled: bool) -> ModuleType:
         source = self.source(method, compiled, "solver")
-        if compiled:
-            module = load_compiled(source, self.kernels_key(method, "solver"))
-            self._compiled.add(method)
-            return module
         return load_source(source, "symseir_solver")
 
 
@@ -130,7 +122,6 @@ class CompiledModel:
             return self.python
         if backend != "numba":
             raise InputError(f"unknown backend {backend!r}", hint='It is "python" or "numba".')
-        require_numba()
         return self.numba
 
 

@@ -52,7 +52,7 @@ def models(draw):
 
 @given(models(), st.booleans(), st.floats(0.01, 6))
 def test_rhs_and_jacobian_are_the_lambdified_ones(model, looped, time):
-    with mock.patch("symseir.codegen.ir.system.UNROLLED_STATES", 0 if looped else 40):
+    with mock.patch("symseir.codegen.ir.lowered_model.UNROLLED_STATES", 0 if looped else 40):
         module = ss.generate(model, "rk4").load()
     symbols = [*model.compartments, *model.counters]
     y = np.random.default_rng(0).uniform(0.2, 2, len(symbols)).tolist()
@@ -93,7 +93,7 @@ def test_rules_over_groups_match_their_written_out_form(flows, looped):
         definitions={"N[a]": "I[a] + sum(S[a,v] for v in shot)"},
         counters={"count": flows[0].partition(":")[0]},
     )
-    with mock.patch("symseir.codegen.ir.system.UNROLLED_STATES", 0 if looped else 40):
+    with mock.patch("symseir.codegen.ir.lowered_model.UNROLLED_STATES", 0 if looped else 40):
         module = ss.generate(model, "euler").load()
     functions = Lambdified(model)
     point = 3.0, np.random.default_rng(0).uniform(0.2, 2, 11).tolist(), list(functions.parameters.values())

@@ -15,7 +15,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
-from symseir.codegen.ir.system import Definitions, LoweredModel
+from symseir.codegen.ir.lowered_model import Definitions, LoweredModel
 from symseir.model.declaration import Assignment, Domain, Series
 from symseir.model.expressions.exact import as_branches, derivative
 from symseir.model.expressions.symbols import Member, Total, names_in, t

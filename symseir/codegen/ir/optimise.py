@@ -10,7 +10,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from symseir.codegen.ir.system import Definitions, LoweredModel
+from symseir.codegen.ir.lowered_model import Definitions, LoweredModel
 from symseir.model.declaration import Assignment, Domain, FlowRule, reading_any
 from symseir.model.expressions.symbols import Member, Total, indices_in, names_in
 

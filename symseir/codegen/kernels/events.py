@@ -1,97 +1,88 @@
-"""The bodies of the functions that run between smooth stretches: switches, stops, events and outputs."""
+"""The functions that run between smooth stretches of a run: constants, switches, stops, events and outputs.
+
+A function that the model has no use for is None.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import sympy
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from symseir.codegen.ir.discontinuities import Switches, now
-from symseir.codegen.ir.system import LoweredModel, Slot
-from symseir.codegen.kernels.builder import Lines, Writer, packed
-from symseir.codegen.kernels.steps import transfer
-from symseir.codegen.targets.python.printer import as_text
+from symseir.codegen.ir.lowered_model import LoweredModel
+from symseir.codegen.ir.nodes import Assign, Entry, Function, If, Pack, Position, Return, Statement, c, call, m, p, y
+from symseir.codegen.kernels.builder import Builder, loop, position
 from symseir.model.declaration import EventRule
+from symseir.model.expressions.symbols import t
 
 
-def schedule(event: EventRule) -> list[Expr]:
+def _schedule(event: EventRule) -> list[Expr]:
     return [time for time in (*event.at, event.every, event.until) if time is not None]
 
 
-def changes(event: EventRule) -> list[Expr]:
+def _changes(event: EventRule) -> list[Expr]:
     return [*(rule.value for rule in event.assignments), *(move.rate for move in event.moves)]
 
 
-def steering(system: LoweredModel) -> set[str]:
+def steering_names(model: LoweredModel) -> set[str]:
     """The names that the rates or the events' conditions depend on. Only their switches restart a run."""
-    conditions = [event.when for event in system.events if event.when is not None]
-    return system.needed([*(flow.rate for flow in system.flows), *conditions])[1]
+    conditions = [event.when for event in model.events if event.when is not None]
+    return model.needed([*(flow.rate for flow in model.flows), *conditions])[1]
 
 
-def readings(system: LoweredModel, switches: Switches) -> Iterator[Expr]:
-    """Every expression that a function computes from the constants `c`."""
-    yield from (flow.rate for flow in system.flows)
-    yield from (output.value for output in system.outputs)
-    for event in system.events:
-        yield from (*schedule(event), *changes(event), *([] if event.when is None else [event.when]))
+def expressions_of(model: LoweredModel, switches: Switches) -> Iterator[Expr]:
+    """Every expression that some function computes from the constants."""
+    yield from (flow.rate for flow in model.flows)
+    yield from (output.value for output in model.outputs)
+    for event in model.events:
+        yield from (*_schedule(event), *_changes(event), *([] if event.when is None else [event.when]))
     for crossing in switches.crossings:
         yield from (crossing.level, crossing.slope)
     yield from (rule.value for rule in switches.frequencies)
-    for rule in system.definitions:
+    for rule in model.definitions:
         if rule.target.name in switches.watched:
             yield from (rule.target, rule.value)
 
 
-def switch_slots(writer: Writer, switches: Collection[str]) -> dict[str, Slot]:
-    slots, offset = {}, 0
-    for name in switches:
-        slots[name] = Slot(offset, writer.text.sizes.get(name, ()))
-        offset += slots[name].size
-    return slots
-
-
-def constants_body(writer: Writer, switches: Switches) -> Lines:
-    rules, used = writer.system.needed(map(sympy.Symbol, writer.constants), switches.names)
-    return [
-        *writer.unpack("p", writer.system.parameters, used),
-        *writer.unpack("m", switch_slots(writer, switches.names), used),
-        *writer.define(rules),
-        f"return ({packed([writer.text.names(name) for name in writer.constants])})"
-        if writer.constants
-        else "return ()",
+def constants_function(builder: Builder, switches: Switches) -> Function:
+    """Returns what stays fixed until the next restart."""
+    constants = [Symbol(name) for name in builder.constants]
+    rules, used = builder.model.needed(constants, switches.names)
+    body = [
+        *builder.unpack(p, builder.model.parameters, used),
+        *builder.unpack(m, builder.slots(switches.names), used),
+        *builder.define(rules),
+        Return([Pack(constants, record=True)]),
     ]
+    return Function("constants", (p, m), body)
 
 
-def switches_body(writer: Writer, switches: Switches) -> Lines:
+def switches_function(builder: Builder, switches: Switches) -> Function | None:
+    """Returns the switches. Those that depend on the time alone are read at `now`."""
     if not switches.names:
-        return []
-    system, names = writer.system, writer.text.names
-    rules, used = system.needed(map(sympy.Symbol, switches.names))
-    lines = [
-        *writer.unpack("y", system.states, used),
-        *writer.unpack("p", system.parameters, used),
-        *writer.define(rules),
-    ]
-    if system.unrolled:
-        return [*lines, f"return ({packed([names(name) for name in switches.names])})"]
-    slots = switch_slots(writer, switches.names)
-    lines.append(f"m = {writer.zeros(sum(slot.size for slot in slots.values()))}")
-    for name, slot in slots.items():
-        lines.append(f"m[{slot.offset}{f':{slot.offset + slot.size}' if slot.sizes else ''}] = {names(name)}")
-    return [*lines, "return m"]
+        return None
+    model, values = builder.model, [Symbol(name) for name in switches.names]
+    rules, used = model.needed(values)
+    inputs = [*builder.unpack(y, model.states, used), *builder.unpack(p, model.parameters, used)]
+    return Function("switches", (t, now, y, p), [*inputs, *builder.define(rules), Return([Pack(values)])])
 
 
-def changed_body(writer: Writer, switches: Switches) -> Lines:
-    watched = [rule for rule in writer.system.definitions if rule.target.name in switches.watched]
-    if not watched:
-        return []
-    lines = writer.preamble(part for rule in watched for part in rule[:2])
-    lines.append("out = False")
-    for target, value, over in watched:
-        lines += writer.loop(over, [f"out = out or {writer.text(target)} != ({writer.text(value)})"])
-    return [*lines, "return out"]
+def conditions_function(builder: Builder, switches: Switches) -> Function | None:
+    """Returns the values that the watched switches would have now. A run restarts when one of them changes."""
+    defined = {rule.target.name: rule for rule in builder.model.definitions}
+    rules = []
+    for name in (name for name in switches.names if name in switches.watched):
+        target, value, over = defined[name]
+        fresh = builder.local(f"{name}_now")
+        builder.sizes[fresh.name] = builder.sizes[name]
+        rules.append(defined[name]._replace(target=target.xreplace({Symbol(name): fresh})))
+    if not rules:
+        return None
+    result = Pack([Symbol(rule.target.name) for rule in rules])
+    body = [*builder.preamble(rule.value for rule in rules), *builder.define(rules), Return([result])]
+    return Function("conditions", (t, y, c), body)
 
 
 def _repeats(event: EventRule) -> Expr:
@@ -103,70 +94,70 @@ def _repeats(event: EventRule) -> Expr:
     return sympy.Min(count, sympy.Max(0, sympy.floor((event.until - event.at[0]) / event.every + slack) + 1))
 
 
-def stop_body(writer: Writer, switches: Switches) -> Lines:
-    lines: Lines = []
+def next_stop_function(builder: Builder, switches: Switches) -> Function | None:
+    """Returns the first known discontinuity after `now`, or `stop` if that comes sooner.
+
+    The target provides `sooner(stop, now, level, slope)`: level/slope if that is between `now` and `stop`, else `stop`.
+    """
+    stop = Symbol("#stop")
+    block: list[Statement] = []
     read: list[Expr] = []
 
-    def sooner(level: Expr, slope: Expr = sympy.S.One) -> str:
+    def sooner(level: Expr, slope: Expr = sympy.S.One, comment: str = "") -> Assign:
         read.extend((level, slope))
-        return f"stop = _sooner(stop, now, {writer.text(level)}, {writer.text(slope)})"
+        return Assign(stop, call("sooner", stop, now, level, slope), comment)
 
     for crossing in switches.crossings:
-        lines += writer.loop(crossing.over, [sooner(crossing.level, crossing.slope)])
-    for event in writer.system.events:
+        block += loop(crossing.over, [sooner(crossing.level, crossing.slope)])
+    for event in builder.model.events:
         times = event.at if event.every is None else [event.at[0] + event.every * _repeats(event)]
-        lines += [f"{sooner(time)}  # {as_text(event.name)}" for time in times]
-    return [*writer.preamble(read), *lines, "return stop"] if lines else []
+        block += [sooner(time, comment=event.name) for time in times]
+    return Function("next_stop", (now, stop, c), [*builder.preamble(read), *block, Return([stop])]) if block else None
 
 
-def fastest_wave_body(writer: Writer, switches: Switches) -> Lines:
-    lines: Lines = []
+def fastest_wave_function(builder: Builder, switches: Switches) -> Function | None:
+    """Returns the highest angular frequency at which the model is forced."""
+    if not switches.frequencies:
+        return None
+    out = Symbol("#out")
+    block = [*builder.preamble(rule.value for rule in switches.frequencies), Assign(out, sympy.S.Zero)]
     for _, frequency, over in dict.fromkeys(rule._replace(target=None) for rule in switches.frequencies):
-        lines += writer.loop(over, [f"out = max(out, abs({writer.text(frequency)}))"])
-    return (
-        [*writer.preamble(rule.value for rule in switches.frequencies), "out = 0.0", *lines, "return out"]
-        if lines
-        else []
-    )
+        block += loop(over, [Assign(out, sympy.Max(out, sympy.Abs(frequency, evaluate=False), evaluate=False))])
+    return Function("fastest_wave", (c,), [*block, Return([out])])
 
 
-def levels_body(writer: Writer) -> Lines:
-    """A number for each event, which fires when that number rises."""
-    levels = []
-    for event in writer.system.events:
+def levels_function(builder: Builder) -> Function | None:
+    """Returns a number for each event. The event fires when its number rises."""
+    events, levels = builder.model.events, []
+    for event in events:
         if event.every is not None:
             levels.append(_repeats(event))
         else:
             tests = [now >= time for time in event.at] or [event.when]
             levels.append(sympy.Add(*[sympy.Piecewise((1, test), (0, True)) for test in tests]))
-    entries = [
-        f"    {writer.text(level)},  # {as_text(e.name)}" for level, e in zip(levels, writer.system.events, strict=True)
-    ]
-    return [*writer.preamble(levels), "return [", *entries, "]"]
+    result = Return([Pack(levels, comments=[event.name for event in events])])
+    return Function("levels", (now, c), [*builder.preamble(levels), result]) if events else None
 
 
-class Firing(NamedTuple):
-    event: EventRule
-    lines: Lines
-
-
-def firings(writer: Writer) -> Iterator[Firing]:
-    """For each event, the lines that write its changes into `y` and `p`, reading `y_read` and `c`."""
-    system, text = writer.system, writer.text
-    for event in system.events:
-        lines = writer.preamble(changes(event), "y_read")
+def fire_function(builder: Builder) -> Function | None:
+    """Writes the changes of the event with the given number into y and p. They are computed from `y_read` and c."""
+    model = builder.model
+    number, y_read, amount = Symbol("#event"), Symbol("#y_read"), Symbol("#total")
+    builder.sizes[y_read.name] = (builder.state_size,)
+    body = []
+    for count, event in enumerate(model.events):
+        block = builder.preamble(_changes(event), y_read)
         for target, value, over in event.assignments:
-            vector, slots = ("y", system.states) if target.name in system.states else ("p", system.parameters)
-            place = text.position(target, slots[target.name].offset)
-            lines += writer.loop(over, [f"{vector}[{place}] = {text(value)}  # {as_text(str(target))}"])
+            vector, slots = (y, model.states) if target.name in model.states else (p, model.parameters)
+            entry = Entry(vector, position(target, builder.sizes, slots[target.name].offset))
+            block += loop(over, [Assign(entry, value, str(target))])
         for move in event.moves:
-            lines += writer.loop(move.over, [f"total = {text(move.rate)}", *transfer(writer, move, "y", "total")])
-        yield Firing(event, lines)
+            block += loop(move.over, [Assign(amount, move.rate), *builder.transfer(move, y, amount)])
+        body.append(If(sympy.Eq(number, Position(sympy.Integer(count)), evaluate=False), block, event.name))
+    return Function("fire", (number, t, y_read, c, y, p), body, changes=(y, p)) if body else None
 
 
-def outputs_body(writer: Writer) -> Lines:
-    outputs = writer.system.outputs
-    if not outputs:
-        return []
-    columns = [("*" if over else "") + writer.text.names(target.name) for target, _, over in outputs]
-    return [*writer.preamble(output.value for output in outputs), f"return [{', '.join(columns)}]"]
+def outputs_function(builder: Builder) -> Function | None:
+    outputs = builder.model.outputs
+    result = Return([Pack([Symbol(output.target.name) for output in outputs])])
+    return Function("outputs", (t, y, c), [*builder.preamble(o.value for o in outputs), result]) if outputs else None

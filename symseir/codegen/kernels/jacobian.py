@@ -1,105 +1,104 @@
-"""The body of a module's Jacobian, by the chain rule through the definitions."""
+"""The Jacobian, by the chain rule through the definitions."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Sequence
 
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.codegen.kernels.builder import Lines, Writer, indented
+from symseir.codegen.ir.nodes import (
+    AddGradient,
+    Assign,
+    Block,
+    Entry,
+    Function,
+    Gradients,
+    Return,
+    Rows,
+    Statement,
+    c,
+    y,
+)
+from symseir.codegen.kernels.builder import Builder, loop, position
+from symseir.model import calculus
 from symseir.model.declaration import Assignment, reading_any
-from symseir.model.expressions.exact import derivative
-from symseir.model.expressions.symbols import Member, Total, names_in
+from symseir.model.expressions.symbols import Total, names_in, t
 
 
-def _references(node: Any) -> Iterator[Expr]:
-    if isinstance(node, Symbol | Member):
-        yield node
-    else:
-        for part in node.args:
-            yield from _references(part)
-
-
-def _partials(value: Expr, moving: set[str]) -> dict[Expr, Expr]:
-    """The derivatives of `value` with respect to the compartments and definitions that it names."""
-    parts: dict[Expr, list[Expr]] = {}
-    for term in sympy.Add.make_args(value):  # term by term, so that a long sum costs no more than its length
-        for reference in dict.fromkeys(_references(term)):
-            if reference.name in moving:
-                parts.setdefault(reference, []).append(derivative(term, reference))
-    partials = {reference: sympy.Add(*terms) for reference, terms in parts.items()}
-    return {reference: partial for reference, partial in partials.items() if partial != 0}
-
-
-def _moving_definitions(writer: Writer) -> tuple[list[Assignment], set[str]]:
-    rules = writer.system.needed([flow.rate for flow in writer.system.flows], writer.constants)[0]
-    moving = reading_any(rules, writer.system.states)
+def moving_definitions(
+    builder: Builder, expressions: Sequence[Expr], variables: Sequence[str]
+) -> tuple[list[Assignment], set[str]]:
+    """The definitions behind `expressions` that depend on `variables`, and all the names that do."""
+    rules = builder.model.needed(expressions, builder.constants)[0]
+    moving = reading_any(rules, variables)
     return [rule for rule in rules if rule.target.name in moving], moving
 
 
-def dense_jacobian(writer: Writer) -> Lines:
-    """One line a row, after the derivatives that are worth a name."""
-    states = [Symbol(name) for name in writer.system.states]
-    rules, moving = _moving_definitions(writer)
-    gradients: dict[Expr, dict[Expr, Expr]] = {state: {state: sympy.S.One} for state in states}
-    named: dict[Expr, Expr] = {}
-
-    def gradient(value: Expr) -> dict[Expr, Expr]:
-        partials = _partials(value, moving).items()
-        slopes = {x: sympy.Add(*[p * gradients[by][x] for by, p in partials if x in gradients[by]]) for x in states}
-        return {x: slope for x, slope in slopes.items() if slope != 0}
+def jacobian_entries(builder: Builder, variables: Sequence[Symbol]) -> tuple[list[Assign], list[list[Expr]]]:
+    """The derivatives that are worth a name, and a row for each variable. For a model without loops."""
+    flows = builder.model.flows
+    gradients = calculus.Gradients(variables)
+    named: dict[Expr, Symbol] = {}
 
     def name(value: Expr, wanted: str) -> Expr:
-        return named.setdefault(value, Symbol(wanted)) if sympy.count_ops(value) > 1 else value
+        if value not in named and sympy.count_ops(value) > 1:
+            named[value] = builder.local(wanted, ("derivative", value))
+        return named.get(value, value)
 
-    for target, value, _ in rules:
-        gradients[target] = {x: name(slope, f"d{target}_d{x}#") for x, slope in gradient(value).items()}
-    entries: dict[Expr, dict[Expr, Expr]] = {state: dict.fromkeys(states, sympy.S.Zero) for state in states}
-    for position, flow in enumerate(writer.system.flows):
-        label = "_to_".join(str(end) for end in flow[:2] if end is not None)
-        for x, slope in gradient(flow.rate).items():
-            slope = name(slope, f"d{label}_d{x}{'#' * (position + 2)}")
-            for end, sign in ((flow.source, -1), (flow.target, 1)):
-                if end is not None:
-                    entries[end][x] += sign * slope
-    everything = [*named, *(entry for row in entries.values() for entry in row.values())]
-    rows = [f"[{', '.join(map(writer.text, row.values()))}]," for row in entries.values()]
-    lines = [f"{writer.text(symbol)} = {writer.text(value)}" for value, symbol in named.items()]
-    return [*writer.preamble(everything), *lines, "return [", *indented(rows), "]"]
+    def label(flow: int) -> str:
+        return "_to_".join(str(end) for end in flows[flow][:2] if end is not None)
+
+    for target, value, _ in moving_definitions(builder, [flow.rate for flow in flows], [x.name for x in variables])[0]:
+        gradients.define(target, value, lambda owner, x, slope: name(slope, f"d{owner}_d{x}"))
+    rows = gradients.jacobian(flows, lambda flow, x, slope: name(slope, f"d{label(flow)}_d{x}"))
+    return [Assign(symbol, value) for value, symbol in named.items()], rows
 
 
-def sparse_jacobian(writer: Writer) -> Lines:
-    """Loops that fill one dictionary a row, from column to value."""
-    text, states = writer.text, writer.system.states
-    rules, moving = _moving_definitions(writer)
+def jacobian_function(builder: Builder) -> Function:
+    """Returns written-out rows for a small model, and one gradient for each row for a large one."""
+    return Function("jacobian", (t, y, c), _dense(builder) if builder.model.unrolled else _sparse(builder))
+
+
+def _dense(builder: Builder) -> Block:
+    named, rows = jacobian_entries(builder, [Symbol(name) for name in builder.model.states])
+    everything = [*(one.value for one in named), *(entry for row in rows for entry in row)]
+    return [*builder.preamble(everything), *named, Return([Rows(rows)])]
+
+
+def _sparse(builder: Builder) -> Block:
+    states, flows = builder.model.states, builder.model.flows
+    rules, moving = moving_definitions(builder, [flow.rate for flow in flows], list(states))
+    rows, gradient = Symbol("#rows"), Symbol("#gradient")
     read: list[Expr] = []
 
-    def gradient_of(reference: Expr) -> str:
-        name = text.names(f"d_{reference.name}", ("gradient", reference.name))
-        return f"{name}[{text.position(reference)}]"
+    def gradients_of(name: str) -> Symbol:
+        return builder.local(f"d_{name}", ("gradient", name))
 
-    def accumulate(into: str, value: Expr) -> Lines:
+    def gradient_of(reference: Expr) -> Expr:
+        return Entry(gradients_of(reference.name), position(reference, builder.sizes))
+
+    def accumulate(into: Expr, value: Expr) -> Block:
         if isinstance(value, Total):
-            return writer.loop(writer.whole(value), accumulate(into, value.body))
-        lines = []
-        for reference, partial in _partials(value, moving).items():
-            read.append(partial)
-            slope = f"{{{writer.place(reference)}: 1.0}}" if reference.name in states else gradient_of(reference)
-            lines.append(f"_chain({into}, {text(partial)}, {slope})")
-        return lines or ["pass"]
+            return loop(builder.whole(value), accumulate(into, value.body))
+        partials = calculus.partials(value, moving)
+        read.extend(partials.values())
+        return [
+            AddGradient(into, partial, column=builder.place(reference))
+            if reference.name in states
+            else AddGradient(into, partial, gradient_of(reference))
+            for reference, partial in partials.items()
+        ]
 
-    lines = []
+    block: list[Statement] = []
     for target, value, over in rules:
-        size = math.prod(text.sizes.get(target.name, ()))
-        lines.append(f"{gradient_of(target).partition('[')[0]} = [{{}} for _ in range({size})]")
-        lines += writer.loop(over, accumulate(gradient_of(target), value))
-    lines.append("rows = [{} for _ in y]")
-    for flow in writer.system.flows:
+        block.append(Gradients(gradients_of(target.name), math.prod(builder.sizes[target.name])))
+        block += loop(over, accumulate(gradient_of(target), value))
+    block.append(Gradients(rows, builder.state_size))
+    for flow in flows:
         if not moving.isdisjoint(names_in(flow.rate)):
-            ends = [(end, sign) for end, sign in ((flow.source, -1.0), (flow.target, 1.0)) if end is not None]
-            adding = [f"_chain(rows[{writer.place(end)}], {sign}, gradient)" for end, sign in ends]
-            lines += writer.loop(flow.over, ["gradient = {}", *accumulate("gradient", flow.rate), *adding])
-    return [*writer.preamble(read), *lines, "return rows"]
+            ends = [(end, sign) for end, sign in ((flow.source, -1), (flow.target, 1)) if end is not None]
+            adding = [AddGradient(Entry(rows, builder.place(end)), sympy.Integer(sign), gradient) for end, sign in ends]
+            block += loop(flow.over, [Gradients(gradient, None), *accumulate(gradient, flow.rate), *adding])
+    return [*builder.preamble(read), *block, Return([rows])]

@@ -1,47 +1,34 @@
-"""Python identifiers for users' names, which can collide neither with each other nor with a template's."""
+"""Identifiers for users' names, which collide neither with each other nor with the words of a language or a template."""
 
 from __future__ import annotations
 
-import keyword
-import re
-import unicodedata
-from collections.abc import Hashable, Iterable
-
-# Every name that a template uses in a function which also holds users' names. Module-level functions
-# and tables start with an underscore, which no user's identifier keeps.
-RESERVED = frozenset(
-    """t h y p m c now stop dt dy out rows gradient total event levels history y_read atol rtol state
-    math np operator abs min max sum map zip range list len float int tuple enumerate""".split()
-)
+from collections.abc import Callable, Collection, Hashable, Iterable
 
 
 class Identifiers:
-    """Gives each key one identifier, as near to the wanted text as can be."""
+    """Gives each key one identifier, as near to the wanted text as possible.
 
-    def __init__(self, first: Iterable[str] = ()) -> None:
+    `spell` turns any text into a valid identifier of the language. `first` are the users' own names.
+    """
+
+    def __init__(self, spell: Callable[[str], str], reserved: Collection[str], first: Iterable[str] = ()) -> None:
+        self._spell, self._reserved = spell, reserved
         self._given: dict[Hashable, str] = {}
-        self._taken = set(RESERVED)
+        self._taken = set(reserved)
         # Names that need no change are served first, so that a user's h_ is not lost to the renamed h.
-        for name in sorted(first, key=lambda name: _identifier(name) != name or name in RESERVED):
+        for name in sorted(first, key=lambda name: spell(name) != name or name in reserved):
             self(name)
 
     def __call__(self, wanted: str, key: Hashable = None) -> str:
+        if wanted.startswith("#"):  # a name that the templates use too
+            return wanted[1:]
         key = wanted if key is None else key
         if key not in self._given:
-            name = stem = _identifier(wanted)
+            name = stem = self._spell(wanted.replace("#value", "").replace("#", "").replace("]", ""))
             attempt = 0
             while name in self._taken:
                 attempt += 1
-                name = f"{stem}_" if stem in RESERVED and attempt == 1 else f"{stem}_v{attempt + 1}"
+                name = f"{stem}_" if stem in self._reserved and attempt == 1 else f"{stem}_v{attempt + 1}"
             self._taken.add(name)
             self._given[key] = name
         return self._given[key]
-
-
-def _identifier(text: str) -> str:
-    # Python compares identifiers in NFKC, where a micro sign is a mu and a subscript is a digit.
-    text = unicodedata.normalize("NFKC", text.replace("#", "").replace("]", ""))
-    name = "".join(letter if f"a{letter}".isidentifier() else "_" for letter in text)
-    name = re.sub("^_+", "", name)
-    name = name if name.isidentifier() else f"x{name}"
-    return f"{name}_" if keyword.iskeyword(name) else name

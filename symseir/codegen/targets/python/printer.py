@@ -2,41 +2,35 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping
+import keyword
+import re
+import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Expr
 
-from symseir.codegen.ir.discontinuities import Piece, now
-from symseir.codegen.targets.identifiers import Identifiers
-from symseir.model.expressions.symbols import Index, Member
-from symseir.model.text_printer import ATOM, NOT, POWER, SUM, Ordering, Printer, decimal_text
+from symseir.codegen.ir.discontinuities import Piece
+from symseir.codegen.ir.nodes import NotGiven
+from symseir.codegen.targets.printer import CodePrinter
+from symseir.model.text_printer import ATOM, COMPARISON, NOT, POWER, SUM, decimal_text
 
+# Every name that a template uses in a function which also holds users' names. Module-level functions
+# and tables start with an underscore, which no user's identifier keeps.
+RESERVED = frozenset(
+    """t h y p m c now stop dt dy out rows gradient total event levels history y_read given
+    math operator abs min max sum map zip range list len float int tuple enumerate""".split()
+)
 _LONGEST_SUM = 100  # Python's compiler recurses once for each term, so longer sums are bracketed in parts
 
 
-class PythonPrinter(Printer):
-    """`local` gives other identifiers to some names, as each stage of a step does to the compartments."""
-
-    def __init__(
-        self,
-        names: Identifiers,
-        sizes: Mapping[str, tuple[int, ...]],
-        ordering: Ordering,
-        local: Mapping[str, str] | None = None,
-    ) -> None:
-        super().__init__(ordering=ordering)
-        self.names, self.sizes = names, sizes
-        self.local = {"t": "t", now.name: "now"} | dict(local or {})
-
-    def renaming(self, local: Mapping[str, str]) -> PythonPrinter:
-        return type(self)(self.names, self.sizes, self.ordering, local)
-
+class PythonPrinter(CodePrinter):
     def print(self, node: Any) -> tuple[str, int]:
         if isinstance(node, Piece):
             return f"_piece(_TIMES_{node.args[0]}, _VALUES_{node.args[0]}, now)[{node.args[1]}]", ATOM
+        if isinstance(node, NotGiven):
+            return f"{as_string(node.args[0].name)} not in given", COMPARISON
         if (
             isinstance(node, sympy.Ne | sympy.Eq)
             and node.rhs == 0
@@ -48,29 +42,8 @@ class PythonPrinter(Printer):
             return " + ".join(self(part, ATOM) for part in parts), SUM
         return super().print(node)
 
-    def index(self, index: Index) -> str:
-        """The loop variable, which counts from 0."""
-        return self.names(index.name, index)
-
-    def symbol(self, symbol: Symbol) -> tuple[str, int]:
-        if isinstance(symbol, Index):
-            return f"{self.index(symbol)} + 1.0", SUM
-        return self.local.get(symbol.name) or self.names(symbol.name), ATOM
-
-    def position(self, reference: Expr, offset: int = 0) -> str:
-        """Where a name or a member stands in a flat vector, in which its family starts at `offset`."""
-        terms = []
-        for axis, subscript in enumerate(reference.args[1:]):
-            stride = math.prod(self.sizes[reference.name][axis + 1 :])
-            shift, index = subscript.as_coeff_Add()
-            if isinstance(index, Index):
-                terms.append(self.index(index) if stride == 1 else f"{stride}*{self.index(index)}")
-            offset += stride * int(shift if isinstance(index, Index) else shift - 1)
-        text = " + ".join([str(offset), *terms] if offset > 0 or not terms else terms)
-        return f"{text} - {-offset}" if offset < 0 else text
-
-    def member(self, member: Member) -> str:
-        return f"{self.names(member.name)}[{self.position(member)}]"
+    def own_call(self, name: str, arguments: list[str]) -> str:
+        return super().own_call(f"_{name}", arguments)
 
     def number(self, number: Expr) -> str:
         if number.is_Rational and not decimal_text(number) and max(number.p, number.q) < 10**9:
@@ -92,6 +65,14 @@ class PythonPrinter(Printer):
 
     def logic(self, node: Any) -> tuple[str, int]:
         return (str(bool(node)), ATOM) if node in (sympy.true, sympy.false) else super().logic(node)
+
+
+def as_identifier(text: str) -> str:
+    # Python compares identifiers in NFKC, where a micro sign is a mu and a subscript is a digit.
+    name = "".join(x if f"a{x}".isidentifier() else "_" for x in unicodedata.normalize("NFKC", text))
+    name = re.sub("^_+", "", name)
+    name = name if name.isidentifier() else f"x{name}"
+    return f"{name}_" if keyword.iskeyword(name) else name
 
 
 def as_text(text: str) -> str:

@@ -16,7 +16,7 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
-from symseir.codegen.ir.system import Slot
+from symseir.codegen.ir.lowered_model import Slot
 from symseir.codegen.kernels.builder import Lines, Writer, indented
 from symseir.codegen.kernels.program import Program
 from symseir.codegen.kernels.steps import VectorStep, stage_time

@@ -100,7 +100,7 @@ class Definitions:
         return self._known[stem, value, domain]
 
 
-def system_of(declared: Declaration) -> LoweredModel:
+def lower(declared: Declaration) -> LoweredModel:
     sizes = {name: len(labels) for name, labels in declared.groups.items()}
     states = (*declared.compartments, *declared.counters)
     flows = (*declared.flows, *declared.counted)
