@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from symseir.errors import InputError
 from symseir.methods.tableau import Row, Tableau
 
 
@@ -17,6 +19,11 @@ class Adams:
     title: str
     steps: int
     starter: Tableau
+
+    family = "adams"
+    embedded_order = 0
+    is_adaptive = False
+    needs_jacobian = False
 
     @property
     def order(self) -> int:
@@ -33,8 +40,11 @@ class Adams:
         return _quadrature([1 - i for i in range(self.steps)])
 
     def check(self) -> None:
+        self.starter.check()
+        if self.steps < 2:
+            raise InputError(f"{self.name}: a multistep method needs at least 2 steps")
         if self.starter.order < self.order:
-            raise ValueError(f"{self.name}: a starter of order {self.starter.order} would spoil order {self.order}")
+            raise InputError(f"{self.name}: a starter of order {self.starter.order} would spoil order {self.order}")
 
     def amplification(self, z: complex) -> float:
         """The largest root of the recurrence that the method makes of y' = (z/h) y."""
@@ -43,7 +53,15 @@ class Adams:
         implicit, *explicit = map(float, self.corrector)
         terms = [z * (b + implicit * z * float(a)) for a, b in zip(self.predictor, [*explicit, 0.0], strict=True)]
         terms[0] += 1 + z * implicit
+        if not np.isfinite(terms).all():
+            return math.inf
         return float(np.abs(np.roots([1, *(-term for term in terms)])).max())
+
+    def table(self) -> list[str]:
+        return [
+            f"predictor, on the slopes at t, t - h, ...:  {'  '.join(map(str, self.predictor))}",
+            f"corrector, on the slopes at t + h, t, ...:  {'  '.join(map(str, self.corrector))}",
+        ]
 
 
 def _quadrature(nodes: Sequence[int]) -> Row:

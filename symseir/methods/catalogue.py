@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from symseir.errors import InputError, did_you_mean, listing
 from symseir.methods.adams import Adams
+from symseir.methods.method import Method, Registry
+from symseir.methods.rodas import RODAS
 from symseir.methods.tableau import Tableau
-
-Method = Tableau | Adams
 
 _RK4 = Tableau.read(
     "rk4",
@@ -15,8 +15,8 @@ _RK4 = Tableau.read(
     weights="1/6 1/3 1/3 1/6",
 )
 
-METHODS: dict[str, Method] = {
-    method.name: method
+METHODS = Registry(
+    (method.name, method)
     for method in (
         Tableau.read("euler", "Euler's method", ["0 |"], weights="1"),
         Tableau.read("heun", "Heun's method", ["0 |", "1 | 1"], weights="1/2 1/2"),
@@ -37,19 +37,18 @@ METHODS: dict[str, Method] = {
         ),
         Adams("abm", "the four-step Adams-Bashforth-Moulton method", 4, starter=_RK4),
     )
-}
-for _method in METHODS.values():
-    _method.check()
+)
+"""The methods that `build` writes."""
+
+STIFF_METHODS = Registry({RODAS.name: RODAS})
+"""Further methods, which are generated only when they are asked for."""
 
 
 def method_named(name: str, others: tuple[str, ...] = ()) -> Method:
     """The generated method of that name. `others` are further names that the caller accepts."""
-    if name not in METHODS:
-        known = [*METHODS, *others]
-        hint = f"{did_you_mean(str(name), known)}The methods are {listing(known)}."
+    method = METHODS.get(name) or STIFF_METHODS.get(name)
+    if method is None:
+        known = [*METHODS, *STIFF_METHODS, *others]
+        hint = f"{did_you_mean(str(name), known)}The methods are {listing(known, 20)}."
         raise InputError(f"unknown method {name!r}", hint=hint)
-    return METHODS[name]
-
-
-def is_adaptive(method: Method) -> bool:
-    return isinstance(method, Tableau) and method.embedded is not None
+    return method

@@ -1,15 +1,14 @@
-"""Butcher's order conditions, in exact rationals: one for each rooted tree."""
+"""Butcher's order conditions: one for each rooted tree. With rational coefficients they are tested exactly."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from functools import cache
 from typing import Any
 
 Tree = tuple[Any, ...]  # a root's subtrees, sorted; the single vertex is ()
-Matrix = Sequence[Sequence[Fraction]]
+Matrix = Sequence[Sequence[Any]]
 
 
 @cache
@@ -34,18 +33,31 @@ def _density(tree: Tree) -> int:
     return _vertices(tree) * math.prod(map(_density, tree))
 
 
-def _stage_weights(tree: Tree, matrix: Matrix) -> list[Fraction]:
-    branches = [_stage_weights(branch, matrix) for branch in tree]
-    return [math.prod((_dot(row, branch) for branch in branches), start=Fraction(1)) for row in matrix]
+def _stage_weights(tree: Tree, matrix: Matrix, gammas: Matrix | None) -> list[Any]:
+    branches = [_stage_weights(branch, matrix, gammas) for branch in tree]
+    weights = [math.prod(_dot(row, branch) for branch in branches) for row in matrix]
+    if gammas is not None and len(branches) == 1:  # the Jacobian in a Rosenbrock stage is a vertex with one child
+        weights = [weight + _dot(row, branches[0]) for weight, row in zip(weights, gammas, strict=True)]
+    return weights
 
 
-def _dot(left: Sequence[Fraction], right: Sequence[Fraction]) -> Fraction:
-    return sum((a * b for a, b in zip(left, right, strict=False)), Fraction(0))
+def _dot(left: Sequence[Any], right: Sequence[Any]) -> Any:
+    return sum(a * b for a, b in zip(left, right, strict=False))
 
 
-def order_of(matrix: Matrix, weights: Sequence[Fraction]) -> int:
-    """The largest p such that the method meets the condition of every tree with at most p vertices."""
+def order_of(
+    matrix: Matrix, weights: Sequence[Any], gammas: Matrix | None = None, fraction: float = 1, round_off: float = 0
+) -> int:
+    """The largest p such that the method meets the condition of every tree with at most p vertices.
+
+    `gammas` makes it a Rosenbrock method. With `fraction`, the weights are for that part of a step.
+    """
+
+    def holds(tree: Tree) -> bool:
+        value = _dot(weights, _stage_weights(tree, matrix, gammas)) * _density(tree)
+        return bool(abs(value - fraction ** _vertices(tree)) <= round_off)
+
     order = 0
-    while all(_dot(weights, _stage_weights(tree, matrix)) * _density(tree) == 1 for tree in trees(order + 1)):
+    while all(map(holds, trees(order + 1))):
         order += 1
     return order

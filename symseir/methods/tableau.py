@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
+from symseir.errors import InputError
 from symseir.methods.order import order_of
 
 Row = tuple[Fraction, ...]
@@ -23,6 +24,9 @@ class Tableau:
     weights: Row
     embedded: Row | None = None  # a second set of weights, of lower order, to estimate the error
 
+    family = "runge_kutta"
+    needs_jacobian = False
+
     @classmethod
     def read(cls, name: str, title: str, stages: Sequence[str], weights: str, embedded: str = "") -> Tableau:
         """From rows as books print them: "node | coefficients"."""
@@ -38,11 +42,20 @@ class Tableau:
 
     def check(self) -> None:
         for i, (node, row) in enumerate(zip(self.nodes, self.matrix, strict=True)):
+            if len(row) > i:
+                hint = "Only explicit tableaux are generated: leave out the diagonal. For a stiff model, use rodas."
+                raise InputError(f"{self.name}: stage {i + 1} has more than {i} coefficients", hint=hint)
             if len(row) != i or sum(row) != node:
-                raise ValueError(f"{self.name}: stage {i + 1} needs {i} coefficients that add up to {node}")
-        for weights in filter(None, (self.weights, self.embedded)):
+                raise InputError(f"{self.name}: stage {i + 1} needs {i} coefficients that add up to {node}")
+        for weights in (self.weights, *([self.embedded] if self.embedded else [])):
             if len(weights) != len(self.nodes) or sum(weights) != 1:
-                raise ValueError(f"{self.name}: one weight a stage is needed, and they must add up to 1")
+                raise InputError(f"{self.name}: one weight for each stage is needed, and they must add up to 1")
+        if self.embedded == self.weights:
+            raise InputError(f"{self.name}: the embedded weights equal the others, so they cannot estimate the error")
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.embedded is not None
 
     @cached_property
     def order(self) -> int:
@@ -62,6 +75,15 @@ class Tableau:
         for row in self.matrix:
             slopes.append(z * (1 + sum(float(a) * k for a, k in zip(row, slopes, strict=True))))
         return abs(1 + sum(float(b) * k for b, k in zip(self.weights, slopes, strict=True)))
+
+    def table(self) -> list[str]:
+        """The Butcher tableau, as books print it."""
+        rows = [(str(node), row) for node, row in zip(self.nodes, self.matrix, strict=True)]
+        rows += [("", weights) for weights in (self.weights, self.embedded) if weights]
+        left = max(len(label) for label, _ in rows)
+        widths = [max(len(str(row[j])) for _, row in rows if j < len(row)) for j in range(len(self.weights))]
+        cells = ("  ".join(str(x).ljust(width) for x, width in zip(row, widths, strict=False)) for _, row in rows)
+        return [f"{label:{left}} | {text}".rstrip() for (label, _), text in zip(rows, cells, strict=True)]
 
 
 def _row(text: str) -> Row:
