@@ -1,4 +1,4 @@
-"""`generate`: a model and a method in, the source of a solver module out."""
+"""`generate`: a model and a method in, the source of a solver out."""
 
 from __future__ import annotations
 
@@ -9,20 +9,23 @@ from weakref import WeakKeyDictionary
 
 from symseir.codegen.kernels.defaults import defaults_of
 from symseir.codegen.kernels.program import Program
+from symseir.codegen.kernels.textbook import TextbookProgram
 from symseir.codegen.runtime.loader import load_source
-from symseir.codegen.targets.python.module import render
+from symseir.codegen.targets.python.module import solver_source
+from symseir.codegen.targets.python.script import script_source
 from symseir.files.atomic_write import seal, write_files
 from symseir.methods.catalogue import method_named
-from symseir.model.model import Model, declaration
+from symseir.methods.method import Method
+from symseir.model.model import Model, declaration, numbers
 
 _programs: WeakKeyDictionary[Model, Program] = WeakKeyDictionary()
 
 
 class Source(str):
-    """The text of a solver module."""
+    """The text of a solver."""
 
     def write(self, path: str | os.PathLike[str], *, force: bool = False) -> Path:
-        """Write the module. Without `force`, only an unedited file of symseir's own is replaced."""
+        """Write the solver. Without `force`, only an unedited file of symseir's own is replaced."""
         write_files({Path(path): self.encode()}, force=force)
         return Path(path)
 
@@ -38,7 +41,20 @@ def program_of(model: Model) -> Program:
     return _programs[model]
 
 
-def generate(model: Model, method: str = "rkf45") -> Source:
-    """A solver for `model` that imports only the standard library: euler, heun, rk4, rkf45 or abm."""
+def generate(model: Model, method: str = "rkf45", *, minimal: bool = False) -> Source:
+    """A solver for `model` that imports only the standard library: euler, heun, rk4, rkf45, abm or rodas.
+
+    With `minimal` it is a short script, as a textbook would print it. That refuses events, series and conditions.
+    """
     table = method_named(method)
-    return Source(seal(render(program_of(model), defaults_of(model), table).encode()).decode())
+    if minimal:
+        text = script_source(_textbook_program(model, table), defaults_of(model), table)
+    else:
+        text = solver_source(program_of(model), defaults_of(model), table)
+    return Source(seal(text.encode()).decode())
+
+
+def _textbook_program(model: Model, method: Method) -> TextbookProgram:
+    program = TextbookProgram(declaration(model), method)
+    numbers(model)  # a script runs as it stands, so it needs every value
+    return program

@@ -130,7 +130,7 @@ def test_no_name_of_a_user_collides_with_one_of_a_module(method, size):
         total = " + ".join(f"{i + 1}*{name}" for i, name in enumerate(names))
         return ss.Model(
             "names",
-            [f"Q[a] -> Z : ({total})*Q[a]*sum(Q[b] for b in age)*(2 if Z < 0.1 else 1 + cos(t)**2)/1e5"],
+            [f"Q[a] -> Z : ({total})*Q[a]*sum(Q[b] for b in age)*(2 if Z < 0.001 else 1 + cos(t)**2)/1e7"],
             groups={"age": size},
             compartments={"Q[age]": 1 / size, "Z": 0},
             parameters={name: 1 + i / 7 for i, name in enumerate(names)} | {"W": 1},

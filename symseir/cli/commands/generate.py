@@ -14,10 +14,11 @@ from symseir.cli.stderr import note
 
 def generate(
     model: ModelName,
-    method: Annotated[str, typer.Option(metavar="M", help="euler, heun, rk4, rkf45 or abm.")] = "rkf45",
+    method: Annotated[str, typer.Option(metavar="M", help="euler, heun, rk4, rkf45, abm or rodas.")] = "rkf45",
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the module here.")
     ] = None,
+    minimal: Annotated[bool, typer.Option("--minimal", help="A short script, as a textbook would print it.")] = False,
     settings: Settings = None,
     force: Force = False,
 ) -> None:
@@ -29,7 +30,7 @@ def generate(
     """
     from symseir.codegen._generate import generate as generated
 
-    source = generated(open_model(model, settings), method)
+    source = generated(open_model(model, settings), method, minimal=minimal)
     if output:
         note(f"Wrote {source.write(output, force=force)}.")
     else:

@@ -3,6 +3,9 @@
 Each comparison, floor and piece of a series that changes along a run becomes a *switch*: a number held
 fixed between restarts. The rates are then smooth within every step, so a method keeps its order. A switch
 that is linear in t changes at a time known beforehand; any other is watched, and its change located.
+
+A condition on the state at which a rate may jump is a *threshold*. Its switch is the side of it that the state is on:
+-1, 0 or 1. So `H < beds` and `H >= beds` share one switch, and a solver can follow the solution along the threshold.
 """
 
 from __future__ import annotations
@@ -35,6 +38,12 @@ class Piece(Expr):
         return {now}
 
 
+class Side(Expr):
+    """`Side(gap)`: the sign of the gap between the two sides of a comparison."""
+
+    is_commutative = True
+
+
 class Crossing(NamedTuple):
     """A switch may change when slope*t reaches level."""
 
@@ -46,8 +55,10 @@ class Crossing(NamedTuple):
 
 @dataclass(frozen=True)
 class Switches:
-    names: tuple[str, ...]  # the definitions that are switches
+    names: tuple[str, ...]  # the definitions that are switches: thresholds, then other watched ones, then the rest
+    written: Mapping[str, Expr]  # the comparison or floor behind each, as the model states it; none for a series
     watched: frozenset[str]
+    thresholds: frozenset[str]
     crossings: tuple[Crossing, ...]
     frequencies: tuple[Assignment, ...]  # of the waves and pulses in time, which no step may leap over
 
@@ -61,9 +72,18 @@ def extract_switches(system: LoweredModel, series: Mapping[str, Series]) -> tupl
             rule._replace(value=extractor.lower(rule.value, rule.over, guarding=rule.target.name in extractor.guards))
         )
     system = replace(system.rewritten(extractor.lower), definitions=tuple(extractor.definitions.rules))
-    found = extractor
+    # A switch that only an output or an event's new value reads is no reason to restart.
+    conditions = [event.when for event in system.events if event.when is not None]
+    steering = system.needed([*(flow.rate for flow in system.flows), *conditions])[1]
+    watched = frozenset(extractor.watched & steering)
+    thresholds = frozenset(name for name in watched if name.startswith("side#"))
     return system, Switches(
-        tuple(found.names), frozenset(found.watched), tuple(found.crossings), tuple(found.frequencies)
+        tuple(sorted(extractor.names, key=lambda name: (name not in thresholds, name not in watched))),
+        extractor.written,
+        watched,
+        thresholds,
+        tuple(dict.fromkeys(crossing for crossing in extractor.crossings if crossing.switch in steering)),
+        tuple(extractor.frequencies),
     )
 
 
@@ -83,9 +103,13 @@ class _Extractor:
         self.moving = set(system.states)  # names that follow the state
         self.timed: dict[str, Assignment] = {}  # definitions that follow only the time
         self.names: dict[str, None] = {}
+        self.written: dict[str, Expr] = {}
         self.watched: set[str] = set()
         self.crossings: list[Crossing] = []
         self.frequencies: list[Assignment] = []
+        rates = [flow.rate for flow in system.flows]
+        rates += [rule.value for rule in system.needed(rates)[0]]
+        self.jumps = {test for rate in rates for test in rate.atoms(Relational)}  # unlike the corners of min and max
         # In sqrt(max(S, 0)) the max keeps the root real, and must go on doing so inside a step.
         self.guards = {name for flow in system.flows for name in _restricted(flow.rate, poles=True)}
         for target, value, _ in reversed(system.definitions):
@@ -123,13 +147,16 @@ class _Extractor:
         if isinstance(node, sympy.Piecewise):
             return self.lower_branches(node, over, guard, guarding)
         is_partial = isinstance(node, _PARTIAL) or (node.is_Pow and not (node.exp.is_Integer and node.exp > 0))
+        written = node
         node = node.func(*[self.lower(part, over, guard, guarding=guarding or is_partial) for part in node.args])
         if not self.varies(node):
             return node
+        if isinstance(node, Relational) and written in self.jumps and self.reads_state(node.lhs - node.rhs):
+            return self.threshold(node, written, over, guard)
         if isinstance(node, Relational):
-            return sympy.Ne(self.switch(node, node.lhs - node.rhs, over, guard), 0)
+            return sympy.Ne(self.switch(node, written, node.lhs - node.rhs, over, guard), 0)
         if isinstance(node, sympy.floor):
-            return self.switch(node, node.args[0], over, guard)
+            return self.switch(node, written, node.args[0], over, guard)
         if isinstance(node, sympy.sin | sympy.cos) and (line := self.line(node.args[0])):
             self.frequencies.append(Assignment(node, line[0], self.definitions.domain(line[0], over)))
         if isinstance(node, sympy.exp) and not self.reads_state(node) and not self.inlined(node).has(Total):
@@ -152,7 +179,21 @@ class _Extractor:
             guard = sympy.And(guard, sympy.Not(test))
         return sympy.Piecewise(*branches)
 
-    def switch(self, node: Any, argument: Expr, over: Domain, guard: Any) -> Expr:
+    def threshold(self, node: Relational, written: Expr, over: Domain, guard: Any) -> Any:
+        """The comparison `node` as a test of the side."""
+        gap = node.lhs - node.rhs
+        terms = [term.as_coeff_Mul() for term in sympy.Add.make_args(gap) if self.reads_state(term)]
+        if min(terms, key=lambda term: sympy.default_sort_key(term[1]))[0] < 0:  # one spelling for each threshold
+            node, gap = node.reversed, -gap
+        if _restricted(gap, poles=True) and guard is not sympy.true:
+            gap = sympy.Piecewise((gap, guard), (1, True))
+        side = self.definitions.introduce("side", Side(gap), over)
+        self.names[side.name] = None
+        self.written.setdefault(side.name, written)
+        self.watched.add(side.name)
+        return node.func(side, 0)
+
+    def switch(self, node: Any, written: Expr, argument: Expr, over: Domain, guard: Any) -> Expr:
         line = self.line(argument)
         value = self.inlined(node).xreplace({t: now}) if line else node
         if isinstance(node, Relational):
@@ -161,7 +202,7 @@ class _Extractor:
             value = sympy.Piecewise((value, guard), (0, True))
         switch = self.definitions.introduce("switch", value, over)
         if switch.name not in self.names:
-            self.names[switch.name] = None
+            self.names[switch.name], self.written[switch.name] = None, written
             if line is None:
                 self.watched.add(switch.name)
                 return switch

@@ -100,7 +100,8 @@ class Definitions:
         return self._known[stem, value, domain]
 
 
-def lower(declared: Declaration) -> LoweredModel:
+def lower(declared: Declaration, *, keep_loops: bool = False) -> LoweredModel:
+    """With `keep_loops`, rules over groups stay loops even in a small model."""
     sizes = {name: len(labels) for name, labels in declared.groups.items()}
     states = (*declared.compartments, *declared.counters)
     flows = (*declared.flows, *declared.counted)
@@ -109,6 +110,7 @@ def lower(declared: Declaration) -> LoweredModel:
         for value, over in (*((f.rate, f.over) for f in flows), *((d.value, d.over) for d in declared.definitions))
     )
     unrolled = sum(len(q.values) for q in states) <= UNROLLED_STATES and terms <= UNROLLED_TERMS
+    unrolled = not sizes if keep_loops else unrolled
 
     def slots(quantities: Iterable[Quantity]) -> dict[str, Slot]:
         if unrolled:

@@ -60,6 +60,12 @@ class Call(Expr):
     is_commutative = True
 
 
+class Finite(Expr):
+    """`Finite(value)`: the value, or 0 where it is infinite or undefined. A second argument replaces the 0."""
+
+    is_commutative = True
+
+
 class NotGiven(Boolean):
     """`NotGiven(name, entry)`: the caller gave no value for this name, which stands at this entry of y or p."""
 
@@ -158,7 +164,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class Gradients:
-    """`count` new gradients that are zero: rows of derivatives with respect to the state. None makes a single one."""
+    """`count` new gradients that are zero, or with None a single one. A gradient holds derivatives by the state."""
 
     name: Symbol
     count: int | None

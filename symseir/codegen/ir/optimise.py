@@ -65,10 +65,7 @@ def _rewrite_rates(
 
 
 def merge_parallel(system: LoweredModel, switches: Collection[str]) -> LoweredModel:
-    """Make one flow of those that differ only in a constant, such as natural and disease deaths.
-
-    That saves arithmetic but loses the line for each flow, so it is for code that nobody reads.
-    """
+    """Make one flow of those that differ only in a constant, such as natural and disease deaths."""
     varying = varying_names(system, switches)
     constants: dict[FlowRule, list[Expr]] = {}
     for flow in system.flows:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
 
 import sympy
 from sympy import Expr, Symbol
@@ -24,7 +25,7 @@ from symseir.codegen.ir.nodes import (
     y,
 )
 from symseir.model.declaration import Assignment, Domain, FlowRule
-from symseir.model.expressions.symbols import Total
+from symseir.model.expressions.symbols import Total, names_in
 
 Sizes = dict[str, tuple[int, ...]]
 """For each name of a vector, the size of each of its groups. A name that is absent, or has no groups, is a number."""
@@ -97,15 +98,53 @@ class Builder:
             block += loop(over, [Assign(target, value)])
         return block
 
+    def renamed(self, rule: Assignment, wanted: str) -> Assignment:
+        """The same definition, for a new variable with the same groups."""
+        fresh = self.local(wanted, (wanted, rule.target.name))
+        self.sizes[fresh.name] = self.sizes[rule.target.name]
+        return rule._replace(target=rule.target.xreplace({Symbol(rule.target.name): fresh}))
+
     def place(self, reference: Expr) -> Expr:
         """Where a compartment or a counter stands in the state."""
         return position(reference, self.sizes, self.model.states[reference.name].offset)
+
+    @cached_property
+    def flow_names(self) -> list[Symbol]:
+        """Such as S_to_E. Flows between the same two ends are told apart by a name that only one reads: S_to_E_by_A."""
+        model, names = self.model, []
+        ends = [tuple(None if end is None else end.name for end in flow[:2]) for flow in model.flows]
+        parallel: dict[tuple[str | None, ...], dict[int, set[str]]] = {}
+        for number, (flow, pair) in enumerate(zip(model.flows, ends, strict=True)):
+            parallel.setdefault(pair, {})[number] = names_in(flow.rate)
+        for number, (source, target) in enumerate(ends):
+            wanted = f"{source}_to_{target}" if source and target else f"{source}_out" if source else f"{target}_in"
+            if len(reads := parallel[source, target]) > 1:
+                own = reads[number].difference(*(read for other, read in reads.items() if other != number))
+                own = {name for name in own if "#" not in name}
+                cause = min(own, key=lambda name: (name not in model.states, name), default=None)
+                wanted += f"_by_{cause}" if cause else f"_{list(reads).index(number) + 1}"
+            names.append(self.local(wanted, ("flow", number)))
+        return names
+
+    def balances(self, rates: Sequence[Expr], vector: Symbol) -> list[Statement]:
+        """Inflows minus outflows as a new vector, with these rates for the flows. Rules over one group share a loop."""
+        self.sizes[vector.name] = (self.state_size,)
+        bodies: dict[Domain, list[Statement]] = {}
+        named: dict[tuple[Domain, Expr], Symbol] = {}
+        for flow, rate, name in zip(self.model.flows, rates, self.flow_names, strict=True):
+            if rate != 0:
+                body = bodies.setdefault(flow.over, [])
+                if (flow.over, rate) not in named:
+                    named[flow.over, rate] = name
+                    body.append(Assign(name, rate))
+                body += self.transfer(flow, vector, named[flow.over, rate])
+        return [Allocate(vector, self.state_size), *(part for over in bodies for part in loop(over, bodies[over]))]
 
     def transfer(self, flow: FlowRule, vector: Symbol, amount: Expr) -> Block:
         """Take `amount` from the flow's source and give it to its target."""
         ends = [(end, sign) for end, sign in ((flow.source, -1), (flow.target, 1)) if end is not None]
         block = [Accumulate(Entry(vector, self.place(end)), amount, sign, str(end)) for end, sign in ends]
         if len(ends) == 2 and ends[0][0].name == ends[1][0].name and ends[0][0].free_symbols != ends[1][0].free_symbols:
-            # The diagonal of S[a] -> S[b] moves nobody, and its rate need not be defined.
+            # The diagonal of S[a] -> S[b] moves nobody.
             return [If(sympy.Ne(*[Position(self.place(end)) for end, _ in ends], evaluate=False), block)]
         return block

@@ -28,6 +28,7 @@ class Family(NamedTuple):
 class Defaults(NamedTuple):
     states: list[Family]
     parameters: list[Family]
+    formulas: Mapping[Symbol, Expr]  # of values, and of the definitions that those read, each after what it reads
     derived: list[str]  # the members whose values are formulas
     derive: Function | None  # works those out in y and p, unless they are among the names that were `given`
     periods: list[tuple[str, Expr]]  # each repeating event's name, and its period over the entries of p
@@ -65,7 +66,7 @@ def defaults_of(model: Model) -> Defaults:
         if event.every is not None and not event.every.is_number:
             period = expand(event.every, {}, declared.shapes, declared.groups)
             periods.append((event.name, period.xreplace({Symbol(name): x for name, x in entries(period).items()})))
-    return Defaults(states, parameters, [symbol.name for symbol in derived if symbol.name in places], derive, periods)
+    return Defaults(states, parameters, derived, [x.name for x in derived if x.name in places], derive, periods)
 
 
 def _families(declared: Declaration, quantities: Iterable[Quantity], known: Mapping[str, Expr]) -> Iterator[Family]:

@@ -26,12 +26,6 @@ def _changes(event: EventRule) -> list[Expr]:
     return [*(rule.value for rule in event.assignments), *(move.rate for move in event.moves)]
 
 
-def steering_names(model: LoweredModel) -> set[str]:
-    """The names that the rates or the events' conditions depend on. Only their switches restart a run."""
-    conditions = [event.when for event in model.events if event.when is not None]
-    return model.needed([*(flow.rate for flow in model.flows), *conditions])[1]
-
-
 def expressions_of(model: LoweredModel, switches: Switches) -> Iterator[Expr]:
     """Every expression that some function computes from the constants."""
     yield from (flow.rate for flow in model.flows)
@@ -72,12 +66,7 @@ def switches_function(builder: Builder, switches: Switches) -> Function | None:
 def conditions_function(builder: Builder, switches: Switches) -> Function | None:
     """Returns the values that the watched switches would have now. A run restarts when one of them changes."""
     defined = {rule.target.name: rule for rule in builder.model.definitions}
-    rules = []
-    for name in (name for name in switches.names if name in switches.watched):
-        target, value, over = defined[name]
-        fresh = builder.local(f"{name}_now")
-        builder.sizes[fresh.name] = builder.sizes[name]
-        rules.append(defined[name]._replace(target=target.xreplace({Symbol(name): fresh})))
+    rules = [builder.renamed(defined[name], f"{name}_now") for name in switches.names if name in switches.watched]
     if not rules:
         return None
     result = Pack([Symbol(rule.target.name) for rule in rules])

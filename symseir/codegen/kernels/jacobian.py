@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import sympy
 from sympy import Expr, Symbol
@@ -26,6 +26,13 @@ from symseir.model import calculus
 from symseir.model.declaration import Assignment, reading_any
 from symseir.model.expressions.symbols import Total, names_in, t
 
+Guard = Callable[[Expr], Expr]
+"""What to put in the place of each derivative."""
+
+
+def unguarded(derivative: Expr) -> Expr:
+    return derivative
+
 
 def moving_definitions(
     builder: Builder, expressions: Sequence[Expr], variables: Sequence[str]
@@ -36,7 +43,9 @@ def moving_definitions(
     return [rule for rule in rules if rule.target.name in moving], moving
 
 
-def jacobian_entries(builder: Builder, variables: Sequence[Symbol]) -> tuple[list[Assign], list[list[Expr]]]:
+def jacobian_entries(
+    builder: Builder, variables: Sequence[Symbol], guard: Guard = unguarded
+) -> tuple[list[Assign], list[list[Expr]]]:
     """The derivatives that are worth a name, and a row for each variable. For a model without loops."""
     flows = builder.model.flows
     gradients = calculus.Gradients(variables)
@@ -53,12 +62,12 @@ def jacobian_entries(builder: Builder, variables: Sequence[Symbol]) -> tuple[lis
     for target, value, _ in moving_definitions(builder, [flow.rate for flow in flows], [x.name for x in variables])[0]:
         gradients.define(target, value, lambda owner, x, slope: name(slope, f"d{owner}_d{x}"))
     rows = gradients.jacobian(flows, lambda flow, x, slope: name(slope, f"d{label(flow)}_d{x}"))
-    return [Assign(symbol, value) for value, symbol in named.items()], rows
+    return [Assign(symbol, guard(value)) for value, symbol in named.items()], rows
 
 
 def jacobian_function(builder: Builder) -> Function:
     """Returns written-out rows for a small model, and one gradient for each row for a large one."""
-    return Function("jacobian", (t, y, c), _dense(builder) if builder.model.unrolled else _sparse(builder))
+    return Function("jacobian", (t, y, c), _dense(builder) if builder.model.unrolled else gradient_rows(builder))
 
 
 def _dense(builder: Builder) -> Block:
@@ -67,9 +76,10 @@ def _dense(builder: Builder) -> Block:
     return [*builder.preamble(everything), *named, Return([Rows(rows)])]
 
 
-def _sparse(builder: Builder) -> Block:
+def gradient_rows(builder: Builder, *, with_time: bool = False, guard: Guard = unguarded) -> Block:
+    """Returns a gradient for each row. `with_time` adds a last column: the derivative by the time."""
     states, flows = builder.model.states, builder.model.flows
-    rules, moving = moving_definitions(builder, [flow.rate for flow in flows], list(states))
+    rules, moving = moving_definitions(builder, [flow.rate for flow in flows], [*states, *"t" * with_time])
     rows, gradient = Symbol("#rows"), Symbol("#gradient")
     read: list[Expr] = []
 
@@ -85,9 +95,11 @@ def _sparse(builder: Builder) -> Block:
         partials = calculus.partials(value, moving)
         read.extend(partials.values())
         return [
-            AddGradient(into, partial, column=builder.place(reference))
+            AddGradient(into, guard(partial), column=sympy.Integer(builder.state_size))
+            if reference == t
+            else AddGradient(into, guard(partial), column=builder.place(reference))
             if reference.name in states
-            else AddGradient(into, partial, gradient_of(reference))
+            else AddGradient(into, guard(partial), gradient_of(reference))
             for reference, partial in partials.items()
         ]
 

@@ -2,33 +2,46 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 
 from symseir.codegen.ir.discontinuities import extract_switches
 from symseir.codegen.ir.lowered_model import lower
 from symseir.codegen.ir.nodes import Function, c, m, p, y
-from symseir.codegen.ir.optimise import eliminate_common_subexpressions, hoist_constants, lift_sums, varying_names
+from symseir.codegen.ir.optimise import (
+    eliminate_common_subexpressions,
+    hoist_constants,
+    lift_sums,
+    merge_parallel,
+    varying_names,
+)
+from symseir.codegen.ir.positivity import positive_states
 from symseir.codegen.kernels import events
 from symseir.codegen.kernels.builder import Builder
 from symseir.codegen.kernels.jacobian import jacobian_function
+from symseir.codegen.kernels.rosenbrock import LinearAlgebra, linear_algebra, rosenbrock_step
 from symseir.codegen.kernels.stages import ScalarStep, Stages, VectorStep
+from symseir.codegen.kernels.steps import explicit_steps, runge_kutta_step
+from symseir.codegen.kernels.tangents import directional_function, gap_functions
+from symseir.methods.method import Method
+from symseir.methods.rosenbrock import Rosenbrock
+from symseir.methods.tableau import Tableau
 from symseir.model.declaration import Declaration
 from symseir.model.expressions.symbols import t
 from symseir.model.members import family_of, is_member
-from symseir.model.text_printer import Ordering
+from symseir.model.text_printer import Ordering, Printer
 
 
 class Program:
     """It depends on the model's structure, and not on its values. A function that is not needed is None."""
 
     def __init__(self, declared: Declaration) -> None:
-        model, switches = extract_switches(lower(declared), declared.series)
-        # A switch that only an output or an event's new value reads is no reason to restart.
-        steering = events.steering_names(model)
-        crossings = tuple(dict.fromkeys(crossing for crossing in switches.crossings if crossing.switch in steering))
-        switches = replace(switches, watched=switches.watched & steering, crossings=crossings)
-        model = lift_sums(model)
+        model = lower(declared)
+        populations = {quantity.name for quantity in declared.compartments} - set(declared.signed)
+        owners = [quantity.name for quantity in declared.compartments for _ in quantity.values]
+        self.populations = [position for position, name in enumerate(owners) if name in populations]
+        self.positive = positive_states(model, populations)
+        model, switches = extract_switches(model, declared.series)
+        model = merge_parallel(lift_sums(model), switches.names)
         model = eliminate_common_subexpressions(hoist_constants(model, switches.names), switches.names)
 
         defined = [rule.target.name for rule in model.definitions]
@@ -62,6 +75,45 @@ class Program:
     def jacobian(self) -> Function:
         return jacobian_function(self.builder)
 
+    @cached_property
+    def gaps(self) -> tuple[Function, Function] | None:
+        """The gaps from the thresholds, and their rates of change."""
+        return gap_functions(self.builder, self.switches) if self.switches.thresholds else None
+
+    @cached_property
+    def linear_algebra(self) -> LinearAlgebra:
+        return linear_algebra(self.builder)
+
+    def steps(self, method: Method, *, calling: bool = False) -> dict[str, Function]:
+        """The method's functions by name. With `calling`, each stage calls `rhs` even in a small model."""
+        if isinstance(method, Rosenbrock):
+            return {"embedded_step": rosenbrock_step(self.builder, method, follows_time=self.follows_time)}
+        return explicit_steps(VectorStep(self.builder) if calling else self.stages, method)
+
+    def plain_step(self, method: Method) -> Function:
+        """The step of an embedded Runge-Kutta pair, without its estimate of the error."""
+        assert isinstance(method, Tableau)
+        return runge_kutta_step(self.stages, method, estimate=False)
+
+    @cached_property
+    def directional(self) -> Function:
+        return directional_function(self.builder, self.linear_algebra.guard)
+
+    @property
+    def events_set_parameters(self) -> bool:
+        return any(rule.target.name in self.model.parameters for e in self.model.events for rule in e.assignments)
+
     @property
     def restarts(self) -> bool:
         return bool(self.conditions or self.next_stop or self.fire)
+
+    @property
+    def most_attempts(self) -> int:
+        """The limit on adaptive steps, rejected ones included. It is lower for a model with many terms."""
+        return min(max(100_000_000 // (self.model.terms + 1), 20_000), 1_000_000)
+
+    @property
+    def condition_names(self) -> list[tuple[str, int]]:
+        """Each watched condition as the model states it, and how many members it has."""
+        text, slots = Printer(self.declared), self.builder.slots(self.switches.names)
+        return [(text(self.switches.written[x]), slots[x].size) for x in slots if x in self.switches.watched]

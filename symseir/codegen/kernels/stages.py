@@ -7,6 +7,7 @@ there. `ScalarStep` has one variable for each compartment of each vector. `Vecto
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 
@@ -16,7 +17,6 @@ from sympy import Expr, Symbol
 from symseir.codegen.ir.dead_code import without_dead_code
 from symseir.codegen.ir.nodes import (
     ENTRY,
-    Allocate,
     Assign,
     Block,
     Elementwise,
@@ -32,8 +32,7 @@ from symseir.codegen.ir.nodes import (
     h,
     y,
 )
-from symseir.codegen.kernels.builder import Builder, loop
-from symseir.model.declaration import Domain, FlowRule
+from symseir.codegen.kernels.builder import Builder
 from symseir.model.expressions.symbols import t
 
 dt = Symbol("#dt")
@@ -76,13 +75,6 @@ def stage_time(node: Fraction | float) -> Expr:
     return OrderedSum(t, h if node == 1 else Scaled(sympy.sympify(node), h)) if node else t
 
 
-def flow_name(builder: Builder, position: int) -> Symbol:
-    flow = builder.model.flows[position]
-    source, target = (None if end is None else end.name for end in flow[:2])
-    wanted = f"{source}_to_{target}" if source and target else f"{source}_out" if source else f"{target}_in"
-    return builder.local(wanted, ("flow", position))
-
-
 class ScalarStep:
     """Straight-line code, with the rates written out in every stage."""
 
@@ -91,15 +83,16 @@ class ScalarStep:
         self.states = list(builder.model.states)
         flows = builder.model.flows
         self.rules, self.used = builder.model.needed([flow.rate for flow in flows], builder.constants)
-        self.rates: dict[Expr, Symbol] = {}  # a counter shares the variable of the flow that it counts
-        self.balance: dict[str, list[tuple[int, Symbol]]] = {state: [] for state in self.states}
-        for position, flow in enumerate(flows):
-            if flow.rate not in self.rates:
-                is_named = flow.rate.is_Symbol and flow.rate.name not in ("t", *self.states)
-                self.rates[flow.rate] = flow.rate if is_named else flow_name(builder, position)
+        # A rate gets a name if two equations use it. A birth or a death stands in its own equation.
+        uses = Counter(flow.rate for flow in flows for end in flow[:2] if end is not None)
+        self.rates: dict[Expr, Symbol] = {}
+        self.balance: dict[str, list[tuple[int, Expr]]] = {state: [] for state in self.states}
+        for flow, name in zip(flows, builder.flow_names, strict=True):
+            if uses[flow.rate] > 1 and not flow.rate.is_Atom:
+                self.rates.setdefault(flow.rate, name)
             for end, sign in ((flow.target, 1), (flow.source, -1)):
                 if end is not None:
-                    self.balance[end.name].append((sign, self.rates[flow.rate]))
+                    self.balance[end.name].append((sign, self.rates.get(flow.rate, flow.rate)))
 
     def names(self, tag: str) -> list[Symbol]:
         if not tag:
@@ -128,13 +121,12 @@ class ScalarStep:
         if node and "t" in self.used:
             reading["t"] = self.builder.local(f"t_{state}", ("time", state))
             block.append(Assign(reading["t"], stage_time(node)))
-        rates = [Assign(name, rate) for rate, name in self.rates.items() if rate != name]
-        block.append(Stage(reading, [*self.builder.define(self.rules), *rates]))
+        rates = [*self.builder.define(self.rules), *(Assign(name, rate) for rate, name in self.rates.items())]
         for name, terms in zip(self.names(tag), self.balance.values(), strict=True):
             gains_first = sorted(terms, key=lambda term: -term[0])
             signed = [rate if sign > 0 else Scaled(sympy.S.NegativeOne, rate) for sign, rate in gains_first]
-            block.append(Assign(name, OrderedSum(*signed) if signed else sympy.S.Zero))
-        return block
+            rates.append(Assign(name, OrderedSum(*signed) if signed else sympy.S.Zero))
+        return [*block, Stage(reading, rates)]
 
     def each(self, tag: str, formula: Callable[..., Expr], *tags: str) -> list[Statement]:
         """The vector `tag`, each of whose entries is `formula` of the same entry of the vectors `tags`."""
@@ -157,8 +149,11 @@ class VectorStep:
     def finished(self, block: Block) -> Block:
         return block
 
+    def vector_name(self, tag: str) -> str:
+        return f"#k_{tag[1:]}" if tag.startswith("d") else f"#y_{tag}"
+
     def pack(self, tag: str) -> Symbol:
-        vector = y if not tag else Symbol(f"#k_{tag[1:]}" if tag.startswith("d") else f"#y_{tag}")
+        vector = Symbol(self.vector_name(tag)) if tag else y
         self.builder.sizes[vector.name] = (self.builder.state_size,)
         return vector
 
@@ -173,22 +168,8 @@ class VectorStep:
         return [Elementwise(self.pack(tag), self.builder.state_size, formula(*entries))]
 
     def rhs(self) -> Block:
-        """One loop for each set of members that rules run over."""
-        builder, flows = self.builder, self.builder.model.flows
-        block = [*builder.preamble(flow.rate for flow in flows), Allocate(dy, builder.state_size)]
-        by_domain: dict[Domain, list[tuple[int, FlowRule]]] = {}
-        for position, flow in enumerate(flows):
-            by_domain.setdefault(flow.over, []).append((position, flow))
-        for over, entries in by_domain.items():
-            body: list[Statement] = []
-            rates: dict[Expr, Symbol] = {}
-            for position, flow in entries:
-                if flow.rate not in rates:
-                    rates[flow.rate] = flow_name(builder, position)
-                    body.append(Assign(rates[flow.rate], flow.rate))
-                body += builder.transfer(flow, dy, rates[flow.rate])
-            block += loop(over, body)
-        return [*block, Return([dy])]
+        rates = [flow.rate for flow in self.builder.model.flows]
+        return [*self.builder.preamble(rates), *self.builder.balances(rates, dy), Return([dy])]
 
 
 Stages = ScalarStep | VectorStep

@@ -1,4 +1,4 @@
-"""Identifiers for users' names, which collide neither with each other nor with the words of a language or a template."""
+"""Identifiers for users' names, which collide neither with each other nor with a language's or a template's."""
 
 from __future__ import annotations
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 import sympy
 from sympy import Expr, Symbol
 
+from symseir.codegen.ir.discontinuities import Side
 from symseir.codegen.ir.nodes import Call, Entry, OrderedSum, Position, Scaled, h
 from symseir.codegen.kernels.builder import position
 from symseir.codegen.targets.identifiers import Identifiers
@@ -37,17 +38,12 @@ class CodePrinter(Printer):
             return self.entry(self(node.args[0]), node.args[1]), ATOM
         if isinstance(node, Position):
             return self.position(node.args[0]), SUM
+        if isinstance(node, Side):
+            return self.own_call("side", [self(node.args[0])]), ATOM
         if isinstance(node, Call):
             return self.own_call(node.args[0].name[1:], [self(argument) for argument in node.args[1:]]), ATOM
         if isinstance(node, OrderedSum):
             first, *rest = node.args
-            if (
-                isinstance(rest[0] if rest else None, Scaled)
-                and rest[0].args[0].is_Rational
-                and rest[0].args[0].p == 1
-                and rest[0].args[1] == h
-            ):
-                return f"{self(first)} + h/{rest[0].args[0].q}", SUM
             signed = (f" - {self(_opposite(x), PRODUCT)}" if _is_loss(x) else f" + {self(x, PRODUCT)}" for x in rest)
             return self(first, SUM) + "".join(signed), SUM
         if isinstance(node, Scaled):
@@ -58,16 +54,13 @@ class CodePrinter(Printer):
         if factor.is_Number and factor < 0:
             return "-" + self(_opposite(Scaled(factor, term)), PRODUCT), SUM
         if factor.is_Rational and factor.p == 1 and term == h:
-            return f"{self(h)}/{self.divisor(factor.q)}", PRODUCT
+            return f"{self(h)}/{self(factor.q)}", PRODUCT
         text = self.weight(factor) if factor.is_Rational else self(factor, POWER)
         return f"{text}*{self(term, PRODUCT)}", PRODUCT
 
     def weight(self, weight: sympy.Rational) -> str:
         """A coefficient of a method, as a fraction. A language that divides integers must override this."""
         return self.number(weight) if weight.is_Integer else f"{weight.p}/{weight.q}"
-
-    def divisor(self, whole: int) -> str:
-        return self.number(sympy.Integer(whole))
 
     def own_call(self, name: str, arguments: list[str]) -> str:
         return f"{name}({', '.join(arguments)})"

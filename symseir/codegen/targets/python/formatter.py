@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 import sympy
 from sympy import Expr, Symbol
 
 from symseir.codegen.ir import nodes
+from symseir.codegen.ir.lowered_model import LoweredModel
 from symseir.codegen.ir.nodes import Block, Pack, Rows, Statement
 from symseir.codegen.kernels.builder import position
 from symseir.codegen.targets.python.printer import PythonPrinter, as_text
@@ -31,8 +32,8 @@ def _commented(line: str, comment: str) -> str:
 
 
 class PythonFormatter:
-    def __init__(self, text: PythonPrinter, groups: Mapping[str, int]) -> None:
-        self.text, self.groups = text, groups
+    def __init__(self, text: PythonPrinter, model: LoweredModel) -> None:
+        self.text, self.model = text, model
 
     def __call__(self, block: Block) -> Lines:
         return [line for statement in block for line in self.statement(statement)]
@@ -53,18 +54,19 @@ class PythonFormatter:
             case nodes.Allocate(vector, size):
                 return [f"{text(vector)} = [0.0] * {size}"]
             case nodes.Elementwise(vector, size, value):
-                return [f"{text(vector)} = [{text(value)} for i in range({size})]"]
+                entries = f"{text(value)} for i in range({size})"
+                return [f"{text(vector)} = " + (f"tuple([{entries}])" if self.model.unrolled else f"[{entries}]")]
             case nodes.For(index, positions, body):
                 return [f"for {text.index(index)} in {_range(positions)}:", *indented(self(body) or ["pass"])]
             case nodes.If(test, body, comment):
                 return [_commented(f"if {text(test)}:", comment), *indented(self(body) or ["pass"])]
             case nodes.Stage(reading, body):
-                return PythonFormatter(text.reading(reading), self.groups)(body)
+                return PythonFormatter(text.reading(reading), self.model)(body)
             case nodes.Gradients(name, count):  # a gradient is a dictionary from column to value
                 return [f"{text(name)} = {'{}' if count is None else f'[{{}} for _ in range({count})]'}"]
             case nodes.AddGradient(target, factor, source, column):
                 other = f"{{{text.position(column)}: 1.0}}" if source is None else text(source)
-                return [f"_chain({text(target)}, {text(factor)}, {other})"]
+                return [text.own_call("chain", [text(target), text(factor), other])]
             case nodes.Return(values):
                 return f"return {', '.join(map(self.value, values))}".split("\n")
         raise NotImplementedError(statement)
@@ -95,14 +97,14 @@ class PythonFormatter:
         ]
 
     def total(self, target: Expr, total: Total) -> Lines:
-        rows = [self.row(factor, total) for factor in sympy.Mul.make_args(total.body)]
+        rows = [self.row(factor, total) or "" for factor in sympy.Mul.make_args(total.body)]
         if all(rows) and len(rows) <= 2:  # the loop then runs inside the interpreter, which is quicker
             return [
-                f"{self.text(target)} = " + (f"sum({rows[0]})" if len(rows) == 1 else f"_dot({rows[0]}, {rows[1]})")
+                f"{self.text(target)} = " + (f"sum({rows[0]})" if len(rows) == 1 else self.text.own_call("dot", rows))
             ]
         return [
             "total = 0.0",
-            f"for {self.text.index(total.index)} in range({self.groups[total.index.group]}):",
+            f"for {self.text.index(total.index)} in range({self.model.groups[total.index.group]}):",
             f"    total += {self.text(total.body)}",
             f"{self.text(target)} = total",
         ]

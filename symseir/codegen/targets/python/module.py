@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
+import itertools
 import textwrap
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import jinja2
+import sympy
 
+from symseir.codegen import limits
+from symseir.codegen.failures import ADVICE, USE_IMPLICIT, WHAT, Status
+from symseir.codegen.ir.nodes import Assign, Block, Finite, For, Function, c, y
 from symseir.codegen.kernels.defaults import Defaults
+from symseir.codegen.kernels.jacobian import gradient_rows
 from symseir.codegen.kernels.program import Program
-from symseir.codegen.kernels.steps import adams_step, runge_kutta_step
 from symseir.codegen.targets.identifiers import Identifiers
 from symseir.codegen.targets.python.formatter import PythonFormatter, indented, packed
 from symseir.codegen.targets.python.printer import RESERVED, PythonPrinter, as_identifier, as_string, as_text
-from symseir.methods.adams import Adams
-from symseir.methods.catalogue import Method, is_adaptive
+from symseir.methods.method import Method
+from symseir.model.calendar import spelt
+from symseir.model.expressions.symbols import Total, t
 from symseir.model.text_printer import equation_lines
 from symseir.templating import environment
 from symseir.version import __version__
+
+_NAN = sympy.Symbol("#math.nan")
 
 
 def _folded(text: str, margin: int = 0) -> str:
@@ -33,42 +43,114 @@ def _folded(text: str, margin: int = 0) -> str:
     )
 
 
+def _ranges(positions: Sequence[int]) -> str:
+    """The inside of a tuple of whole numbers, with each long run of them as a range."""
+    parts: list[str] = []
+    for _, pairs in itertools.groupby(enumerate(positions), lambda pair: pair[1] - pair[0]):
+        run = [position for _, position in pairs]
+        parts += map(str, run) if len(run) < 8 else [f"*range({run[0]}, {run[-1] + 1})"]
+    return packed(parts) if parts else ""
+
+
 @cache
-def _code_environment() -> jinja2.Environment:
+def python_environment() -> jinja2.Environment:
     code = environment().overlay()
     code.filters = code.filters | {
-        "body": lambda lines, depth=1: "\n".join("    " * depth + line for line in lines),
-        "code": jinja2.pass_context(lambda context, node: context["code"](node)),
         "folded": _folded,
         "packed": lambda items: packed(list(items)),
+        "ranges": _ranges,
+        "spelt": spelt,
         "string_literal": as_string,
         "text": as_text,
     }
     return code
 
 
-def render(program: Program, defaults: Defaults, method: Method, **context: Any) -> str:
+def _may_overflow(program: Program) -> bool:
+    values = [*(flow.rate for flow in program.model.flows), *(rule.value for rule in program.model.definitions)]
+    nodes = (node for value in values for node in sympy.preorder_traversal(value))
+    return any(isinstance(x, sympy.exp | sympy.sinh | sympy.cosh) or (x.is_Pow and not x.exp.is_Number) for x in nodes)
+
+
+def _failures(program: Program, method: Method, *, slides: bool) -> dict[str, tuple[str, str]]:
+    """What the module says of each way in which its runs can stop."""
+    possible = {
+        Status.UNDEFINED: True,
+        Status.BLEW_UP: True,
+        Status.STALLED: method.is_adaptive,
+        Status.STIFF: method.is_adaptive and not method.needs_jacobian,
+        Status.TOO_MANY: method.is_adaptive,
+        Status.CHATTER: bool(program.conditions or program.fire),
+        Status.CROWDED: program.restarts,
+        Status.AMBIGUOUS: slides,
+    }
+    what, advice = dict(WHAT), dict(ADVICE)
+    if program.conditions:
+        what[Status.CHATTER] = what[Status.CHATTER].replace("a condition", "the condition {named}")
+        what[Status.AMBIGUOUS] = what[Status.AMBIGUOUS].replace("several conditions", "the conditions {named}")
+    if method.needs_jacobian:
+        advice[Status.TOO_MANY] = advice[Status.TOO_MANY].removesuffix(f" {USE_IMPLICIT}")
+        if program.switches.thresholds:
+            advice[Status.CHATTER] = f"{method.name} cannot follow a solution along a threshold: use radau or rkf45."
+    return {status.reason: (what[status], advice[status]) for status in possible if possible[status]}
+
+
+def _or_nan(block: Block) -> Block:
+    """The same definitions, each of which is NaN where it is undefined."""
+
+    def guarded(value: sympy.Expr) -> sympy.Expr:
+        return Total(guarded(value.body), value.index) if isinstance(value, Total) else Finite(value, _NAN)
+
+    return [
+        replace(statement, body=_or_nan(statement.body))
+        if isinstance(statement, For)
+        else replace(statement, value=guarded(statement.value))
+        if isinstance(statement, Assign)
+        else statement
+        for statement in block
+    ]
+
+
+def solver_source(program: Program, defaults: Defaults, method: Method, *, with_outputs: bool = False) -> str:
+    """`with_outputs` adds the function for the model's outputs, which only symseir itself calls."""
     text = PythonPrinter(Identifiers(as_identifier, RESERVED, program.user_names), program.sizes, program.ordering)
-    statements = PythonFormatter(text, program.model.groups)
-    tableau = method.starter if isinstance(method, Adams) else method
-    return (
-        _code_environment()
-        .get_template("solver/module.py.jinja")
-        .render(
-            plan=program,
-            defaults=defaults,
-            equations=equation_lines(program.declared),
-            body=lambda function: "\n".join(indented(statements(function.body))),
-            code=text,
-            step=runge_kutta_step(program.stages, tableau, estimate=is_adaptive(method)),
-            adams=adams_step(program.stages, method) if isinstance(method, Adams) else None,
-            compiled=False,
-            unrolled=program.model.unrolled,
-            method=method,
-            tableau=tableau,
-            multistep=isinstance(method, Adams),
-            adaptive=is_adaptive(method),
-            version=__version__,
-            **context,
-        )
+    text.may_overflow = _may_overflow(program)
+    statements = PythonFormatter(text, program.model)
+
+    def body(function: Function) -> str:
+        return "\n".join(indented(statements(function.body)))
+
+    def define(function: Function, doc: str = "", name: str = "") -> str:
+        head = f"def _{name or function.name}({', '.join(map(text, function.arguments))}):"
+        return "\n".join([head, *([f'    """{doc}"""'] if doc else []), body(function)])
+
+    slides = bool(program.switches.thresholds) and not method.needs_jacobian
+    context: dict[str, Any] = {"linear": None}
+    if method.needs_jacobian:
+        linear = context["linear"] = program.linear_algebra
+        if linear.factorise is None:
+            rows = gradient_rows(program.builder, with_time=True, guard=linear.guard)
+            context["derivatives"] = Function("derivatives", (t, y, c), rows)
+    template = python_environment().get_template("python/solver/module.py.jinja")
+    return template.render(
+        context,
+        program=program,
+        declared=program.declared,
+        defaults=defaults,
+        method=method,
+        adaptive=method.is_adaptive,
+        steps=program.steps(method, calling=slides),
+        slides=slides,
+        unrolled=program.model.unrolled,
+        outputs=replace(program.outputs, body=_or_nan(program.outputs.body))
+        if with_outputs and program.outputs
+        else None,
+        failures=_failures(program, method, slides=slides),
+        limits=limits,
+        equations=equation_lines(program.declared),
+        version=__version__,
+        body=body,
+        define=define,
+        code=text,
+        called=text.called,
     )

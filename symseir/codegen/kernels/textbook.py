@@ -1,0 +1,50 @@
+"""The functions of a short script: the rates as they were declared, and a step that calls them."""
+
+from __future__ import annotations
+
+from symseir.codegen.ir.discontinuities import extract_switches
+from symseir.codegen.ir.lowered_model import lower
+from symseir.codegen.ir.nodes import Function, c, y
+from symseir.codegen.kernels.builder import Builder
+from symseir.codegen.kernels.stages import ScalarStep, VectorStep
+from symseir.codegen.kernels.steps import explicit_steps
+from symseir.errors import InputError, listing
+from symseir.methods.method import Method
+from symseir.model.declaration import Declaration
+from symseir.model.expressions.symbols import t
+from symseir.model.text_printer import Ordering, Printer
+
+
+class _TextbookStep(VectorStep):
+    """Names the slopes k1, k2, ..., and the states of the stages y2, y3, ..."""
+
+    def vector_name(self, tag: str) -> str:
+        return super().vector_name(tag).replace("_", "" if tag[-1].isdigit() else "_")
+
+
+class TextbookProgram:
+    """Nothing is computed beforehand, so the vector c holds the parameters themselves. Groups stay as loops."""
+
+    def __init__(self, declared: Declaration, method: Method) -> None:
+        self.declared, self.model = declared, lower(declared, keep_loops=True)
+        _refuse_what_is_not_kept(declared, method)
+        self.builder = builder = Builder(self.model, list(self.model.parameters))
+        self.sizes, self.ordering = builder.sizes, Ordering.of(declared)
+        self.user_names = [*self.model.states, *self.model.parameters, *(x.target.name for x in self.model.definitions)]
+        rates = ScalarStep(builder) if self.model.unrolled else VectorStep(builder)
+        self.rhs = Function("rhs", (t, y, c), rates.rhs())
+        self.steps = explicit_steps(_TextbookStep(builder), method)
+
+
+def _refuse_what_is_not_kept(declared: Declaration, method: Method) -> None:
+    """A short script never stops within a step. So it would lose its order at a jump or a corner, without a word."""
+    hint = "Leave out --minimal: the full solver stops and restarts at each of those."
+    if method.needs_jacobian:
+        raise InputError(f"there is no minimal script for {method.name}", hint="Leave out --minimal.")
+    model, switches = extract_switches(lower(declared, keep_loops=True), declared.series)
+    read, text = model.needed(flow.rate for flow in model.flows)[1], Printer(declared)
+    found = [f"the event {event.name!r}" for event in declared.events]
+    found += [f"the series {name}" for name in declared.series if name in read]
+    found += [f"the switch at {text(written)}" for name, written in switches.written.items() if name in read]
+    if found:
+        raise InputError(f"a minimal script cannot keep {listing(list(dict.fromkeys(found)), 4)} exact", hint=hint)
