@@ -29,7 +29,6 @@ from symseir.model.model import Model, declaration
 from symseir.progress import showing_progress
 
 _RESTARTS = 5  # from better fits that profiles find
-_VISITS_A_START, _VISITS_A_PROFILE = 10, 150  # typical numbers of runs, which decide whether to compile
 
 
 def fit(
@@ -91,12 +90,11 @@ def fit(
     if count <= len(unknowns):
         message = f"fitting {listing(u.name for u in unknowns)} takes more than the {count} values in the data"
         raise InputError(message, hint=" ".join(observations.notes))
-    visits = _VISITS_A_START * (starts + 2) + _VISITS_A_PROFILE * (len(unknowns) + 1) * profile
     with showing_progress("Fitting", progress) as shown:
 
         def likelihood_in(chosen: tuple[Unknown, ...]) -> Likelihood:
             derived = system_for(rewritten, chosen, wanted)
-            return Likelihood(Predictor(derived, chosen, observations.series, backend, visits, shown), loss)
+            return Likelihood(Predictor(derived, chosen, observations.series, backend, shown), loss)
 
         likelihood = likelihood_in(unknowns)
         likelihood, found = _off_zero(likelihood, optima(likelihood, starts, seed), likelihood_in)

@@ -15,7 +15,7 @@ from symseir.fitting.losses import Array
 from symseir.fitting.runner import Runner
 from symseir.fitting.unknowns import Unknown
 from symseir.progress import Progress
-from symseir.simulation.integrate import DEFAULT_METHOD, Request
+from symseir.simulation.request import Request
 from symseir.simulation.solvers import prepare
 
 # Relative tolerances: to find an optimum, to refine it, and to take differences of runs.
@@ -24,7 +24,7 @@ _DIFFERENCE = 2e-4  # the cube root of _FINEST balances a central difference's t
 
 
 class Predictor:
-    """Predicts the data from coordinates, about `visits` times in a fit. A run that fails raises RunError."""
+    """Predicts the data from coordinates. A run that fails raises RunError."""
 
     def __init__(
         self,
@@ -32,7 +32,6 @@ class Predictor:
         unknowns: Sequence[Unknown],
         series: Sequence[DataSeries],
         backend: str | None,
-        visits: int = 1,
         progress: Progress | None = None,
     ) -> None:
         self.system, self.unknowns, self.series = system, unknowns, series
@@ -44,20 +43,20 @@ class Predictor:
             (times.searchsorted(one.times), None if one.opens is None else times.searchsorted(one.opens))
             for one in series
         ]
-        self._backend, self._plain_runs = backend, visits * (2 * len(unknowns) + 1) if system.jump else 1
+        self._backend = backend
         prepared = prepare(model)
-        self._sensitive = None if system.jump else Runner(system.sensitive, backend, visits)
+        self._sensitive = None if system.jump else Runner(system.sensitive, backend)
         self._proven = False  # whether the sensitivity equations have been seen to run
         self._is_initial = [u.name in prepared.outline.compartments for u in unknowns]
         self._units = np.array([1.0 if u.positive else u.unit for u in unknowns])
         # Errors are relative down to far less than one individual, or than the least that the model starts with.
-        self._least = 1e-4 * min([1.0, *(abs(x) for x in prepared.particulars.initial if x)])
+        self._least = 1e-4 * min([1.0, *(abs(x) for x in prepared.values.initial if x)])
         self._start = model.time.start
         self._reason = f"the free quantities move {system.jump}"
 
     @cached_property
     def _plain(self) -> Runner:
-        return Runner(self.system.plain, self._backend, self._plain_runs)
+        return Runner(self.system.plain, self._backend)
 
     @property
     def exact(self) -> bool:
@@ -111,7 +110,7 @@ class Predictor:
         for unknown, is_initial, x in zip(self.unknowns, self._is_initial, at.tolist(), strict=True):
             (initial if is_initial else parameters)[unknown.name] = unknown.value(x)
         request = Request(
-            DEFAULT_METHOD,
+            None,
             self._start,
             self._times[-1],
             times=self._times,
@@ -119,6 +118,7 @@ class Predictor:
             atol=rtol * self._least,
             parameters=parameters,
             initial=initial or None,
+            keeps_troughs=True,
         )
         try:
             columns = np.asarray(runner(request).rows).T

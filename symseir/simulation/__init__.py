@@ -1,1 +1,1 @@
-"""Running generated solvers. Only `simulating` needs a Model; the rest works from a module and its Outline."""
+"""Running generated solvers. Only `_simulate` needs a Model; the rest works from a module and its Outline."""

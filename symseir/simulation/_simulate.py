@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from symseir.errors import InputError
 from symseir.model.calendar import run_times
-from symseir.model.members import family_of
-from symseir.simulation.backend import run_on
-from symseir.simulation.integrate import Request
-from symseir.simulation.outline import Outline
+from symseir.simulation.diagnostics import run_checked
+from symseir.simulation.integrate import sort_values
+from symseir.simulation.request import Request
 from symseir.simulation.solution import Solution
 from symseir.simulation.solvers import CompiledModel, prepare
 
@@ -40,11 +39,11 @@ def simulate(
 ) -> Solution:
     """Solve the model from `start` to `end`, which default to the model's own. With a calendar, times may be dates.
 
-    `method` is euler, heun, rk4, rkf45 or abm, or SciPy's lsoda, radau, bdf or dop853. With none, adaptive
+    `method` is euler, heun, rk4, rkf45, abm or rodas, or SciPy's lsoda, radau, bdf or dop853. With none, adaptive
     RKF45 is used, and an implicit method takes over if the model is stiff. `rkf45` is adaptive unless
     `step` is given. There is a row for each of `times`, one `every` so long, or else one a step.
     `parameters` and `initial` map names to numbers that override the declared ones.
-    `backend` is "python" or "numba". With none, the quicker is used, counting the time to compile.
+    `backend` is "native" for machine code, which is the default where llvmlite is installed, or "python".
     """
     prepared = prepare(model)
     if parameters is not None and not hasattr(parameters, "keys"):
@@ -58,26 +57,11 @@ def simulate(
             parameters, initial = sort_values(prepared.outline, parameters, initial)
     first, last, times = run_times(start, end, times, model.calendar)
     request = Request(method, first, last, step, every, times, rtol, atol, first_step, max_step, parameters, initial)
-    return run_on(prepared, request, backend)
+    return run_checked(prepared.solvers(backend), request)
 
 
 def _are_plain(prepared: CompiledModel, parameters: Mapping[Any, Any]) -> bool:
     """Whether these are parameters by name, with numbers. A loop of compiled runs would feel any more checking."""
-    return parameters.keys() <= prepared.particulars.parameters.keys() and _NOT_PLAIN.isdisjoint(
+    return parameters.keys() <= prepared.values.parameters.keys() and _NOT_PLAIN.isdisjoint(
         map(type, parameters.values())
     )
-
-
-def sort_values(
-    outline: Outline, values: Mapping[Any, Any], initial: Mapping[Any, Any] | None
-) -> tuple[Mapping[Any, Any], Mapping[Any, Any] | None]:
-    """`values` as parameters and initial values, since `--set` and `parameters=` take both."""
-    starts = {
-        key: value
-        for key, value in values.items()
-        if str(key) in outline.compartments
-        or (str(key) in outline.shapes and any(family_of(c) == str(key) for c in outline.compartments))
-    }
-    if not starts:
-        return values, initial
-    return {key: value for key, value in values.items() if key not in starts}, starts | dict(initial or {})

@@ -1,4 +1,4 @@
-"""Looking a finished run over for signs that it should not be trusted."""
+"""Warnings for a run that should not be trusted. They come from its steps, whichever rows were asked for."""
 
 from __future__ import annotations
 
@@ -7,19 +7,19 @@ import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from symseir.codegen import limits
+from symseir.codegen.runtime.calling import Report
 from symseir.errors import RunError, SymseirWarning
-from symseir.simulation.integrate import ATOL, SCIPY_METHODS, Failure, Request, Solvers, attempt, integrate
+from symseir.methods.catalogue import method_named
+from symseir.simulation.integrate import Failure, Plan, integrate
 from symseir.simulation.outline import Outline
+from symseir.simulation.request import DEFAULT_METHOD, Request
+from symseir.simulation.result import Attempt
 from symseir.simulation.solution import Record, Solution
+from symseir.simulation.solvers import Solvers
+from symseir.simulation.step_size import eigenvalues_along, is_stable, suggest_step
 
-_ROUND_OFF = 1e-12  # of the largest value: anything less negative than this is taken for zero
-_ROUGH = 0.02  # of the state's size: one step that differs by more from two half steps is suspect
-
-
-class Dip(NamedTuple):
-    name: str
-    time: float
-    value: float
+RUINOUS = 100  # times the size of the state: a fixed-step run that is so far off means nothing
 
 
 class Diagnosis(NamedTuple):
@@ -31,89 +31,70 @@ class Diagnosis(NamedTuple):
     ruined: bool
 
 
-def run_vetted(solvers: Solvers, request: Request) -> Solution:
+def run_checked(solvers: Solvers, request: Request) -> Solution:
     """The run, with a warning for each reason to doubt it."""
-    fixed = request.step is not None or (
-        request.method is not None
-        and request.method not in SCIPY_METHODS
-        and not hasattr(solvers.chosen(request.method), "_adapt")
-    )
+    plan, found = integrate(solvers, request)
+    report, outline = found.report, solvers.outline
+    if report.status or report.lowest or report.strain or report.trough >= 0 or outline.needs_checks:
+        for doubt in list(doubts_of(solvers, request, plan, found)):
+            warnings.warn(doubt, SymseirWarning, stacklevel=3)
+    return Solution(outline, plan.record(found))
+
+
+def doubts_of(solvers: Solvers, request: Request, plan: Plan, found: Attempt) -> Iterator[str]:
+    """The reasons to doubt a run. Raises RunError for a run that stopped, or whose numbers mean nothing."""
+    outline, report, run = solvers.outline, found.report, plan.settings
     try:
-        record = integrate(solvers, request)
+        record = plan.record(found)
     except Failure as failure:
-        if fixed and (diagnosis := diagnose(solvers, request, None)):
+        if run.step and (diagnosis := _diagnosis(solvers, request, plan, found)):
             raise RunError(failure.message, hint=diagnosis.advice) from None
         raise
-    outline, atol = solvers.outline, request.atol or ATOL
-    doubts = list(coverage(outline, *record.span)) if outline.series or outline.event_times else []
-    if outline.outputs:
-        doubts += _undefined_outputs(outline, record)
-    if not fixed and not doubts and _lowest(record.rows) > 10 * atol:  # as in most runs, which should stay quick
-        return Solution(outline, record)
-    dip = deepest_dip(solvers, record, atol)
-    troughs = [] if fixed else list(_troughs(solvers, record, atol))
-    if fixed and (dip or _is_rough(solvers, request, record)) and (diagnosis := diagnose(solvers, request, record)):
+    yield from coverage(outline, run.start, run.end)
+    yield from _undefined_outputs(outline, record)
+    is_negative = has_dip(report.lowest, report.size, getattr(run, "atol", 0.0))
+    if run.step and (is_negative or report.strain) and (diagnosis := _diagnosis(solvers, request, plan, found)):
         if diagnosis.ruined:
             raise RunError(diagnosis.complaint, hint=diagnosis.advice)
-        doubts.append(f"{diagnosis.complaint}. {diagnosis.advice}")
-    elif dip and not troughs:  # what grows from a trough with no correct digits may well be negative
-        doubts.append(
-            f"{dip.name} is negative, reaching {dip.value:.3g} at t = {dip.time:g}. "
+        yield f"{diagnosis.complaint}. {diagnosis.advice}"
+    elif report.trough >= 0:  # what grows from a trough with no correct digits may well be negative
+        name, time = record.names[int(report.trough)], report.trough_time
+        if run.deep:
+            yield (
+                f"{name} fell below the smallest number that can be kept accurately near t = {time:g}, and later grew "
+                "again, so the time of its return may be wrong."
+            )
+        else:
+            yield (
+                f"{name} fell to about atol = {run.atol:g} near t = {time:g} and later grew again, so the time of its "
+                "return may be wrong. Run again with a far smaller atol, or with none."
+            )
+    elif is_negative:
+        yield (
+            f"{record.names[int(report.lowest_position)]} is negative, reaching {report.lowest:.3g} at "
+            f"t = {report.lowest_time:g}. "
             "Check that its outflows vanish when it is empty, and that no event takes more than it holds."
         )
-    for doubt in doubts + troughs:
-        warnings.warn(doubt, SymseirWarning, stacklevel=4)
-    return Solution(outline, record)
+
+
+def has_dip(lowest: Any, size: Any, atol: float = 0.0) -> Any:
+    """Whether the lowest population is negative by more than round-off. It takes numbers or arrays."""
+    return lowest < -limits.ROUND_OFF * size - 100 * atol
 
 
 def _undefined_outputs(outline: Outline, record: Record) -> Iterator[str]:
     for position, name in enumerate(outline.outputs, len(record.names) - len(outline.outputs)):
-        for time, row in zip(record.times, record.rows, strict=True):
-            if math.isnan(row[position]):
-                yield f"the output {name} is undefined at t = {time:g}, and is given as nan wherever it is"
-                return
-
-
-def _lowest(rows: Any) -> float:
-    return float(rows.item(rows.argmin()) if hasattr(rows, "argmin") else min(map(min, rows)))
-
-
-def deepest_dip(solvers: Solvers, record: Record, atol: float = 0.0) -> Dip | None:
-    """The most negative value of any population, unless it is only round-off."""
-    if _lowest(record.rows) >= 0 or not solvers.outline.populations:
-        return None
-    columns = list(zip(*record.rows, strict=True))
-    column = min(solvers.outline.populations, key=lambda i: min(columns[i]))
-    value = min(columns[column])
-    size = max(max(columns[i]) for i in solvers.outline.populations)
-    if value >= -_ROUND_OFF * size - 100 * atol:
-        return None
-    return Dip(record.names[column], float(record.times[columns[column].index(value)]), float(value))
-
-
-def _troughs(solvers: Solvers, record: Record, atol: float) -> Iterator[str]:
-    """Below atol a compartment has no correct digits, so neither has whatever grows from it."""
-    if len(record.rows) < 3 or _lowest(record.rows[1:]) > 10 * atol:
-        return
-    columns = list(zip(*record.rows, strict=True))
-    for position in solvers.outline.populations:
-        was_present, lost_at = False, None
-        for time, value in zip(record.times, columns[position], strict=True):
-            if abs(value) > 1e6 * atol and lost_at is not None:
-                yield (
-                    f"{record.names[position]} fell to about atol = {atol:g} near t = {lost_at:g} and later grew "
-                    "again, so the time of its return may be wrong. Run again with a far smaller atol."
-                )
-                return
-            was_present = was_present or value > 1e6 * atol
-            if was_present and lost_at is None and 0 < abs(value) < 10 * atol:
-                lost_at = time
+        rows = record.rows
+        column = rows[:, position].tolist() if hasattr(rows, "tolist") else [row[position] for row in rows]
+        if math.isnan(sum(column)):
+            time = record.times[next(row for row, value in enumerate(column) if math.isnan(value))]
+            yield f"the output {name} is undefined at t = {time:g}, and is given as nan wherever it is"
 
 
 def coverage(outline: Outline, start: float, end: float) -> Iterator[str]:
     """Series that do not cover the run, and events that it misses."""
     for name, (times, _, linear) in outline.series.items():
-        # The last value of a stepwise series is meant to hold for a while: a table of policies ends so.
+        # The last value of a stepwise series is meant to hold for a while, as in a table of policies.
         if start < times[0] or (linear and end > times[-1]):
             yield (
                 f"the series {name} covers t = {times[0]:g} to {times[-1]:g}, and the run t = {start:g} to {end:g}; "
@@ -123,68 +104,40 @@ def coverage(outline: Outline, start: float, end: float) -> Iterator[str]:
         yield f"the event at t = {early[0]:g} is before the start, t = {start:g}, and does not happen"
 
 
-def _is_rough(solvers: Solvers, request: Request, record: Record) -> bool:
-    """A quick test, at a few rows, for a step that is far too long."""
-    module = solvers.chosen(record.method)
-    h, last = float(request.step or module._STEP), len(record.times) - 1
-    if record.method == "abm":  # its own stability region is about half as wide as that of its starter
-        h *= 2.0
-    for row in {0, last // 2, last}:
-        t, y = float(record.times[row]), module._state(record.rows[row][: len(module.COMPARTMENTS)])
-        p = next(p for first, p in reversed(record.history) if first <= row)
-        try:
-            c = module._constants(p, module._switches(t, t, y, p))
-            whole, halves = (
-                module._step(t, y, h, c),
-                module._step(t + h / 2, module._step(t, y, h / 2, c), h / 2, c),
-            )
-        except (ArithmeticError, ValueError):
-            return True
-        if not sum(abs(a - b) for a, b in zip(whole, halves, strict=True)) <= _ROUGH * sum(map(abs, y)):
-            return True
-    return False
+def diagnose(solvers: Solvers, request: Request) -> Diagnosis | None:
+    """Compare a fixed-step run with an adaptive one. None if the step is not to blame for anything."""
+    return _diagnosis(solvers, request, *integrate(solvers, request))
 
 
-def diagnose(solvers: Solvers, request: Request, record: Record | None) -> Diagnosis | None:
-    """Hold a fixed-step run (None if it failed) against an adaptive one. None if the step is not to blame."""
-    from symseir.methods.catalogue import method_named
-    from symseir.simulation.step_size import eigenvalues_along, is_stable, suggest_step
-
-    request = request._replace(method=request.method or "rkf45")
-    plain = solvers._replace(chosen=solvers.plain)
-    method, module = method_named(str(request.method)), solvers.plain(str(request.method))
-    step = float(request.step or module._STEP)
-    end = request.end if request.times is None or request.end is not None else max(request.times)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SymseirWarning)
-            sound = integrate(
-                plain, request._replace(method=None, step=None, every=None, times=None, end=end, rtol=1e-6)
-            )
-    except RunError:
+def _diagnosis(solvers: Solvers, request: Request, plan: Plan, found: Attempt) -> Diagnosis | None:
+    run, report, module = plan.settings, found.report, plan.module
+    request = request._replace(method=request.method or DEFAULT_METHOD, every=None, times=None, end=run.end)
+    sound = integrate(solvers, request._replace(method=None, step=None, rtol=1e-6), quiet=True)[1]
+    if sound.report.status:
         return None
-    states = [row[: len(module.COMPARTMENTS)] for row in sound.rows]
-    eigenvalues = eigenvalues_along(module, sound.times, states, sound.history)
-    sound_dips = deepest_dip(solvers, sound, ATOL) is not None
-    dip = None if record is None or sound_dips else deepest_dip(solvers, record)
-    stable = is_stable(method, step, eigenvalues)
-    if record is not None and stable and not dip:
+    method, size = method_named(plan.method), len(module.compartments)
+    eigenvalues = eigenvalues_along(module, sound)
+
+    def dips(tried: Report) -> bool:
+        """Whether the run is negative where the model is not."""
+        return has_dip(tried.lowest, tried.size) and not has_dip(sound.report.lowest, sound.report.size, limits.ATOL)
+
+    def works(step: float) -> bool:
+        tried = integrate(solvers, request._replace(step=step, times=[run.end]))[1].report
+        return not tried.status and not dips(tried)
+
+    stable, is_negative = is_stable(method, run.step, eigenvalues), not report.status and dips(report)
+    if not report.status and stable and not is_negative:
         return None
-
-    def works(candidate: float) -> bool:
-        try:
-            trial = attempt(plain, request._replace(step=candidate, every=None, times=None, end=end))
-        except RunError:
-            return False
-        return sound_dips or deepest_dip(solvers, trial) is None
-
-    span = sound.times[-1] - sound.times[0]
-    suggestion = suggest_step(method, step, eigenvalues, span, works, budget=2_000_000 // len(states[0]) ** 2 + 100)
-    usable = suggestion is not None and span / suggestion <= module._MOST_STEPS
-    advice = f"Try a step of {suggestion:g} or less." if usable else "The model is too stiff: use --method lsoda."
+    span = run.end - run.start
+    suggestion = suggest_step(method, run.step, eigenvalues, span, works, budget=2_000_000 // size**2 + 100)
+    usable = suggestion is not None and span / suggestion <= limits.FIXED_STEPS
+    advice = f"Try a step of {suggestion:g} or less." if usable else "The model is too stiff: use --method rodas."
     faults = [] if stable else ["is unstable"]
-    faults += [f"drives {dip.name} negative ({dip.value:.3g} at t = {dip.time:g})"] if dip else []
-    size = max(abs(value) for row in states for value in row)
-    ruined = record is None or max(abs(x) for row in record.rows for x in row[: len(states[0])]) > 100 * size
-    complaint = f"{method.name} at a step of {step:g} {' and '.join(faults) or 'fails'}"
+    if is_negative:
+        name = module.compartments[int(report.lowest_position)]
+        faults.append(f"drives {name} negative ({report.lowest:.3g} at t = {report.lowest_time:g})")
+    largest = max(sum(map(abs, row[:size])) for row in sound.rows)
+    ruined = bool(report.status) or max(report.size, -report.lowest) > RUINOUS * largest
+    complaint = f"{method.name} at a step of {run.step:g} {' and '.join(faults) or 'fails'}"
     return Diagnosis(complaint, advice, suggestion if usable else None, ruined)

@@ -1,177 +1,161 @@
-"""One run of a generated module: choosing how to step, and turning failures into symseir's errors."""
+"""One run: the attempt that was asked for, and the further attempts that symseir makes when the choice is its own."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from types import ModuleType
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
-from symseir.errors import InputError, RunError, SymseirWarning
+from symseir.codegen import limits
+from symseir.codegen.failures import USE_IMPLICIT, Status, TooDense
+from symseir.codegen.runtime.calling import Report, Variant
+from symseir.errors import RunError, SymseirWarning
+from symseir.model.members import family_of
+from symseir.simulation.native import NativeRun, needs_plain_python, packed
 from symseir.simulation.outline import Outline
+from symseir.simulation.plain import run_plain
+from symseir.simulation.request import DEFAULT_METHOD, SCIPY_METHODS, STIFF_METHOD, Request, refusal, settings_of
+from symseir.simulation.result import Attempt
 from symseir.simulation.solution import Record
+from symseir.simulation.solvers import Solvers
 
-_IMPLICIT = ("lsoda", "radau", "bdf")
-SCIPY_METHODS = (*_IMPLICIT, "dop853")
-DEFAULT_METHOD = "rkf45"
-RTOL = 1e-8
-ATOL = 1e-20  # so small because an epidemic can return from a trough of far less than one person
-_PATIENCE = 0.01  # the share of its limit on steps that RKF45 may spend on a stiff model, if the choice is ours
-
-
-class Request(NamedTuple):
-    """The arguments of `simulate`."""
-
-    method: str | None = None
-    start: float | None = None
-    end: float | None = None
-    step: float | None = None
-    every: float | None = None
-    times: Any = None
-    rtol: float | None = None
-    atol: float | None = None
-    first_step: float | None = None
-    max_step: float | None = None
-    parameters: Mapping[Any, Any] | Sequence[float] | None = None
-    initial: Mapping[Any, Any] | Sequence[float] | None = None
-
-
-class Solvers(NamedTuple):
-    """A model's modules by method: in the chosen back end, and in plain Python for SciPy's methods."""
-
-    outline: Outline
-    chosen: Callable[[str], ModuleType]
-    plain: Callable[[str], ModuleType]
+_MOST_PLANS, _MOST_PLANNED_TIMES = 16, 100_000
+_SMALL, _MEDIUM = 40, 1000  # states: up to which rodas is quick in plain Python, and a dense matrix is small
 
 
 class Failure(RunError):
-    """A run that stopped. `stiff` tells whether an implicit method is likely to do better."""
-
-    stiff = False
-    status = 0  # the module's code for what happened
-    time = 0.0
+    """A run that stopped."""
 
 
-def integrate(solvers: Solvers, request: Request) -> Record:
-    """The run that was asked for. With no method named, a stiff model is handed to an implicit one."""
-    if request.method is not None or request.step is not None:
-        return attempt(solvers, request)
-    try:
-        return attempt(solvers, request, impatient=True)
-    except Failure as failure:
-        if not failure.stiff:
-            raise
-        time = failure.time
-    try:
-        record = attempt(solvers, request._replace(method="lsoda"))
-    except Failure:
-        record = attempt(solvers, request._replace(method="radau"))
-    message = f"the model is stiff from about t = {time:.3g}, so {record.method} was used in place of {DEFAULT_METHOD}"
-    warnings.warn(message, SymseirWarning, stacklevel=5)
-    return record
+class Plan:
+    """A request whose settings have been checked. It is kept, so that a loop of short runs checks them only once."""
 
+    def __init__(self, solvers: Solvers, request: Request) -> None:
+        self.outline, self.method = solvers.outline, request.method or DEFAULT_METHOD
+        self.module = module = solvers.module(request.module_method)
+        self.settings = run = settings_of(module, self.outline, request)
+        self.names, self.span = module.compartments + self.outline.outputs, (run.start, run.end)
+        self.native: NativeRun | None = None
+        if solvers.kernel and request.method not in SCIPY_METHODS:
+            variant = Variant("run", adaptive=not run.step, outputs=bool(self.outline.outputs))
+            self.native = NativeRun(solvers.kernel(self.method, variant), module, run, len(self.outline.outputs))
+        self._declared: tuple[Any, list[float], bytes] | None = None
 
-def attempt(solvers: Solvers, request: Request, *, impatient: bool = False) -> Record:
-    method, outline = request.method or DEFAULT_METHOD, solvers.outline
-    module = solvers.plain(DEFAULT_METHOD) if method in SCIPY_METHODS else solvers.chosen(method)
-    advance = []
-    if method in SCIPY_METHODS:
-        from symseir.simulation.scipy_methods import Stepper
-
-        advance = [Stepper(module, method)]
-    try:
-        y, p = module._values(request.initial, request.parameters)
-        control, times = settings(module, request, impatient=impatient)
-        times, rows, history, counts = module._run(y, p, control, times, *advance)
-    except ValueError as error:
-        raise _refusal(outline, error) from None
-    except module.SolverError as error:
-        message, _, advice = str(error).partition("\n")
-        if method in _IMPLICIT:
-            advice = advice.partition("Use an implicit method")[0]
-        if request.atol and request.atol > ATOL and any(error._state[i] < 0 for i in outline.populations):
-            advice += (
-                f" A compartment is negative, as can follow a trough below atol = {request.atol:g}: try a smaller atol."
-            )
-        failure = Failure(f"{outline.name}, {method}: {message}", hint=advice)
-        failure.stiff, failure.time = error._status == module._STIFF, error._time
-        failure.status = error._status
-        raise failure from None
-    if outline.outputs:
-        rows = _with_outputs(solvers.plain(module.METHOD), times, rows, history)
-    names = module.COMPARTMENTS + outline.outputs
-    return Record(
-        times,
-        rows,
-        names,
-        outline.shapes,
-        method,
-        int(counts[0]),
-        int(counts[1]),
-        module.PARAMETERS,
-        history,
-        control[:2],
-    )
-
-
-def settings(module: ModuleType, request: Request, *, impatient: bool = False) -> tuple[Any, Any]:
-    """The module's `control`, and the times of the rows or None."""
-    method, start, end, step, every, times, rtol, atol, first_step, max_step, _, _ = request
-    if every is not None and times is not None:
-        raise InputError("give either every or times, not both")
-    method = method or DEFAULT_METHOD
-    if end is None and times is not None:
+    def _values(self, request: Request) -> tuple[Any, list[float], bytes]:
         try:
-            end = max(times.tolist() if hasattr(times, "tolist") else times) if len(times) else None
-        except TypeError:
-            raise InputError("times must be a list of numbers") from None
-    start, end = module._START if start is None else start, module._END if end is None else end
-    if end is None:
-        raise InputError("the run has no end", hint="Give one with --end, or under [time] in the model.")
-    if step is not None and method in SCIPY_METHODS:
-        raise InputError(f"{method} chooses its own steps", hint="Leave out the step, or limit it with --max-step.")
-    adaptive = hasattr(module, "_adapt")
-    if (step is not None or not adaptive) and (rtol, atol, first_step, max_step) != (None,) * 4:
-        hint = f"Use {DEFAULT_METHOD} without a step for a run that keeps to tolerances."
-        raise InputError(f"tolerances and limits on the step do not apply to {method} at a fixed step", hint=hint)
-    if adaptive:
-        patience = module._MOST_ATTEMPTS * (_PATIENCE if impatient else 1)
-        tolerances = RTOL if rtol is None else rtol, ATOL if atol is None else atol
-        control = module._control(start, end, step, *tolerances, first_step, max_step, patience)
-    elif step is None and module._STEP is None:
-        raise InputError(f"{method} needs a step", hint="Give one with --step, or under [time] in the model.")
-    else:
-        control = module._control(start, end, module._STEP if step is None else step)
-    return control, times if every is None else module._spaced(*control[:2], module._positive("every", every))
+            y, p = self.module.values(request.initial, request.parameters)
+        except ValueError as error:
+            raise refusal(self.outline, error) from None
+        return y, p, packed([*y, *p]) if self.native else b""
+
+    def attempt(self, request: Request) -> Attempt:
+        """A run with the values of `request`."""
+        if request.parameters is None and request.initial is None:
+            y, p, values = self._declared = self._declared or self._values(request)
+        else:
+            y, p, values = self._values(request)
+        if self.native:
+            found = self.native(values, p)
+            if not (found.report.status and needs_plain_python(found.report.status)):
+                return found
+        return run_plain(self.module, self.outline, request.method, self.settings, y, p)
+
+    def record(self, found: Attempt) -> Record:
+        """The result, or the error for a run that stopped."""
+        report = found.report
+        if report.status:
+            raise self._failure(found)
+        counts, parameters = (int(report.steps), int(report.rejected)), self.module.parameters
+        shapes = self.outline.shapes
+        return Record(
+            found.times, found.rows, self.names, shapes, self.method, *counts, parameters, found.parameters, self.span
+        )
+
+    def _failure(self, found: Attempt) -> Failure:
+        module, status, t, y = self.module, Status(int(found.report.status)), found.report.t, found.last_state
+        error = found.error
+        if error is None:
+            try:
+                speeds = module.rhs(t, y, module.constants(t, y, found.parameters[-1][1]))
+                error = module.failure(status, t, y, y if status is Status.BLEW_UP else speeds)
+            except (ArithmeticError, ValueError) as cause:
+                error = module.failure(Status.BLEW_UP if type(cause) is OverflowError else Status.UNDEFINED, t, y, y)
+        message, _, advice = str(error).partition("\n")
+        advice = advice.removesuffix(USE_IMPLICIT).strip() if self.method in SCIPY_METHODS[:3] else advice
+        if getattr(self.settings, "atol", 0) > limits.ATOL and any(y[i] < 0 for i in self.outline.populations):
+            advice += f" A compartment is negative, as can follow a trough below atol = {self.settings.atol:g}: "
+            advice += "try a smaller atol, or none."
+        return Failure(f"{self.outline.name}, {self.method}: {message}", hint=advice)
 
 
-def _refusal(outline: Outline, error: ValueError) -> InputError:
-    if isinstance(error, InputError):
-        return error
-    if str(error).startswith("no value for"):
-        return InputError(f"{outline.name} has {error}", hint="Give values in the model, or with --set NAME=VALUE.")
-    return InputError(str(error))
-
-
-def _with_outputs(module: ModuleType, times: Any, rows: Any, history: Any) -> list[list[float]]:
-    """The rows with the model's outputs. One that is undefined, as D/(D + R) may be at the start, is NaN."""
-    times, rows = (part.tolist() if hasattr(part, "tolist") else part for part in (times, rows))
-    parameters = {first: list(map(float, p)) for first, p in history}
-
-    def extended(outputs: Callable[..., list[float]]) -> list[list[float]]:
-        full, p = [], parameters[0]
-        for position, (t, y) in enumerate(zip(times, rows, strict=True)):
-            p = parameters.get(position, p)
-            values = outputs(t, y, module._constants(p, module._switches(t, t, y, p)))
-            full.append([*y, *[float(value) if math.isfinite(value) else math.nan for value in values]])
-        return full
-
+def plan_of(solvers: Solvers, request: Request) -> Plan:
+    times = request.times
     try:
-        return extended(module._outputs)
-    except (ArithmeticError, ValueError):
-        from symseir.codegen.targets.python.numpy_rewrite import forgiving
-    try:
-        return extended(forgiving(module._outputs))
-    except (ArithmeticError, ValueError) as error:
-        raise RunError(f"one of the model's outputs is undefined: {error}") from None
+        listed = (times.tobytes(), times.dtype, times.ndim) if hasattr(times, "dtype") else times and tuple(times)
+        key = request[:5], listed, request[6:10], request.keeps_troughs
+        if (plan := solvers.plans.get(key)) is not None:
+            return plan
+    except (TypeError, ValueError, AttributeError):  # arguments that cannot be keys; the checks say what is wrong
+        return Plan(solvers, request)
+    plan = Plan(solvers, request)
+    if len(plan.settings.times or ()) <= _MOST_PLANNED_TIMES:
+        if len(solvers.plans) >= _MOST_PLANS:
+            solvers.plans.clear()
+        solvers.plans[key] = plan
+    return plan
+
+
+def attempt(solvers: Solvers, request: Request) -> Record:
+    """The run, by the method that was named and no other."""
+    plan, found = integrate(solvers, request._replace(method=request.method or DEFAULT_METHOD))
+    return plan.record(found)
+
+
+def next_request(solvers: Solvers, asked: Request, tried: Request, status: float) -> Request | None:
+    """What to try when `tried` has stopped, for the run that was `asked`. None if nothing else is likely to work."""
+    keeps_troughs = (
+        tried.step is None
+        and solvers.module(asked.module_method).positive
+        and (tried.atol is None or tried.keeps_troughs)
+    )
+    if keeps_troughs and status in (Status.STALLED, Status.TOO_MANY):  # following them may be what holds the run back
+        return tried._replace(atol=tried.atol or limits.ATOL, keeps_troughs=False)
+    if asked.method is not None or asked.step is not None:
+        return None
+    size = len(solvers.outline.compartments)
+    implicit = ["lsoda", "radau"] if size <= _MEDIUM else ["bdf", "radau"]
+    implicit = [STIFF_METHOD, *implicit] if solvers.kernel or size <= _SMALL else implicit
+    if tried.method is None:
+        return tried._replace(method=implicit[0]) if status == Status.STIFF else None
+    later = implicit[implicit.index(tried.method) + 1 :]
+    return tried._replace(method=later[0]) if later and status != Status.AMBIGUOUS else None
+
+
+def integrate(solvers: Solvers, request: Request, *, quiet: bool = False) -> tuple[Plan, Attempt]:
+    """The last attempt. With no method named, a stiff model goes to an implicit one, with a warning unless `quiet`."""
+    plan = plan_of(solvers, request)
+    found, tried, stiff_from = plan.attempt(request), request, math.nan
+    while (status := found.report.status) and (following := next_request(solvers, request, tried, status)):
+        stiff_from, tried = found.report.t if status == Status.STIFF else stiff_from, following
+        try:
+            plan = plan_of(solvers, tried)
+        except TooDense:
+            found = found._replace(report=Report(Status.STIFF, stiff_from))
+            continue
+        found = plan.attempt(tried)
+    if tried.method != request.method and not found.report.status and not quiet:
+        message = f"the model is stiff from about t = {stiff_from:.3g}, so {plan.method} was used in place of "
+        warnings.warn(message + DEFAULT_METHOD, SymseirWarning, stacklevel=4)
+    return plan, found
+
+
+def sort_values(
+    outline: Outline, values: Mapping[Any, Any], initial: Mapping[Any, Any] | None
+) -> tuple[Mapping[Any, Any], Mapping[Any, Any] | None]:
+    """`values` as parameters and initial values, since `--set` and `parameters=` take both."""
+    names = {*outline.compartments, *map(family_of, outline.compartments)}
+    starts = {key: value for key, value in values.items() if str(key) in names}
+    if not starts:
+        return values, initial
+    return {key: value for key, value in values.items() if key not in starts}, starts | dict(initial or {})

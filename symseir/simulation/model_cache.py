@@ -31,12 +31,12 @@ def prepare_file(source: str, changes: Mapping[str, str]) -> CompiledModel:
     plain = {name: float(text) for name, text in changes.items() if _DECIMAL.fullmatch(text)}
     for held, later in (({}, plain), (changes, {})) if plain and len(plain) == len(changes) else ((changes, {}),):
         if (entry := cache.read(_key(path, held))) is not None:
-            digests, messages, outline, particulars = entry
-            outline, particulars = Outline(*outline), ModelValues(*particulars)
-            changed = _with_numbers(outline, particulars, later)
+            digests, messages, outline, values = entry
+            outline, values = Outline(*outline), ModelValues(*values)
+            changed = _with_numbers(outline, values, later)
             if changed is not None and all(_digest(Path(name)) == digest for name, digest in digests):
                 _warn(messages)
-                return CompiledModel(outline, changed, partial(_load_again, source, held, particulars), particulars)
+                return CompiledModel(outline, changed, partial(_load_again, source, held, values), values)
     return _prepare_afresh(source, path, changes)
 
 
@@ -65,7 +65,7 @@ def _load_again(source: str, changes: Mapping[str, str], expected: ModelValues) 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SymseirWarning)
         model = load(source).with_values(changes)
-    if prepare(model).particulars != expected:
+    if prepare(model).values != expected:
         raise InputError(f"{source} changed while it was being read", hint="Run the command again.")
     return model
 
@@ -81,7 +81,7 @@ def _prepare_afresh(source: str, path: Path, changes: Mapping[str, str]) -> Comp
     digests = [(str(name), hashlib.sha256(data).digest()) for name, data in contents.items()]
     for held, variant, shown in (({}, model, messages), (changes, changed, messages + further)):
         prepared = prepare(variant)
-        cache.write(_key(path, held), (digests, shown, tuple(prepared.outline), tuple(prepared.particulars)))
+        cache.write(_key(path, held), (digests, shown, tuple(prepared.outline), tuple(prepared.values)))
     return prepared
 
 
@@ -95,15 +95,15 @@ def _with_warnings(make: Callable[[], Model]) -> tuple[Model, list[str]]:
     return model, messages
 
 
-def _with_numbers(outline: Outline, particulars: ModelValues, numbers: Mapping[str, float]) -> ModelValues | None:
-    """The particulars with other numbers. None for any change that the model itself should judge."""
-    initial = dict(zip((*outline.compartments, *outline.counters), particulars.initial, strict=True))
-    parameters = dict(particulars.parameters)
-    formulas = dict(particulars.formulas)
+def _with_numbers(outline: Outline, values: ModelValues, numbers: Mapping[str, float]) -> ModelValues | None:
+    """The values with other numbers. None for any change that the model itself should judge."""
+    initial = dict(zip((*outline.compartments, *outline.counters), values.initial, strict=True))
+    parameters = dict(values.parameters)
+    formulas = dict(values.formulas)
     for name, number in numbers.items():
         is_start = name in outline.compartments
         if not (is_start or name in parameters):
             return None
         (initial if is_start else parameters)[name] = number
         formulas.pop(name, None)
-    return ModelValues(particulars.structure, formulas, tuple(initial.values()), parameters)
+    return ModelValues(values.structure, formulas, tuple(initial.values()), parameters)

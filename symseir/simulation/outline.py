@@ -20,6 +20,8 @@ class Outline(NamedTuple):
     shapes: dict[str, tuple[str, ...]]
     series: dict[str, tuple[tuple[float, ...], tuple[float, ...], bool]]  # times, values, whether linear
     event_times: tuple[float, ...]  # those that are plain numbers
+    time: tuple[float, float | None, float | None]  # the start, end and step that the model declares
+    needs_checks: bool  # whether it has series, timed events or outputs, which a run may have to warn of
     time_unit: str | None = None
     calendar: tuple[str, float, str] | None = None  # see Calendar.stored
     member_series: dict[str, str] | None = None  # from nu[young] to its key in `series`
@@ -44,6 +46,8 @@ def outline_of(model: Model) -> Outline:
         shapes={name: shape for name, shape in declared.shapes.items() if shape},
         series={name: (data.times, data.values, data.linear) for name, data in declared.series.items()},
         event_times=tuple(float(at) for e in declared.events if e.every is None for at in e.at if at.is_number),
+        time=(declared.time.start, declared.time.end, declared.time.step),
+        needs_checks=bool(declared.series or declared.outputs or any(event.at for event in declared.events)),
         time_unit=declared.time_unit,
         calendar=declared.calendar.stored() if declared.calendar else None,
         member_series=dict(declared.member_series),

@@ -1,180 +1,190 @@
-"""SciPy's methods, in the place of a generated module's own stepping. The module still handles events."""
+"""SciPy's methods, in the place of a generated module's own steps. The module still handles rows and events."""
 
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable
-from types import ModuleType
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy import integrate, sparse
 
-_SOLVERS = {
-    "lsoda": integrate.LSODA,
-    "radau": integrate.Radau,
-    "bdf": integrate.BDF,
-    "dop853": integrate.DOP853,
-}
+from symseir.codegen import limits
+from symseir.codegen.failures import Status
+from symseir.errors import InputError
+from symseir.simulation.solver_module import Curve, SolverModule, State
+
+_SOLVERS = {"lsoda": integrate.LSODA, "radau": integrate.Radau, "bdf": integrate.BDF, "dop853": integrate.DOP853}
 _SPARSE_FROM = 200  # states
+_MOST_FOR_LSODA = 5000  # states; its matrix is dense
 _MOST_CALLS_A_STEP = 2000  # on a NaN, some of SciPy's solvers would try for ever
-_WINDOW = 2500  # steps
+_WINDOW = 2500  # steps over which the pace of a run is judged
+_lsoda_lock = threading.Lock()  # before SciPy 1.17, LSODA keeps its state in global variables
 
 
 class _Stuck(Exception):
     pass
 
 
-class Stepper:
-    """Has the signature of a module's `_adapt`."""
+@contextmanager
+def stepping_by(method: str, module: SolverModule, run: SimpleNamespace) -> Iterator[None]:
+    if method == "lsoda" and len(module.compartments) > _MOST_FOR_LSODA:
+        hint = "Use bdf or radau, whose matrices are sparse."
+        raise InputError(
+            f"lsoda needs a dense matrix, which is too large for {len(module.compartments):,} states", hint=hint
+        )
+    run.stepper = _Stepper(module, method)
+    with _lsoda_lock if method == "lsoda" else nullcontext(), np.errstate(all="ignore"):
+        yield
 
-    def __init__(self, module: ModuleType, method: str) -> None:
+
+class _Stepper:
+    def __init__(self, module: SolverModule, method: str) -> None:
         self.module, self.method = module, method
-        self.calls, self.origin = 0, 0.0
+        self.calls = self.crawling = 0
         self.marks: list[float] = []  # the time after each window of steps
+        # An implicit method mixes round-off from one compartment into the others. So a compartment that is empty,
+        # and that no flow has entered yet, is *absent*: it is held at exactly zero.
+        self.absent = np.zeros(0, int)
 
-    def __call__(self, t: float, y: Any, h: float, stop: float, c: Any, *run: Any) -> tuple[int, float, Any, float]:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # every failure is reported by its status
-            status, t, y = self._stretch(t, y, h, stop, c, *run)
-        return status, t, y, 0.0
-
-    def _stretch(
-        self,
-        t: float,
-        y: Any,
-        h: float,
-        stop: float,
-        c: Any,
-        control: Any,
-        times: Any,
-        visited: Any,
-        rows: Any,
-        counts: Any,
-    ) -> tuple[int, float, Any]:
+    def __call__(
+        self, t: float, y: State, stop: float, c: Any, run: SimpleNamespace
+    ) -> Iterator[tuple[float, State, Curve]]:
         module = self.module
-        end, near = control[1:3]
-        if not math.isfinite(sum(module._rhs(t, y, c))):
-            return module._UNDEFINED, t, y
-        if stop - t < 100 * near:  # too short for LSODA to start on
-            return module._DONE, stop, module._step(t, y, stop - t, c)
-        # SciPy's clock starts from 0 in each stretch, so that its first steps can be as short as they need.
-        self.origin = t
-        solver = self._start(t, y, h, stop, c, control)
-        crawling = frozen = 0
-        while t < stop:
-            if counts[0] >= module._MOST_ATTEMPTS or (counts[0] % _WINDOW == 0 and self._is_hopeless(t, end)):
-                return module._TOO_MANY, t, y
-            self.calls = -3 * len(y)
+        if not math.isfinite(sum(module.rhs(t, y, c))):
+            raise module.failure(Status.UNDEFINED, t, y, y)
+        self.absent = np.flatnonzero(np.array(y) == 0)
+        positive, level = module.positive if run.deep else (), run.atol / run.rtol
+        entered = {i for i in positive if y[i] > 0}
+        while stop - t >= 100 * run.near:
+            run.atols = [limits.TINY if i in entered else run.atol for i in range(len(y))]
+            solver, origin, frozen = self._start(t, y, stop, c, run), t, 0
             try:
-                solver.step()
-            except (_Stuck, ValueError, RuntimeError):  # a matrix that is singular or not finite
-                return module._STALLED, t, y
-            if solver.status == "failed" or not np.isfinite(solver.y).all() or not solver.step_size:
-                return module._STALLED, t, y
-            counts[0] += 1
-            t_new = stop if solver.status == "finished" else min(stop, self.origin + float(solver.t))
-            y_new = module._state(solver.y.tolist())
-            frozen = frozen + 1 if t_new == t else 0
-            if frozen > 1000:
-                return module._STALLED, t, y
-            if self.method == "dop853" and counts[0] % 100 == 0:
-                slow = end - t > module._MOST_ATTEMPTS / 10 * (t_new - t)
-                crawling = crawling + 1 if slow and module._held_by_stability(t, y, t_new - t, y_new, c) else 0
-                if crawling == 3:
-                    return module._STIFF, t, y
-            due = times[len(rows)] if len(times) > 1 else math.inf
-            if hasattr(module, "_changed") or due < t_new - near:
-                curve = self._curve(solver)
-                if hasattr(module, "_changed") and (found := self._locate(curve, t, t_new, c)) is not None:
-                    stop = t_new = found
-                    y_new = curve(found)
-                while due < t_new - near:
-                    rows.append(y if due <= t + near else curve(due))
-                    due = times[len(rows)]
-            t, y = t_new, y_new
-            if len(times) == 1 and visited[-1] < t < stop:
-                visited.append(t)
-                rows.append(y)
-        return module._DONE, t, y
+                while t < stop:
+                    t_new = self._step(solver, t, y, c, run)
+                    t_new, y_new = (
+                        stop if solver.status == "finished" else min(stop, origin + t_new),
+                        self._state(solver.y, run),
+                    )
+                    if (frozen := frozen + 1 if t_new == t else 0) > 1000:
+                        raise self._failure(Status.STALLED, t, y, c)
+                    self._watch_for_stiffness(t, y, t_new, y_new, c, run)
+                    if t_new > t:
+                        yield t_new, y_new, self._curve(solver, origin, run)
+                    t, y = t_new, y_new
+                    entered.update(i for i in positive if y[i] > level)
+                    # SciPy's tolerances are fixed at the start, so it starts again when a new one is needed.
+                    if any(y[i] < level and run.atols[i] != limits.TINY for i in entered):
+                        break
+            finally:
+                _release(solver)
+        if t < stop:  # too short for LSODA to start on
+            yield stop, module.step(t, y, stop - t, c), lambda time: module.step(t, y, time - t, c)
+
+    def _step(self, solver: Any, t: float, y: State, c: Any, run: SimpleNamespace) -> float:
+        if run.steps >= self.module.most_attempts or (run.steps % _WINDOW == 0 and self._is_hopeless(t, run.end)):
+            raise self._failure(Status.TOO_MANY, t, y, c)
+        self.calls = -3 * len(y)
+        try:
+            solver.step()
+        except (_Stuck, ValueError, RuntimeError, UserWarning):  # a matrix that is singular or not finite
+            raise self._failure(Status.STALLED, t, y, c) from None
+        if solver.status == "failed" or not np.isfinite(solver.y).all() or not solver.step_size:
+            raise self._failure(Status.STALLED, t, y, c)
+        run.steps += 1
+        return float(solver.t)
+
+    def _failure(self, status: Status, t: float, y: State, c: Any) -> Exception:
+        return self.module.failure(status, t, y, self.module.rhs(t, y, c))
+
+    def _state(self, values: np.ndarray, run: SimpleNamespace) -> State:
+        values = values.copy()
+        values[self.absent] = 0.0
+        y = self.module.state(values.tolist())
+        return self.module.lifted(y, run.atols) if run.deep and self.module.positive and min(y) < 0 else y
+
+    def _curve(self, solver: Any, origin: float, run: SimpleNamespace) -> Curve:
+        dense: Callable[[], Any] = cache(solver.dense_output)
+        return lambda time: self._state(dense()(time - origin), run)
+
+    def _watch_for_stiffness(
+        self, t: float, y: State, t_new: float, y_new: State, c: Any, run: SimpleNamespace
+    ) -> None:
+        if self.method == "dop853" and run.steps % limits.STIFFNESS_EVERY == 0:
+            is_slow = run.end - t > self.module.most_attempts / 10 * (t_new - t)
+            self.crawling = self.crawling + 1 if is_slow and self.module.is_stiff(t, y, t_new - t, y_new, c) else 0
+            if self.crawling == limits.STIFF_TESTS:
+                raise self._failure(Status.STIFF, t, y, c)
 
     def _is_hopeless(self, t: float, end: float) -> bool:
-        """Whether the run's pace is not picking up, and would take it far past the limit on steps."""
+        """Whether the run is not getting faster, and would go far past the limit on steps."""
         self.marks.append(t)
         if len(self.marks) < 4:
             return False
         before, latest = self.marks[-2] - self.marks[-3], t - self.marks[-2]
-        return bool(latest < 1.5 * before and (end - t) * _WINDOW > 20 * self.module._MOST_ATTEMPTS * latest)
+        return bool(latest < 1.5 * before and (end - t) * _WINDOW > 20 * self.module.most_attempts * latest)
 
-    def _start(self, t: float, y: Any, h: float, stop: float, c: Any, control: Any) -> Any:
-        module = self.module
-        rtol, atol, longest = control[6:9]
-        if hasattr(module, "_fastest_wave"):
-            longest = min(longest, math.pi / 8 / max(module._fastest_wave(c), 1e-300))
+    def _start(self, t: float, y: State, stop: float, c: Any, run: SimpleNamespace) -> Any:
+        """SciPy's clock starts from 0, so that its first steps can be as short as they need to be."""
+        module, longest = self.module, run.longest
+        if module.fastest_wave:
+            longest = min(longest, math.pi / 8 / max(module.fastest_wave(c), 1e-300))
+
+        def listed(state: np.ndarray) -> list[float]:
+            values = state.tolist()
+            for i in self.absent.tolist():
+                values[i] = 0.0
+            return values
 
         def rhs(time: float, state: np.ndarray) -> Any:
             self.calls += 1
             if self.calls > _MOST_CALLS_A_STEP:
                 raise _Stuck
             try:
-                return module._rhs(t + float(time), state.tolist(), c)
+                slopes = np.array(module.rhs(t + float(time), listed(state), c))
             except (ArithmeticError, ValueError):
-                return [math.nan] * len(state)
+                return np.full(len(state), math.nan)
+            if self.absent.size and np.isfinite(slopes).all():
+                self.absent = self.absent[slopes[self.absent] == 0]
+            return slopes
 
         def jacobian(time: float, state: np.ndarray) -> Any:
             try:
-                matrix = self._matrix(module._jacobian(t + float(time), state.tolist(), c))
-            except (ArithmeticError, ValueError):  # as for sqrt(I) at I = 0; any matrix will do for Newton
-                matrix = self._matrix([{} for _ in state])
-            return matrix
+                return self._matrix(module.jacobian(t + float(time), listed(state), c))
+            except (ArithmeticError, ValueError):  # as for sqrt(I) at I = 0; Newton's method can do without
+                return self._matrix([{} for _ in state])
 
         # SciPy's own first step shrinks with atol, down to nothing where a compartment starts empty.
-        first = h or 1e-4 * rtol**0.5 * min(
-            stop - t, (module._length(y) or 1.0) / (module._length(module._rhs(t, y, c)) or 1e-300)
+        size, speed = sum(map(abs, y)) or 1.0, sum(map(abs, module.rhs(t, y, c))) or 1e-300
+        first, run.h = min(run.h or 1e-4 * run.rtol**0.5 * min(stop - t, size / speed), stop - t), 0.0
+        options = {} if self.method == "dop853" or module.is_sliding(c) else {"jac": jacobian}
+        self.calls, atols = (
+            0,
+            [max(atol, 1e-300 if value else 1e-100) for atol, value in zip(run.atols, y, strict=True)],
         )
-        first = min(first, stop - t)
-        options = {} if self.method == "dop853" else {"jac": jacobian}
-        self.calls = 0
-        solver = _SOLVERS[self.method]
-        return solver(
-            rhs,
-            0.0,
-            y,
-            stop - t,
-            rtol=max(rtol, 2.3e-14),
-            atol=max(atol, 1e-100),
-            max_step=longest,
-            first_step=first,
-            **options,
-        )
+        tolerances = {"rtol": max(run.rtol, 2.3e-14), "atol": np.array(atols)}
+        return _SOLVERS[self.method](rhs, 0.0, y, stop - t, max_step=longest, first_step=first, **tolerances, **options)
 
     def _matrix(self, rows: list[Any]) -> Any:
-        if not isinstance(rows[0], dict):
-            return np.array(rows)
-        entries = [value for row in rows for value in row.values()]
-        columns = [column for row in rows for column in row]
-        matrix = sparse.csr_matrix(
-            (entries, columns, np.cumsum([0, *map(len, rows)])), shape=(len(rows),) * 2, dtype=float
-        )
-        return matrix.tocsc() if len(rows) >= _SPARSE_FROM and self.method != "lsoda" else matrix.toarray()
+        """An absent compartment has no row and no column, and an entry that is not finite is left out."""
+        if isinstance(rows[0], dict):
+            entries = [value for row in rows for value in row.values()]
+            columns, starts = [column for row in rows for column in row], np.cumsum([0, *map(len, rows)])
+            matrix = sparse.csr_matrix((entries, columns, starts), shape=(len(rows),) * 2, dtype=float).tocoo()
+            matrix.data[
+                ~np.isfinite(matrix.data) | np.isin(matrix.row, self.absent) | np.isin(matrix.col, self.absent)
+            ] = 0
+            return matrix.tocsc() if len(rows) >= _SPARSE_FROM and self.method != "lsoda" else matrix.toarray()
+        matrix = np.nan_to_num(rows, posinf=0.0, neginf=0.0)
+        matrix[self.absent], matrix[:, self.absent] = 0.0, 0.0
+        return matrix
 
-    def _curve(self, solver: Any) -> Callable[[float], Any]:
-        dense = solver.dense_output()
-        return lambda time: self.module._state(dense(time - self.origin).tolist())
 
-    def _locate(self, curve: Callable[[float], Any], t: float, t_new: float, c: Any) -> float | None:
-        """The first time in the step at which a watched condition has changed, if there is one."""
-        before = t
-        for after in np.linspace(t, t_new, 9)[1:].tolist():
-            if self.module._changed(after, curve(after), c):
-                for _ in range(60):
-                    middle = (before + after) / 2
-                    if not before < middle < after:
-                        break
-                    before, after = (
-                        (before, middle) if self.module._changed(middle, curve(middle), c) else (middle, after)
-                    )
-                return float(after)
-            before = after
-        return None
+def _release(solver: Any) -> None:
+    """SciPy 1.17 never frees LSODA's work array, which holds a dense matrix. So it is emptied here."""
+    with suppress(AttributeError, ValueError):
+        solver._lsoda_solver._integrator.rwork.resize(0, refcheck=False)

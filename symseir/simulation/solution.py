@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Record(NamedTuple):
-    """A run as the solver returned it: lists, or arrays from the compiled back end."""
+    """A run as the solver returned it: lists, or arrays from the native back end."""
 
     times: Any
     rows: Any
@@ -91,7 +91,7 @@ class Solution(Displayed):
 
         calendar = restored(self._outline.calendar)
         if calendar is None:
-            raise InputError(f"{self._outline.name} has no calendar", hint=ADVICE)
+            raise _NoCalendar(f"{self._outline.name} has no calendar", hint=ADVICE)
         return np.array(calendar.dates(self.t.tolist()), "datetime64[s]")
 
     @cached_property
@@ -188,6 +188,10 @@ class Solution(Displayed):
         check_replaceable(Path(path), force=force)
         write_chunks(Path(path), (line.encode() for line in lines))
         return None
+
+
+class _NoCalendar(InputError, AttributeError):
+    """Also an AttributeError, so that `hasattr(run, "dates")` tells whether there are dates."""
 
 
 class _UnknownColumn(InputError, KeyError):

@@ -4,26 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from types import ModuleType
-from typing import Any
 
-from symseir.methods.catalogue import Method
+from symseir.methods.method import Method
+from symseir.simulation.result import Attempt
+from symseir.simulation.solver_module import SolverModule
 
 _SAMPLES = 24
 
 
-def eigenvalues_along(
-    module: ModuleType, times: Sequence[float], rows: Sequence[Any], history: Sequence[Any]
-) -> list[complex]:
+def eigenvalues_along(module: SolverModule, run: Attempt) -> list[complex]:
     """The Jacobian's eigenvalues at states spread over an accurate run."""
     import numpy as np
 
     found: list[complex] = []
-    count = min(len(times), _SAMPLES if len(rows[0]) < 200 else 3)
-    for row in np.linspace(0, len(times) - 1, count).astype(int):
-        parameters = next(p for first, p in reversed(history) if first <= row)
+    size = len(module.compartments)
+    for row in np.linspace(0, len(run.times) - 1, min(len(run.times), _SAMPLES if size < 200 else 3)).astype(int):
+        parameters = next(p for first, p in reversed(run.parameters) if first <= row)
         try:
-            matrix = np.array(module.jacobian(times[row], rows[row], parameters))
+            matrix = np.array(module.public.jacobian(run.times[row], run.rows[row][:size], parameters))
         except (ArithmeticError, ValueError):
             continue
         if np.isfinite(matrix).all():
@@ -34,7 +32,7 @@ def eigenvalues_along(
 def is_stable(method: Method, step: float, eigenvalues: Sequence[complex]) -> bool:
     """Whether no mode that should decay is made to grow.
 
-    A mode that hardly decays grows a little under any low-order method; that is error, not instability.
+    A mode that hardly decays grows a little under any low-order method; that is inaccuracy, and not instability.
     """
     fastest = sorted((value for value in eigenvalues if value.real < 0 and abs(value) * step > 0.25), key=abs)[-200:]
     return all(method.amplification(step * value) <= 1 + 1e-9 for value in fastest)

@@ -1,4 +1,4 @@
-"""What a sweep keeps of each member: columns, each of which is a reading or the sum of a group of them."""
+"""What a sweep keeps of each run: columns, each of which is a reading or the sum of a group of them."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ class Columns(NamedTuple):
     kept: int
     reads_outputs: bool
 
-    def packed(self) -> tuple[list[int], list[int], bool]:
-        """As the kernels take them."""
+    def packed(self) -> tuple[list[int], list[int]]:
+        """Where each column starts among the positions, and the positions."""
         starts = list(accumulate(map(len, self.positions), initial=0))
-        return starts, [position for column in self.positions for position in column], self.reads_outputs
+        return starts, [position for column in self.positions for position in column]
 
 
 def families(outline: Outline) -> dict[str, tuple[int, ...]]:

@@ -1,4 +1,4 @@
-"""The members of a sweep: a grid, a table of parameter sets, or a sample of ranges."""
+"""The runs of a sweep: a grid, a table of parameter sets, or a sample of ranges."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _MOST_IN_A_GRID = 10**12
 
 
 class Design(NamedTuple):
-    """`chunks(n)` gives arrays of names by members, n members at a time."""
+    """`chunks(n)` gives arrays of names by runs, n runs at a time."""
 
     names: tuple[str, ...]
     size: int
@@ -65,7 +65,7 @@ def _numbers(name: str, entry: Any) -> np.ndarray:
     except (TypeError, ValueError):
         raise InputError(f"the values of {name} must be numbers, not {entry!r:.60}") from None
     if numbers.ndim > 1 or not numbers.size:
-        hint = "Vary a grouped name as a whole, or its members by name, as in I[adult]."
+        hint = "Vary a grouped name as a whole, or its runs by name, as in I[adult]."
         raise InputError(f"{name} needs a flat list of one or more values", hint=hint if numbers.size else None)
     return numbers
 
@@ -77,7 +77,7 @@ def _read_sets(path: Path) -> dict[str, list[float]]:
     names = list(table.names)
     first = 1 if len(names) > 1 and not names[0] else 0  # the row numbers that R and pandas write
     if not all(names[first:]) or len(set(names)) < len(names) or not table.rows:
-        hint = "The first line names a parameter or a compartment for each column; each further line is a member."
+        hint = "The first line names a parameter or a compartment for each column; each further line is a run."
         raise InputError("each column needs a name of its own, and values", Place(str(path)), hint)
     return {name: table.numbers(column) for column, name in enumerate(names) if column >= first}
 
@@ -98,7 +98,7 @@ def _grid(names: tuple[str, ...], axes: Sequence[np.ndarray]) -> Design:
     size = math.prod(shape)
     if size > _MOST_IN_A_GRID:
         hint = "If the lists go together value by value, say paired=True. Otherwise draw samples."
-        raise InputError(f"a grid of {size:.3g} members is past the limit of {_MOST_IN_A_GRID:.0e}", hint=hint)
+        raise InputError(f"a grid of {size:.3g} runs is past the limit of {_MOST_IN_A_GRID:.0e}", hint=hint)
 
     def chunks(n: int) -> Iterator[np.ndarray]:
         for first in range(0, size, n):

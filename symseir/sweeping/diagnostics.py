@@ -1,83 +1,97 @@
-"""One warning for each kind of trouble in a sweep, with what `simulate` says of the first member to have it."""
+"""One warning for each kind of trouble in a sweep, with what `simulate` says of the first run that has it."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from symseir.errors import SymseirError, SymseirWarning
-from symseir.simulation._simulate import sort_values
-from symseir.simulation.diagnostics import coverage, run_vetted
-from symseir.simulation.solvers import CompiledModel
-from symseir.sweeping.job import Job, Outcome, Status
+from symseir.codegen.failures import Status
+from symseir.errors import SymseirError
+from symseir.simulation.diagnostics import coverage, doubts_of
+from symseir.simulation.integrate import integrate, sort_values
+from symseir.simulation.solvers import Solvers
+from symseir.sweeping.job import RESCUED, Job, Outcome
 from symseir.sweeping.result import reason
 
-_MOST_STEPS = 100_000  # times states, of a member that is run again in plain Python for the sake of a message
+_MOST_STEPS = 100_000  # times states, of a run that is repeated for the sake of a message
+_SUSPECTS = 3
+_WARNINGS = {
+    "failed": "{share} failed, and have no results",
+    "negative": "a compartment is negative in {share}",
+    "rough": "the step may be too long for {share}",
+    "trough": "a compartment loses its digits and later grows again in {share}",
+    "undefined": "an output is undefined, and is given as nan, in {share}",
+    "stiff": "an implicit method was used for {share}, where the model is stiff",
+}
 
 
 class _Example(NamedTuple):
-    member: int
+    rank: float
+    number: int
     values: dict[str, float]
     status: int
     stopped: float
 
 
 class Diagnostics:
-    def __init__(self, prepared: CompiledModel, job: Job, names: tuple[str, ...]) -> None:
-        self.prepared, self.job, self.names = prepared, job, names
+    def __init__(self, solvers: Solvers, job: Job, names: tuple[str, ...]) -> None:
+        self.solvers, self.job, self.names = solvers, job, names
+        self._shared = list(coverage(job.outline, job.settings.start, job.settings.end))
         self.seen = 0
-        self.counts = dict.fromkeys(("failed", "negative", "rough", "stiff"), 0)
-        self.examples: dict[str, _Example] = {}
+        self.counts = dict.fromkeys(_WARNINGS, 0)
+        self.examples: dict[str, list[_Example]] = {}
 
     def note(self, values: np.ndarray, outcome: Outcome) -> None:
-        status = outcome.status
-        if status.any() or outcome.lowest.any() or outcome.strain.any():
+        status, lowest, strain, trough, size = map(outcome.field, ("status", "lowest", "strain", "trough", "size"))
+        if status.any() or lowest.any() or strain.any() or trough.max() >= 0 or self.job.columns.reads_outputs:
+            has_nan = np.isnan(outcome.table).any(axis=1) | np.isnan(outcome.summaries).any(axis=(1, 2))
             kinds = {
                 "failed": status > Status.DONE,
-                "negative": outcome.lowest < 0,
-                "rough": (outcome.strain > 0) & (outcome.lowest == 0),
-                "stiff": status == Status.RESCUED,
+                "negative": (lowest < 0) & (trough < 0),
+                "rough": (strain > 0) & (lowest == 0),
+                "trough": trough >= 0,
+                "undefined": has_nan & (status <= Status.DONE),
+                "stiff": status == RESCUED,
             }
             for kind, found in kinds.items():
                 self.counts[kind] += int(found.sum())
-                if kind not in self.examples and found.any():
-                    first = int(found.argmax())
-                    named = dict(zip(self.names, values[:, first].tolist(), strict=True))
-                    self.examples[kind] = _Example(self.seen + first, named, status[first], outcome.stopped[first])
+                runs = np.flatnonzero(found)
+                # A large strain need not mean that the step is unstable, so the worst runs are looked at closely.
+                runs = runs[np.argsort(-strain[runs] / size[runs])[:_SUSPECTS]] if kind == "rough" else runs[:1]
+                for run in runs.tolist():
+                    named = dict(zip(self.names, values[:, run].tolist(), strict=True))
+                    rank = -strain[run] / size[run] if kind == "rough" else self.seen + run
+                    example = _Example(rank, self.seen + run, named, int(status[run]), float(outcome.field("t")[run]))
+                    self.examples[kind] = sorted([*self.examples.get(kind, ()), example])[:_SUSPECTS]
         self.seen += len(status)
 
     def messages(self) -> Iterator[str]:
-        yield from coverage(self.job.outline, *self.job.control[:2])
-        for kind, example in self.examples.items():
-            share = f"{self.counts[kind]:,} of {self.seen:,} members"
-            values = ", ".join(f"{name} = {value:g}" for name, value in example.values.items())
-            first = f"The first is member {example.member} ({values})"
-            if kind == "stiff":
-                yield f"an implicit method was used for {share}, where the model is stiff. {first}."
-            elif kind == "rough":
-                yield f"the step is too long for {share}. {first}{self._explained(example) or '.'}"
-            elif kind == "negative":
-                yield f"a compartment is negative in {share}. {first}{self._explained(example) or '.'}"
-            else:
-                why = self._explained(example) or f": {reason(example.status, example.stopped)}."
-                yield f"{share} failed, and have no results. {first}{why}"
+        yield from self._shared
+        for kind, examples in self.examples.items():
+            what = _WARNINGS[kind].format(share=f"{self.counts[kind]:,} of {self.seen:,} runs")
+            for example in examples:
+                why = None if kind in ("stiff", "undefined") else self._explained(example)
+                if kind != "rough" or why != "":
+                    values = ", ".join(f"{name} = {value:g}" for name, value in example.values.items())
+                    why = why or (f": {reason(example.status, example.stopped)}." if kind == "failed" else ".")
+                    yield f"{what}. {'One' if kind == 'rough' else 'The first'} is run {example.number} ({values}){why}"
+                    break
 
     def _explained(self, example: _Example) -> str | None:
-        start, end = self.job.control[:2]
-        if (
-            example.status in (Status.TOO_MANY, Status.CROWDED)
-            or (end - start) / self.job.control[8] * self.job.states > _MOST_STEPS
-        ):
+        """What `simulate` says of the run, which may be nothing. None if the run is too long to repeat."""
+        settings = self.job.settings
+        steps = (settings.end - settings.start) / (settings.step or settings.longest)
+        if example.status in (Status.TOO_MANY, Status.CROWDED) or steps * self.job.states > _MOST_STEPS:
             return None
         parameters, initial = sort_values(self.job.outline, example.values, None)
-        request = self.job.request._replace(end=end, every=None, times=None, parameters=parameters, initial=initial)
+        request = self.job.request._replace(
+            end=settings.end, every=None, times=[settings.end], parameters=parameters, initial=initial
+        )
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", SymseirWarning)
-                run_vetted(self.prepared.python, request)
+            doubts = list(doubts_of(self.solvers, request, *integrate(self.solvers, request, quiet=True)))
+            doubts = [doubt for doubt in doubts if doubt not in self._shared]
         except SymseirError as error:
             return f": {error.message}. {error.hint or ''}".rstrip()
-        return f": {caught[-1].message}" if caught and example.status <= Status.DONE else None
+        return f": {doubts[-1]}" if doubts and example.status <= Status.DONE else ""

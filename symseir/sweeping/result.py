@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symseir.codegen.failures import WHAT, Status
 from symseir.display import Displayed
 from symseir.errors import InputError, did_you_mean, listing
 from symseir.files.atomic_write import check_replaceable, write_chunks
 from symseir.model.members import family_of
 from symseir.sweeping.columns import families
-from symseir.sweeping.job import Job, Outcome, Status
+from symseir.sweeping.job import INVALID, RUINED, Job, Results
 from symseir.sweeping.statistics import LEVELS, partial_rank_correlations
 from symseir.sweeping.tables import sweep_lines, table_of
 
@@ -26,20 +27,14 @@ if TYPE_CHECKING:
     from symseir.model.model import Model
 
 _REASONS: dict[int, str] = {
-    Status.UNDEFINED: "a rate is undefined",
-    Status.BLEW_UP: "the run blew up",
-    Status.STALLED: "the run stalled",
-    Status.STIFF: "the model is too stiff for this method",
-    Status.TOO_MANY: "the run reached the limit on steps",
-    Status.CHATTER: "a condition switches back and forth without end",
-    Status.CROWDED: "the run met too many events or discontinuities",
-    Status.INVALID: "a value is not finite or is out of range",
-    Status.RUINED: "the step is unstable",
+    **{int(status): what for status, what in WHAT.items()},
+    INVALID: "a value is not finite or is out of range",
+    RUINED: "the step is unstable",
 }
 
 
 def reason(status: int, stopped: float) -> str:
-    return _REASONS[status] + (f" at t = {stopped:.6g}" if status < Status.INVALID and math.isfinite(stopped) else "")
+    return _REASONS[status] + (f" at t = {stopped:.6g}" if status < INVALID and math.isfinite(stopped) else "")
 
 
 class _UnknownColumn(InputError, KeyError):
@@ -47,9 +42,9 @@ class _UnknownColumn(InputError, KeyError):
 
 
 class Sweep(Displayed):
-    """Runs of one model, the members, with other values each. Every array has the members first.
+    """Runs of one model, each with other values. Every array has the runs first.
 
-    `sweep["I"]` is members by times; for a grouped name it is the sum. A failed member holds NaN.
+    `sweep["I"]` is runs by times; for a grouped name it is the sum. A failed run holds NaN.
     """
 
     def __init__(
@@ -57,7 +52,7 @@ class Sweep(Displayed):
         model: Model,
         job: Job,
         parameters: Mapping[str, np.ndarray],
-        outcome: Outcome,
+        outcome: Results,
         r0: np.ndarray | None,
         first: int = 0,
     ) -> None:
@@ -68,9 +63,7 @@ class Sweep(Displayed):
         kept = [f"{listing(self.names, 6)} at {len(self.t)} times"] if self.names else []
         kept += [f"summaries of {listing(self.summarised, 6)}"] if self.summarised else []
         kept += [f"{self.failed.sum():,} failed"] if self.failed.any() else []
-        return (
-            f"<Sweep of {self.model.name} over {listing(self.parameters, 6)}: {len(self):,} members; {'; '.join(kept)}>"
-        )
+        return f"<Sweep of {self.model.name} over {listing(self.parameters, 6)}: {len(self):,} runs; {'; '.join(kept)}>"
 
     def __len__(self) -> int:
         return len(self._outcome.status)
@@ -93,7 +86,7 @@ class Sweep(Displayed):
 
     @property
     def r0(self) -> np.ndarray | None:
-        """Each member's R0, if it was asked for; NaN where there is none."""
+        """Each run's R0, if it was asked for; NaN where there is none."""
         return self._r0
 
     @cached_property
@@ -113,7 +106,7 @@ class Sweep(Displayed):
 
     @property
     def values(self) -> np.ndarray:
-        """An array of members by times by names."""
+        """An array of runs by times by names."""
         return self._outcome.table.reshape(len(self), len(self.t), len(self.names))
 
     @cached_property
@@ -122,9 +115,9 @@ class Sweep(Displayed):
 
     @cached_property
     def failures(self) -> Mapping[int, str]:
-        """Why each failed member failed, by its position."""
+        """Why each failed run failed, by its position."""
         status, stopped = self._outcome.status, self._outcome.stopped
-        return {member: reason(status[member], stopped[member]) for member in np.flatnonzero(self.failed).tolist()}
+        return {run: reason(status[run], stopped[run]) for run in np.flatnonzero(self.failed).tolist()}
 
     def __getitem__(self, name: Any) -> np.ndarray:
         name = str(name)
@@ -150,30 +143,30 @@ class Sweep(Displayed):
 
     def final(self, name: Any) -> np.ndarray:
         """A column's value at the end of the run."""
-        if not self.summarised and self.t[-1] == self._job.control[1]:
+        if not self.summarised and self.t[-1] == self._job.settings.end:
             return self[name][:, -1]
         return self._summary(2, name)
 
     def quantiles(self, name: Any, levels: Sequence[float] = LEVELS) -> np.ndarray:
-        """An array of levels by times, over the members that did not fail."""
+        """An array of levels by times, over the runs that did not fail."""
         if not np.all((np.asarray(levels) >= 0) & (np.asarray(levels) <= 1)):
             raise InputError(f"the levels of quantiles must be between 0 and 1, not {levels!r}")
         if self.failed.all():
-            raise InputError("there are no quantiles, because every member failed")
+            raise InputError("there are no quantiles, because every run failed")
         return np.quantile(self[name][~self.failed], levels, axis=0)
 
     def prcc(self, outcome: Any) -> dict[str, float]:
         """The partial rank correlation of each varied name with `outcome`, such as `sweep.peak("I")`.
 
-        Members whose outcome is NaN are left out. A coefficient is NaN where ranks cannot tell it.
+        Runs whose outcome is NaN are left out. A coefficient is NaN where ranks cannot tell it.
         """
         if np.shape(outcome) != (len(self),):
-            hint = 'Give one number a member, such as sweep.peak("I") or sweep["I"][:, -1].'
+            hint = 'Give one number for each run, such as sweep.peak("I") or sweep["I"][:, -1].'
             raise InputError(f"the outcome needs the shape ({len(self)},), not {np.shape(outcome)}", hint=hint)
         return partial_rank_correlations(self._parameters, np.asarray(outcome, float))
 
     def to_pandas(self) -> pandas.DataFrame:
-        """A row for each member and kept time, with the columns of `to_csv`."""
+        """A row for each run and kept time, with the columns of `to_csv`."""
         try:
             import pandas
         except ImportError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import queue
 import threading
@@ -9,15 +10,19 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, Future
+from time import monotonic
 from typing import Any
 
 import numpy as np
 
+from symseir.codegen.runtime.kernels import kernel_from
 from symseir.errors import InputError, RunError, SymseirError, SymseirWarning
 from symseir.sweeping.chunks import run_chunk
 from symseir.sweeping.job import Job, Outcome
 
 _GLANCE = 0.1  # seconds; on Windows, a wait without a limit would not notice Ctrl-C
+_PATIENCE = 2.0  # seconds for a thread to stop
+WAIT_FOR_WORKERS = 300.0  # seconds, since a cluster may replace its workers
 
 
 def _cores() -> int:
@@ -25,19 +30,20 @@ def _cores() -> int:
 
 
 class _Threads:
-    """Python joins a ThreadPoolExecutor at exit, so Ctrl-C would wait for a long member or for the compiler."""
+    """Like a ThreadPoolExecutor, but closing it stops the work that is in hand."""
 
     def __init__(self, most: int) -> None:
-        self.most, self.started = most, 0
-        self.halt = np.zeros(1, bool)
+        self.most = most
+        self.threads: list[threading.Thread] = []
+        self.halt = np.zeros(1, np.int64)
         self.tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def submit(self, function: Callable[..., Outcome], *arguments: Any) -> Future[Outcome]:
         future: Future[Outcome] = Future()
         self.tasks.put((future, function, arguments))
-        if self.started < self.most:
-            self.started += 1
-            threading.Thread(target=self._work, name="symseir sweep", daemon=True).start()
+        if len(self.threads) < self.most:
+            self.threads.append(threading.Thread(target=self._work, name="symseir sweep", daemon=True))
+            self.threads[-1].start()
         return future
 
     def _work(self) -> None:
@@ -49,9 +55,12 @@ class _Threads:
                     future.set_exception(error)
 
     def close(self) -> None:
-        self.halt[0] = True
-        for _ in range(self.started):
+        """Machine code notices `halt` within a moment. No thread may be inside it when the process ends."""
+        self.halt[0] = 1
+        for _ in self.threads:
             self.tasks.put(None)
+        for thread in self.threads:
+            thread.join(_PATIENCE)
 
 
 def worker_count(executor: Any) -> int:
@@ -69,31 +78,35 @@ def _is_dask(executor: Any) -> bool:
     return hasattr(executor, "nthreads")
 
 
-def outcomes(
-    job: Job, chunks: Iterable[np.ndarray], workers: int, executor: Any
-) -> Generator[tuple[np.ndarray, Outcome], None, None]:
-    """Each chunk with its outcome. Only two chunks a worker are in hand at once, which bounds the memory."""
-    if executor is None and job.compiled_source is None:  # threads would only contend for the interpreter
-        yield from ((values, run_chunk(job, values)) for values in chunks)
+def outcomes(job: Job, chunks: Iterable[np.ndarray], workers: int, executor: Any) -> Generator[Outcome, None, None]:
+    """The outcome of each chunk, in order. Only two chunks for each worker are in hand, which bounds the memory."""
+    if executor is None and job.kernel is None:  # threads would only wait for each other in the interpreter
+        yield from (run_chunk(job, values) for values in chunks)
         return
+    if executor is None and job.kernel:
+        kernel_from(job.kernel)  # compiled once, before the threads need it
     pool = _Threads(workers) if executor is None else executor
     options = {"pure": False} if _is_dask(executor) else {}  # or Dask would hash every chunk
-    pending: deque[tuple[np.ndarray, Any]] = deque()
+    pending: deque[Any] = deque()
+    watch = _ClusterWatch(executor) if _is_dask(executor) else None
 
-    def oldest() -> tuple[np.ndarray, Outcome]:
+    def oldest() -> Outcome:
         while True:
-            is_done = pending[0][1].done()
+            is_done = pending[0].done()
             try:
-                outcome = pending[0][1].result(None if is_done else _GLANCE)
+                outcome = pending[0].result(None if is_done else _GLANCE)
             except TimeoutError:
                 if is_done:
                     raise
+                if watch:
+                    watch.look()
             else:
-                return pending.popleft()[0], outcome
+                pending.popleft()
+                return Outcome(*(array if array.flags.writeable else array.copy() for array in outcome))
 
     try:
         for values in chunks:
-            pending.append((values, pool.submit(run_chunk, job, values, **options)))
+            pending.append(pool.submit(run_chunk, job, values, **options))
             if len(pending) >= 2 * workers:
                 yield oldest()
         while pending:
@@ -104,7 +117,28 @@ def outcomes(
         hint = "Check that the workers are running, and have this version of symseir."
         raise RunError(f"the executor failed: {type(error).__name__}: {error}", hint=hint) from error
     finally:
-        for _, future in pending:
+        for future in pending:
             future.cancel()
         if executor is None:
             pool.close()
+
+
+class _ClusterWatch:
+    """Dask waits in silence when all its workers have gone. This says so, and gives up if none comes back."""
+
+    def __init__(self, client: Any) -> None:
+        self.client, self.next_look = client, monotonic() + 1.0
+        self.has_had_workers, self.alone_since = bool(client.nthreads()), math.inf
+
+    def look(self) -> None:
+        if (now := monotonic()) < self.next_look:
+            return
+        self.next_look = now + 1.0
+        if self.client.nthreads():
+            self.has_had_workers, self.alone_since = True, math.inf
+        elif self.has_had_workers and self.alone_since == math.inf:
+            self.alone_since = now
+            message = f"all the Dask workers have gone; the sweep waits {WAIT_FOR_WORKERS:g} s for one to come back"
+            warnings.warn(message, SymseirWarning, stacklevel=2)
+        elif now - self.alone_since > WAIT_FOR_WORKERS:
+            raise RunError("all the Dask workers have gone, and none came back", hint="Start workers, and sweep again.")

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from symseir.codegen.limits import RTOL
 from symseir.errors import InputError, SymseirWarning
-from symseir.methods.catalogue import METHODS, is_adaptive, method_named
+from symseir.methods.catalogue import METHODS, method_named
 from symseir.model.model import Model
 from symseir.simulation.diagnostics import diagnose
-from symseir.simulation.integrate import RTOL, SCIPY_METHODS, Failure, Request, Solvers, attempt
+from symseir.simulation.integrate import Failure, attempt
+from symseir.simulation.request import SCIPY_METHODS, Request
 from symseir.simulation.solution import Record, Solution
-from symseir.simulation.solvers import solvers_of
+from symseir.simulation.solvers import Solvers, solvers_of
 from symseir.verification._convergence import grid, whole_span
 from symseir.verification.lambdified import Lambdified
 from symseir.verification.reference import Reference, reference_of
@@ -45,7 +47,7 @@ def compare(
     requests = []
     for name in methods:
         adapts = name in SCIPY_METHODS or (
-            is_adaptive(method_named(name, SCIPY_METHODS)) and (step is None or rtol is not None)
+            method_named(name, SCIPY_METHODS).is_adaptive and (step is None or rtol is not None)
         )
         requests.append(
             Request(name, end=end, times=times, rtol=RTOL if rtol is None else rtol)
@@ -77,10 +79,10 @@ def _trial(solvers: Solvers, request: Request, reference: Reference, names: Sequ
     try:
         record, second = attempt(solvers, request), attempt(solvers, finer)
     except Failure as failure:
-        diagnosis = diagnose(solvers, request, None) if step else None
+        diagnosis = diagnose(solvers, request) if step else None
         warning = f"{failure.message}. {diagnosis.advice if diagnosis else failure.hint}"
         return Trial(method, step, None, {}, {}, warning, diagnosis.suggested_step if diagnosis else None)
-    diagnosis = diagnose(solvers, request, record) if step else None
+    diagnosis = diagnose(solvers, request) if step else None
     moved = reference.distance(*(np.asarray(run.rows)[:, : len(names)] for run in (record, second)))
     complaint = f"{diagnosis.complaint}. {diagnosis.advice}" if diagnosis else None
     if complaint is None and moved > _INCONSISTENT:

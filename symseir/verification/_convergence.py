@@ -11,7 +11,8 @@ import numpy as np
 from symseir.errors import InputError
 from symseir.methods.catalogue import method_named
 from symseir.model.model import Model
-from symseir.simulation.integrate import Failure, Request, attempt
+from symseir.simulation.integrate import Failure, attempt
+from symseir.simulation.request import Request
 from symseir.simulation.solvers import solvers_of
 from symseir.verification.fixture import span_of
 from symseir.verification.lambdified import Lambdified

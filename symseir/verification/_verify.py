@@ -15,7 +15,8 @@ from sympy import Expr
 from symseir.codegen.runtime.loader import load_source
 from symseir.errors import InputError, Place
 from symseir.files.decoding import read_text
-from symseir.methods.catalogue import METHODS, Method, is_adaptive, method_named
+from symseir.methods.catalogue import METHODS, method_named
+from symseir.methods.method import Method
 from symseir.model.model import Model
 from symseir.simulation.outline import outline_of
 from symseir.simulation.solvers import solvers_of
@@ -103,7 +104,7 @@ class Checks:
         steps, errors = tuple(h for h, _ in finite), tuple(error for _, error in finite)
         self.studies.append(ConvergenceStudy(method.name, method.order, steps, errors))
         check("order", runs.observed_order)
-        if is_adaptive(method):
+        if method.is_adaptive:
             if not check("estimate order", pointwise.error_estimate, fixture, runs.solver, method):
                 return  # with a wrong estimate, adaptive runs are very slow and show nothing new
             check("adaptive", runs.adaptive)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symseir.methods.catalogue import Method, is_adaptive
+from symseir.methods.method import Method
 from symseir.verification.fixture import CHECKPOINTS
 from symseir.verification.probes import slope_at
 from symseir.verification.results import Finding
@@ -25,7 +25,7 @@ def interface(runs: Runs, method: Method) -> Finding:
     claims = [*_rows(runs, usable[0]), *_overrides(runs, runs.steps[usable[0]])]
     claims += _sparse_jacobian(runs) if "sparse_jacobian" in offers else []
     claims += _derived_values(runs) if "named_values" in offers else []
-    claims += _adaptive(runs) if is_adaptive(method) and "step_control" in offers else []
+    claims += _adaptive(runs) if method.is_adaptive and "step_control" in offers else []
     if broken := [claim for claim, holds in claims if not holds]:
         return "fail", None, f"it is not true that {broken[0]}"
     return "pass", None, "the other ways of calling the solver agree with the checked run"

@@ -137,6 +137,13 @@ class Lambdified:
         return evaluate
 
     @cached_property
+    def time_slopes(self) -> Callable[..., np.ndarray]:
+        """The derivative of each rate of change by the time. Only for a model that `is_small`."""
+        timed = {t, *self.model.series}
+        gradients = [self.gradient(rate) if timed & rate.free_symbols else None for rate in self.rates]
+        return lambda *point: np.array([gradient(*point)[-1] if gradient else 0.0 for gradient in gradients])
+
+    @cached_property
     def jacobian(self) -> Function:
         """The entries row by row, by SymPy's own `diff`. Only for a model that `is_small`."""
         # A term stands in the equations of both ends of its flow, and is differentiated once.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from symseir.errors import listing
-from symseir.methods.catalogue import Method
+from symseir.methods.method import Method
 from symseir.verification.fixture import Fixture
 from symseir.verification.orders import judge
 from symseir.verification.probes import Probe, slope_at
@@ -91,6 +91,12 @@ def one_step(fixture: Fixture, solver: Solver, method: Method, probes: Sequence[
     """A step against the method's coefficients applied to the lambdified equations. This needs no smoothness."""
     if family_of(method) is None:
         return "unmeasured", None, f"the reference has no formula for a step of {method.name}"
+    if method.needs_jacobian and not fixture.functions.is_small:
+        return (
+            "unmeasured",
+            None,
+            f"a step of {method.name} needs SymPy's Jacobian, and the model is too large for that",
+        )
     mismatches = []
     for probe in probes:
         time, y, p = probe.point
@@ -110,7 +116,7 @@ def _smooth_step(method: Method, probe: Probe, h: float) -> tuple[float, list[Ex
     def slope(time: float, y: np.ndarray) -> np.ndarray:
         return slope_at(probe.functions, time, y, p) if probe.is_on_same_branches(time, y) else y * math.nan
 
-    problem = Problem(slope, lambda: probe.jacobian if probe.functions.is_small else None)
+    problem = Problem(slope, lambda: probe.jacobian, lambda: probe.functions.time_slopes(time, y, p))
     for _ in range(16):
         expected = family(method, problem, time, np.array(y), h)
         values = [entry.value for entry in expected]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symseir.methods.adams import Adams
+from symseir.methods.rosenbrock import Rosenbrock
 from symseir.methods.tableau import Tableau
 
 
@@ -16,7 +17,8 @@ class Problem(NamedTuple):
     """y' = slope(t, y), with the parameters fixed."""
 
     slope: Callable[[float, np.ndarray], np.ndarray]
-    jacobian: Callable[[], np.ndarray | None]  # at the start of the step; None for a large model
+    jacobian: Callable[[], np.ndarray]  # at the start of the step; only for a small model
+    time_slopes: Callable[[], np.ndarray]  # the derivative of `slope` by the time, likewise
 
 
 class Expected(NamedTuple):
@@ -27,7 +29,7 @@ class Expected(NamedTuple):
     history: list[np.ndarray] | None = None
 
 
-def _weighted(weights: Sequence[Fraction], slopes: Sequence[np.ndarray]) -> np.ndarray:
+def _weighted(weights: Sequence[Fraction | float], slopes: Sequence[np.ndarray]) -> np.ndarray:
     return sum((float(w) * slope for w, slope in zip(weights, slopes, strict=True)), np.array(0.0))
 
 
@@ -49,9 +51,22 @@ def _adams(method: Adams, problem: Problem, time: float, y: np.ndarray, h: float
     return [*_runge_kutta(method.starter, problem, time, y, h), Expected("step", corrected, past[1:])]
 
 
+def _rosenbrock(method: Rosenbrock, problem: Problem, time: float, y: np.ndarray, h: float) -> list[Expected]:
+    matrix, by_time = np.eye(len(y)) / (method.gamma * h) - problem.jacobian(), problem.time_slopes()
+    if not np.isfinite(matrix).all():
+        return []
+    stages: list[np.ndarray] = []
+    for node, slope, row, coupling in zip(method.nodes, method.slopes, method.matrix, method.coupling, strict=True):
+        right = problem.slope(time + node * h, y + _weighted(row, stages)) + _weighted(coupling, stages) / h
+        stages.append(np.linalg.solve(matrix, right + slope * h * by_time))
+    new, error = y + _weighted(method.weights, stages), _weighted(method.error_weights, stages)
+    return [Expected("step", new), Expected("error_estimate", error)]
+
+
 FAMILIES: dict[type, Callable[[Any, Problem, float, np.ndarray, float], list[Expected]]] = {
     Tableau: _runge_kutta,
     Adams: _adams,
+    Rosenbrock: _rosenbrock,
 }
 """A new family of methods adds its function here. Without one, its one-step check is not measurable."""
 

@@ -44,10 +44,10 @@ def test_samples_give_bands_a_picture_and_correlations(cli):
     assert float(peak["beta"]) > 0.9 > -0.9 > float(peak["gamma"])
 
 
-def test_the_exit_code_is_1_only_if_every_member_fails(cli):
+def test_the_exit_code_is_1_only_if_every_run_fails(cli):
     some, every = cli("sweep", "sir", "--vary", "I=-1,1"), cli("sweep", "sir", "--vary", "I=-1,-2", "-o", "out.csv")
     assert [row["peak_I"] == "" for row in rows(some)] == [True, False]
-    assert "1 of 2 members failed" in some.err
+    assert "1 of 2 runs failed" in some.err
     assert every.code == 1
     assert not Path("out.csv").exists()
 

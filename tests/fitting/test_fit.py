@@ -1,4 +1,3 @@
-import itertools
 import json
 import math
 import pickle
@@ -9,8 +8,6 @@ from scipy import optimize, stats
 
 import symseir as ss
 from symseir.fitting import likelihood as search
-from symseir.fitting import runner as rerunning
-from symseir.simulation import solvers
 
 T = np.arange(1.0, 21.0)
 RATES = ["beta", "gamma"]
@@ -144,26 +141,8 @@ def test_intervals_cover_the_truth_in_a_small_simulation_study():
     assert 92 <= sum(one.r0.interval[0] <= 3 <= one.r0.interval[1] for one in fits) <= 98
 
 
-def test_a_single_small_fit_does_not_wait_for_a_compiler(monkeypatch):
-    monkeypatch.setattr(rerunning, "perf_counter", itertools.count(0, 1e-3).__next__)  # a millisecond a run
-    monkeypatch.setattr(solvers, "load_compiled", lambda *_: pytest.fail("the model was compiled"))
-    assert fit(sir("once*beta*S*I/N", once=1), curve(), backend=None).r0.value == pytest.approx(3)
-
-
-def test_repeated_fits_turn_to_compiled_code_unasked(monkeypatch):
-    pytest.importorskip("numba")
-    monkeypatch.setattr(rerunning, "perf_counter", itertools.count(0, 0.02).__next__)
-    monkeypatch.setattr(solvers, "load_compiled", lambda *_: 1 / 0)
-    model, done = sir("often*beta*S*I/N", often=1), []
-    with pytest.raises(ZeroDivisionError):
-        for _ in range(40):
-            done.append(fit(model, curve(), backend=None, starts=1))
-    assert done
-
-
 def test_both_back_ends_give_the_same_fit():
-    pytest.importorskip("numba")
-    plain, compiled = (fit(SIR, noisy("poisson"), loss="poisson", backend=name) for name in ("python", "numba"))
+    plain, compiled = (fit(SIR, noisy("poisson"), loss="poisson", backend=name) for name in ("python", "native"))
     assert compiled.r0.interval == pytest.approx(plain.r0.interval, rel=1e-6)
 
 

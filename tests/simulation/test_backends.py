@@ -1,15 +1,14 @@
+import subprocess
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from models import METHODS, by_age, sir
 
 import symseir as ss
-from symseir.codegen.runtime import numba_loader
-from symseir.codegen.targets import render as rendering
-from symseir.simulation import backend as choosing
-from symseir.simulation.solvers import prepare, solvers_of
+from symseir.codegen.runtime import kernels
+from symseir.codegen.targets.python import module as rendering
+from symseir.simulation.solvers import solvers_of
 
 EVENTFUL = sir(
     "beta*w*(1 + 0.2*cos(2*pi*t/7))*S*I/N",
@@ -20,33 +19,28 @@ EVENTFUL = sir(
 
 
 @pytest.fixture
-def numba():
-    return pytest.importorskip("numba")
-
-
-@pytest.fixture
 def renderings(monkeypatch):
     """Grows by one for each module that is generated."""
-    made, render = [], rendering.render
-    monkeypatch.setattr(rendering, "render", lambda *given, **named: made.append(1) or render(*given, **named))
+    made, render = [], rendering.solver_source
+    monkeypatch.setattr(rendering, "solver_source", lambda *given, **named: made.append(1) or render(*given, **named))
     return made
 
 
 def both(model, **options):
-    return [ss.simulate(model, backend=backend, **options) for backend in ("python", "numba")]
+    return [ss.simulate(model, backend=backend, **options) for backend in ("python", "native")]
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_compiled_solvers_pass_verification_and_agree_with_plain_ones(numba, method):
-    model = EVENTFUL if method == "rkf45" else sir()
-    assert ss.verify(model, method, backend="numba").passed
+@pytest.mark.parametrize("method", [*METHODS, "rodas"])
+def test_compiled_solvers_pass_verification_and_agree_with_plain_ones(method):
+    model = EVENTFUL if method in ("rkf45", "rodas") else sir()
+    assert ss.verify(model, method, backend="native").passed
     plain, compiled = both(model, method=method, times=np.array([0, 10.03, 33.3, 60]))
     assert compiled.values == pytest.approx(plain.values, rel=1e-9)
     assert compiled.steps == plain.steps
     assert compiled.parameter("beta") == pytest.approx(plain.parameter("beta"))
 
 
-def test_the_back_ends_agree_on_a_model_with_loops_over_groups(numba):
+def test_the_back_ends_agree_on_a_model_with_loops_over_groups():
     model = by_age(14, events=[{"when": "sum(I[a] for a in age) > 500", "set": {"C[a,b]": "C[a,b]/2"}}])
     plain, compiled = both(model, method="heun", every=7)
     assert compiled.values == pytest.approx(plain.values, rel=1e-9)
@@ -54,36 +48,32 @@ def test_the_back_ends_agree_on_a_model_with_loops_over_groups(numba):
 
 
 @pytest.mark.parametrize("times", [[3.0, 2.0], [1.0, np.nan], [-1.0, 5.0], [], [[1.0]]])
-def test_the_compiled_check_of_times_refuses_what_the_plain_one_does(numba, times):
-    for backend in ("python", "numba"):
+def test_the_compiled_check_of_times_refuses_what_the_plain_one_does(times):
+    for backend in ("python", "native"):
         with pytest.raises(ss.InputError, match="times"):
             ss.simulate(sir(), method="rk4", end=10, times=np.array(times), backend=backend)
 
 
-def test_a_compiled_run_does_not_hide_a_nan(numba):
+def test_a_compiled_run_does_not_hide_a_nan():
     with pytest.raises(ss.RunError, match="undefined at t = 0"):
-        ss.simulate(sir(), method="rk4", initial={"S": 0, "I": 0}, backend="numba")
+        ss.simulate(sir(), method="rk4", initial={"S": 0, "I": 0}, backend="native")
 
 
-def test_other_values_neither_generate_nor_compile(numba, renderings):
-    from numba.core.event import install_recorder
-
-    first = ss.simulate(sir(), method="rk4", backend="numba")
-    solvers_of(sir()).chosen("rk4")
+def test_other_values_neither_generate_nor_compile(renderings, monkeypatch):
+    first = ss.simulate(sir(), method="rk4")
     renderings.clear()
-    with install_recorder("numba:compile") as compilations:
-        runs = [
-            ss.simulate(sir().with_values(beta=0.3, I=5), method="rk4", backend="numba"),
-            ss.simulate(sir(), parameters={"beta": 0.3, "I": 5}, method="rk4", backend="numba"),
-            ss.simulate(sir(), parameters={"beta": "3/10"}, initial={"I": 5}, method="rk4", backend="numba"),
-        ]
-        assert not renderings
-        formula = ss.simulate(sir().with_values(beta="3*gamma", I=5), method="rk4", backend="numba")
-    assert not compilations.buffer
+    monkeypatch.setattr(kernels, "compile_kernel", None)
+    runs = [
+        ss.simulate(sir().with_values(beta=0.3, I=5), method="rk4"),
+        ss.simulate(sir(), parameters={"beta": 0.3, "I": 5}, method="rk4"),
+        ss.simulate(sir(), parameters={"beta": "3/10"}, initial={"I": 5}, method="rk4"),
+    ]
+    assert not renderings
+    formula = ss.simulate(sir().with_values(beta="3*gamma", I=5), method="rk4")
     for run in (*runs[1:], formula):
         assert run.values == pytest.approx(runs[0].values, rel=1e-12)
     assert runs[0]["R"][-1] < first["R"][-1]
-    assert ss.simulate(sir(), method="rk4", backend="numba").values.tolist() == first.values.tolist()
+    assert ss.simulate(sir(), method="rk4", backend="native").values.tolist() == first.values.tolist()
 
 
 def test_a_number_replaces_a_formula_without_new_code(renderings):
@@ -123,37 +113,26 @@ def test_a_repeated_run_does_no_sympy_work():
     assert not [name for name in files if "sympy" in name or "jinja" in name]
 
 
-def test_the_default_compiles_only_for_work_that_repays_it(numba, monkeypatch):
-    chosen = []
-    run = SimpleNamespace(method="rk4")
-    monkeypatch.setattr(choosing, "run_vetted", lambda solvers, _: chosen.append(solvers) or run)
-    model = sir(description="never compiled")
-    ss.simulate(model, method="rk4")
-    ss.simulate(model, method="rk4", step=1e-5, every=1)
-    choosing.spend(prepare(model), "rk4", "solver", 100.0)
-    ss.simulate(model, method="rk4")
-    monkeypatch.setattr(choosing, "has_numba", lambda: False)
-    ss.simulate(model, method="rk4", step=1e-5, every=1)
-    assert [solvers is prepare(model).numba for solvers in chosen] == [False, True, True, False]
-
-
-def test_a_run_long_enough_for_a_thread_returns_its_result_and_its_error(numba, monkeypatch):
-    monkeypatch.setattr(choosing, "_LONG", 0.0)
-    plain, compiled = both(sir(), method="rk4")
-    assert compiled.values == pytest.approx(plain.values)
-    with pytest.raises(ss.InputError, match="unknown parameter"):
-        ss.simulate(sir(), method="rk4", parameters={"bta": 1}, backend="numba")
-
-
-def test_without_numba_only_asking_for_it_is_an_error(monkeypatch):
-    monkeypatch.setitem(sys.modules, "numba", None)
-    monkeypatch.setattr(choosing, "has_numba", numba_loader.has_numba.__wrapped__)
-    model = sir(description="without Numba")
-    with pytest.raises(ss.InputError, match="pip install numba"):
-        ss.simulate(model, backend="numba")
-    assert not choosing.repays_compiling(prepare(model), "rk4", "solver", 1e9)
+def test_machine_code_is_the_default_and_numba_is_another_name_for_it():
+    assert solvers_of(sir(), None).kernel is not None
+    runs = [ss.simulate(sir(), backend=name).values.tolist() for name in (None, "native", "numba")]
+    assert runs[0] == runs[1] == runs[2]
     with pytest.raises(ss.InputError, match="unknown backend"):
-        ss.simulate(model, backend="gpu")
+        ss.simulate(sir(), backend="gpu")
+
+
+def test_without_llvmlite_everything_runs_and_only_asking_for_it_is_an_error(tmp_path):
+    program = """
+import sys
+sys.modules["llvmlite"] = None
+import symseir as ss
+sir = ss.load("sir")
+assert ss.sweep(sir, {"beta": [0.3]}).final("R")[0] == ss.simulate(sir, parameters={"beta": 0.3})["R"][-1]
+ss.simulate(sir, backend="native")
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert "InputError: the native back end is not available" in done.stderr
+    assert "pip install llvmlite" in done.stderr
 
 
 def test_stiffness_is_noticed_in_a_compartment_far_smaller_than_the_others_round_off():

@@ -23,7 +23,7 @@ gamma = 0.1
 RUN = ["simulate", "m.toml", "--end", "10", "--every", "5"]
 PROGRAM = """
 import atexit, sys
-atexit.register(lambda: print(*sorted({"sympy", "jinja2", "numpy", "scipy", "numba"} & set(sys.modules)), end="."))
+atexit.register(lambda: print(*sorted({"sympy", "jinja2", "numpy", "scipy"} & set(sys.modules)), end="."))
 from symseir.cli import main
 main()
 """
@@ -107,8 +107,7 @@ def test_an_edit_is_noticed_even_with_the_same_size_and_date(cli, name, old, new
 
 
 def test_machine_code_survives_concurrent_writers_and_truncation():
-    pytest.importorskip("numba")
-    words = ["simulate", "sis", "--method", "euler", "--step", "0.5", "--every", "50", "--backend", "numba"]
+    words = ["simulate", "sis", "--method", "euler", "--step", "0.5", "--every", "50", "--backend", "native"]
     first, second = map(finish, [launch(*words), launch(*words)])
     table = first.rpartition("\n")[0]
     assert second.startswith(table)

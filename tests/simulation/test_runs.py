@@ -52,15 +52,15 @@ ROBERTSON = ss.Model(
 
 
 def test_a_stiff_model_is_handed_to_an_implicit_method_with_a_word():
-    with pytest.warns(ss.SymseirWarning, match="stiff.*lsoda"):
+    with pytest.warns(ss.SymseirWarning, match="stiff.*rodas"):
         run = ss.simulate(ROBERTSON, times=[40])
-    assert run.method == "lsoda"
+    assert run.method == "rodas"
     assert run.values[0] == pytest.approx([0.7158270687, 9.185534765e-6, 0.2841637457], rel=1e-6)
 
 
 @pytest.mark.parametrize("keys", [{"method": "rkf45"}, {"method": "dop853"}, {"method": "rk4", "step": 1}])
 def test_an_explicit_method_that_cannot_cope_stops_with_advice(keys):
-    with pytest.raises(ss.RunError, match="lsoda"):
+    with pytest.raises(ss.RunError, match="rodas"):
         ss.simulate(ROBERTSON, end=1e5, **keys)
 
 

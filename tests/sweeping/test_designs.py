@@ -84,4 +84,4 @@ def test_tables_keep_apart_names_that_would_clash():
     assert " ".join(frame) == "member R0 initial_I R0_ peak_I peak_time_I final_I t I failure"
     assert frame[["member", "t"]].to_numpy().tolist() == [[0, 0], [0, 3], [1, 0], [1, 3]]
     assert frame["I"].tolist() == swept["I"].ravel().tolist()
-    assert repr(swept) == "<Sweep of sir over R0, I: 2 members; I at 2 times; summaries of I>"
+    assert repr(swept) == "<Sweep of sir over R0, I: 2 runs; I at 2 times; summaries of I>"

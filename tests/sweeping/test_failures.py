@@ -10,12 +10,12 @@ EXPLOSIVE = ss.Model(
 
 
 @pytest.mark.parametrize("method", ["euler", "rkf45"])
-def test_a_failed_member_is_flagged_and_spoils_no_other(method):
+def test_a_failed_run_is_flagged_and_spoils_no_other(method):
     options = {"times": [1, 5], "method": method, "backend": "python", "step": 0.01 if method == "euler" else None}
     values = {"k": np.linspace(0, 0.1, 70), "m": np.zeros(70), "X": np.ones(70)}
     sound = ss.sweep(EXPLOSIVE, values, paired=True, **options)
     values["k"][3], values["m"][4], values["k"][5], values["X"][69] = 1, -1, np.nan, -1
-    with pytest.warns(ss.SymseirWarning, match=r"4 of 70 members failed.*member 3 \(k = 1, .*where X ="):
+    with pytest.warns(ss.SymseirWarning, match=r"4 of 70 runs failed.*run 3 \(k = 1, .*where X ="):
         swept = ss.sweep(EXPLOSIVE, values, paired=True, **options)
     assert list(swept.failures) == [3, 4, 5, 69]
     assert swept.failures[3].startswith(("the run blew up at t = 1.", "the run stalled at t = 1"))
@@ -27,11 +27,11 @@ def test_a_failed_member_is_flagged_and_spoils_no_other(method):
     assert swept.to_csv().splitlines()[9] == "4,0.005797101449275362,-1.0,1.0,1.0,,a rate is undefined at t = 0"
 
 
-def test_a_formula_or_a_period_out_of_range_fails_only_its_member():
+def test_a_formula_or_a_period_out_of_range_fails_only_its_run():
     model = sir(
         parameters={"gamma": "1/days", "days": 5, "gap": 7}, events=[{"at": 0, "every": "gap", "set": {"I": "I + 1"}}]
     )
-    with pytest.warns(ss.SymseirWarning, match="2 of 3 members failed"):
+    with pytest.warns(ss.SymseirWarning, match="2 of 3 runs failed"):
         swept = ss.sweep(model, {"days": [5, 0, 5], "gap": [7, 7, 0]}, paired=True)
     assert swept.failed.tolist() == [False, True, True]
 
@@ -42,34 +42,35 @@ def test_a_step_that_is_too_long_is_not_passed_in_silence():
         swept = ss.sweep(model, {"k": [0.5, 1.5, 3]}, method="euler", step=1, end=20)
     assert swept.failures == {2: "the step is unstable"}
     failed, negative = (str(warning.message) for warning in caught)
-    assert "member 2 (k = 3)" in failed
-    assert "negative in 1 of 3 members" in negative
+    assert "run 2 (k = 3)" in failed
+    assert "negative in 1 of 3 runs" in negative
     assert "Try a step of 0.5" in negative
 
 
-@pytest.mark.parametrize(("members", "backend"), [(3, "python"), (32, "python"), (3, "numba")])
-def test_nor_is_an_unstable_step_that_leaves_everything_positive(members, backend):
-    if backend == "numba":
-        pytest.importorskip("numba")
+@pytest.mark.parametrize(("runs", "backend"), [(3, "python"), (32, "native"), (3, "native")])
+def test_nor_is_an_unstable_step_that_leaves_everything_positive(runs, backend):
     model = ss.Model("decay", ["A -> : k*A"], compartments={"A": 1}, parameters={"k": 1})
-    values = {"k": [2.1, 4] + [0.1] * (members - 2)}
+    values = {"k": [2.1, 4] + [0.1] * (runs - 2)}
     with pytest.warns(ss.SymseirWarning) as caught:
         swept = ss.sweep(model, values, method="heun", step=1, times=[20], backend=backend)
     assert swept.failures == {1: "the step is unstable"}
-    assert f"too long for 1 of {members} members. The first is member 0 (k = 2.1): heun" in str(caught[1].message)
+    assert f"too long for 1 of {runs} runs. One is run 0 (k = 2.1): heun" in str(caught[1].message)
 
 
-@pytest.mark.parametrize("members", [2, 32])
-def test_an_undefined_output_fails_no_member(members):
+@pytest.mark.parametrize("runs", [2, 32])
+def test_an_undefined_output_fails_no_run(runs):
     model = sir(definitions={"ratio": "I/R"}, outputs=["ratio"])
-    swept = ss.sweep(model, {"beta": np.linspace(0.2, 0.4, members)}, times=[0, 1], backend="python")
+    with pytest.warns(ss.SymseirWarning, match=f"an output is undefined, and is given as nan, in {runs} of {runs}"):
+        swept = ss.sweep(
+            model, {"beta": np.linspace(0.2, 0.4, runs)}, times=[0, 1], backend="python" if runs == 2 else None
+        )
     assert not swept.failures
-    assert np.isnan(swept["ratio"]).tolist() == [[True, False]] * members
+    assert np.isnan(swept["ratio"]).tolist() == [[True, False]] * runs
 
 
 def test_a_result_too_large_to_hold_is_refused_and_can_be_streamed():
     grid = dict.fromkeys(["beta", "gamma", "I"], np.linspace(0.1, 0.2, 1000))
-    with pytest.raises(ss.InputError, match=r"(?s)1,000,000,000 members would take .* GB.*stream=True"):
+    with pytest.raises(ss.InputError, match=r"(?s)1,000,000,000 runs would take .* GB.*stream=True"):
         ss.sweep(sir(), grid, every=1)
     first = next(ss.sweep(sir(), grid, every=1, stream=True, chunk=3, backend="python"))
     assert first["I"].shape == (3, 61)

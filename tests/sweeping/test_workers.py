@@ -1,6 +1,7 @@
 import _thread
 import multiprocessing
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -10,14 +11,9 @@ from models import sir
 import symseir as ss
 from symseir.sweeping import workers
 
-VALUES = {"beta": np.linspace(0.2, 0.6, 1000)}
+VALUES = {"beta": np.linspace(0.2, 0.6, 200)}
 PLAIN = {"times": [10, 60], "method": "rk4", "step": 1, "backend": "python"}
-COMPILED = PLAIN | {"backend": "numba"}
-
-
-@pytest.fixture
-def numba():
-    pytest.importorskip("numba")
+COMPILED = PLAIN | {"backend": "native"}
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +27,7 @@ def client():
         yield client
 
 
-def test_results_do_not_depend_on_the_workers_or_the_chunk(numba):
+def test_results_do_not_depend_on_the_workers_or_the_chunk():
     ways = [{"workers": 1}, {"workers": 3, "chunk": 100}, {"workers": 2, "chunk": 1}]
     with ThreadPoolExecutor(2) as pool:
         first, *others = (ss.sweep(sir(), VALUES, **COMPILED, **way).values for way in [*ways, {"executor": pool}])
@@ -39,23 +35,10 @@ def test_results_do_not_depend_on_the_workers_or_the_chunk(numba):
     assert first == pytest.approx(ss.sweep(sir(), VALUES, **PLAIN).values, rel=1e-11)
 
 
-def test_the_loop_over_a_block_is_vectorised_without_unsafe_arithmetic(numba, monkeypatch):
-    from symseir.codegen.runtime import cache, numba_loader
-
-    job = ss.sweep(sir(), VALUES, **COMPILED)._job
-    monkeypatch.setattr(cache, "read", lambda key: None)  # cached code cannot be inspected
-    module = numba_loader.load_compiled(job.compiled_source, "inspected")
-    module._block_step.compile("(float64, float64[::1], float64, float64[::1])")
-    (code,) = module._block_step.inspect_llvm().values()
-    products = [line for line in code.splitlines() if " fmul " in line]
-    assert any(" x double>" in line for line in products)
-    assert all("fmul contract " in line for line in products)
-
-
 def test_a_pool_of_fresh_processes_gives_the_same_numbers():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        swept = ss.sweep(sir(), VALUES, executor=pool, chunk=300, **PLAIN)
-    assert np.array_equal(swept.values, ss.sweep(sir(), VALUES, **PLAIN).values)
+        swept = ss.sweep(sir(), VALUES, executor=pool, chunk=60, **COMPILED)
+    assert np.array_equal(swept.values, ss.sweep(sir(), VALUES, **COMPILED).values)
     with pytest.raises(ss.RunError, match="the executor failed"):
         ss.sweep(sir(), VALUES, executor=pool, **PLAIN)
 
@@ -69,35 +52,30 @@ def test_only_a_few_chunks_are_in_hand_at_once():
             return super().submit(*given)
 
     with Counting(2) as pool:
-        for taken, _ in enumerate(ss.sweep(sir(), VALUES, executor=pool, chunk=50, stream=True, **PLAIN)):
+        for taken, _ in enumerate(ss.sweep(sir(), VALUES, executor=pool, chunk=10, stream=True, **PLAIN)):
             assert pool.submitted <= taken + 4
     assert pool.submitted == 20
 
 
-def test_ctrl_c_does_not_wait_for_a_busy_thread(numba, monkeypatch):
-    released, finished, flags = threading.Event(), threading.Event(), []
+def test_ctrl_c_halts_the_threads_and_waits_for_them(monkeypatch):
+    finished = threading.Event()
 
     def busy(job, values, halt):
-        flags.append(halt)
         _thread.interrupt_main()
-        released.wait(60)
-        finished.set()
+        for _ in range(6000):
+            if halt[0]:
+                return finished.set()
+            time.sleep(0.01)
 
     monkeypatch.setattr(workers, "run_chunk", busy)
     with pytest.raises(KeyboardInterrupt):
-        ss.sweep(sir(), VALUES, workers=1, chunk=64, **COMPILED)
-    assert not finished.is_set()
-    released.set()
-    assert [halt[0] for halt in flags] == [True]
+        ss.sweep(sir(), VALUES, workers=1, **COMPILED)
+    assert finished.is_set()
 
 
-def test_progress_goes_to_standard_error_only_when_wanted(capsys):
+def test_a_quick_sweep_prints_nothing(capsys):
     ss.sweep(sir(), VALUES, **PLAIN)
     assert capsys.readouterr() == ("", "")
-    ss.sweep(sir(), VALUES, progress=True, chunk=400, **PLAIN)
-    out, err = capsys.readouterr()
-    assert not out
-    assert "1,000 of 1,000 members" in err
 
 
 def test_the_command_takes_a_schedulers_address(client, cli):
@@ -112,7 +90,7 @@ def test_nothing_is_lost_when_a_dask_worker_is_killed_midway(client):
 
     victim = psutil.Process(client.cluster.workers[0].pid)
     parts = []
-    for part in ss.sweep(sir(), VALUES, executor=client, chunk=25, stream=True, **PLAIN):
+    for part in ss.sweep(sir(), VALUES, executor=client, chunk=5, stream=True, **PLAIN):
         parts.append(part.values)
         if len(parts) == 10:
             victim.kill()

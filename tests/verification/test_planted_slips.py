@@ -54,6 +54,7 @@ MODELS = {
             {"at": "<20>", "move": ["S -> <R|I> : <1>*v*S"]},
         ],
     ),
+    "sliding": sir("<3> if I > <20> else 0"),
     "conditionals": sir(
         "<0.2>*I if I > <5000> and t > <70> and t < <80> else (<3> if S > <20000> or R > <1e7> else 0)"
     ),

@@ -6,8 +6,9 @@ import pytest
 from models import METHODS, sir
 
 import symseir as ss
-from symseir.codegen._generate import plan_of
-from symseir.codegen.targets.render import render
+from symseir.codegen._generate import program_of
+from symseir.codegen.kernels.defaults import defaults_of
+from symseir.codegen.targets.python.module import solver_source
 from symseir.methods import catalogue
 
 
@@ -35,7 +36,7 @@ def misprinted(model, method, field, old, new):
 
     wrong = replace(table, **{field: swap(getattr(table, field))})
     vars(wrong).update(order=table.order, embedded_order=table.embedded_order)
-    return render(plan_of(model), wrong)
+    return solver_source(program_of(model), defaults_of(model), wrong)
 
 
 @pytest.mark.parametrize(
@@ -68,14 +69,14 @@ def test_a_wrong_stage_time_is_caught_where_rates_follow_the_time(tmp_path):
         ("rk4", "[0.0, gamma, 0.0]", "[0.0, -gamma, 0.0]", {"jacobian"}),
         ("heun", "dR_2 = I_to_R", "dR_2 = 1.001*I_to_R", {"step", "conserved", "trajectory"}),
         ("abm", "59.0*dS_back1", "58.0*dS_back1", {"step", "order"}),
-        ("abm", "history[0], history[1])", "history[1], history[0])", {"trajectory"}),
-        ("rkf45", "w2 = (7.0 - 6.0*s)*l2", "w2 = (6.0 - 5.0*s)*l2", {"adaptive"}),
-        ("rk4", "y = _step(t, y, t_new - t, c)", "y = _step(t, y, 2*(t_new - t), c)", {"interface"}),
+        ("abm", "*history[:2]]", "*history[1::-1]]", {"trajectory"}),
+        ("rkf45", "(7.0 - 6.0*s)*l2", "(6.0 - 5.0*s)*l2", {"adaptive"}),
+        ("rk4", "rows.append(y)\n", "rows.append(rows[-1])\n", {"interface"}),
         ("rk4", "_step(t, y, due - t, c)", "y", {"interface"}),
-        ("rk4", "y, p = _values(initial, parameters)", "y, p = _values(None, parameters)", {"interface"}),
-        ("rk4", "y, p = _values(initial, parameters)", "y, p = _values(initial, None)", {"interface"}),
-        ("rk4", "[entry[0] for", "[2*entry[0] for", {"interface"}),
-        ("rkf45", "if not ratio <= 1.0", "if not ratio <= 1e9", {"interface"}),
+        ("rk4", "*_values(initial, parameters)", "*_values(None, parameters)", {"interface"}),
+        ("rk4", "*_values(initial, parameters)", "*_values(initial, None)", {"interface"}),
+        ("rk4", "[x for x, _, _", "[2*x for x, _, _", {"interface"}),
+        ("rkf45", "if ratio > 1.0:", "if ratio > 1e9:", {"interface"}),
         ("rkf45", "rtol=1e-8", "rtol=1e-1", {"interface"}),
         ("rk4", "ORDER = 4", "ORDER = 3", {"values"}),
         ("euler", '"beta": 0.4', '"beta": 0.5', {"values"}),

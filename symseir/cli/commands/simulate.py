@@ -12,20 +12,20 @@ from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignmen
 from symseir.errors import InputError
 from symseir.progress import set_stage
 
-Backend = Annotated[str | None, typer.Option(metavar="B", help="python or numba. Without it: whichever is quicker.")]
+Backend = Annotated[str | None, typer.Option(metavar="B", help="native (machine code; the default) or python.")]
 Columns = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Keep only this column. May be repeated.")]
 Method = Annotated[
     str | None,
     typer.Option(
         metavar="M",
-        help="euler, heun, rk4, rkf45, abm, lsoda, radau, bdf or dop853. "
-        "Without it: adaptive rkf45, or lsoda if the model is stiff.",
+        help="euler, heun, rk4, rkf45, abm, rodas, lsoda, radau, bdf or dop853. "
+        "Without it: adaptive rkf45, or rodas if the model is stiff.",
     ),
 ]
 Start = Annotated[float | None, time_option("The time to start at, if not the model's.")]
 Step = Annotated[float | None, typer.Option(metavar="H", help="A fixed step. rkf45 is adaptive without it.")]
 Rtol = Annotated[float | None, typer.Option(metavar="X", help="The relative tolerance (1e-8).")]
-Atol = Annotated[float | None, typer.Option(metavar="X", help="The absolute tolerance (1e-20).")]
+Atol = Annotated[float | None, typer.Option(metavar="X", help="The absolute tolerance. Best left out.")]
 MaxStep = Annotated[float | None, typer.Option(metavar="H", help="The longest adaptive step.")]
 
 
@@ -63,9 +63,9 @@ def simulate(
       symseir simulate seir --end 100 --every 1 --set beta=0.5
     """
     from symseir.files.atomic_write import check_replaceable
-    from symseir.simulation.backend import run_on
-    from symseir.simulation.integrate import Request
+    from symseir.simulation.diagnostics import run_checked
     from symseir.simulation.model_cache import prepare_file
+    from symseir.simulation.request import Request
     from symseir.simulation.solution import only_columns, solution_lines
 
     if output:
@@ -77,7 +77,7 @@ def simulate(
     set_stage("preparing the solver")
     prepared = prepare_file(model, assignments(settings))
     set_stage("solving")
-    run = run_on(prepared, request, backend)
+    run = run_checked(prepared.solvers(backend), request)
     run = run.sum_over(*sum_over) if sum_over else run
     run = only_columns(run, column) if column else run
     if plot:

@@ -171,7 +171,7 @@ def _leaving_promptly() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        gc.freeze()  # or Python would spend most of a second collecting SymPy's and Numba's objects at exit
+        gc.freeze()  # or Python would spend most of a second collecting SymPy's objects at exit
         raise
 
 

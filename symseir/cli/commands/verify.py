@@ -20,7 +20,7 @@ def verify(
     method: Annotated[str | None, typer.Option(metavar="M", help="Check one method, not all five.")] = None,
     module: Annotated[Path | None, typer.Option(metavar="FILE", help="Run and check this solver module.")] = None,
     end: End = None,
-    backend: Annotated[str, typer.Option(metavar="NAME", help="python or numba.")] = "python",
+    backend: Annotated[str, typer.Option(metavar="NAME", help="python, or native for machine code.")] = "python",
     settings: Settings = None,
     json: Json = False,
     plot: Plot = None,

@@ -1,6 +1,6 @@
 """The disk cache of generated and compiled code.
 
-An entry is one file, written under a passing name and then renamed, so writers need no lock. It starts
+An entry is one file, written under a temporary name and then renamed, so writers need no lock. It starts
 with a digest of its key and its content, so a truncated or misplaced entry is simply a miss. Entries are
 code that will be run: those that another user could have written are never read.
 """
@@ -18,6 +18,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import platformdirs
+
 from symseir.errors import SymseirWarning
 from symseir.version import __version__
 
@@ -31,14 +33,8 @@ def folder() -> Path | None:
     """$SYMSEIR_CACHE, else the platform's cache for this user. None if the user has no home."""
     if chosen := os.environ.get("SYMSEIR_CACHE"):
         return Path(os.path.expanduser(chosen))
-    home = os.path.expanduser("~")
-    if sys.platform == "win32":
-        base = os.environ.get("LOCALAPPDATA") or os.path.join(home, "AppData", "Local")
-    elif sys.platform == "darwin":
-        base = os.path.join(home, "Library", "Caches")
-    else:
-        base = os.environ.get("XDG_CACHE_HOME") or os.path.join(home, ".cache")
-    return Path(base, "symseir") if os.path.isabs(base) else None
+    path = platformdirs.user_cache_path("symseir", appauthor=False)
+    return path if path.is_absolute() else None
 
 
 def key_of(*parts: object) -> str:

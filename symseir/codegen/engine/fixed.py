@@ -1,0 +1,76 @@
+"""Steps along a fixed grid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from symseir.codegen.engine.monitor import Monitor
+from symseir.codegen.engine.state import State
+from symseir.codegen.failures import Status
+from symseir.codegen.targets.llvm.memory import Variables
+from symseir.codegen.targets.llvm.values import Value, function, is_finite, where
+
+
+class FixedSteps:
+    looks = 1  # at the conditions, in each step
+
+    def __init__(self, state: State, monitor: Monitor) -> None:
+        self.state, self.monitor = state, monitor
+        self.own = Variables(state.code, "n known next_probe")  # step n ends at point n of the grid
+        self.adams = state.steps.get("adams_step")
+        if self.adams:
+            self.history = [state.vector() for _ in self.adams.function.arguments[4:]]  # slopes, newest first
+            self.slope, self.y_adams = state.vector(), state.vector()
+
+    def begin(self) -> None:
+        self.own.next_probe = self.state.run.start
+
+    def restart(self) -> None:
+        run = self.state.run
+        self.own.n = function("floor", ((run.t + run.near) * run.scale - run.origin) / run.stride)
+        self.own.known = 0.0
+
+    def finish(self) -> None:
+        self.state.code.subroutine(self.monitor.probe)
+
+    @contextmanager
+    def step(self) -> Iterator[Value]:
+        """Take a step into `y_new`. The block gets its end, and runs in the lanes where it succeeded."""
+        state, code, run, own = self.state, self.state.code, self.state.run, self.own
+        with code.when(run.t >= own.next_probe):  # at the start and in the middle
+            code.subroutine(self.monitor.probe)
+            middle = 0.5 * (run.start + run.end)
+            own.next_probe = where(run.t < middle, middle, run.end)
+        own.n = n = own.n + 1.0
+        t_new = (run.origin + n * run.stride) / run.scale  # a running sum of the steps would drift
+        t_new = where(t_new < run.stop - run.near, t_new, run.stop)
+        if self.adams:
+            self._adams_step(t_new - run.t)
+        else:
+            state.step(run.t, state.y, t_new - run.t, state.y_new)
+        total = state.y_new.total(state.y_new.__getitem__)
+        with code.when(~is_finite(total)):
+            is_undefined = (total != total) & (state.y.total(lambda i: abs(state.y[i])) < 1e100)
+            run.status = where(is_undefined, Status.UNDEFINED, Status.BLEW_UP)
+        with code.when(is_finite(total)):
+            run.steps = run.steps + 1.0
+            yield t_new
+
+    def _adams_step(self, h: Value) -> None:
+        state, code, run, own = self.state, self.state.code, self.state.run, self.own
+        assert self.adams
+        is_whole = abs(h - run.step) <= 2.0 * run.near  # earlier slopes count only if they are evenly spaced
+        is_ready = is_whole & (own.known >= len(self.history))
+        self.adams(run.t, state.y, h, state.c, *self.history, state.y_new, self.slope)
+        with code.when(~is_ready):
+            state.step(run.t, state.y, h, self.y_adams)
+            state.y_new.copy(self.y_adams)
+        for older, newer in zip(self.history[::-1], [*self.history[-2::-1], self.slope], strict=True):
+            older.copy(newer)
+        own.known = where(is_whole, own.known + 1.0, 0.0)
+
+    def state_at(self, time: Value) -> None:
+        """A state within the step, into `between`. It is a short step to the side, which leaves the run as it is."""
+        state = self.state
+        state.step(state.run.t, state.y, time - state.run.t, state.between)

@@ -1,0 +1,37 @@
+"""The kernel for a sweep: `sweep(arguments)` takes its runs a block at a time, with one run in each lane."""
+
+from __future__ import annotations
+
+from symseir.codegen.engine.columns import Columns
+from symseir.codegen.engine.driver import Driver
+from symseir.codegen.engine.state import State
+from symseir.codegen.runtime.calling import SWEEP_REPORT
+from symseir.codegen.targets.llvm.memory import Vector, Word
+from symseir.codegen.targets.llvm.values import NUMBER, WHOLE
+
+
+def write_sweep(state: State) -> None:
+    code, driver = state.code, Driver(state)
+    driver.recorder = columns = Columns(state, driver.steps.state_at)
+    first, lanes = Word(code, WHOLE), code.table(range(code.width))
+    values = Vector(code, state.size + state.p.size, code.workspace, state.y.offset)  # p follows y in the workspace
+    with code.entry(1, WHOLE) as (arguments,):
+        columns.arguments.set(arguments)
+        driver.read_settings(columns.argument("settings"))
+        driver.times.set(columns.argument("times"))
+        if state.sparse:
+            state.sparse.address.set(columns.argument("sparse_tables"))
+        base, room = columns.argument("base"), columns.argument("room", WHOLE)
+        values.overwrite(lambda i: code.read(base, i))
+        with code.while_(lambda: (first.get() < columns.argument("runs", WHOLE)) & ~columns.is_halted()):
+            (values if state.fire else state.y).overwrite(lambda i: code.read(base, i))
+            for row in code.range(0, columns.argument("place_count", WHOLE)):
+                varied = code.address(columns.argument("varied"), row * room + first.get())
+                values[code.read(columns.argument("places"), row, WHOLE)] = code.load(varied, NUMBER, code.width)
+            columns.begin(code.as_number(first.get()) + code.load(lanes, NUMBER, code.width))
+            driver.integrate()
+            columns.finish()
+            for row, name in enumerate(SWEEP_REPORT):
+                code.store(getattr(state.run, name), code.address(columns.argument("report"), row * room + first.get()))
+            first.set(first.get() + code.width)
+        code.emit("ret i64 1")

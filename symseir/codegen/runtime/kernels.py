@@ -1,0 +1,53 @@
+"""Kernels of machine code: compiled once for each processor, kept in the cache, and loaded once for each process."""
+
+from __future__ import annotations
+
+import ctypes
+import hashlib
+from collections.abc import Callable
+from functools import cache as remembered
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from symseir.codegen.runtime import cache
+from symseir.codegen.runtime.machine_code import compile_kernel, external_names, host, llvm_version, load_kernel
+from symseir.progress import set_stage
+
+_BYTES = ctypes.c_char_p  # a bytes object is passed as its address
+_CALLS: dict[str, Any] = {
+    "run": ctypes.PYFUNCTYPE(ctypes.py_object, _BYTES, _BYTES, _BYTES, _BYTES),  # releases the interpreter by itself
+    "sweep": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES),
+    "point": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES, ctypes.c_void_p, _BYTES),
+}
+
+
+class KernelSource(NamedTuple):
+    """Plain data, which can be sent to another computer and compiled there."""
+
+    kind: str
+    text: str  # LLVM IR
+    sparse_tables: bytes  # which the caller passes to the kernel
+    has_loops: bool  # over groups, which are worth a slower compilation
+
+
+class Kernel(NamedTuple):
+    call: Callable[..., Any]
+    sparse_tables: bytes
+    owner: Any  # the machine code lives as long as this does
+
+
+@lru_cache(maxsize=32)
+def kernel_from(source: KernelSource) -> Kernel:
+    """Raises NoMachineCode where native code cannot be used."""
+    key = cache.key_of("machine code", hashlib.sha256(source.text.encode()).hexdigest(), _processor())
+    if (entry := cache.read(key)) is None:
+        set_stage("compiling the solver")
+        entry = compile_kernel(source.text, has_loops=source.has_loops), external_names(source.text)
+        cache.write(key, entry)
+    loaded = load_kernel(*entry)
+    return Kernel(_CALLS[source.kind](loaded.address), source.sparse_tables, loaded.engine)
+
+
+@remembered
+def _processor() -> tuple[object, ...]:
+    return (*host(), llvm_version())

@@ -1,0 +1,1 @@
+"""Statements as LLVM IR, for one run or for several side by side."""

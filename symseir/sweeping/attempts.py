@@ -1,0 +1,90 @@
+"""The runs of a chunk that stopped get the further attempts that `simulate` would make."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterable
+
+import numpy as np
+
+from symseir.codegen.failures import Status, TooDense
+from symseir.simulation.diagnostics import RUINOUS, has_dip
+from symseir.simulation.integrate import next_request
+from symseir.simulation.native import needs_plain_python
+from symseir.simulation.request import Request
+from symseir.simulation.solvers import Solvers
+from symseir.sweeping.job import INVALID, RESCUED, RUINED, Job, Outcome, Results
+from symseir.sweeping.job_builder import chunk_size
+
+Execute = Callable[[Job, Iterable[np.ndarray]], Generator[Outcome, None, None]]
+
+
+class Attempts:
+    """`job_for(request, native)` makes a job, and `execute(job, chunks)` gives an outcome for each chunk."""
+
+    def __init__(
+        self, solvers: Solvers, first: Job, job_for: Callable[[Request, bool], Job], execute: Execute, workers: int
+    ) -> None:
+        self.solvers, self.first, self.execute, self.workers = solvers, first, execute, workers
+        self._job_for = job_for
+        self._jobs: dict[object, Job] = {}
+
+    def complete(self, rows: np.ndarray, valid: np.ndarray, outcome: Outcome) -> Results:
+        """The results of a chunk, whose runs have the values `rows`. `outcome` is from the first job."""
+        status = outcome.field("status")
+        if not valid.all():
+            status[~valid] = INVALID
+        if status.any():
+            self._retry(self.first, rows, outcome)
+        self._judge(rows, outcome)
+        return Results(outcome.table, outcome.summaries, status.astype(np.int8), outcome.field("t"))
+
+    def _retry(self, job: Job, rows: np.ndarray, outcome: Outcome) -> None:
+        before = outcome.field("status").copy()
+        for status in np.unique(before[(before > Status.DONE) & (before < INVALID)]).tolist():
+            if (following := self._next_job(job, status)) is None:
+                continue
+            runs = np.flatnonzero(before == status)
+            size = chunk_size(following, len(runs), self.workers)
+            parts = [runs[first : first + size] for first in range(0, len(runs), size)]
+            for part, again in zip(parts, self.execute(following, (rows[:, part] for part in parts)), strict=True):
+                self._retry(following, rows[:, part], again)
+                if following.request.method != self.first.request.method:
+                    again.field("status")[again.field("status") == Status.DONE] = RESCUED
+                outcome.replace_runs(part, again)
+
+    def _next_job(self, job: Job, status: float) -> Job | None:
+        if job.kernel and needs_plain_python(status):
+            return self._job(job.request, False)
+        request: Request | None = job.request
+        while request and (request := next_request(self.solvers, self.first.request, request, status)):
+            try:
+                return self._job(request, self.solvers.kernel is not None)
+            except TooDense:
+                status = Status.STIFF
+        return None
+
+    def _job(self, request: Request, native: bool) -> Job:
+        key = request.method, request.atol, native
+        if key not in self._jobs:
+            self._jobs[key] = self._job_for(request, native)
+        return self._jobs[key]
+
+    def _judge(self, rows: np.ndarray, outcome: Outcome) -> None:
+        """Forgive round-off below zero, fail what means nothing, and blank what failed."""
+        job, (table, summaries, _) = self.first, outcome
+        status, lowest, strain, size = map(outcome.field, ("status", "lowest", "strain", "size"))
+        if lowest.any() or strain.any():
+            lowest[~has_dip(lowest, size, job.settings.atol)] = 0.0
+        if job.settings.step and (lowest.any() or strain.any()):
+            is_state = job.places < job.states
+            shared = np.abs(np.delete(job.base[: job.states], job.places[is_state])).sum()
+            population = shared + np.abs(rows[is_state]).sum(axis=0)
+            is_far_off = np.maximum(-lowest, strain) > RUINOUS * np.where(population > 0, population, 1.0)
+            status[is_far_off & (status == Status.DONE)] = RUINED
+        if job.columns.reads_outputs:  # an undefined output is no failure
+            summaries[:, 1][~np.isfinite(summaries[:, 0])] = np.nan
+            table[np.isinf(table)], summaries[np.isinf(summaries)] = np.nan, np.nan
+        if status.max() > Status.DONE:
+            failed = status > Status.DONE
+            table[failed], summaries[failed], lowest[failed], strain[failed] = np.nan, np.nan, 0.0, 0.0
+            outcome.field("trough")[failed] = -1.0

@@ -1,0 +1,91 @@
+"""The runs of a chunk in plain Python, one by one, as `simulate` makes them."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from symseir.codegen.runtime.calling import Report
+from symseir.codegen.runtime.loader import load_source
+from symseir.simulation.integrate import plan_of
+from symseir.simulation.request import Request
+from symseir.simulation.result import Attempt
+from symseir.simulation.solver_module import SolverModule
+from symseir.simulation.solvers import Solvers
+from symseir.sweeping.job import INVALID, Job, Outcome
+
+_SAMPLES = 65  # in each step beside a peak
+_CANDIDATES = 2  # turning points of a column that are looked at closely
+
+
+@lru_cache(maxsize=16)
+def _module(source: str) -> SolverModule:
+    return SolverModule(load_source(source, "symseir_solver"))
+
+
+def run_plain_chunk(job: Job, varied: np.ndarray, halt: np.ndarray) -> Outcome:
+    outcome, values = Outcome.blank(job, varied.shape[1]), job.base.copy()
+    solvers = Solvers(job.outline, lambda _: _module(str(job.source)))
+    for number in range(varied.shape[1]):
+        if halt[0]:
+            break
+        values[job.places] = varied[:, number]
+        initial, parameters = values[: job.states].tolist(), values[job.states :].tolist()
+        request = job.request._replace(end=job.settings.end, every=None, initial=initial, parameters=parameters)
+        is_valid = np.isfinite(varied[:, number]).all()
+        report = _run(solvers, job, request, outcome, number) if is_valid else Report(INVALID)
+        outcome.report[:, number] = report[: len(outcome.report)]
+    return outcome
+
+
+def _run(solvers: Solvers, job: Job, request: Request, outcome: Outcome, number: int) -> Report:
+    def columns_at(times: np.ndarray | None) -> tuple[Attempt, np.ndarray]:
+        timed = request._replace(times=times)
+        found = plan_of(solvers, timed).attempt(timed)
+        rows = np.array(found.rows or [])
+        sums = [] if found.report.status else [rows[:, list(places)].sum(axis=1) for places in job.columns.positions]
+        return found, np.transpose(sums)
+
+    times = np.array([*job.times, job.settings.end])
+    if job.summaries:  # the times of the rows do not change the steps, so further runs can look closer
+        found, values = columns_at(None)
+        if found.report.status:
+            return found.report
+        steps, counts = np.unique(found.step_times, return_counts=True)
+        if counts.max() > 1 or len(steps) != len(values):  # a column may peak just before an event
+            steps = np.union1d(steps, steps[1:][counts[1:] > 1] - 4 * job.settings.near)
+            values = columns_at(steps)[1]
+        times = np.union1d(times, _around_peaks(steps, values))
+    found, values = columns_at(times := np.sort(times))
+    if not found.report.status:
+        outcome.table[number] = values[np.searchsorted(times, job.times), : job.columns.kept].ravel()
+        for k, column in enumerate(values.T if job.summaries else ()):
+            outcome.summaries[number, :, k] = *_summit(times, column, job.settings.near), column[-1]
+    return found.report
+
+
+def _around_peaks(steps: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Close times in the steps on both sides of each column's highest turning points."""
+    found = [steps]
+    for column in values.T:
+        walled = np.pad(column, 1, constant_values=-math.inf)
+        turning = np.flatnonzero((column > walled[:-2]) & (column >= walled[2:]))
+        for row in turning[np.argsort(-column[turning])[:_CANDIDATES]]:
+            for first in range(max(row - 1, 0), min(row + 1, len(steps) - 1)):
+                found.append(np.linspace(steps[first], steps[first + 1], _SAMPLES))
+    return np.concatenate(found)
+
+
+def _summit(times: np.ndarray, column: np.ndarray, near: float) -> tuple[float, float]:
+    """The highest value and its time, from a parabola where the rows about it are spaced alike."""
+    row = int(np.nan_to_num(column, nan=-math.inf).argmax())
+    if 0 < row < len(column) - 1:
+        offsets, drops = times[[row - 1, row + 1]] - times[row], column[[row - 1, row + 1]] - column[row]
+        chords = drops / offsets
+        bend = (chords[1] - chords[0]) / (offsets[1] - offsets[0])
+        slope = chords[0] - bend * offsets[0]
+        if bend < 0 and 0.1 < -offsets[0] / offsets[1] < 10 and offsets[1] > 10 * near:
+            return column[row] - slope**2 / (4 * bend), times[row] - slope / (2 * bend)
+    return column[row], times[row]
