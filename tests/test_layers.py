@@ -55,7 +55,7 @@ def test_the_parts_of_every_package_form_no_cycle():
     graphs = defaultdict(lambda: defaultdict(set))
     for source, target in imports():
         depth = next((i for i, (a, b) in enumerate(zip(source, target, strict=False)) if a != b), None)
-        if depth is not None and source != ("display",) and source[:2] != ("codegen", "kernels"):
+        if depth is not None and source != ("display",):
             graphs[source[:depth]][source[depth]].add(target[depth])
     cycles = {}
     for package, graph in graphs.items():
