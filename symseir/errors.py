@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 _EXCERPT = 68  # characters of a source line that fit an 80-column terminal beside the line number
@@ -74,3 +78,28 @@ class RunError(SymseirError, RuntimeError):
 
 class SymseirWarning(UserWarning):
     """Something is allowed but is probably not what was meant."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("symseir warnings", default=None)
+
+
+def warn(message: str) -> None:
+    """Give a SymseirWarning that points at the user's own line, unless `collecting_warnings` is in force."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("symseir", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SymseirWarning, stacklevel=level)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Put this thread's warnings into a list. Python's `catch_warnings` would disturb the other threads."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)

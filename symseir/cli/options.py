@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from symseir.errors import InputError, SymseirWarning
+from symseir.errors import InputError, collecting_warnings
 from symseir.progress import set_stage
 
 if TYPE_CHECKING:
@@ -21,8 +20,7 @@ def _model_time(context: typer.Context, parameter: typer.CallbackParam, text: st
 
     calendar = None
     if as_date(text) is not None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SymseirWarning)  # the command reads the model again, and shows them
+        with collecting_warnings():  # the command reads the model again, and shows them
             calendar = open_model(context.params["model"], None).calendar
     return as_time(text, calendar, parameter.opts[0])
 

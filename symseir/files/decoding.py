@@ -6,11 +6,10 @@ import codecs
 import os
 import re
 import unicodedata
-import warnings
 from contextvars import ContextVar
 from pathlib import Path
 
-from symseir.errors import InputError, Place, SymseirWarning, describe, did_you_mean
+from symseir.errors import InputError, Place, describe, did_you_mean, warn
 
 # If a caller sets a dictionary here, it receives every file that is read, so that a cache can notice changes.
 files_read: ContextVar[dict[Path, bytes] | None] = ContextVar("files_read", default=None)
@@ -62,7 +61,7 @@ def decode(data: bytes, name: str) -> str:
         if "\0" not in text:
             if candidate in _LEGACY and re.search(r"[^\x00-\x7f]{4}", text):  # unlike any Western word
                 doubt = "the file is not in UTF-8, and its text is garbled when read as Windows-1252"
-                warnings.warn(describe(doubt, Place(name), "Save it as UTF-8."), SymseirWarning, stacklevel=2)
+                warn(describe(doubt, Place(name), "Save it as UTF-8."))
             text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
             return unicodedata.normalize("NFC", text)
     raise InputError("this is not a text file", Place(name), "Save it as plain text, in UTF-8.")

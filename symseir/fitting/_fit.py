@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from symseir.errors import InputError, RunError, SymseirWarning, did_you_mean, listing
+from symseir.errors import InputError, RunError, did_you_mean, listing, warn
 from symseir.fitting.augmented_model import system_for
 from symseir.fitting.data import DataSeries, read_observations
 from symseir.fitting.data_options import DataOptions
@@ -108,7 +107,7 @@ def fit(
     of_method = [message for message in of_run if "is stiff" in message]  # no doubt about the result
     troubles = [*estimates.troubles, *(message for message in of_run if message not in of_method)]
     for trouble in troubles:
-        warnings.warn(trouble, SymseirWarning, stacklevel=2)
+        warn(trouble)
     notes = [*troubles, *observations.notes, *knot_notes, *predictor.notes, *estimates.notes]
     has_band = any(estimate.status == ESTIMATED for estimate in estimates.parameters.values())
     if has_band and not information.noiseless:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from symseir.errors import SymseirError, SymseirWarning
+from symseir.errors import SymseirError, collecting_warnings
 from symseir.fitting import losses
 from symseir.fitting.likelihood import Evaluation, Likelihood
 from symseir.fitting.losses import Array
@@ -65,15 +64,13 @@ def doubts(likelihood: Likelihood, point: Evaluation, freedom: int) -> Iterator[
 
 def run_warnings(model: Model, values: Mapping[str, float], end: float, backend: str | None) -> list[str]:
     """What `simulate` warns of at these values, judged at every step up to `end` and not only at the data's times."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SymseirWarning)
+    with collecting_warnings() as caught:
         try:
             simulate(model, end=end, parameters=values, backend=backend)
             failures = []
         except SymseirError as error:
             failures = [f"simulate fails: {error.message}"]
-    found = [str(warning.message) for warning in caught if issubclass(warning.category, SymseirWarning)]
-    return [f"At the fitted values, {message.rstrip('.')}." for message in dict.fromkeys(found + failures)]
+    return [f"At the fitted values, {message.rstrip('.')}." for message in dict.fromkeys(caught + failures)]
 
 
 def never_infected(model: Model, end: float) -> list[str]:
@@ -81,7 +78,7 @@ def never_infected(model: Model, end: float) -> list[str]:
     from symseir.analysis import r0
 
     try:
-        with warnings.catch_warnings(action="ignore", category=SymseirWarning):
+        with collecting_warnings():
             infected, run = r0(model).infected, simulate(model, end=float(end), backend="python")
     except SymseirError:
         return []

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symseir.errors import SymseirError, SymseirWarning
+from symseir.errors import SymseirError, collecting_warnings
 from symseir.fitting.augmented_model import system_for
 from symseir.fitting.information import VAGUE
 from symseir.fitting.losses import Array
@@ -56,7 +55,7 @@ def effective_r_course(basis: Basis) -> TimeCourse | None:
     times = _times(basis)
     model = system_for(basis.rewritten, basis.unknowns, basis.wanted).plain.model
     try:
-        with warnings.catch_warnings(action="ignore", category=SymseirWarning):  # the fit has given them
+        with collecting_warnings():  # the fit has given them
             runs = [
                 simulate(model, times=_inside(times), parameters=values, rtol=_RTOL) for values in _neighbours(basis)
             ]

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import os
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from symseir.errors import InputError, SymseirWarning, did_you_mean
+from symseir.errors import InputError, did_you_mean, warn
 from symseir.files.atomic_write import seal, write_files
 
 if TYPE_CHECKING:
@@ -36,7 +35,7 @@ def export(
         write_files({Path(path): seal(text.encode(), _COMMENTS[kind])}, force=force)
     if kind == "sbml" and start:
         message = f"SBML runs start at time 0, so in other programs time 0 stands for t = {start:g}"
-        warnings.warn(message, SymseirWarning, stacklevel=2)
+        warn(message)
     return text
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +11,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symseir.display import Displayed
-from symseir.errors import InputError, SymseirWarning, listing
+from symseir.errors import InputError, listing, warn
 from symseir.model.calculus import net_rates
 from symseir.model.calendar import Calendar
 from symseir.model.declaration import Declaration, Event, Flow, Note, Quantity, Series, TimeSpan
@@ -63,7 +62,7 @@ class Model(Displayed):
         given = {key: value for key, value in locals().items() if key != "self"}
         self._hold(declare(given, SourceLocation(), Path()), SourceLocation())
         for doubt in self._declared.warnings:
-            warnings.warn(doubt, SymseirWarning, stacklevel=2)
+            warn(doubt)
 
     def _hold(self, declared: Declaration, site: SourceLocation) -> None:
         vars(self).update(_declared=declared, _exact=valuation.evaluate(declared, site))
@@ -192,7 +191,7 @@ class Model(Displayed):
             return self
         changed = from_declaration(valuation.overridden(self._declared, changes))
         for doubt in negative_rates(changed._declared, SourceLocation(), [family_of(str(name)) for name in changes]):
-            warnings.warn(doubt, SymseirWarning, stacklevel=2)
+            warn(doubt)
         return changed
 
 

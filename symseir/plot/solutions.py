@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from symseir.errors import InputError, SymseirWarning, listing
+from symseir.errors import InputError, listing, warn
 from symseir.model.calendar import restored
 from symseir.model.members import family_of
 from symseir.plot.style import BLUE, COLOURS, drawing, expect, figure_of, legend, line_style, symbol
@@ -92,7 +91,7 @@ def _period(times: np.ndarray, unit: str | None) -> str:
         one, several = (unit, f"{unit}s") if unit else ("unit of time", "units of time")
         return one if np.isclose(gaps[0], 1) else f"{gaps[0]:.4g} {several}"
     message = "The rows are unevenly spaced, so incidence follows their spacing. Give an --every that divides the run."
-    warnings.warn(message, SymseirWarning, stacklevel=3)
+    warn(message)
     return "row"
 
 

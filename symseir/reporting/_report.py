@@ -6,14 +6,13 @@ import hashlib
 import math
 import os
 import re
-import warnings
 from datetime import date
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from symseir import plot
-from symseir.errors import InputError, Place, RunError, SymseirWarning, did_you_mean, listing
+from symseir.errors import InputError, Place, RunError, did_you_mean, listing, warn
 from symseir.files.atomic_write import check_replaceable, seal, write_files
 from symseir.model.calendar import as_time
 from symseir.model.model import Model, declaration
@@ -48,7 +47,7 @@ def report(
         raise InputError(f"expected the path of the report, not {path!r:.60}")
     last = as_time(end, declaration(model).calendar, "end")
     if not write_report(model, Path(path), last, along, options, force=force):
-        warnings.warn(FAILED, SymseirWarning, stacklevel=2)
+        warn(FAILED)
     return Path(path)
 
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable
 
-from symseir.errors import SymseirError, SymseirWarning
+from symseir.errors import SymseirError, collecting_warnings
 from symseir.progress import set_stage
 from symseir.reporting.document import Block, Document, Paragraph, Section, aside, counted, prose
 from symseir.reporting.sections import (
@@ -63,13 +62,11 @@ def document(subject: Subject) -> Document:
 def _collected(write: Writer, subject: Subject) -> list[Block]:
     """A section, as far as it can be written, then the reason that it stopped and any warnings."""
     blocks: list[Block] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SymseirWarning)
+    with collecting_warnings() as caught:
         try:
             for block in write(subject):
                 blocks.append(block)  # one at a time, to keep what came before an error
         except SymseirError as error:
             reason = prose(f"{error.message}. {error.hint or ''}", capital=False)
             blocks.append(Paragraph(["Left out: ", *reason], aside=True))
-    messages = dict.fromkeys(str(x.message) for x in caught if issubclass(x.category, SymseirWarning))
-    return [*blocks, *map(aside, messages)]
+    return [*blocks, *map(aside, dict.fromkeys(caught))]

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from symseir.codegen import limits
 from symseir.codegen.runtime.calling import Report
-from symseir.errors import RunError, SymseirWarning
+from symseir.errors import RunError, warn
 from symseir.methods.catalogue import method_named
 from symseir.simulation.integrate import Failure, Plan, integrate
 from symseir.simulation.outline import Outline
@@ -37,7 +36,7 @@ def run_checked(solvers: Solvers, request: Request) -> Solution:
     report, outline = found.report, solvers.outline
     if report.status or report.lowest or report.strain or report.trough >= 0 or outline.needs_checks:
         for doubt in list(doubts_of(solvers, request, plan, found)):
-            warnings.warn(doubt, SymseirWarning, stacklevel=3)
+            warn(doubt)
     return Solution(outline, plan.record(found))
 
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from symseir.codegen import limits
 from symseir.codegen.failures import USE_IMPLICIT, Status, TooDense
 from symseir.codegen.runtime.calling import Report, Variant
-from symseir.errors import RunError, SymseirWarning
+from symseir.errors import RunError, warn
 from symseir.model.members import family_of
 from symseir.simulation.native import NativeRun, needs_plain_python, packed
 from symseir.simulation.outline import Outline
@@ -146,7 +145,7 @@ def integrate(solvers: Solvers, request: Request, *, quiet: bool = False) -> tup
         found = plan.attempt(tried)
     if tried.method != request.method and not found.report.status and not quiet:
         message = f"the model is stiff from about t = {stiff_from:.3g}, so {plan.method} was used in place of "
-        warnings.warn(message + DEFAULT_METHOD, SymseirWarning, stacklevel=4)
+        warn(message + DEFAULT_METHOD)
     return plan, found
 
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from symseir.codegen.runtime import cache
-from symseir.errors import InputError, SymseirWarning
+from symseir.errors import InputError, collecting_warnings, warn
 from symseir.files.decoding import files_read
 from symseir.formats._load import load, locate
 from symseir.simulation.outline import Outline
@@ -57,13 +56,12 @@ def _digest(path: Path) -> bytes | None:
 
 def _warn(messages: list[str]) -> None:
     for message in messages:
-        warnings.warn(message, SymseirWarning, stacklevel=3)
+        warn(message)
 
 
 def _load_again(source: str, changes: Mapping[str, str], expected: ModelValues) -> Model:
     """The model itself, for a module that has yet to be generated. Its warnings have been shown."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SymseirWarning)
+    with collecting_warnings():
         model = load(source).with_values(changes)
     if prepare(model).values != expected:
         raise InputError(f"{source} changed while it was being read", hint="Run the command again.")
@@ -87,12 +85,10 @@ def _prepare_afresh(source: str, path: Path, changes: Mapping[str, str]) -> Comp
 
 def _with_warnings(make: Callable[[], Model]) -> tuple[Model, list[str]]:
     """The model and the warnings that making it gave, which are also shown."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SymseirWarning)
+    with collecting_warnings() as caught:
         model = make()
-    messages = [str(warning.message) for warning in caught if warning.category is SymseirWarning]
-    _warn(messages)
-    return model, messages
+    _warn(caught)
+    return model, caught
 
 
 def _with_numbers(outline: Outline, values: ModelValues, numbers: Mapping[str, float]) -> ModelValues | None:

@@ -23,7 +23,7 @@ _SPARSE_FROM = 200  # states
 _MOST_FOR_LSODA = 5000  # states; its matrix is dense
 _MOST_CALLS_A_STEP = 2000  # on a NaN, some of SciPy's solvers would try for ever
 _WINDOW = 2500  # steps over which the pace of a run is judged
-_lsoda_lock = threading.Lock()  # before SciPy 1.17, LSODA keeps its state in global variables
+lsoda_lock = threading.RLock()  # before SciPy 1.17, LSODA keeps its state in global variables
 
 
 class _Stuck(Exception):
@@ -38,7 +38,7 @@ def stepping_by(method: str, module: SolverModule, run: SimpleNamespace) -> Iter
             f"lsoda needs a dense matrix, which is too large for {len(module.compartments):,} states", hint=hint
         )
     run.stepper = _Stepper(module, method)
-    with _lsoda_lock if method == "lsoda" else nullcontext(), np.errstate(all="ignore"):
+    with lsoda_lock if method == "lsoda" else nullcontext(), np.errstate(all="ignore"):
         yield
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symseir.errors import InputError, SymseirWarning
+from symseir.errors import InputError, warn
 from symseir.model.calendar import run_times
 from symseir.model.members import family_of
 from symseir.progress import showing_progress
@@ -159,7 +158,7 @@ def _parts(
             shown.runs = diagnostics.seen
             yield part
     for message in diagnostics.messages():
-        warnings.warn(message, SymseirWarning, stacklevel=4)
+        warn(message)
 
 
 def _joined(parts: Generator[Sweep, None, None], job: Job, design: Design) -> Sweep:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import operator
 import os
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -129,9 +128,8 @@ def _sample(names: tuple[str, ...], ranges: Sequence[np.ndarray], size: int, sam
             return
         engine = qmc.Sobol(len(names), rng=seed)
         for first in range(0, size, n):
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "The balance properties")  # it sees only the chunk's size
-                points = engine.random(min(n, size - first))
+            # SciPy warns if its first draw is not a power of two, although only the whole sample matters.
+            points = np.vstack([engine.random(1), engine.random(min(n, size - first) - 1)])
             yield low + (high - low) * points.T
 
     return Design(names, size, chunks)

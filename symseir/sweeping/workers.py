@@ -6,7 +6,6 @@ import math
 import os
 import queue
 import threading
-import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, Future
@@ -16,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from symseir.codegen.runtime.kernels import kernel_from
-from symseir.errors import InputError, RunError, SymseirError, SymseirWarning
+from symseir.errors import InputError, RunError, SymseirError, warn
 from symseir.sweeping.chunks import run_chunk
 from symseir.sweeping.job import Job, Outcome
 
@@ -70,7 +69,7 @@ def worker_count(executor: Any) -> int:
     if not _is_dask(executor):
         return getattr(executor, "_max_workers", None) or _cores()
     if not (threads := sum(executor.nthreads().values())):
-        warnings.warn("the Dask cluster has no workers yet; the sweep waits for them", SymseirWarning, stacklevel=3)
+        warn("the Dask cluster has no workers yet; the sweep waits for them")
     return max(threads, _cores())
 
 
@@ -139,6 +138,6 @@ class _ClusterWatch:
         elif self.has_had_workers and self.alone_since == math.inf:
             self.alone_since = now
             message = f"all the Dask workers have gone; the sweep waits {WAIT_FOR_WORKERS:g} s for one to come back"
-            warnings.warn(message, SymseirWarning, stacklevel=2)
+            warn(message)
         elif now - self.alone_since > WAIT_FOR_WORKERS:
             raise RunError("all the Dask workers have gone, and none came back", hint="Start workers, and sweep again.")

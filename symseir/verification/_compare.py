@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from symseir.codegen.limits import RTOL
-from symseir.errors import InputError, SymseirWarning
+from symseir.errors import InputError, warn
 from symseir.methods.catalogue import METHODS, method_named
 from symseir.model.model import Model
 from symseir.simulation.diagnostics import diagnose
@@ -58,7 +57,7 @@ def compare(
     reference = reference_of(functions, start, times)
     if reference.uncertainty > 1e-6:
         doubt = f"the solution is sensitive, so the reference has a relative error of {reference.uncertainty:.0e}"
-        warnings.warn(doubt, SymseirWarning, stacklevel=2)
+        warn(doubt)
     trials = {str(request.method): _trial(solvers, request, reference, functions.names) for request in requests}
     runs = {name: trial.run for name, trial in trials.items() if trial.run is not None}
     differences = {

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from symseir.errors import InputError
+from symseir.errors import InputError, collecting_warnings
 from symseir.model.calendar import as_time
 from symseir.model.model import Model, declaration, numbers
 from symseir.verification.branches import Branches
@@ -101,7 +100,7 @@ class Fixture:
         pairs = zip(self.functions.parameters, self.bases[0].p, strict=True)
         given = {name: value for name, value in pairs if name not in formulas}
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with collecting_warnings():
                 values = numbers(self.model.with_values(given))
         except InputError:
             return None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 from scipy import integrate
 
 from symseir.errors import RunError
+from symseir.simulation.scipy_methods import lsoda_lock
 from symseir.verification.lambdified import UNDEFINED, Lambdified
 from symseir.verification.schedule import Schedule
 from symseir.verification.sliding import Filippov
@@ -110,8 +110,7 @@ class Run:
         self.rates.restart(self.near)
         rows: list[Any] = []
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with np.errstate(all="ignore"), lsoda_lock:
                 while True:
                     self.state, p = self.schedule.fire(self.time, self.state, p)
                     while len(rows) < len(times) and times[len(rows)] <= self.time + self.near:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,7 @@ import typer
 
 from symseir.cli.options import Force, Json, ModelName, Plot, Settings, assignments, check_plot, open_model
 from symseir.cli.stderr import note
-from symseir.errors import InputError, SymseirWarning
+from symseir.errors import InputError, collecting_warnings
 
 
 def _option(metavar: str, text: str, *flags: str) -> typer.models.OptionInfo:
@@ -81,8 +80,7 @@ def fit(
         check_replaceable(output, force=force)
     check_plot(plot, force)
     opened = open_model(model, settings)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SymseirWarning)  # they are the first of the notes
+    with collecting_warnings():  # they are the first of the notes
         result = fitting.fit(
             opened,
             data,

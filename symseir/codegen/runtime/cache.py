@@ -11,7 +11,6 @@ import hashlib
 import marshal
 import os
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -20,7 +19,7 @@ from typing import Any
 
 import platformdirs
 
-from symseir.errors import SymseirWarning
+from symseir.errors import warn
 from symseir.version import __version__
 
 _SUFFIX = ".symseir"
@@ -118,9 +117,7 @@ def _private_folder(*, create: bool = False) -> Path | None:
 
 @cache
 def _warn_once(directory: Path) -> None:
-    warnings.warn(
+    warn(
         f"nothing is cached, because other users can write to {directory}. "
-        "Set SYMSEIR_CACHE to a folder that is yours alone.",
-        SymseirWarning,
-        stacklevel=2,
+        "Set SYMSEIR_CACHE to a folder that is yours alone."
     )

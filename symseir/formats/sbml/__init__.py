@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from symseir.errors import InputError, Place, SymseirWarning
+from symseir.errors import InputError, Place, warn
 
 if TYPE_CHECKING:
     from symseir.model.model import Model
@@ -31,5 +30,5 @@ def read_sbml(text: str, path: Path) -> Model:
             message = "the SBML no longer matches the model file that is stored in it, so only the SBML is read"
             document.note(document.model, message)
     for note in document.notes:
-        warnings.warn(note, SymseirWarning, stacklevel=3)
+        warn(note)
     return model

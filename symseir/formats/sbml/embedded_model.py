@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import tomllib
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from symseir.errors import SymseirWarning
+from symseir.errors import collecting_warnings
 from symseir.formats.sbml.write import ANNOTATION, CORE, to_sbml
 from symseir.formats.toml.read import read_model
 from symseir.model.model import Model, declaration, from_declaration
@@ -29,8 +28,7 @@ def original(text: str, path: Path) -> Model | None:
     try:
         if _names_a_file(tomllib.loads(stored)):  # no export does, and SBML must not make us open one
             return None
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SymseirWarning)
+        with collecting_warnings():
             model = read_model(stored, path)
         content = list(_content(given))
         agrees = any(content == list(_content(ElementTree.fromstring(to_sbml(x)))) for x in _as_exported(model))

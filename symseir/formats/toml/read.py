@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import re
 import tomllib
-import warnings
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from symseir.errors import InputError, Place, SymseirWarning
+from symseir.errors import InputError, Place, warn
 from symseir.formats.toml.key_spans import Locations
 from symseir.model.frontend.declare import KEYS, LISTS, TABLES, declare
 from symseir.model.frontend.flows import has_arrow
@@ -46,7 +45,7 @@ def read_model(text: str, path: Path) -> Model:
     declared = declare({"name": path.stem} | given, site, path.parent)
     model = from_declaration(declared, site)
     for doubt in declared.warnings:
-        warnings.warn(doubt, SymseirWarning, stacklevel=3)
+        warn(doubt)
     return model
 
 

@@ -5,11 +5,10 @@ from __future__ import annotations
 import itertools
 import math
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
-from symseir.errors import InputError, Place, SymseirWarning, describe, listing
+from symseir.errors import InputError, Place, describe, listing, warn
 from symseir.files.numerals import is_number
 from symseir.files.table import Table
 from symseir.model.frontend.csv_source import (
@@ -63,7 +62,7 @@ def _oriented(table: Table, name: str, columns: list[int], origin: int | None) -
     if is_backward and origin is None:
         doubt = f"{left} stands before {right}, so {name}[a,b] is the value from b to a"
         hint = f"If it should be from a to b, put {right} first."
-        warnings.warn(describe(doubt, Place(table.file), hint), SymseirWarning, stacklevel=2)
+        warn(describe(doubt, Place(table.file), hint))
     return columns[::-1] if (is_backward and origin == 0) or (is_forward and origin == 1) else columns
 
 
