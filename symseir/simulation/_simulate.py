@@ -7,7 +7,6 @@ from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
 from symseir.errors import InputError
-from symseir.model.calendar import run_times
 from symseir.simulation.diagnostics import run_checked
 from symseir.simulation.integrate import sort_values
 from symseir.simulation.request import Request
@@ -55,8 +54,7 @@ def simulate(
             prepared, parameters = prepare(model.with_values(parameters)), None
         else:
             parameters, initial = sort_values(prepared.outline, parameters, initial)
-    first, last, times = run_times(start, end, times, model.calendar)
-    request = Request(method, first, last, step, every, times, rtol, atol, first_step, max_step, parameters, initial)
+    request = Request(method, start, end, step, every, times, rtol, atol, first_step, max_step, parameters, initial)
     return run_checked(prepared.solvers(backend), request)
 
 

@@ -89,13 +89,15 @@ class Plan:
 
 
 def plan_of(solvers: Solvers, request: Request) -> Plan:
-    times = request.times
+    method, start, end, step, every, times, rtol, atol, first_step, max_step, _, _, keeps_troughs = request
     try:
-        listed = (times.tobytes(), times.dtype, times.ndim) if hasattr(times, "dtype") else times and tuple(times)
-        key = request[:5], listed, request[6:10], request.keeps_troughs
+        if times is not None:  # an array of doubles stands for itself by its bytes
+            is_listed = type(times) in (list, tuple) or times.dtype.char != "d" or times.ndim != 1
+            times = tuple(times) if is_listed else times.tobytes()
+        key = method, start, end, step, every, times, rtol, atol, first_step, max_step, keeps_troughs
         if (plan := solvers.plans.get(key)) is not None:
             return plan
-    except (TypeError, ValueError, AttributeError):  # arguments that cannot be keys; the checks say what is wrong
+    except (TypeError, AttributeError):  # arguments that cannot be keys
         return Plan(solvers, request)
     plan = Plan(solvers, request)
     if len(plan.settings.times or ()) <= _MOST_PLANNED_TIMES:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from symseir.codegen import limits
 from symseir.errors import InputError
+from symseir.model.calendar import restored, run_times
 from symseir.simulation.outline import Outline
 from symseir.simulation.solver_module import SolverModule
 
@@ -21,8 +22,8 @@ class Request(NamedTuple):
     """The arguments of `simulate`."""
 
     method: str | None = None
-    start: float | None = None
-    end: float | None = None
+    start: Any = None  # a number or, with a calendar, a date; so are `end` and each of `times`
+    end: Any = None
     step: float | None = None
     every: float | None = None
     times: Any = None
@@ -53,6 +54,7 @@ def _settings(module: SolverModule, outline: Outline, request: Request) -> Simpl
     declared_start, declared_end, declared_step = outline.time
     if every is not None and times is not None:
         raise InputError("give either every or times, not both")
+    start, end, times = run_times(start, end, times, restored(outline.calendar))
     times = times.tolist() if hasattr(times, "tolist") else times
     if end is None and times is not None:
         try:

@@ -45,6 +45,8 @@ class Solution(Displayed):
 
     def __init__(self, outline: Outline, record: Record) -> None:
         self._outline, self._record = outline, record
+        if type(record.rows) is not list:  # already an array; a loop of short runs would notice the property
+            vars(self)["values"] = record.rows
 
     def __repr__(self) -> str:
         times = self._record.times

@@ -29,10 +29,7 @@ def make_job(
     times: Sequence[float] = () if request.times is None and request.every is None else run.times
     kernel, width = None, 1
     if native and request.method not in SCIPY_METHODS:
-        # Several vectors of lanes keep the processor busy while each waits for its results. The width depends only on
-        # the model, so a run's result does not depend on how many there are.
-        is_small = len(module.compartments) <= _SMALL
-        width = 1 if len(values.base) > _LARGE else vector_width() * (1 if not is_small else 4 if run.step else 2)
+        width = lanes(len(module.compartments), len(values.base))
         kernel = prepared.code.kernel_source(
             method, Variant("sweep", not run.step, width, summaries, columns.reads_outputs)
         )
@@ -49,6 +46,14 @@ def make_job(
         width=width,
         source=None if kernel else prepared.code.source(method),
     )
+
+
+def lanes(states: int, values: int) -> int:
+    """How many runs go side by side. It depends only on the model, so a run's result does not depend on the sweep.
+
+    A small model gets two vectors of lanes, which keep the processor busy while each waits for its results.
+    """
+    return 1 if values > _LARGE else vector_width() * (1 if states > _SMALL else 2)
 
 
 def chunk_size(job: Job, size: int, workers: int) -> int:

@@ -46,6 +46,9 @@ class AdaptiveSteps:
     def finish(self) -> None:
         pass
 
+    def work_done(self) -> Position:
+        return 1
+
     @contextmanager
     def step(self) -> Iterator[Value]:
         """Try a step into `y_new`. The block gets its end, and runs in the lanes where it was accepted."""

@@ -12,7 +12,8 @@ from symseir.codegen.engine.fixed import FixedSteps
 from symseir.codegen.engine.monitor import Monitor
 from symseir.codegen.engine.state import RUNNING, State
 from symseir.codegen.failures import Status
-from symseir.codegen.runtime.calling import HALTED, Settings
+from symseir.codegen.runtime.calling import HALTED
+from symseir.codegen.targets.llvm.code import Position
 from symseir.codegen.targets.llvm.memory import Vector, Word
 from symseir.codegen.targets.llvm.values import POINTER, WHOLE, Value, larger, where
 
@@ -43,10 +44,6 @@ class Driver:
         self.times = Word(state.code, POINTER)  # those of the rows, followed by infinity
         self._work = Word(state.code, WHOLE)
         self.recorder: Recorder
-
-    def read_settings(self, settings: Value) -> None:
-        for position, name in enumerate(Settings._fields):
-            setattr(self.state.run, name, self.state.code.read(settings, position))
 
     def integrate(self) -> None:
         """Run from the state in `y` with the parameters in `p`, and leave the report in `run`."""
@@ -99,7 +96,7 @@ class Driver:
         with code.while_(lambda: (run.t < run.stop) & state.running()):
             with self.steps.step() as t_new:
                 self._accept(t_new)
-            self._poll(1)
+            self._poll(self.steps.work_done())
         if state.program.restarts:
             run.restarts = run.restarts + 1.0
             run.brief = where(run.t - began < limits.BRIEF * run.near, run.brief + 1.0, 0.0) if self.conditions else 0.0
@@ -143,7 +140,7 @@ class Driver:
         code.subroutine(self._row, run.due)
         run.due = code.gather(self.times.get(), run.row)
 
-    def _poll(self, steps: int) -> None:
+    def _poll(self, steps: Position) -> None:
         code, run, program = self.state.code, self.state.run, self.state.program
         cost = program.model.terms + self.state.size + 20
         cost += program.linear_algebra.elimination.operations if self.state.method.needs_jacobian else 0

@@ -8,8 +8,11 @@ from contextlib import contextmanager
 from symseir.codegen.engine.monitor import Monitor
 from symseir.codegen.engine.state import State
 from symseir.codegen.failures import Status
-from symseir.codegen.targets.llvm.memory import Variables
-from symseir.codegen.targets.llvm.values import Value, function, is_finite, where
+from symseir.codegen.targets.llvm.code import Position
+from symseir.codegen.targets.llvm.memory import Variables, Vector, Word
+from symseir.codegen.targets.llvm.values import NUMBER, WHOLE, Value, function, is_finite, smaller, where
+
+_COAST = 100_000  # terms of the rates times steps, after which the driver looks for Ctrl-C
 
 
 class FixedSteps:
@@ -18,6 +21,7 @@ class FixedSteps:
     def __init__(self, state: State, monitor: Monitor) -> None:
         self.state, self.monitor = state, monitor
         self.own = Variables(state.code, "n known next_probe")  # step n ends at point n of the grid
+        self.may_coast, self.coasted = Word(state.code, WHOLE), Word(state.code, WHOLE)
         self.adams = state.steps.get("adams_step")
         if self.adams:
             self.history = [state.vector() for _ in self.adams.function.arguments[4:]]  # slopes, newest first
@@ -25,6 +29,13 @@ class FixedSteps:
 
     def begin(self) -> None:
         self.own.next_probe = self.state.run.start
+        self.may_coast.set(1)
+
+    def work_done(self) -> Position:
+        """How many steps the latest call of `step` took."""
+        count = self.coasted.get() + 1
+        self.coasted.set(0)
+        return count
 
     def restart(self) -> None:
         run = self.state.run
@@ -42,6 +53,9 @@ class FixedSteps:
             code.subroutine(self.monitor.probe)
             middle = 0.5 * (run.start + run.end)
             own.next_probe = where(run.t < middle, middle, run.end)
+        if state.inlined_step and not (self.adams or state.conditions or state.variant.peaks):
+            with code.when((self.may_coast.get() != 0) & (run.every_step == 0.0)):
+                self._coast()
         own.n = n = own.n + 1.0
         t_new = (run.origin + n * run.stride) / run.scale  # a running sum of the steps would drift
         t_new = where(t_new < run.stop - run.near, t_new, run.stop)
@@ -56,6 +70,37 @@ class FixedSteps:
         with code.when(is_finite(total)):
             run.steps = run.steps + 1.0
             yield t_new
+
+    def _coast(self) -> None:
+        """Take the steps before the next row, stop or probe in a loop that does nothing else.
+
+        They are the same steps to the last bit. If any goes negative or fails, all are taken again one by one.
+        """
+        state, code, run, own = self.state, self.state.code, self.state.run, self.own
+        assert state.inlined_step
+        first, second, lowest = (Vector.temporary(code, size) for size in (state.size, state.size, 1))
+        n, start = code.least(own.n), code.least(run.t)
+        free = code.least(smaller(smaller(run.stop, run.due), own.next_probe)) - start
+        count = function("floor", free / run.step - 0.5)
+        with code.when((count >= 3.0) & ~code.any(run.t != start)):
+            count = smaller(count, max(1.0, _COAST // (state.program.model.terms + state.size)))
+            first.overwrite(state.y.__getitem__)
+            lowest.overwrite(lambda _: 0.0)
+            clock = code.allocate(NUMBER, 1, 1)
+            code.store(start, clock)
+            for done in code.range(0, count.converted("fptosi", WHOLE)):
+                number = n + code.whole(done + 1).converted("sitofp", NUMBER)
+                t, t_new = code.load(clock), (run.origin + number * run.stride) / run.scale
+                state.inlined_step(t, first, t_new - t, state.c, second)
+                first.overwrite(second.__getitem__)
+                code.store(first.fold(lowest[0], lambda low, i: smaller(first[i], low)), lowest.address())
+                code.store(t_new, clock)
+            is_sound = ~code.any((lowest[0] < 0.0) | ~is_finite(first.total(first.__getitem__)))
+            self.may_coast.set(is_sound.converted("zext", WHOLE))
+            with code.when(is_sound):
+                state.y.copy(first)
+                run.t, run.steps, own.n = code.load(clock), run.steps + count, own.n + count
+                self.coasted.set(count.converted("fptosi", WHOLE))
 
     def _adams_step(self, h: Value) -> None:
         state, code, run, own = self.state, self.state.code, self.state.run, self.own

@@ -88,7 +88,7 @@ def write_single_run(state: State) -> None:
     driver.recorder, logs = recorder, (recorder.rows, recorder.changes)
     with code.entry(4, POINTER) as (settings, values, times, tables):
         recorder.release_interpreter()
-        driver.read_settings(settings)
+        run.share(settings)
         driver.times.set(times)
         if state.sparse:
             state.sparse.address.set(tables)

@@ -27,7 +27,7 @@ class State:
         self.program, self.method, self.variant = program, method, variant
         self.code = code = Code(variant.width)
         self.size = program.builder.state_size
-        self.run = Variables(code, " ".join([*Settings._fields, *Report._fields, "stop due row brief restarts"]))
+        self.run = Variables(code, " ".join([*Report._fields, "stop due row brief restarts"]), Settings._fields)
         self.y, self.p, self.m, self.c = (Vector(code, program.sizes[name][0]) for name in ("#y", "#p", "#m", "#c"))
         self.y_new = self.vector()  # the end of the latest step
         self.between = self.vector()  # a state within it, or the state of a row
@@ -56,6 +56,10 @@ class State:
         self.steps = {name: self._callee(step, fused=True) for name, step in program.steps(method).items()}
         if "embedded_step" in self.steps and not method.needs_jacobian and not variant.adaptive:
             self.steps["step"] = self._callee(program.plain_step(method), fused=True)
+
+        self.inlined_step = self.steps.get("step")  # for a loop that keeps a small state in registers
+        if self.inlined_step and is_small and variant.width > 1:
+            self.inlined_step = self._callee(self.inlined_step.function, fused=True, inlined=True)
 
         names = (output.target.name for output in program.model.outputs if self.outputs)
         self.output_count = sum(slot.size for slot in program.builder.slots(names).values())

@@ -17,7 +17,7 @@ def write_sweep(state: State) -> None:
     values = Vector(code, state.size + state.p.size, code.workspace, state.y.offset)  # p follows y in the workspace
     with code.entry(1, WHOLE) as (arguments,):
         columns.arguments.set(arguments)
-        driver.read_settings(columns.argument("settings"))
+        state.run.share(columns.argument("settings"))
         driver.times.set(columns.argument("times"))
         if state.sparse:
             state.sparse.address.set(columns.argument("sparse_tables"))

@@ -7,6 +7,7 @@ So what happens in one lane never depends on another.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -209,8 +210,17 @@ class Code:
 
     def assign(self, value: Value, pointer: Value) -> None:
         """Write to memory, in the active lanes."""
-        is_masked = self.mask is not None and value.width > 1
-        self.store(where(self.active(), value, self.load(pointer, NUMBER, self.width)) if is_masked else value, pointer)
+        if self.mask is not None and value.width > 1:
+            # Without `volatile`, LLVM makes a masked store of this, and the next load would have to wait for it.
+            old = self.instruction(NUMBER, self.width, f"load volatile {value.type}, {pointer}, align 8")
+            value = where(self.mask, value, old)
+        self.store(value, pointer)
+
+    def least(self, value: Value) -> Value:
+        """The smallest of the values in the active lanes."""
+        if value.width == 1:
+            return value
+        return self.call(f"llvm.vector.reduce.fmin.v{value.width}f64", NUMBER, 1, where(self.active(), value, math.inf))
 
     def copy_memory(self, target: Value, source: Value, count: Value) -> None:
         self.call("llvm.memcpy.p0.p0.i64", None, 1, target, source, 8 * count, constant(self, 0, TRUTH))

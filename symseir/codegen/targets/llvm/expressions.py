@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -28,8 +28,10 @@ _BUILT_IN = {"exp", "log", "sin", "cos", "floor"}  # the others are called in th
 class Expressions:
     """`numbers`, `vectors` and `indices` hold what each name stands for at present."""
 
-    def __init__(self, code: Code, program: Program, provided: Mapping[str, Callable[..., Any]]) -> None:
-        self.code, self.program, self.provided = code, program, provided
+    def __init__(
+        self, code: Code, program: Program, provided: Mapping[str, Callable[..., Any]], *, fused: bool = False
+    ) -> None:
+        self.code, self.program, self.provided, self.fused = code, program, provided, fused
         self.numbers: dict[str, Value | Vector] = {}  # a vector of one entry holds a number that a loop changes
         self.vectors: dict[str, Vector] = {}
         self.indices: dict[Expr, Position] = {}  # each counts from 0
@@ -49,7 +51,7 @@ class Expressions:
         if node.is_Atom:
             return self.code.number(float(node))
         if node.is_Add:  # in the same order as in other languages, so that round-off is alike
-            return reduce(operator.add, map(self, self.program.ordering.terms(node)))
+            return self.sum(self.program.ordering.terms(node))
         if node.is_Mul or (node.is_Pow and node.exp.is_negative):
             return self.product(node)
         if node.is_Pow:
@@ -62,7 +64,7 @@ class Expressions:
         """The nodes that only the statement tree has."""
         match node:
             case nodes.OrderedSum():
-                return reduce(operator.add, map(self, node.args))
+                return self.sum(node.args)
             case nodes.Scaled():
                 return self(node.args[0]) * self(node.args[1])
             case nodes.Position():
@@ -92,6 +94,33 @@ class Expressions:
     def location(self, reference: Expr) -> tuple[Vector, Position]:
         place = position(reference, self.program.sizes) if isinstance(reference, Member) else reference.args[1]
         return self.vectors[reference.args[0].name], self.position(place)
+
+    def sum(self, terms: Sequence[Expr]) -> Value:
+        """With `fused`, a product is added with one rounding. That is written here and not left to LLVM, so that
+        two copies of one function give the same bits.
+        """
+        parts = [self.factors(term) if self.fused else (self(term),) for term in terms]
+        if len(parts) > 1 and len(parts[0]) > len(parts[1]):
+            parts[:2] = parts[1::-1]
+        total = reduce(operator.mul, parts[0])
+        for part in parts[1:]:
+            total = total + part[0] if len(part) == 1 else function("fmuladd", *part, total)
+        return total
+
+    def factors(self, term: Expr) -> tuple[Value, ...]:
+        """The two factors of a product, or the value alone for anything else."""
+        if isinstance(term, nodes.Scaled) and term.args[0] == -1:
+            first, *rest = self.factors(term.args[1])
+            return -first, *rest
+        if isinstance(term, nodes.Scaled):
+            return self(term.args[0]), self(term.args[1])
+        if term.is_Mul:
+            number, above, below = self.program.ordering.fraction(term)
+            factors = above if abs(number) == 1 else [abs(number), *above]
+            if len(factors) > 1 and not below:
+                first = reduce(operator.mul, map(self, factors[:-1]))
+                return -first if number < 0 else first, self(factors[-1])
+        return (self(term),)
 
     def product(self, node: Expr) -> Value:
         number, above, below = self.program.ordering.fraction(node)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
-from symseir.codegen.targets.llvm.code import Code, Position
+from symseir.codegen.targets.llvm.code import UNROLLED, Code, Position
 from symseir.codegen.targets.llvm.values import NUMBER, Operand, Value
 
 
@@ -14,6 +14,11 @@ class Vector:
     def __init__(self, code: Code, size: int, base: Value | None = None, offset: Position = 0) -> None:
         self.code, self.size = code, size
         self.base, self.offset = (code.workspace, code.reserve(size)) if base is None else (base, offset)
+
+    @classmethod
+    def temporary(cls, code: Code, size: int) -> Vector:
+        """A vector for one function. If its loops are written out, it is on the stack, and can stay in registers."""
+        return cls(code, size, code.allocate(NUMBER, code.width, size) if size <= UNROLLED else None)
 
     def address(self, position: Position = 0) -> Value:
         return self.code.address(self.base, self.offset + position, self.code.width)
@@ -55,19 +60,31 @@ class Vector:
 
 
 class Variables:
-    """Named numbers in the workspace: `run.t` reads one, and `run.t = value` assigns it."""
+    """Named numbers in the workspace: `run.t` reads one, and `run.t = value` assigns it.
+
+    Those that are `shared` are the same in all lanes, and are set all together.
+    """
 
     _names: list[str]
+    _shared: Sequence[str]
     _memory: Vector
 
-    def __init__(self, code: Code, names: str) -> None:
-        vars(self).update(_names=names.split(), _memory=Vector(code, len(names.split())))
+    def __init__(self, code: Code, names: str, shared: Sequence[str] = ()) -> None:
+        room = len(names.split()) + -(-len(shared) // code.width)
+        vars(self).update(_names=names.split(), _shared=shared, _memory=Vector(code, room))
 
     def __getattr__(self, name: str) -> Value:
+        if name in self._shared:
+            return self._memory.code.read(self._memory.address(len(self._names)), self._shared.index(name))
         return self._memory[self._names.index(name)]
 
     def __setattr__(self, name: str, value: Operand) -> None:
         self._memory[self._names.index(name)] = value
+
+    def share(self, source: Value) -> None:
+        """Take the shared numbers from plain memory."""
+        code = self._memory.code
+        code.copy_memory(self._memory.address(len(self._names)), source, code.whole(len(self._shared)))
 
 
 class Word:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any
 
 from sympy import Expr, Symbol
@@ -15,7 +17,7 @@ from symseir.codegen.kernels.program import Program
 from symseir.codegen.targets.llvm.code import UNROLLED, Code, Position
 from symseir.codegen.targets.llvm.expressions import Expressions
 from symseir.codegen.targets.llvm.memory import Vector
-from symseir.codegen.targets.llvm.values import NUMBER, POINTER, WHOLE, Operand, Value, type_of
+from symseir.codegen.targets.llvm.values import NUMBER, POINTER, WHOLE, Operand, Value, function, type_of
 from symseir.model.expressions.symbols import Total
 
 _MOST_ON_THE_STACK = 5 * UNROLLED  # entries of one vector
@@ -58,12 +60,11 @@ class Callee:
         kinds = [(POINTER, 1) if isinstance(x, Vector) else (NUMBER, code.width) for x in arguments]
         head = f"internal {type_of(NUMBER, code.width) if self.gives_number else 'void'}"
         with code.function(self.name, kinds, head, "alwaysinline" if self.inlined else "noinline") as given:
-            code.flags = " contract" if self.fused else ""
             inputs = [
                 Vector(code, x.size, value) if isinstance(x, Vector) else value
                 for x, value in zip(arguments, given, strict=True)
             ]
-            body, count = _Body(code, self.program, self.provided), len(self.function.arguments)
+            body, count = _Body(code, self.program, self.provided, fused=self.fused), len(self.function.arguments)
             for symbol, value in zip(self.function.arguments, inputs, strict=False):
                 (body.vectors if isinstance(value, Vector) else body.numbers)[symbol.name] = value  # type: ignore[assignment]
             outputs = [x for x in inputs[count:] if isinstance(x, Vector)]
@@ -165,11 +166,16 @@ class _Body(Expressions):
         result = code.allocate(NUMBER, code.width, 1)
         code.store(code.number(0.0), result)
         for i in code.range(0, self.program.model.groups[total.index.group], unroll=False):
-            term, flags = self.at(total.index, i, total.body), code.flags
+            self.indices[total.index] = i
             # For one run, the terms may be added in another order, so that several are added at a time.
-            code.flags += " reassoc" if flags and code.width == 1 else ""
-            code.store(code.load(result, NUMBER, code.width) + term, result)
-            code.flags = flags
+            is_free = self.fused and code.width == 1
+            part = self.factors(total.body) if self.fused else (self(total.body),)
+            so_far, code.flags = code.load(result, NUMBER, code.width), " reassoc contract" if is_free else ""
+            if is_free or len(part) == 1:
+                code.store(so_far + reduce(operator.mul, part), result)
+            else:
+                code.store(function("fmuladd", *part, so_far), result)
+            code.flags = ""
         return code.load(result, NUMBER, code.width)
 
     def pack(self, pack: Pack, out: Vector) -> None:

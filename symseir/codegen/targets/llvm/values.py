@@ -137,15 +137,22 @@ def power(base: Value, exponent: int) -> Value:
 
 
 def inverse_root(value: Value, degree: int) -> Value:
-    """value**(-1/degree) to about eight digits, for a value between 1e-30 and 1e30. `pow` is far slower in lanes.
+    """value**(-1/degree) to about seven digits, for a positive value. `pow` is far slower, above all in lanes.
 
-    The bits of a float, read as a whole number, are nearly its logarithm. Dividing them gives a guess within 4 %,
-    which Newton's method improves.
+    The bits of a double, read as a whole number, are nearly its logarithm. Dividing them gives a guess within 4 %.
+    Then value*guess**degree = 1 - e, and the root is the guess times the series of (1 - e)**(-1/degree).
     """
-    bits = value.converted("fptrunc", "float").converted("bitcast", "i32").converted("sitofp", NUMBER)
-    one = (127 - 0.055) * 2**23  # the bits of 1.0, a little less so that the errors of the guess have both signs
-    guess = (one * (1 + 1 / degree) - bits * (1 / degree)).converted("fptosi", "i32")
-    root, scaled = guess.converted("bitcast", "float").converted("fpext", NUMBER), value * (1 / degree)
-    for _ in range(3):
-        root = root * (1 + 1 / degree) - (scaled * root) * power(root, degree)
-    return root
+    one = (1023 - 0.045) * 2**52  # the bits of 1.0, a little less so that the errors of the guess have both signs
+    bits = value.converted("bitcast", WHOLE)
+    share = bits._arithmetic("lshr", bits, 32) * round(2**32 / degree)
+    guess = (round(one * (1 + round(2**32 / degree) / 2**32)) - share).converted("bitcast", NUMBER)
+    flags, value.code.flags = value.code.flags, " contract"
+    e, coefficients = 1.0 - (value * guess) * power(guess, degree - 1), [1.0]
+    for k in range(7):
+        coefficients.append(coefficients[-1] * (1 / degree + k) / (k + 1))
+    terms = [low + high * e for low, high in zip(coefficients[::2], coefficients[1::2], strict=True)]
+    while len(terms) > 1:  # Estrin's scheme, whose operations need not wait for each other
+        e = e * e
+        terms = [low + high * e for low, high in zip(terms[::2], terms[1::2], strict=True)]
+    value.code.flags = flags
+    return guess * terms[0]
