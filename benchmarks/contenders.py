@@ -39,8 +39,8 @@ def single_runs(problem):
     def scipy(rates, rtol):
         return lambda: odeint(rates, start, times, (value, np), rtol=rtol, atol=ATOL * rtol, mxstep=10**5)
 
-    yield Contender("symseir", TOLERANCES, partial(ours, "numba"))
-    yield Contender("symseir without Numba", TOLERANCES, partial(ours, "python"))
+    yield Contender("symseir", TOLERANCES, partial(ours, None))
+    yield Contender("symseir in plain Python", TOLERANCES, partial(ours, "python"))
     yield Contender("odeint", TOLERANCES, partial(scipy, problem.rates))
     if len(start) < 10:  # arithmetic on Python's floats is quicker than on NumPy's
         yield Contender(
@@ -61,16 +61,15 @@ def single_runs(problem):
 
 def sweeps(problem, folder):
     def adaptive(rtol):
-        return partial(our_sweep, problem, rtol=rtol, backend="numba")
+        return partial(our_sweep, problem, rtol=rtol)
 
-    def fixed(method, backend, steps):
-        return partial(our_sweep, problem, method=method, step=problem.end / steps, backend=backend)
+    def fixed(method, steps):
+        return partial(our_sweep, problem, method=method, step=problem.end / steps)
 
+    yield Contender("symseir", TOLERANCES, adaptive)
     if not problem.stiff:
-        yield Contender("symseir rk4", STEPS, partial(fixed, "rk4", "numba"))
-        yield Contender("symseir rkf45, fixed step", STEPS, partial(fixed, "rkf45", "numba"))
-        yield Contender("symseir rk4 without Numba", STEPS, partial(fixed, "rk4", "python"))
-    yield Contender("symseir default", TOLERANCES, adaptive)
+        yield Contender("symseir rk4", STEPS, partial(fixed, "rk4"))
+        yield Contender("symseir rkf45, fixed step", STEPS, partial(fixed, "rkf45"))
     for width in (
         (8, 16, 32, 64) if find_spec("heyoka") and len(problem.start) < 10 else (8,) * bool(find_spec("heyoka"))
     ):
@@ -189,7 +188,7 @@ def _diffrax(problem, method, times, mapped):
 
 
 def _diffrax_sweep(problem, solve, rtol):
-    width, infectious = min(problem.members, 2048 // len(problem.start)), problem.infectious
+    width, infectious = min(problem.runs, 2048 // len(problem.start)), problem.infectious
 
     def run(values):
         batches = np.resize(values, (-(-len(values) // width), width))

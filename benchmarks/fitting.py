@@ -15,11 +15,12 @@ import time
 import timeit
 import warnings
 from functools import partial
-from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
+from timing import score
 
 import symseir as ss
 
@@ -33,7 +34,7 @@ MODEL = ss.Model(
 )
 TRUTH = {"beta": 1.7, "gamma": 0.45}
 DAYS = np.arange(1.0, 15.0)
-BACKENDS = ["numba", "python"] if find_spec("numba") else ["python"]
+SCHOOL = Path(__file__).parents[2] / "shared" / "data" / "influenza_boarding_school_1978.csv"
 NOISE = {
     "squares": lambda random, mean: random.normal(mean, 15),
     "poisson": lambda random, mean: random.poisson(mean),
@@ -59,20 +60,10 @@ def with_symseir(data, **options):
     return np.array([estimate.value for estimate in result.parameters.values()])
 
 
-def until_compiled(data):
-    """Fits with no options, from an empty cache, until one of them stops to compile."""
-    spent = 0.0
-    for count in range(5000):
-        seconds = timeit.timeit(partial(with_symseir, data), number=1, timer=time.process_time)
-        if "numba" in sys.modules:
-            print(f"with no options: {count} fits in plain Python took {spent:.1f} s; then compiling, {seconds:.1f} s")
-            return
-        spent += seconds
-    sys.exit("The default fit never turned to Numba.")
-
-
 def speed():
     data = NOISE["squares"](np.random.default_rng(0), ss.simulate(MODEL, times=DAYS, parameters=TRUTH)["I"])
+    if SCHOOL.is_file():  # the boys in bed on each day, where those data are at hand
+        data = np.genfromtxt(SCHOOL, delimiter=",", names=True)["in_bed"]
     optimum = with_scipy(data, 1e-12)
 
     def error(found):
@@ -81,17 +72,16 @@ def speed():
     # SciPy gets the loosest tolerance that finds the optimum to the six digits that symseir prints.
     rtol = next(rtol for rtol in 10.0 ** -np.arange(3, 12) if error(with_scipy(data, rtol)) < 1e-6)
     fits = {f"least_squares over solve_ivp, rtol {rtol:g}, 1 start": partial(with_scipy, data, rtol)}
-    if "numba" in BACKENDS:
-        until_compiled(data)
-        fits["symseir, no options"] = partial(with_symseir, data)
-    for backend in BACKENDS:
-        fits[f"symseir, {backend}, 1 start"] = partial(with_symseir, data, backend=backend, starts=1)
-        fits[f"symseir, {backend}, 4 starts"] = partial(with_symseir, data, backend=backend)
+    fits["symseir"] = partial(with_symseir, data)
+    fits["symseir, 1 start"] = partial(with_symseir, data, starts=1)
+    fits["symseir in plain Python"] = partial(with_symseir, data, backend="python")
     best, errors = {}, {}
     for name, fit in fits.items():
         began = time.process_time()
         errors[name] = error(fit())
         print(f"first call: {time.process_time() - began:5.2f} s  {name}")
+        if name == "symseir":
+            second = timeit.timeit(fit, number=1, timer=time.process_time)
     for _ in range(25):
         for name, fit in fits.items():
             seconds = timeit.timeit(fit, number=3, timer=time.process_time) / 3
@@ -100,6 +90,8 @@ def speed():
     for name, seconds in best.items():
         ratio = next(iter(best.values())) / seconds
         print(f"{1e3 * seconds:6.2f} ms {ratio:5.1f} times  optimum to {errors[name]:.0e}  {name}")
+    score("the second fit: times as fast as SciPy's best", next(iter(best.values())) / second, at_least=10)
+    score("later fits: times as fast as SciPy", next(iter(best.values())) / best["symseir"], at_least=10)
 
 
 def coverage(count=1000):
@@ -113,7 +105,7 @@ def coverage(count=1000):
         model = MODEL.with_values(S=people - 1)
         run = ss.simulate(model, times=[0, *DAYS], parameters=TRUTH, rtol=1e-11)
         mean = np.diff(run["cases"]) if observed == "cases" else run["I"][1:]
-        options = {"observe": observed, "loss": loss, "profile": profile, "backend": BACKENDS[0]}
+        options = {"observe": observed, "loss": loss, "profile": profile}
         random, hits = np.random.default_rng(1), np.zeros(3)
         for _ in range(count):
             result = ss.fit(model, (DAYS, NOISE[loss](random, mean)), free=list(TRUTH), **options)
@@ -177,7 +169,7 @@ def knots(count=300):
     random, hits = np.random.default_rng(1), np.zeros((2, len(run.t)))
     warnings.simplefilter("ignore", ss.SymseirWarning)
     for _ in range(count):
-        options = {"observe": "cases", "free": "beta", "loss": "negbin", "starts": 1, "backend": "python"}
+        options = {"observe": "cases", "free": "beta", "loss": "negbin", "starts": 1}
         result = ss.fit(guess, (days, NOISE["negbin"](random, mean)), **options)
         for row, band, values in zip(hits, (result.time_courses["beta"], result.effective_r), truth, strict=True):
             at = band.t.searchsorted(run.t)

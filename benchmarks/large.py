@@ -17,25 +17,13 @@ GROUPS = (25, 50, 125, 250)
 
 
 def measure(groups):
-    import numpy as np
+    import problems
 
     import symseir as ss
 
     ss.generate(ss.load("sir"))  # imports are not part of the scaling
-    contacts = np.random.default_rng(0).uniform(0, 2 * 14 / groups, (groups, groups)).round(6)
     began = time.perf_counter()
-    model = ss.Model(
-        "large",
-        [
-            "S[a] -> E[a] : q*S[a]*sum(C[a,b]*I[b]/N[b] for b in age)",
-            "E[a] -> I[a] : sigma*E[a]",
-            "I[a] -> R[a] : gamma*I[a]",
-        ],
-        groups={"age": groups},
-        compartments={"S[age]": 100_000, "E[age]": 0, "I[age]": 1, "R[age]": 0},
-        parameters={"q": 0.03, "sigma": 0.2, "gamma": 0.25, "C[age,age]": contacts},
-        definitions={"N[a]": "S[a] + E[a] + I[a] + R[a]"},
-    )
+    model = problems.by_age(groups)
     lines = ss.generate(model).count("\n")
     generated = time.perf_counter()
     run = ss.simulate(model, end=365, every=1, backend="python")

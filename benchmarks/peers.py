@@ -1,98 +1,56 @@
 """symseir beside its peers, at equal achieved error.
 
-    pip install ".[fast,sbml]" -r benchmarks/requirements.txt
-    python benchmarks/peers.py [jiao] [sixteen_groups] [stiff] [million] [command]
+    pip install --only-binary heyoka ".[sbml]" -r benchmarks/requirements.txt
+    python benchmarks/peers.py [first jiao sixteen_groups stiff biomodels fit reports million command]
 
-Each solver gets the loosest setting at which it meets the error, measured against a separate SciPy
-reference. Times are warm, on one core, and the best of several alternating rounds. Compiling is timed
-apart, from an empty cache. A peer that is not installed is left out.
+Each solver gets the loosest setting at which it meets the error, measured against a separate reference. symseir is
+called through its public API, with no method or back end named unless the row says so. Times are warm, on one core, and
+the best of several alternating rounds. A peer that is not installed is left out. The targets are scored at the end.
 """
 
 import os
 import platform
-import subprocess
 import sys
 import tempfile
 import warnings
-from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
-from time import perf_counter
-from typing import Any, NamedTuple
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import contenders
+import fitting
 import numpy as np
 import problems
+import processes
+from biomodels import biomodels
+from timing import SCORES, best_times, calibrate, one_core, score
 
 import symseir as ss
 
 RUN_ERROR, SWEEP_ERROR = 1e-7, 1e-6
-CHECKED = 9  # members of a sweep, from end to end, that are held against the reference
-ROUNDS, SECONDS = 40, 3.0  # the most that one contender is timed for
+CHECKED = 9  # runs of a sweep, from end to end, that are compared with the reference
 LIBRARIES = {
-    "numba": "numba",
+    "llvmlite": "llvmlite",
     "scipy": "scipy",
     "roadrunner": "libroadrunner",
     "heyoka": "heyoka",
     "diffrax": "diffrax",
 }
-
-
-class Entry(NamedTuple):
-    name: str
-    setting: Any
-    work: Any
-    error: float
-    compiling: float
-
-
-def timed(work):
-    began = perf_counter()
-    work()
-    return perf_counter() - began
-
-
-@contextmanager
-def one_core():
-    """Threads that are started meanwhile, as JAX's are, stay on that core."""
-    if not hasattr(os, "sched_setaffinity"):
-        yield
-        return
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {max(cores)})
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, cores)
-
-
-def calibrate(contender, error_of, target):
-    compiling = None
-    for setting in contender.ladder:
-        began = perf_counter()
-        work = contender.make(setting)
-        error = error_of(work)
-        if compiling is None:
-            compiling = max(0.0, perf_counter() - began - timed(partial(error_of, work)))
-        if error <= target:
-            return Entry(contender.name, setting, work, error, compiling)
-    raise SystemExit(f"{contender.name} does not reach an error of {target:g}")
-
-
-def best_times(works):
-    best, spent = [np.inf] * len(works), [0.0] * len(works)
-    for _ in range(ROUNDS):
-        for i, work in enumerate(works):
-            began = perf_counter()
-            while spent[i] < SECONDS and (perf_counter() - began < 0.01):
-                seconds = timed(work)
-                best[i], spent[i] = min(best[i], seconds), spent[i] + seconds
-    return best
+# How many times as fast as the fastest peer whose name starts so.
+TARGETS = {
+    "jiao": [
+        ("run", "heyoka", 1),
+        ("run", "libroadrunner", 10),
+        ("sweep", ("heyoka", "diffrax"), 1.5),
+        ("rk4", "C,", 1 / 1.14),
+    ],
+    "sixteen_groups": [("run", "heyoka", 1), ("run", "libroadrunner", 4), ("sweep", ("heyoka", "diffrax"), 1.5)],
+    "stiff": [("run", "libroadrunner", 3), ("sweep", "diffrax", 50)],
+}
 
 
 def show(title, entries, seconds):
@@ -109,19 +67,23 @@ def one_run(problem):
         calibrate(contender, lambda work: np.abs(np.asarray(work())[1:] / exact - 1).max(), RUN_ERROR)
         for contender in contenders.single_runs(problem)
     ]
+    entries = list(filter(None, entries))
     title = f"{problem.title}: one run, 31 outputs, every one to {RUN_ERROR:g}"
     return show(title, entries, best_times([entry.work for entry in entries]))
 
 
 def many_runs(problem, folder):
-    checked, values = np.linspace(*problem.span, CHECKED), np.linspace(*problem.span, problem.members)
+    checked, values = np.linspace(*problem.span, CHECKED), np.linspace(*problem.span, problem.runs)
     exact = np.array([problem.reference(x, [0, problem.end])[-1, problem.infectious].sum() for x in checked])
     entries = [
         calibrate(contender, lambda work: np.abs(work(checked) / exact - 1).max(), SWEEP_ERROR)
         for contender in contenders.sweeps(problem, folder)
     ]
+    entries = list(filter(None, entries))
     seconds = np.array(best_times([partial(entry.work, values) for entry in entries])) / len(values)
-    title = f"{problem.title}: {len(values):,} values of {problem.varied}, final I to {SWEEP_ERROR:g}, time a member"
+    title = (
+        f"{problem.title}: {len(values):,} values of {problem.varied}, final I to {SWEEP_ERROR:g}, time for each run"
+    )
     return show(title, entries, seconds), {entry.name: entry.work for entry in entries}
 
 
@@ -129,61 +91,23 @@ def fastest(times, prefix):
     return min((name for name in times if name.startswith(prefix)), key=times.get, default=None)
 
 
-def targets(run, sweep):
-    print("\njiao: each peer's time over symseir's")
-    for times, prefix, wanted in (
-        (run, "odeint", 20),
-        (run, "libroadrunner", 5),
-        (sweep, "heyoka", 2),
-        (sweep, "diffrax", 20),
-        (sweep, "C,", 1 / 1.25),
-    ):
-        for name in [name for name in times if name.startswith(prefix)] if times is run else [fastest(times, prefix)]:
-            if name is not None:
-                ratio = times[name] / times[fastest(times, "symseir")]
-                print(f"{name:26}{ratio:8.2f}   target {wanted:g}: {'met' if ratio >= wanted else 'MISSED'}")
-
-
-def two_threads(problem, times, works):
-    print("\njiao: a million members, speed on two threads over speed on one")
-    values = np.linspace(*problem.span, 2**20)
-    for name in filter(None, ("symseir rk4", fastest(times, "C,"))):
-        one, two = best_times([partial(works[name], values, workers=count) for count in (1, 2)])
-        print(f"{name:26}{one / two:8.2f}")
-
-
-def measure_million():
-    import resource
-
-    model = ss.load("jiao")
-
-    def run(members):
-        values = {"beta": np.linspace(0.1, 0.3, members)}
-        ss.sweep(model, values, method="rk4", step=0.25, backend="numba", workers=1)
-
-    run(64)
-    for members in (10**4, 10**5, 10**6):
-        seconds = min(timed(partial(run, members)) for _ in range(3))
-        if sys.platform == "linux":  # where ru_maxrss would count the parent too
-            peak = int(Path("/proc/self/status").read_text("ascii").split("VmHWM:")[1].split()[0]) * 1024
-        else:
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        print(f"{members:>12,} members{seconds:8.3f} s{seconds / members * 1e6:8.2f} us each{peak / 1e6:8.0f} MB")
-
-
-def command():
-    words = [sys.executable, "-m", "symseir", "simulate", "jiao", "--every", "1"]
-    with tempfile.TemporaryDirectory() as folder:
-        run = partial(
-            subprocess.run, words, env=os.environ | {"SYMSEIR_CACHE": folder}, capture_output=True, check=True
-        )
-        first, *later = (timed(run) for _ in range(6))
-    print(f"\nsymseir simulate jiao: {first:.2f} s the first time, then {min(later):.2f} s")
-
-
-def million():
-    print("\njiao: summaries of all four compartments, and the whole process's peak memory", flush=True)
-    subprocess.run([sys.executable, __file__, "--million"], check=True)
+def compare(name, folder):
+    problem = getattr(problems, name)()
+    with one_core():
+        run, (sweep, works) = one_run(problem), many_runs(problem, folder)
+    for kind, prefix, wanted in TARGETS[name]:
+        times = run if kind == "run" else sweep
+        if peer := fastest(times, prefix):
+            ratio = times[peer] / times["symseir rk4" if kind == "rk4" else "symseir"]
+            score(f"{name}, {kind}: times as fast as {peer}", ratio, at_least=wanted)
+    if name == "jiao":
+        print("\njiao: a million runs, speed on two threads over speed on one")
+        values = np.linspace(*problem.span, 2**20)
+        for contender in filter(None, ("symseir", "symseir rk4", fastest(sweep, "C,"))):
+            one, two = best_times([partial(works[contender], values, workers=count) for count in (1, 2)])
+            print(f"{contender:26}{one / two:8.2f}")
+            if contender == "symseir":
+                score("a million runs: two threads over one", one / two, at_least=1.8)
 
 
 def processor():
@@ -201,20 +125,14 @@ def main(names):
         with one_core():
             for module in installed:
                 import_module(module)
+        others = {"biomodels": biomodels, "fit": fitting.speed}
         for name in names:
-            if name in ("million", "command"):
-                (million if name == "million" else command)()
-                continue
-            problem = getattr(problems, name)()
-            with one_core():
-                run, (sweep, works) = one_run(problem), many_runs(problem, folder)
-            if name == "jiao":
-                targets(run, sweep)
-                two_threads(problem, sweep, works)
+            if name in TARGETS:
+                compare(name, folder)
+            else:
+                (others.get(name) or getattr(processes, name))()
+    print("\nTargets", *SCORES, sep="\n")
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["--million"]:
-        measure_million()
-    else:
-        main(sys.argv[1:] or ["jiao", "sixteen_groups", "stiff", "million", "command"])
+    main(sys.argv[1:] or ["first", *TARGETS, "biomodels", "fit", "reports", "million", "command"])

@@ -22,7 +22,7 @@ class Problem(NamedTuple):
     end: float
     varied: str
     span: tuple[float, float]
-    members: int
+    runs: int
     stiff: bool = False
 
     @property
@@ -39,7 +39,7 @@ class Problem(NamedTuple):
 
     @property
     def infectious(self):
-        return [i for i, name in enumerate(self.model.compartments) if name.name.partition("[")[0] == "I"]
+        return [i for i, name in enumerate(self.model.compartments) if name.name.startswith("I")]
 
     def reference(self, value, times):
         """Every row is the end of a step, so that nothing is interpolated."""
@@ -116,3 +116,20 @@ def stiff():
         return omega * R - infection, infection - gamma * I, gamma * I - omega * R, xi * (I - W)
 
     return Problem("stiff reservoir", model, rates, 150.0, "beta", (0.4, 0.6), 64, stiff=True)
+
+
+def by_age(groups):
+    """SEIR with a dense matrix of contacts."""
+    contacts = np.random.default_rng(0).uniform(0, 2 * 14 / groups, (groups, groups)).round(6)
+    return ss.Model(
+        "large",
+        [
+            "S[a] -> E[a] : q*S[a]*sum(C[a,b]*I[b]/N[b] for b in age)",
+            "E[a] -> I[a] : sigma*E[a]",
+            "I[a] -> R[a] : gamma*I[a]",
+        ],
+        groups={"age": groups},
+        compartments={"S[age]": 100_000, "E[age]": 0, "I[age]": 1, "R[age]": 0},
+        parameters={"q": 0.03, "sigma": 0.2, "gamma": 0.25, "C[age,age]": contacts},
+        definitions={"N[a]": "S[a] + E[a] + I[a] + R[a]"},
+    )

@@ -18,9 +18,9 @@ def test_an_undefined_rate_is_named_as_that(method):
 
 
 @pytest.mark.parametrize("method", ["rk4", "rkf45", "radau"])
-def test_a_condition_that_chatters_stops_the_run(method):
-    with pytest.raises(ss.RunError, match="back and forth"):
-        ss.simulate(sir("beta*S*I/N*(1 if I < 100 else 0.01)"), method=method)
+def test_a_floor_that_chatters_stops_the_run_and_is_named(method):
+    with pytest.raises(ss.RunError, match=r"floor\(.*I.*\) switches back and forth"):
+        ss.simulate(sir("beta*S*I/N/(1 + 99*floor(I/100))"), method=method)
 
 
 def test_events_that_set_each_other_off_stop_the_run():
