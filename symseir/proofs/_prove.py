@@ -1,0 +1,234 @@
+"""Runs each finder, has the checker confirm what it finds, and looks for a counterexample where it finds nothing."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Unpack
+
+import sympy
+from sympy import Expr, Symbol
+
+from symseir import analysis
+from symseir.analysis.algebra.flow_formulas import flow_formulas
+from symseir.analysis.algebra.time_budget import NoClosedForm
+from symseir.analysis.problem import Options, Problem
+from symseir.analysis.results import Equilibria
+from symseir.errors import RunError, SymseirError, listing
+from symseir.model.model import Model
+from symseir.proofs import certificates, statements
+from symseir.proofs.certificates import Rejected, Threshold
+from symseir.proofs.checker import check
+from symseir.proofs.checker.endemic import above_threshold, require_equilibrium
+from symseir.proofs.checker.equations import Equations
+from symseir.proofs.checker.matrices import hurwitz_conditions
+from symseir.proofs.finders import counterexamples, endemic
+from symseir.proofs.finders.assumptions import Assuming, confirmed
+from symseir.proofs.finders.bifurcation import find_centre_manifold
+from symseir.proofs.finders.bounds import find_region
+from symseir.proofs.finders.disease_free import find_comparison, find_threshold, names_for
+from symseir.proofs.finders.positivity import find_negative_rate, find_positivity
+from symseir.proofs.finders.stray_terms import stray_terms
+from symseir.proofs.finders.workspace import Workspace
+from symseir.proofs.results import THEOREMS, Proofs, Theorem
+
+
+def prove(model: Model, **options: Unpack[Options]) -> Proofs:
+    """Theorems on positivity, bounds, stability and the bifurcation at R0 = 1, for all positive parameters.
+
+    Each is proved, shown to be false, or not proved with the reason. For options, see `r0`.
+    """
+    problem = Problem(model, options)
+    try:
+        flow_formulas(problem.system, problem.budget)
+    except NoClosedForm as reason:
+        nothing = dict.fromkeys(THEOREMS, Theorem(status="not proved", reason=str(reason)))
+        return Proofs(model=model, shares=(), stray_terms={}, **nothing)
+    return Prover(Equations(model, problem.budget), options).proofs()
+
+
+class Prover:
+    def __init__(self, equations: Equations, options: Options) -> None:
+        self.equations, self.model, self.options = equations, equations.model, options
+        # The analysis chooses its own names, so the theorems that need no analysis have a separate set of names.
+        self.plain, self.work = Workspace(equations), Workspace(equations)
+        self.theorems: dict[str, Theorem] = {}
+        self._deadline = time.process_time() + equations.budget.seconds
+
+    def proofs(self) -> Proofs:
+        """Each theorem comes after those that it uses. The costly ones come last, in case the time runs out."""
+        self._decide("positivity", self.plain, self._positivity)
+        self._decide("bounded", self.plain, self._bounded)
+        stray: list[tuple[Symbol, Expr]] = []
+        with suppress(NoClosedForm):
+            stray = stray_terms(self.plain, is_bounded=self.theorems["bounded"].proved)
+        for name in ("disease_free_local", "disease_free_global", "endemic_global", "bifurcation", "endemic_local"):
+            self._decide(name, self.work, getattr(self, f"_{name}"))
+        if self.theorems["disease_free_local"].proved and not self.theorems["disease_free_global"].proved:
+            with suppress(NoClosedForm, Rejected):
+                self._refute_disease_free_global()
+        if (local := self.theorems["endemic_local"]).status == "false" and not self.theorems["endemic_global"].proved:
+            self.theorems["endemic_global"] = replace(local, formulas={}, where={})
+        return Proofs(
+            model=self.model,
+            shares=tuple(p.name for p in self.equations.shares),
+            stray_terms={x.name: term for x, term in stray},
+            notes=tuple(self._notes()),
+            **self.theorems,
+        )
+
+    def _decide(self, name: str, work: Workspace, attempt: Callable[[], Theorem]) -> None:
+        try:
+            self.theorems[name] = attempt()
+        except Rejected as obstacle:
+            self.theorems[name] = statements.not_proved(work, obstacle)
+        except NoClosedForm as reason:
+            self.theorems[name] = Theorem(status="not proved", reason=str(reason))
+        except ZeroDivisionError:
+            self.theorems[name] = Theorem(status="not proved", reason="a formula in the proof divides by 0")
+
+    def _notes(self) -> Iterable[str]:
+        if zeros := [p for p, value in self.equations.read_fixed.items() if value.is_number]:
+            yield (
+                f"The theorems keep the model's value of {listing(zeros)}, because it is 0 or is a share of 1. "
+                "For theorems about all positive values, set another value."
+            )
+
+    def _used(self, name: str, what: str) -> Any:
+        if not self.theorems[name].proved:
+            raise Rejected(f"the proof needs {what}, and that is not proved")
+        return self.theorems[name].certificate
+
+    def _remaining(self) -> Options:
+        """The options, with the time that is left."""
+        self.equations.budget.check()
+        return {**self.options, "time_budget": max(0.0, self._deadline - time.process_time())}
+
+    def _positivity(self) -> Theorem:
+        try:
+            return statements.proved(self.plain, *find_positivity(self.plain))
+        except Rejected:
+            if (found := find_negative_rate(self.plain)) is None:
+                raise
+            return statements.refuted(self.plain, *found, f"{found[0].compartment} can become negative")
+
+    def _bounded(self) -> Theorem:
+        positivity = self._used("positivity", "non-negative solutions")
+        return statements.proved(self.plain, *find_region(self.plain, positivity))
+
+    def _disease_free_local(self) -> Theorem:
+        self.equations.require_autonomous()
+        try:
+            threshold = find_threshold(self.work, analysis.r0(self.model, **self._remaining()))
+        except RunError as error:
+            raise Rejected(error.message) from None
+        where = names_for(self.work, threshold)
+        found = confirmed(self.work, lambda a: certificates.DiseaseFreeLocal(assuming=a, where=where, threshold=threshold))
+        return statements.proved(self.work, *found)
+
+    @property
+    def _local(self) -> certificates.DiseaseFreeLocal:
+        self.equations.require_autonomous()
+        return self._used("disease_free_local", "the local stability of the disease-free state")
+
+    def _for_global(self) -> tuple[Threshold, certificates.Boundedness, Assuming]:
+        local, bounded = self._local, self._used("bounded", "bounded solutions")
+        return local.threshold, bounded, tuple(dict.fromkeys((*bounded.assuming, *local.assuming)))
+
+    def _disease_free_global(self) -> Theorem:
+        threshold, bounded, assuming = self._for_global()
+        finder = partial(find_comparison, self.work, threshold, bounded)
+        return statements.proved(self.work, *confirmed(self.work, finder, assuming))
+
+    @cached_property
+    def _equilibria(self) -> Equilibria:
+        try:
+            return analysis.equilibria(self.model, **self._remaining())
+        except RunError as error:
+            raise Rejected(error.message) from None
+
+    @cached_property
+    def _endemic_state(self) -> dict[Symbol, Expr]:
+        return endemic.endemic_formulas(self.work, self._equilibria)
+
+    def _endemic_global(self) -> Theorem:
+        threshold, bounded, assuming = self._for_global()
+        values = self._endemic_state
+        found = confirmed(self.work, partial(endemic.find_lyapunov, self.work, threshold, bounded, values), assuming)
+        if not values and len(numbers := self._equilibria.endemic) == 1:
+            values = {x: sympy.Rational(repr(float(numbers[0][x]))) for x in threshold.state}
+        return statements.proved(self.work, *found, values)
+
+    def _bifurcation(self) -> Theorem:
+        local, preferred = self._local, []
+        with suppress(SymseirError):
+            preferred.append(analysis.bifurcation(self.model, **self._remaining()).parameter)
+        finder = partial(find_centre_manifold, self.work, local.threshold, preferred)
+        return statements.proved(self.work, *confirmed(self.work, finder, local.assuming, any_values=True))
+
+    def _endemic_local(self) -> Theorem:
+        """By Routh and Hurwitz if their conditions always hold, and else from a Lyapunov function or with conditions."""
+        local, work, lyapunov = self._local, self.work, self.theorems["endemic_global"]
+        threshold, state = local.threshold, self._endemic_state
+        unstable = counterexamples.own_equilibria(work, threshold, self._equilibria, stable=False)
+        try:
+            if not state:
+                raise Rejected("the endemic state has no closed form, or is not the only one")
+            above_threshold(work.under(local.assuming), threshold)
+            polynomials = endemic.find_polynomials(work, threshold, state)
+            finder = partial(endemic.find_routh_hurwitz, work, threshold, state, polynomials)
+            assuming = self._existence(local)
+            facts = require_equilibrium(work.under(assuming), threshold, threshold.conserved, state)
+            conditions = [c for own in polynomials.values() for c in hurwitz_conditions(own, work.budget)]
+            undecided = [condition for condition in conditions if not facts.is_positive(condition)]
+        except (Rejected, NoClosedForm):
+            if lyapunov.proved:
+                return lyapunov
+            if refutation := self._refutation(certificates.UnstableState, unstable, local.assuming):
+                return refutation
+            raise
+        if undecided and lyapunov.proved:
+            return lyapunov
+        failing = counterexamples.failing_hurwitz(work, threshold, state, undecided, assuming)
+        refutation = self._refutation(certificates.UnstableState, itertools.chain(unstable, failing), assuming) if undecided else None
+        certificate = finder((*assuming, *undecided))
+        conditional = statements.proved(work, certificate, check(self.model, certificate, work.budget))
+        if refutation:
+            return replace(refutation, formulas=conditional.formulas, where=conditional.where, steps=conditional)
+        if not all(work.value(condition) > 0 for condition in undecided):
+            raise Rejected("the criterion of Routh and Hurwitz needs this to be positive", undecided[0])
+        return conditional
+
+    def _existence(self, local: certificates.DiseaseFreeLocal) -> Assuming:
+        """The conditions under which the formulas of the endemic state are positive for R0 > 1."""
+
+        def finder(assuming: Assuming) -> certificates.DiseaseFreeLocal:
+            require_equilibrium(self.work.under(assuming), local.threshold, local.threshold.conserved, self._endemic_state)
+            return replace(local, assuming=assuming)
+
+        return confirmed(self.work, finder, local.assuming, prune=False)[0].assuming
+
+    def _refute_disease_free_global(self) -> None:
+        local, bifurcation = self._local, self.theorems["bifurcation"]
+        guesses = [counterexamples.own_equilibria(self.work, local.threshold, self._equilibria, stable=True)]
+        if isinstance(bifurcation.certificate, certificates.CentreManifold) and bifurcation.steps != "forward":
+            guesses.append(counterexamples.near_backward_bifurcation(self.work, bifurcation.certificate))
+        if refutation := self._refutation(certificates.SubthresholdState, itertools.chain(*guesses), local.assuming):
+            self.theorems["disease_free_global"] = refutation
+
+    def _refutation(
+        self, kind: type[certificates.EndemicWitness], guesses: Iterable[counterexamples.Guess], assuming: Assuming
+    ) -> Theorem | None:
+        capacities = getattr(self.theorems["bounded"].certificate or self.theorems["positivity"].certificate, "capacities", ())
+        found = counterexamples.find_witness(self.work, kind, guesses, self._local.threshold, capacities, assuming)
+        if found is None:
+            return None
+        reasons = {
+            certificates.SubthresholdState: "there can be an endemic state although R0 < 1",
+            certificates.UnstableState: "the endemic state can be unstable although R0 > 1",
+        }
+        return statements.refuted(self.work, *found, reasons[kind])

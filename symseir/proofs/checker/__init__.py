@@ -1,0 +1,37 @@
+"""The checker. It starts again from the model's own equations, and imports nothing from the finders or the analysis
+but polynomial arithmetic, the time budget and the blocks of a graph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from symseir.analysis.algebra.time_budget import Budget
+from symseir.model.model import Model
+from symseir.proofs import certificates
+from symseir.proofs.checker.bifurcation import check_centre_manifold
+from symseir.proofs.checker.counterexamples import check_endemic_witness, check_negative_rate
+from symseir.proofs.checker.disease_free import check_disease_free_global, check_disease_free_local
+from symseir.proofs.checker.endemic import check_endemic_local
+from symseir.proofs.checker.equations import Equations
+from symseir.proofs.checker.invariance import check_boundedness, check_positivity
+from symseir.proofs.checker.lyapunov import check_quadratic, check_volterra
+
+_CHECKS: dict[type, Callable[[Equations, Any], Any]] = {
+    certificates.Positivity: check_positivity,
+    certificates.Boundedness: check_boundedness,
+    certificates.DiseaseFreeLocal: check_disease_free_local,
+    certificates.DiseaseFreeGlobal: check_disease_free_global,
+    certificates.EndemicLocal: check_endemic_local,
+    certificates.Volterra: check_volterra,
+    certificates.Quadratic: check_quadratic,
+    certificates.CentreManifold: check_centre_manifold,
+    certificates.NegativeRate: check_negative_rate,
+    certificates.SubthresholdState: check_endemic_witness,
+    certificates.UnstableState: check_endemic_witness,
+}
+
+
+def check(model: Model, certificate: certificates.Certificate, budget: Budget) -> Any:
+    """The steps that were confirmed, which the written proof shows. Raises Rejected if one of them fails."""
+    return _CHECKS[type(certificate)](Equations(model, budget).under(certificate), certificate)

@@ -1,0 +1,272 @@
+"""Identities and signs, decided in exact arithmetic. Every proof rests on this file.
+
+A polynomial is positive if all its coefficients and variables are. A known inequality g > 0 is brought into
+that form by a change of variable: if g = a*x - b with a and b positive, then x = (g + b)/a, and if g = b - a*x,
+then x = b/(a + g/x). In both cases the new variable, g or g/x, is positive. The answer holds where all the
+inequalities are strict. A sign that includes 0 holds on the boundary too, by continuity.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from functools import reduce
+
+import sympy
+from sympy import Dummy, Expr, Symbol
+
+from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, atoms_of, common_sign, used
+from symseir.analysis.algebra.simplify import needed
+from symseir.analysis.algebra.time_budget import Budget, NoClosedForm
+from symseir.proofs.certificates import Rejected
+
+Signs = frozenset[int]
+POSITIVE, NEGATIVE, ZERO = frozenset({1}), frozenset({-1}), frozenset({0})
+NOT_NEGATIVE, ANY = POSITIVE | ZERO, frozenset({-1, 0, 1})
+MOST_TERMS = 20_000
+_MOST_TO_FACTOR = 2_000
+_KEEP_SIGN = (sympy.tanh, sympy.atan, sympy.sinh, sympy.asinh)
+
+
+def _times(left: Signs, right: Signs) -> Signs:
+    return frozenset(a * b for a in left for b in right)
+
+
+def _plus(left: Signs, right: Signs) -> Signs:
+    return frozenset().union(*(ANY if a * b < 0 else {a or b} for a in left for b in right))
+
+
+def is_undefined(expression: Expr) -> bool:
+    return bool(expression.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I))
+
+
+class Facts:
+    """Every symbol is positive, except those in `signed`, and so is every formula in `positive`.
+
+    `where` gives the meaning of names, each after those that it reads. `equal` replaces symbols by formulas.
+    """
+
+    def __init__(
+        self,
+        budget: Budget,
+        positive: Iterable[Expr] = (),
+        where: Mapping[Symbol, Expr] | None = None,
+        equal: Mapping[Symbol, Expr] | None = None,
+        signed: Collection[Symbol] = (),
+    ) -> None:
+        self.budget, self.signed, self.equal = budget, signed, dict(equal or {})
+        self.positive = tuple(fact.xreplace(self.equal) for fact in positive)
+        self.where = {name: meaning.xreplace(self.equal) for name, meaning in (where or {}).items()}
+        self._known: dict[Expr, Signs] = {fact: POSITIVE for fact in self.positive if not fact.is_number}
+        self._meanings: dict[frozenset[Symbol], dict[Symbol, Expr]] = {}
+
+    def given(self, *positive: Expr) -> Facts:
+        return Facts(self.budget, (*self.positive, *positive), self.where, self.equal, self.signed)
+
+    def on(self, symbol: Symbol, value: Expr) -> Facts:
+        """The facts where `symbol`, which is not negative, equals `value`."""
+        change = {symbol: value.xreplace(self.equal)}
+        equal = {s: v.xreplace(change) for s, v in self.equal.items()} | change
+        positive = self.positive if value == 0 else (*self.positive, value)
+        return Facts(self.budget, positive, self.where, equal, self.signed)
+
+    def written_out(self, expression: Expr, kept: frozenset[Symbol] = frozenset()) -> Expr:
+        if kept not in self._meanings:
+            meanings: dict[Symbol, Expr] = {}
+            for name, meaning in self.where.items():
+                if name not in kept:
+                    meanings[name] = meaning.xreplace(meanings)
+            self._meanings[kept] = meanings
+        return expression.xreplace(self._meanings[kept])
+
+    def at(self, expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
+        """The expression with these values put in, and with 0**r as 0 for a positive r."""
+        result = expression.xreplace(values)
+        zeros = [p for p in result.atoms(sympy.Pow) if p.base == 0 and self.is_positive(p.exp)]
+        return result.xreplace(dict.fromkeys(zeros, sympy.S.Zero))
+
+    def is_zero(self, expression: Expr) -> bool:
+        expression = self.at(expression, self.equal)
+        if expression == 0 or is_undefined(expression):
+            return bool(expression == 0)
+        written = self.written_out(expression)
+        return self._vanishes(expression) or (written != expression and self._vanishes(written))
+
+    def _vanishes(self, expression: Expr) -> bool:
+        """Each square root is a new variable r, and r**2 is replaced by what is under the root."""
+        if is_undefined(expression):
+            return False
+        halves = [p for p in expression.atoms(sympy.Pow) if p.exp.is_Rational and p.exp.q == 2]
+        roots = {p.base: Dummy() for p in halves}
+        expression = expression.xreplace({p: roots[p.base] ** p.exp.p for p in halves})
+        ring = Ring([expression, *roots], self.budget, MOST_TERMS, roots.values())
+        try:
+            top = ring.ratio(expression).top
+            for i, base in enumerate(roots):
+                under = ring.ratio(base)
+                top = _modulo(ring, top, i, under)
+        except ZeroDivisionError:
+            return False
+        return bool(top.is_zero())
+
+    def is_positive(self, expression: Expr) -> bool:
+        return self.signs(expression) == POSITIVE
+
+    def is_not_negative(self, expression: Expr) -> bool:
+        return self.signs(expression) <= NOT_NEGATIVE
+
+    def require_zero(self, expression: Expr, reason: str) -> None:
+        if not self.is_zero(expression):
+            raise Rejected(reason, expression)
+
+    def require_positive(self, expression: Expr, reason: str, *, strictly: bool = True) -> None:
+        if not self.signs(expression) <= (POSITIVE if strictly else NOT_NEGATIVE):
+            raise Rejected(reason, expression, sign=True)
+
+    def signs(self, expression: Expr) -> Signs:
+        """A set that holds every sign that the expression can take."""
+        expression = self.at(expression, self.equal)
+        return ANY if is_undefined(expression) else self._signs(expression)
+
+    def _signs(self, node: Expr) -> Signs:
+        if node not in self._known:
+            self.budget.check()
+            self._known[node] = ANY  # while a name's sign is worked out, nothing may rely on it
+            self._known[node] = self._by_form(node)
+        return self._known[node]
+
+    def _by_form(self, node: Expr) -> Signs:
+        if node.is_number:
+            return POSITIVE if node.is_positive else NEGATIVE if node.is_negative else ZERO if node == 0 else ANY
+        if node.is_Symbol:
+            return self._signs(self.where[node]) if node in self.where else ANY if node in self.signed else POSITIVE
+        if node.is_Add:
+            found = reduce(_plus, map(self._signs, node.args))
+            return self._of_sum(node) if found == ANY else found
+        if node.is_Mul:
+            found = reduce(_times, map(self._signs, node.args))
+            return self._of_sum(node) if found == ANY else found
+        if node.is_Pow:
+            base = self._signs(node.base)
+            if 0 in base and self._signs(node.exp) != POSITIVE:
+                return ANY
+            if node.exp.is_Integer:
+                return frozenset(sign ** abs(int(node.exp)) for sign in base)
+            return base if base <= NOT_NEGATIVE else ANY
+        if isinstance(node, sympy.exp | sympy.cosh):
+            return POSITIVE
+        if isinstance(node, sympy.Abs):
+            return frozenset(map(abs, self._signs(node.args[0])))
+        if isinstance(node, _KEEP_SIGN):
+            return self._signs(node.args[0])
+        if isinstance(node, sympy.log):
+            return self._signs(node.args[0] - 1) if self._signs(node.args[0]) == POSITIVE else ANY
+        if isinstance(node, sympy.floor):
+            return self._signs(node.args[0]) | ZERO
+        if isinstance(node, sympy.Min | sympy.Max):
+            choose = min if isinstance(node, sympy.Min) else max
+            return reduce(lambda p, q: frozenset(choose(a, b) for a in p for b in q), map(self._signs, node.args))
+        if isinstance(node, sympy.Piecewise) and node.args[-1].cond == sympy.true:
+            return frozenset().union(*(self._signs(value) for value, _ in node.args))
+        return ANY
+
+    def _of_sum(self, node: Expr) -> Signs:
+        """A positive name may be taken as a variable of its own. That is tried first, since it is quickest."""
+        compared = set().union(*(f.free_symbols for f in self.positive if f.free_symbols <= self.where.keys()))
+        names = frozenset(name for name in needed(self.where, [node]) if self._signs(name) == POSITIVE)
+        inner = names - (node.free_symbols - compared)
+        for kept in dict.fromkeys([names, inner, names & compared, frozenset[Symbol]()]):
+            try:
+                if (found := self._of_ratio(self.written_out(node, kept), kept)) != ANY:
+                    return found
+            except (NoClosedForm, ZeroDivisionError):
+                self.budget.check()
+        for atom in sorted(atoms_of(node), key=sympy.default_sort_key):
+            if isinstance(atom, sympy.Piecewise | sympy.Min | sympy.Max):
+                values = [v for v, _ in atom.args] if isinstance(atom, sympy.Piecewise) else atom.args
+                return frozenset().union(*(self.signs(node.xreplace({atom: value})) for value in values))
+        return ANY
+
+    def _of_ratio(self, node: Expr, kept: frozenset[Symbol]) -> Signs:
+        if is_undefined(node):
+            return ANY
+        ranged, weak = {}, False
+        for atom in atoms_of(node):  # each function with a known range becomes a fraction with the same range
+            if isinstance(atom, sympy.sin | sympy.cos | sympy.tanh):
+                ranged[atom], weak = 2 / (1 + Dummy()) - 1, True
+            elif isinstance(atom, sympy.exp) and self._signs(atom.args[0]) == NEGATIVE:
+                ranged[atom] = 1 / (1 + Dummy())
+        node = node.xreplace(ranged)
+        facts = [self.written_out(fact, kept) for fact in self.positive]
+        facts = [f for f in facts if not is_undefined(f) and all(self._signs(a) == POSITIVE for a in atoms_of(f))]
+        ring = Ring([node, *facts], self.budget, MOST_TERMS)
+        top, bottom = ring.ratio(node)
+        if top.is_zero():
+            return ZERO
+        known = [ring.times(*ring.ratio(fact)) for fact in facts]
+        below = self._of_polynomial(ring, bottom, known)
+        found = ANY if 0 in below else _times(self._of_polynomial(ring, top, known), below)
+        return found | ZERO if weak else found
+
+    def _of_polynomial(self, ring: Ring, polynomial: Polynomial, known: list[Polynomial]) -> Signs:
+        is_plain = common_sign(polynomial) or len(polynomial) > _MOST_TO_FACTOR
+        content, factors = (1, [(polynomial, 1)]) if is_plain else polynomial.factor()
+        found = POSITIVE if content > 0 else NEGATIVE
+        for factor, power in factors:
+            atoms = frozenset().union(*(self._signs(ring.atoms[i]) for i in used(factor)))
+            sign = _by_substitution(ring, factor, known) if atoms <= NOT_NEGATIVE else 0
+            signs = frozenset({sign}) | (atoms & ZERO) if sign else ANY
+            found = _times(found, frozenset(s ** int(power) for s in signs))
+        return found
+
+
+def _modulo(ring: Ring, polynomial: Polynomial, variable: int, square: Ratio) -> Polynomial:
+    """The polynomial with `square` for the square of the variable, times a power of its denominator."""
+    coefficients, result = ring.coefficients(polynomial, variable), ring.one * 0
+    for power, coefficient in enumerate(coefficients):
+        scale = square.top ** (power // 2) * square.bottom ** (len(coefficients) // 2 - power // 2)
+        result += ring.times(coefficient, scale) * ring.variables[variable] ** (power % 2)
+    return result
+
+
+def _by_substitution(ring: Ring, polynomial: Polynomial, known: list[Polynomial]) -> int:
+    """1 or -1 if the polynomial has that sign wherever the variables and all of `known` are positive, or else 0."""
+    while not (sign := common_sign(polynomial)):
+        known = sorted((_undecided_part(fact) for fact in known if not fact.is_zero()), key=len)
+        for fact in known:
+            if (ratio := divmod(polynomial, fact))[1].is_zero() and (sign := common_sign(ratio[0])):
+                return sign
+        if (step := _change_of_variable(ring, used(polynomial), known)) is None:
+            return 0
+        variable, value, known = step
+        polynomial = ring.cleared(polynomial, variable, value).top
+        known = [ring.cleared(fact, variable, value).top for fact in known]
+    return sign
+
+
+def _undecided_part(fact: Polynomial) -> Polynomial:
+    """A polynomial of the same sign, without the factors whose sign is plain."""
+    if common_sign(fact) or len(fact) > _MOST_TO_FACTOR:
+        return fact
+    for factor, power in fact.factor()[1]:
+        if sign := common_sign(factor):
+            fact = fact / (sign * factor) ** int(power)
+    return fact
+
+
+def _change_of_variable(
+    ring: Ring, variables: set[int], known: list[Polynomial]
+) -> tuple[int, Ratio, list[Polynomial]] | None:
+    """One of `variables`, its value in a new variable of the same name, and the inequalities that are left."""
+    for position, fact in enumerate(known):
+        if common_sign(fact):
+            continue
+        others = known[:position] + known[position + 1 :]
+        linear = [i for i in sorted(variables) if fact.degrees()[i] == 1]
+        parts = [(i, fact.derivative(i), fact.subs({i: 0})) for i in linear]
+        for i, slope, rest in parts:
+            if common_sign(slope) == 1 and common_sign(rest) == -1:
+                return i, Ratio(ring.variables[i] - rest, slope), others
+        for i, slope, rest in parts:
+            if common_sign(slope) == -1 and not rest.is_zero():
+                return i, Ratio(rest, ring.variables[i] - slope), [*others, rest]
+    return None

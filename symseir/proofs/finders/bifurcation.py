@@ -1,0 +1,124 @@
+"""Finds the coefficients a and b of Castillo-Chavez and Song as formulas, and the condition that decides the sign of a."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from symseir.analysis.algebra.simplify import size
+from symseir.analysis.algebra.time_budget import NoClosedForm
+from symseir.model.expressions.exact import derivative
+from symseir.proofs.certificates import CentreManifold, Rejected, Threshold
+from symseir.proofs.checker.bifurcation import coefficients
+from symseir.proofs.checker.matrices import Matrix, by_names, determinant, diagonal_blocks, jacobian
+from symseir.proofs.checker.signs import Facts
+from symseir.proofs.finders.assumptions import Assuming
+from symseir.proofs.finders.disease_free import names_for
+from symseir.proofs.finders.workspace import Workspace
+
+
+def find_centre_manifold(work: Workspace, threshold: Threshold, preferred: Sequence[str], assuming: Assuming) -> CentreManifold:
+    equations = work.under(assuming)
+    infected, state, conserved, F, V, *_ = threshold
+    growth = by_names(F - V, infected)
+    leading = _leading_block(work, threshold, growth)
+    parameter, formula = _critical_value(work, threshold, growth, leading, preferred)
+    critical = work.named(work.name_after(parameter, "{}_star", "{}_critical"), formula)
+    at_threshold = {pair: entry.xreplace({parameter: formula}) for pair, entry in growth.items()}
+    right = _null_vector(work, at_threshold, infected, leading[-1], "w_{}")
+    left = _null_vector(work, {(y, x): e for (x, y), e in at_threshold.items()}, infected, leading[0], "v_{}")
+    rates = equations.reduced(conserved)
+    whole = {pair: work.short(e).xreplace({parameter: critical}) for pair, e in jacobian(rates, state, equations.facts).items()}
+    uninfected = [x for x in rates if x not in infected]
+    rows = [
+        {y: whole[x, y] for y in uninfected if (x, y) in whole}
+        | {1: sympy.Add(*[whole.get((x, y), 0) * right[y] for y in infected])}
+        for x in uninfected
+    ]
+    for x, entry in work.solve(rows, uninfected).items():
+        right[x], left[x] = work.named(work.name_after(x, "w_{}"), entry), sympy.S.Zero
+    right, left = ({x: vector[x] for x in rates} for vector in (right, left))
+    a, b = (c.xreplace({parameter: critical}) for c in coefficients(rates, state, parameter, left, right, equations.facts))
+    a, b = work.short(a), work.short(b)
+    condition = _undecided_factors(work, work.under(assuming).facts, a, threshold)
+    return CentreManifold(
+        assuming=assuming,
+        where=names_for(work, threshold, critical, a, b, condition, *right.values(), *left.values()),
+        threshold=threshold,
+        parameter=parameter,
+        critical=critical,
+        right=right,
+        left=left,
+        a=a,
+        b=b,
+        condition=condition,
+    )
+
+
+def _leading_block(work: Workspace, threshold: Threshold, growth: Matrix) -> tuple[Symbol, ...]:
+    """The strain with the largest reproduction number for the model's own values."""
+    infected, _, _, F, V, *_ = threshold
+
+    def number(block: tuple[Symbol, ...]) -> float:
+        rows = [infected.index(x) for x in block]
+        gains, losses = (np.array([[work.value(m[i, j]) for j in rows] for i in rows]) for m in (F, V))
+        if not (np.isfinite(gains + losses).all() and np.linalg.det(losses)):
+            return 0.0
+        return float(np.abs(np.linalg.eigvals(gains @ np.linalg.inv(losses))).max())
+
+    new = by_names(F, infected)
+    strains = [block for block in diagonal_blocks(growth, infected) if any((x, y) in new for x in block for y in block)]
+    if not strains:
+        raise Rejected("R0 is 0 for all values of the parameters")
+    return max(strains, key=number)
+
+
+def _critical_value(
+    work: Workspace, threshold: Threshold, growth: Matrix, block: Sequence[Symbol], preferred: Sequence[str]
+) -> tuple[Symbol, Expr]:
+    """A transmission parameter in which det(F - V) is linear, and the value that makes it 0."""
+    equations = work.equations
+    value = determinant(growth, block, work.budget)
+    hidden = [name for name in work.where(value) if name != threshold.r0]
+    elsewhere = [work.written_out(e) for e in (*threshold.V, *threshold.state.values(), *hidden)]
+    options = []
+    for p in equations.parameters:
+        if not value.has(p) or p in equations.shares or any(e.has(p) for e in (*elsewhere, *equations.unusual)):
+            continue
+        slope = derivative(value, p)
+        if equations.facts.is_zero(derivative(slope, p)) and not equations.facts.is_zero(slope):
+            root = -(value / slope).xreplace({p: sympy.S.Zero})
+            is_allowed = not work.value(root) <= 0
+            options.append(((not is_allowed, p.name not in preferred, not equations.facts.is_positive(work.written_out(root))), p, root))
+    if not options:
+        raise Rejected("the equation R0 = 1 is not linear in any transmission parameter")
+    _, parameter, root = min(options, key=lambda option: option[0])
+    return parameter, work.factored(root)
+
+
+def _null_vector(work: Workspace, matrix: Matrix, names: Sequence[Symbol], unit: Symbol, pattern: str) -> dict[Symbol, Expr]:
+    rows = [{y: entry for (row, y), entry in matrix.items() if row == x} for x in names]
+    found = work.solve([{unit: sympy.S.One, 1: -sympy.S.One}, *sorted(rows, key=len)], names)
+    return {x: work.named(work.name_after(x, pattern), entry) for x, entry in found.items()}
+
+
+def _undecided_factors(work: Workspace, facts: Facts, a: Expr, threshold: Threshold) -> Expr:
+    """`a` in the parameters, without its positive factors. It is `a` itself if its sign is fixed, or it is too long."""
+    if facts.is_zero(a) or facts.is_positive(-a) or facts.is_positive(a):
+        return a
+    exits = work.where(*threshold.V)
+    forms = []
+    for kept in ({*exits, *work.where(*threshold.state.values())}, exits, ()):
+        try:
+            factors = [f.as_base_exp() for f in sympy.Mul.make_args(work.factored(work.written_out(a, kept)))]
+        except NoClosedForm:
+            work.budget.check()
+            continue
+        odd = [base for base, power in factors if not power.is_even and not facts.is_positive(base)]
+        condition = sympy.Mul(*[-1 if facts.is_positive(-base) else base for base in odd])
+        if facts.is_positive(a / condition):
+            forms.append(condition)
+    return min(forms, key=size, default=a)
