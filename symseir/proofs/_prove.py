@@ -28,7 +28,7 @@ from symseir.proofs.checker.equations import Equations
 from symseir.proofs.checker.matrices import hurwitz_conditions
 from symseir.proofs.finders import counterexamples, endemic
 from symseir.proofs.finders.assumptions import Assuming, confirmed
-from symseir.proofs.finders.bifurcation import find_centre_manifold
+from symseir.proofs.finders.bifurcation import find_bifurcation
 from symseir.proofs.finders.bounds import find_region
 from symseir.proofs.finders.disease_free import find_comparison, find_threshold, names_for
 from symseir.proofs.finders.positivity import find_negative_rate, find_positivity
@@ -167,8 +167,7 @@ class Prover:
         local, preferred = self._local, []
         with suppress(SymseirError):
             preferred.append(analysis.bifurcation(self.model, **self._remaining()).parameter)
-        finder = partial(find_centre_manifold, self.work, local.threshold, preferred)
-        return statements.proved(self.work, *confirmed(self.work, finder, local.assuming, any_values=True))
+        return statements.proved(self.work, *find_bifurcation(self.work, local, preferred))
 
     def _endemic_local(self) -> Theorem:
         """By Routh and Hurwitz if their conditions always hold, and else from a Lyapunov function or with conditions."""

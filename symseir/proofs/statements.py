@@ -14,6 +14,7 @@ from symseir.analysis.algebra.simplify import needed
 from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.proofs import certificates
 from symseir.proofs.certificates import Certificate, Counterexample, Rejected
+from symseir.proofs.checker.equations import Equations
 from symseir.proofs.finders.workspace import Workspace
 from symseir.proofs.results import Theorem
 
@@ -36,6 +37,12 @@ def _at_most(total: Expr, limit: Expr) -> Expr:
     return sympy.Le(total, limit, evaluate=False)
 
 
+def capacity_limit(equations: Equations, capacity: Expr) -> Expr:
+    """I + Q <= H for the capacity H - I - Q."""
+    level = capacity.xreplace(dict.fromkeys(equations.compartments, sympy.S.Zero))
+    return _at_most(level - capacity, level)
+
+
 def proved(work: Workspace, certificate: Certificate, steps: Any, endemic: Mapping[Symbol, Expr] | None = None) -> Theorem:
     """`endemic` gives the formulas or numbers of the endemic state, for a certificate that only names them."""
     equations = work.equations
@@ -47,8 +54,7 @@ def proved(work: Workspace, certificate: Certificate, steps: Any, endemic: Mappi
         strict = certificate.weights if isinstance(certificate, certificates.EndemicGlobal) else {}
         unsigned = [x for x in equations.compartments if x not in equations.signed]
         region = [(sympy.Gt if x in strict else sympy.Ge)(x, 0, evaluate=False) for x in unsigned]
-        empty = dict.fromkeys(equations.compartments, sympy.S.Zero)
-        capacities = [_at_most(c.xreplace(empty) - c, c.xreplace(empty)) for c in certificate.capacities]
+        capacities = [capacity_limit(equations, capacity) for capacity in certificate.capacities]
         region += capacities
         assuming += capacities
     if isinstance(certificate, certificates.Dissipative):

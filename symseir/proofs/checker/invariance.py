@@ -30,7 +30,7 @@ def check_positivity(equations: Equations, certificate: Positivity) -> Faces:
             reason = f"the derivative of {x} where {x} = 0 may be negative"
             domain.on(x, sympy.S.Zero).require_positive(slopes[x], reason, strictly=False)
     for capacity in certificate.capacities:
-        level, weights = split_capacity(equations, capacity)
+        weights = split_capacity(equations, capacity)[1]
         pivot = next(iter(weights))
         value = capacity.xreplace({pivot: sympy.S.Zero}) / weights[pivot]
         others = equations.facts.given(*(other for other in certificate.capacities if other != capacity))
@@ -69,9 +69,9 @@ def _changes(equations: Equations) -> list[dict[Symbol, Expr]]:
 
 
 class Region(NamedTuple):
-    """`slacks` holds gain - rate*total - total' for each bound. `largest` bounds each compartment that is covered."""
+    """`largest` bounds each compartment that is covered."""
 
-    slacks: tuple[Expr, ...]
+    faces: Faces
     largest: dict[Symbol, Expr]
 
 
@@ -81,19 +81,19 @@ def capacity_bounds(equations: Equations, capacities: tuple[Expr, ...]) -> dict[
 
 
 def check_boundedness(equations: Equations, certificate: Boundedness) -> Region:
-    check_positivity(equations, certificate)
+    faces = check_positivity(equations, certificate)
     domain = equations.facts.given(*certificate.capacities)
-    largest, slacks = capacity_bounds(equations, certificate.capacities), []
+    largest = capacity_bounds(equations, certificate.capacities)
     for bound in certificate.bounds:
-        slacks.append(check_bound(equations, domain, bound, largest))
+        check_bound(equations, domain, bound, largest)
         largest = {x: bound.limit / weight for x, weight in equations.weights(bound.total).items()} | largest
     for x in equations.active:
         if x not in largest:
             raise Rejected("no bound was found for this compartment", x)
-    return Region(tuple(slacks), largest)
+    return Region(faces, largest)
 
 
-def check_bound(equations: Equations, domain: Facts, bound: Bound, largest: dict[Symbol, Expr]) -> Expr:
+def check_bound(equations: Equations, domain: Facts, bound: Bound, largest: dict[Symbol, Expr]) -> None:
     total, gain, losses, rate, square, limit = bound
     weights = equations.weights(total)
     loss = sympy.Add(*[losses.get(x, sympy.S.Zero) * weight * x for x, weight in weights.items()])
@@ -115,4 +115,3 @@ def check_bound(equations: Equations, domain: Facts, bound: Bound, largest: dict
         domain.require_zero(limit * rate - most, "a bound is not the largest gain divided by the rate of loss")
     for change in _changes(equations):
         domain.require_positive(total - total.xreplace(change), "an event may raise a total", strictly=False)
-    return gain - rate * total - equations.slope(total)

@@ -143,8 +143,8 @@ class Facts:
             found = reduce(_plus, map(self._signs, node.args))
             return self._of_sum(node) if found == ANY else found
         if node.is_Mul:
-            found = reduce(_times, map(self._signs, node.args))
-            return self._of_sum(node) if found == ANY else found
+            factors = list(map(self._signs, node.args))
+            return self._of_sum(node) if factors.count(ANY) > 1 else reduce(_times, factors)
         if node.is_Pow:
             base = self._signs(node.base)
             if 0 in base and self._signs(node.exp) != POSITIVE:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import sympy
@@ -11,16 +14,29 @@ from sympy import Expr, Symbol
 from symseir.analysis.algebra.simplify import size
 from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.model.expressions.exact import derivative
-from symseir.proofs.certificates import CentreManifold, Rejected, Threshold
+from symseir.proofs.certificates import CentreManifold, DiseaseFreeLocal, Rejected, Threshold
+from symseir.proofs.checker import check
 from symseir.proofs.checker.bifurcation import coefficients
 from symseir.proofs.checker.matrices import Matrix, by_names, determinant, diagonal_blocks, jacobian
-from symseir.proofs.checker.signs import Facts
-from symseir.proofs.finders.assumptions import Assuming
+from symseir.proofs.checker.signs import NEGATIVE, POSITIVE, Facts
+from symseir.proofs.finders.assumptions import Assuming, confirmed
 from symseir.proofs.finders.disease_free import names_for
 from symseir.proofs.finders.workspace import Workspace
 
 
-def find_centre_manifold(work: Workspace, threshold: Threshold, preferred: Sequence[str], assuming: Assuming) -> CentreManifold:
+def find_bifurcation(work: Workspace, local: DiseaseFreeLocal, preferred: Sequence[str]) -> tuple[CentreManifold, str]:
+    """The certificate and the direction. The parameter that varies is one of the `preferred`, if possible."""
+    finder = partial(_centre_manifold, work, local.threshold, preferred)
+    found, direction = confirmed(work, finder, local.assuming, any_values=True)
+    if direction == "either":
+        with suppress(NoClosedForm, Rejected):
+            condition = _undecided_factors(work, work.under(found.assuming).facts, found.a, local.threshold)
+            shorter = replace(found, condition=condition, where=work.where(*found.where, condition))
+            return shorter, check(work.model, shorter, work.budget)
+    return found, direction
+
+
+def _centre_manifold(work: Workspace, threshold: Threshold, preferred: Sequence[str], assuming: Assuming) -> CentreManifold:
     equations = work.under(assuming)
     infected, state, conserved, F, V, *_ = threshold
     growth = by_names(F - V, infected)
@@ -43,10 +59,9 @@ def find_centre_manifold(work: Workspace, threshold: Threshold, preferred: Seque
     right, left = ({x: vector[x] for x in rates} for vector in (right, left))
     a, b = (c.xreplace({parameter: critical}) for c in coefficients(rates, state, parameter, left, right, equations.facts))
     a, b = work.short(a), work.short(b)
-    condition = _undecided_factors(work, work.under(assuming).facts, a, threshold)
     return CentreManifold(
         assuming=assuming,
-        where=names_for(work, threshold, critical, a, b, condition, *right.values(), *left.values()),
+        where=names_for(work, threshold, critical, a, b, *right.values(), *left.values()),
         threshold=threshold,
         parameter=parameter,
         critical=critical,
@@ -54,7 +69,7 @@ def find_centre_manifold(work: Workspace, threshold: Threshold, preferred: Seque
         left=left,
         a=a,
         b=b,
-        condition=condition,
+        condition=a,
     )
 
 
@@ -106,19 +121,15 @@ def _null_vector(work: Workspace, matrix: Matrix, names: Sequence[Symbol], unit:
 
 
 def _undecided_factors(work: Workspace, facts: Facts, a: Expr, threshold: Threshold) -> Expr:
-    """`a` in the parameters, without its positive factors. It is `a` itself if its sign is fixed, or it is too long."""
-    if facts.is_zero(a) or facts.is_positive(-a) or facts.is_positive(a):
-        return a
+    """`a` in the parameters, without its factors of known sign. It is `a` itself if that is too long."""
     exits = work.where(*threshold.V)
     forms = []
-    for kept in ({*exits, *work.where(*threshold.state.values())}, exits, ()):
+    for kept in dict.fromkeys([(*exits, *work.where(*threshold.state.values())), (*exits,), ()]):
         try:
             factors = [f.as_base_exp() for f in sympy.Mul.make_args(work.factored(work.written_out(a, kept)))]
         except NoClosedForm:
             work.budget.check()
             continue
-        odd = [base for base, power in factors if not power.is_even and not facts.is_positive(base)]
-        condition = sympy.Mul(*[-1 if facts.is_positive(-base) else base for base in odd])
-        if facts.is_positive(a / condition):
-            forms.append(condition)
-    return min(forms, key=size, default=a)
+        signs = [(base, facts.signs(base)) for base, power in factors if not power.is_even]
+        forms.append(sympy.Mul(*[-1 if sign == NEGATIVE else base for base, sign in signs if sign != POSITIVE]))
+    return min(forms, key=lambda form: (len(form.as_ordered_factors()), size(form)), default=a)

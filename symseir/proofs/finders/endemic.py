@@ -7,9 +7,10 @@ from contextlib import suppress
 from typing import Any
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Dummy, Expr, Symbol
 
 from symseir.analysis.algebra.simplify import written_out
+from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.analysis.results import Equilibria
 from symseir.model.expressions.exact import derivative
 from symseir.proofs.certificates import (
@@ -58,12 +59,33 @@ def find_polynomials(work: Workspace, threshold: Threshold, state: State) -> dic
     matrix = {pair: work.short(e.xreplace(change), [r0]) for pair, e in jacobian(rates, state, equations.facts).items()}
     found = {}
     for block in diagonal_blocks(matrix, list(rates)):
-        coefficients = [work.short(c, [r0]) for c in characteristic(matrix, block, work.budget)]
+        coefficients = [in_excess(work, threshold, c) for c in characteristic(matrix, block, work.budget)]
         if len(block) > 1:
             prefix = work.words.prefix("a", "A", "p", "q")
             coefficients = [work.named(work.words.fresh(f"{prefix}{i}"), c) for i, c in enumerate(coefficients, 1)]
         found[block] = tuple(coefficients)
     return found
+
+
+def in_excess(work: Workspace, threshold: Threshold, expression: Expr) -> Expr:
+    """A short form, in powers of R0 - 1 if that leaves no other minus sign than those of the shares."""
+    r0, excess = threshold.r0, Dummy("excess")
+    power = max(1, threshold.generations)
+    short = work.short(expression, [r0])
+    rests = {1 - p: Dummy() for p in work.equations.shares}
+
+    def is_plain(form: Expr) -> bool:
+        sums = form.xreplace(rests).atoms(sympy.Add)
+        return all(term.as_coeff_Mul()[0] > 0 for term in (form, *(term for total in sums for term in total.args)))
+
+    if is_plain(short):
+        return short
+    for form in dict.fromkeys([expression, work.written_out(expression, [r0])]):
+        with suppress(NoClosedForm):
+            shifted = work.factored(form.xreplace({r0: (1 + excess) ** sympy.Rational(1, power)}))
+            if is_plain(shifted):
+                return shifted.xreplace({excess: r0**power - 1})
+    return short
 
 
 def _in_terms_of_r0(work: Workspace, threshold: Threshold) -> dict[Symbol, Expr]:

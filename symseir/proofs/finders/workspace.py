@@ -23,7 +23,7 @@ from symseir.proofs.certificates import Certificate
 from symseir.proofs.checker.equations import Equations
 from symseir.proofs.checker.signs import MOST_TERMS, Facts
 
-_MOST_SHOWN = 150  # terms in a polynomial that is written back as a formula
+_MOST_SHOWN = 70  # terms in a polynomial that is written back as a formula
 
 
 class Workspace:

@@ -1,0 +1,38 @@
+"""`symseir prove`."""
+
+from __future__ import annotations
+
+from symseir.cli.options import Json, ModelName, Settings, open_model
+from symseir.cli.options import DiseaseFree, Infected, NewInfections, TimeBudget, analysis_options
+from symseir.progress import set_stage
+
+
+def prove(
+    model: ModelName,
+    settings: Settings = None,
+    as_json: Json = False,
+    infected: Infected = None,
+    new_infections: NewInfections = None,
+    disease_free: DiseaseFree = None,
+    time_budget: TimeBudget = 10.0,
+) -> None:
+    """Prove positivity, bounds, stability and the direction of the bifurcation.
+
+    The theorems are for all positive parameters. Each claim is proved, shown to be false, or not proved with the
+    reason. `symseir report` gives the same proofs as a page or as LaTeX.
+
+    \b
+    Examples:
+      symseir prove jiao
+      symseir prove jiao --json
+    """
+    from symseir import proofs
+    from symseir.reporting.render.json import json_text
+    from symseir.reporting.render.terminal import document_text
+    from symseir.reporting.sections.proofs import document, record
+
+    options = analysis_options(infected, new_infections, disease_free, time_budget)
+    opened = open_model(model, settings)
+    set_stage("proving the theorems")
+    found = proofs.prove(opened, **options)
+    print(json_text(record(found), opened) if as_json else document_text(document(found)))

@@ -1,0 +1,151 @@
+"""The theorems about a model: a summary, and then each with its proof, its counterexample or its obstacle."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from symseir.proofs import certificates, prove
+from symseir.proofs.results import Proofs, Theorem
+from symseir.reporting.document import Block, Document, Heading, Paragraph, Part, Section, Table, aside, prose, series
+from symseir.reporting.sections import proofs_disease_free, proofs_endemic, proofs_invariance
+from symseir.reporting.sections.proofs_notation import LESS, ONE, Notation
+from symseir.reporting.subject import Subject
+from symseir.typeset.boxes import EQUALS, row
+from symseir.typeset.expressions import number
+
+TITLES = {
+    "positivity": "Positivity",
+    "bounded": "Boundedness",
+    "disease_free_local": "Local stability of the disease-free state",
+    "disease_free_global": "Global stability of the disease-free state",
+    "endemic_local": "Local stability of the endemic state",
+    "endemic_global": "Global stability of the endemic state",
+    "bifurcation": "Direction of the bifurcation",
+}
+_WRITERS: dict[type, Callable[[Notation, Any, Any], Iterator[Block]]] = {
+    certificates.Positivity: proofs_invariance.positivity,
+    certificates.Boundedness: proofs_invariance.boundedness,
+    certificates.DiseaseFreeLocal: proofs_disease_free.local,
+    certificates.DiseaseFreeGlobal: proofs_disease_free.global_,
+    certificates.EndemicLocal: proofs_endemic.routh_hurwitz,
+    certificates.Volterra: proofs_endemic.volterra,
+    certificates.Quadratic: proofs_endemic.quadratic,
+    certificates.CentreManifold: proofs_endemic.bifurcation,
+}
+_DIGITS = 6
+
+
+def section(subject: Subject) -> Iterator[Block]:
+    yield from blocks(prove(subject.model, **subject.options or {}))
+
+
+def blocks(proofs: Proofs) -> Iterator[Block]:
+    """For a page."""
+    for part in _parts(proofs, plain=False):
+        yield from [Heading(part.title)] if part.name != "summary" else []
+        yield from part.blocks
+
+
+def document(proofs: Proofs) -> Document:
+    """For a terminal."""
+    return Document(proofs.model.name, proofs.model.description, (), list(_parts(proofs, plain=True)))
+
+
+def _parts(proofs: Proofs, *, plain: bool) -> Iterator[Section]:
+    if len({theorem.reason for _, theorem in proofs}) == 1 and not proofs.positivity.proved:
+        yield Section("summary", "Summary", [Paragraph(["Nothing is proved. ", *prose(proofs.positivity.reason)])])
+        return
+    notation = Notation(proofs.model, plain=plain)
+    yield Section("summary", "Summary", list(_summary(proofs, notation)))
+    for name, theorem in proofs:
+        notation.start(theorem)
+        written = list(_theorem(name, theorem, proofs, notation))
+        if name == "bounded":
+            written += proofs_invariance.stray_terms(notation, dict(proofs.stray_terms))
+        yield Section(name, TITLES[name], written)
+
+
+def _summary(proofs: Proofs, notation: Notation) -> Iterator[Block]:
+    rows = [[TITLES[name], theorem.status + ", with conditions" * bool(theorem.assuming)] for name, theorem in proofs]
+    yield Table(["Claim", "Result"], rows, "ll")
+    shares = [", with ", *series((row(notation(p), LESS, ONE) for p in proofs.shares), 40)] if proofs.shares else []
+    yield Paragraph([
+        "The theorems are for all positive values of the parameters", *shares, ". Every identity and every sign in the "
+        'proofs was confirmed in exact arithmetic. A claim that is "not proved" may still be true.',
+    ])  # fmt: skip
+    yield from map(aside, proofs.notes)
+
+
+def _theorem(name: str, theorem: Theorem, proofs: Proofs, notation: Notation) -> Iterator[Block]:
+    if theorem.status == "not proved":
+        sentence = prose(theorem.reason)
+        if theorem.term is not None:
+            sentence[-1] = f"{sentence[-1]}".removesuffix(".") + ":"
+        yield Paragraph(["Not proved. ", *sentence])
+        if theorem.term is not None:
+            yield from notation.display([(notation(theorem.term), row())], [theorem.term])
+    elif theorem.status == "false":
+        if name == "endemic_global" and theorem.certificate is proofs.endemic_local.certificate:
+            yield Paragraph("False, since the endemic state need not even be locally stable.")
+        else:
+            yield from _counterexample(theorem, notation)
+    elif name == "endemic_local" and theorem is proofs.endemic_global:
+        yield Paragraph("This follows from the Lyapunov function in the next theorem.")
+    else:
+        yield from _conditions(theorem, notation)
+        yield from _WRITERS[type(theorem.certificate)](notation, theorem.certificate, theorem.steps)
+
+
+def _conditions(theorem: Theorem, notation: Notation) -> Iterator[Block]:
+    """The conditions on the compartments are part of each statement."""
+    if conditions := [c for c in theorem.assuming if not notation.equations.reads_state(c)]:
+        unmet = " The model's own values do not meet this." * (theorem.met is False)
+        yield Paragraph(["Assume that ", *series(map(notation, conditions), len(conditions)), f".{unmet}"])
+        if not isinstance(theorem.certificate, certificates.EndemicLocal):  # its proof defines the coefficients
+            yield from notation.display([], conditions)
+
+
+def _counterexample(theorem: Theorem, notation: Notation) -> Iterator[Block]:
+    def listed(values: Any) -> list[Part]:
+        return series((row(notation(name), EQUALS, number(value, 12 if values is theorem.counterexample else _DIGITS)) for name, value in values.items()), len(values))
+
+    take = ["Take ", *listed(theorem.counterexample), ". "] if theorem.counterexample else []
+    opening = ["False. ", *prose(theorem.reason), " ", *take]
+    if isinstance(theorem.certificate, certificates.NegativeRate):
+        slope = row(notation.derivative(theorem.certificate.compartment), EQUALS, number(theorem.steps, _DIGITS))
+        yield Paragraph([*opening, "At ", *listed(theorem.state), ", the model has ", slope, "."])
+        return
+    is_below = isinstance(theorem.certificate, certificates.SubthresholdState)
+    claim = "R0 is below 1" if is_below else "R0 is above 1, and that the Jacobian has an eigenvalue with a positive real part"
+    yield Paragraph([
+        *opening, "Then there is an equilibrium at ", *listed(theorem.state), ". ",
+        *prose(f"Interval arithmetic proves that it exists, that {claim}" if not is_below else f"Interval arithmetic proves that it exists, and that {claim}"),
+    ])  # fmt: skip
+    if isinstance(conditional := theorem.steps, Theorem):
+        notation.start(conditional)
+        yield Paragraph("With more conditions, the claim is true.")
+        yield from _conditions(conditional, notation)
+        yield from _WRITERS[type(conditional.certificate)](notation, conditional.certificate, conditional.steps)
+
+
+def record(proofs: Proofs) -> dict[str, Any]:
+    """The content of `prove --json`."""
+    found: dict[str, Any] = {"model": proofs.model.name, "shares": proofs.shares}
+    for name, theorem in proofs:
+        entry = found[name] = {"proved": theorem.proved, "status": theorem.status, "assuming": theorem.assuming}
+        if theorem.region:
+            entry["region"] = theorem.region
+        if theorem.lyapunov is not None:
+            stars = set(getattr(theorem.certificate, "stars", {}).values())
+            entry["lyapunov"] = theorem.lyapunov if stars <= theorem.where.keys() else None
+        entry |= {key: value for key, value in theorem.formulas.items() if name == "bifurcation"}
+        if name == "endemic_local" and theorem.formulas:
+            entry["coefficients"] = theorem.formulas
+        if not theorem.proved:
+            entry |= {"reason": theorem.reason, "term": theorem.term}
+        if theorem.status == "false":
+            entry["counterexample"] = {"parameters": theorem.counterexample, "state": theorem.state}
+        entry["where"] = {symbol: float(v) if v.is_number else v for symbol, v in theorem.where.items()}
+    found["bounded"]["stray_terms"] = proofs.stray_terms
+    return found | {"notes": proofs.notes}
