@@ -31,6 +31,7 @@ _PUBLIC = {
     "herd_immunity": "analysis",
     "r0": "analysis",
     "threshold": "analysis",
+    "prove": "proofs",
     "generate": "codegen._generate",
     "simulate": "simulation._simulate",
     "Solution": "simulation.solution",
@@ -71,6 +72,7 @@ if TYPE_CHECKING:
     from symseir.model.expressions.symbols import parameters as parameters
     from symseir.model.expressions.symbols import t as t
     from symseir.model.model import Model as Model
+    from symseir.proofs import prove as prove
     from symseir.reporting import report as report
     from symseir.simulation._simulate import simulate as simulate
     from symseir.simulation.solution import Solution as Solution

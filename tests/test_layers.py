@@ -12,7 +12,7 @@ LAYERS = [
     "model",
     "formats methods typeset",
     "analysis codegen diagram",
-    "simulation",
+    "simulation proofs",
     "verification sweeping fitting",
     "plot",
     "reporting",

@@ -20,6 +20,7 @@ from symseir.version import __version__
 COMMANDS = (
     "build",
     "analyze",
+    "prove",
     "generate",
     "simulate",
     "verify",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +12,7 @@ from symseir.errors import InputError, collecting_warnings
 from symseir.progress import set_stage
 
 if TYPE_CHECKING:
+    from symseir.analysis.problem import Options
     from symseir.model.model import Model
 
 
@@ -42,6 +44,29 @@ Force = Annotated[bool, typer.Option("--force", help="Replace files that may hol
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 End = Annotated[float | None, time_option("The time to stop at, if not the model's.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a picture: .png, .svg or .pdf.")]
+Infected = Annotated[list[str] | None, typer.Option(metavar="NAMES", help="The infected compartments, as in E,I.")]
+NewInfections = Annotated[list[str] | None, typer.Option(metavar="FLOWS", help='The new infections, as in "S -> E".')]
+DiseaseFree = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=VALUE", help="A disease-free value. May be repeated.")
+]
+TimeBudget = Annotated[float, typer.Option(metavar="SECONDS", help="The time for symbolic work.")]
+
+
+def analysis_options(
+    infected: list[str] | None, new_infections: list[str] | None, disease_free: list[str] | None, time_budget: float
+) -> Options:
+    return {
+        "infected": _entries(infected),
+        "new_infections": _entries(new_infections),
+        "disease_free": assignments(disease_free, "--disease-free"),
+        "time_budget": time_budget,
+    }
+
+
+def _entries(given: list[str] | None) -> list[str] | None:
+    """Split at commas, except those within the brackets of a member."""
+    entries = [entry.strip() for text in given or () for entry in re.split(r",(?![^\[]*\])", text)]
+    return [entry for entry in entries if entry] or None
 
 
 def assignments(entries: list[str] | None, flag: str = "--set") -> dict[str, str]:

@@ -127,7 +127,9 @@ class Prover:
         except RunError as error:
             raise Rejected(error.message) from None
         where = names_for(self.work, threshold)
-        found = confirmed(self.work, lambda a: certificates.DiseaseFreeLocal(assuming=a, where=where, threshold=threshold))
+        found = confirmed(
+            self.work, lambda a: certificates.DiseaseFreeLocal(assuming=a, where=where, threshold=threshold)
+        )
         return statements.proved(self.work, *found)
 
     @property
@@ -193,7 +195,11 @@ class Prover:
         if undecided and lyapunov.proved:
             return lyapunov
         failing = counterexamples.failing_hurwitz(work, threshold, state, undecided, assuming)
-        refutation = self._refutation(certificates.UnstableState, itertools.chain(unstable, failing), assuming) if undecided else None
+        refutation = (
+            self._refutation(certificates.UnstableState, itertools.chain(unstable, failing), assuming)
+            if undecided
+            else None
+        )
         certificate = finder((*assuming, *undecided))
         conditional = statements.proved(work, certificate, check(self.model, certificate, work.budget))
         if refutation:
@@ -206,7 +212,9 @@ class Prover:
         """The conditions under which the formulas of the endemic state are positive for R0 > 1."""
 
         def finder(assuming: Assuming) -> certificates.DiseaseFreeLocal:
-            require_equilibrium(self.work.under(assuming), local.threshold, local.threshold.conserved, self._endemic_state)
+            require_equilibrium(
+                self.work.under(assuming), local.threshold, local.threshold.conserved, self._endemic_state
+            )
             return replace(local, assuming=assuming)
 
         return confirmed(self.work, finder, local.assuming, prune=False)[0].assuming
@@ -222,7 +230,9 @@ class Prover:
     def _refutation(
         self, kind: type[certificates.EndemicWitness], guesses: Iterable[counterexamples.Guess], assuming: Assuming
     ) -> Theorem | None:
-        capacities = getattr(self.theorems["bounded"].certificate or self.theorems["positivity"].certificate, "capacities", ())
+        capacities = getattr(
+            self.theorems["bounded"].certificate or self.theorems["positivity"].certificate, "capacities", ()
+        )
         found = counterexamples.find_witness(self.work, kind, guesses, self._local.threshold, capacities, assuming)
         if found is None:
             return None

@@ -43,7 +43,9 @@ def capacity_limit(equations: Equations, capacity: Expr) -> Expr:
     return _at_most(level - capacity, level)
 
 
-def proved(work: Workspace, certificate: Certificate, steps: Any, endemic: Mapping[Symbol, Expr] | None = None) -> Theorem:
+def proved(
+    work: Workspace, certificate: Certificate, steps: Any, endemic: Mapping[Symbol, Expr] | None = None
+) -> Theorem:
     """`endemic` gives the formulas or numbers of the endemic state, for a certificate that only names them."""
     equations = work.equations
     assuming = [sympy.Eq(p, value, evaluate=False) for p, value in equations.read_fixed.items()]
@@ -75,7 +77,9 @@ def proved(work: Workspace, certificate: Certificate, steps: Any, endemic: Mappi
         lyapunov = sympy.Add(*parts)
         where = needed(work.words.where, values.values()) | {stars[x]: value for x, value in values.items()} | where
     if isinstance(certificate, certificates.EndemicLocal):
-        formulas = {c.name: where[c] for own in certificate.polynomials.values() for c in own if len(own) > 1 and c in where}
+        formulas = {
+            c.name: where[c] for own in certificate.polynomials.values() for c in own if len(own) > 1 and c in where
+        }
     if isinstance(certificate, certificates.CentreManifold):
         formulas = {"parameter": certificate.parameter, "critical": certificate.critical}
         formulas |= {"a": certificate.a, "b": certificate.b}
@@ -123,4 +127,6 @@ def not_proved(work: Workspace, obstacle: Rejected) -> Theorem:
         with suppress(NoClosedForm):
             term = work.short(term, [work.words.r0])
         where = work.where(term)
-    return Theorem(status="not proved", reason=obstacle.reason, term=term, where=_amounts(work, [term, *where.values()]) | where)
+    return Theorem(
+        status="not proved", reason=obstacle.reason, term=term, where=_amounts(work, [term, *where.values()]) | where
+    )

@@ -106,6 +106,12 @@ def _elasticities(result: Any, glossary: Glossary) -> Iterable[Block]:
     return elasticities.formulas(result, glossary)
 
 
+def _proofs(result: Any) -> Iterator[Block]:
+    from symseir.reporting.sections import proofs
+
+    return proofs.blocks(result)
+
+
 def _comparison(result: Any) -> Iterator[Block]:
     yield from _flattened(solver_errors.comparison(result, _MOST_COMPARTMENTS))
     yield from (aside(trial.warning) for trial in result.trials.values() if trial.warning)
@@ -131,6 +137,7 @@ _ANALYSES: dict[str, Callable[[Any, Glossary], Iterable[Block]]] = {
 _OTHERS: dict[str, Callable[[Any], Iterable[Block]]] = {
     "Model": _model,
     "Analysis": lambda result: _flattened(outline.document(Subject(result.model, result, View.NOTEBOOK))),
+    "Proofs": _proofs,
     "Solution": _solution,
     "Sweep": _sweep,
     "Fit": fit.summary,
@@ -138,7 +145,7 @@ _OTHERS: dict[str, Callable[[Any], Iterable[Block]]] = {
     "Convergence": lambda result: _flattened(solver_errors.convergence(result, _MOST_COMPARTMENTS)),
     "Comparison": _comparison,
 }
-_WITH_THEIR_NOTES = ("Analysis", "Convergence")
+_WITH_THEIR_NOTES = ("Analysis", "Proofs", "Convergence")
 
 
 def as_html(result: Any) -> str | None:

@@ -25,6 +25,13 @@ from symseir.reporting.subject import Subject, View
 REPORT, NOTEBOOK, ANALYZE, BUILD = View
 Writer = Callable[[Subject], Iterable[Block]]
 
+
+def _proofs(subject: Subject) -> Iterable[Block]:
+    from symseir.reporting.sections import proofs  # only the report pays for this import
+
+    return proofs.section(subject)
+
+
 # The name of a section is its anchor in the page.
 SECTIONS: list[tuple[str, str, Writer, View]] = [
     ("flows", "Flow diagram", figures.diagram, REPORT),
@@ -38,6 +45,7 @@ SECTIONS: list[tuple[str, str, Writer, View]] = [
     ("elasticities", "Elasticities and thresholds", elasticities.section, REPORT | NOTEBOOK | ANALYZE),
     ("outbreak", "Growth, herd immunity and final size", outbreak.section, REPORT | NOTEBOOK | ANALYZE),
     ("bifurcation", "Bifurcation", bifurcation.section, REPORT | NOTEBOOK | ANALYZE),
+    ("proofs", "Theorems and proofs", _proofs, REPORT),
     ("trajectories", "Trajectories", figures.trajectories, REPORT),
     ("verification", "Verification of the solvers", verification.section, REPORT),
     ("notes", "Notes", summary.remaining_notes, REPORT | NOTEBOOK | ANALYZE | BUILD),

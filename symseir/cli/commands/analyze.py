@@ -2,37 +2,41 @@
 
 from __future__ import annotations
 
-import re
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from symseir.cli.options import Force, Json, ModelName, Plot, Settings, assignments, check_plot, draw, open_model
+from symseir.cli.options import (
+    DiseaseFree,
+    Force,
+    Infected,
+    Json,
+    ModelName,
+    NewInfections,
+    Plot,
+    Settings,
+    TimeBudget,
+    analysis_options,
+    check_plot,
+    draw,
+    open_model,
+)
 from symseir.errors import InputError, RunError
 from symseir.progress import set_stage
-
-if TYPE_CHECKING:
-    from symseir.analysis.problem import Options
 
 
 def analyze(
     model: ModelName,
     settings: Settings = None,
     as_json: Json = False,
-    infected: Annotated[
-        list[str] | None, typer.Option(metavar="NAMES", help="The infected compartments, as in E,I.")
-    ] = None,
-    new_infections: Annotated[
-        list[str] | None, typer.Option(metavar="FLOWS", help='The new infections, as in "S -> E".')
-    ] = None,
-    disease_free: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A disease-free value. May be repeated.")
-    ] = None,
+    infected: Infected = None,
+    new_infections: NewInfections = None,
+    disease_free: DiseaseFree = None,
     along: Annotated[
         str | None, typer.Option(metavar="NAME", help="Follow the equilibria along this parameter.")
     ] = None,
     span: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="The range for --along.")] = None,
-    time_budget: Annotated[float, typer.Option(metavar="SECONDS", help="The time for symbolic work.")] = 10.0,
+    time_budget: TimeBudget = 10.0,
     plot: Plot = None,
     force: Force = False,
 ) -> None:
@@ -56,12 +60,7 @@ def analyze(
 
     if span is not None and along is None:
         raise InputError("--span needs --along, to name the parameter")
-    options: Options = {
-        "infected": _entries(infected),
-        "new_infections": _entries(new_infections),
-        "disease_free": assignments(disease_free, "--disease-free"),
-        "time_budget": time_budget,
-    }
+    options = analysis_options(infected, new_infections, disease_free, time_budget)
     check_plot(plot, force)
     opened, curves = open_model(model, settings), None
     if along is not None:
@@ -82,12 +81,6 @@ def analyze(
     else:
         why = analysis.reasons.get("elasticities", "The model lacks values.")
         raise RunError(f"there are no elasticities to draw in {plot}", hint=why)
-
-
-def _entries(given: list[str] | None) -> list[str] | None:
-    """Split at commas, except those within the brackets of a member."""
-    entries = [entry.strip() for text in given or () for entry in re.split(r",(?![^\[]*\])", text)]
-    return [entry for entry in entries if entry] or None
 
 
 def _span(text: str | None) -> tuple[float, float] | None:

@@ -2,8 +2,17 @@
 
 from __future__ import annotations
 
-from symseir.cli.options import Json, ModelName, Settings, open_model
-from symseir.cli.options import DiseaseFree, Infected, NewInfections, TimeBudget, analysis_options
+from symseir.cli.options import (
+    DiseaseFree,
+    Infected,
+    Json,
+    ModelName,
+    NewInfections,
+    Settings,
+    TimeBudget,
+    analysis_options,
+    open_model,
+)
 from symseir.progress import set_stage
 
 

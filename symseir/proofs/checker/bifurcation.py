@@ -34,7 +34,13 @@ def check_centre_manifold(equations: Equations, certificate: CentreManifold) -> 
     rates, whole, *_ = check_threshold(equations, threshold)
     if parameter not in equations.parameters or not set(left) == set(right) == set(rates):
         raise Rejected("the parameter is not the model's, or a null vector lacks a compartment")
-    constants = [certificate.critical, certificate.condition, *left.values(), *right.values(), *threshold.state.values()]
+    constants = [
+        certificate.critical,
+        certificate.condition,
+        *left.values(),
+        *right.values(),
+        *threshold.state.values(),
+    ]
     constants += [*certificate.assuming, *equations.unusual, *(level for _, level, _ in threshold.conserved)]
     equations.require_constant(*constants)
     for constant in constants:

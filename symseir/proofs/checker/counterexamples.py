@@ -34,7 +34,9 @@ def enclose(node: Expr, point: Mapping[Symbol, Interval]) -> Interval:
     parts = [enclose(part, point) for part in node.args]
     if node.is_Pow:
         return parts[0] ** (int(node.exp) if node.exp.is_Integer else parts[1])
-    return getattr(parts[0], _FUNCTIONS[node.func])() if node.is_Function else reduce(add if node.is_Add else mul, parts)
+    return (
+        getattr(parts[0], _FUNCTIONS[node.func])() if node.is_Function else reduce(add if node.is_Add else mul, parts)
+    )
 
 
 def _allowed_point(equations: Equations, certificate: Counterexample) -> dict[Symbol, Interval]:

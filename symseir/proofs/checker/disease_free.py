@@ -69,7 +69,9 @@ def check_threshold(equations: Equations, threshold: Threshold) -> Linearised:
         facts.require_zero(left - right * (1 - (r0 * z) ** max(1, generations)), "the formula for R0 is wrong")
     others = [x for x in rates if x not in infected]
     if not all(any((x, y) in whole for y in others) for x in others):
-        raise Rejected("the Jacobian has the eigenvalue 0. In a single outbreak, the disease-free states form a continuum, and none of them attracts its neighbours")
+        raise Rejected(
+            "the Jacobian has the eigenvalue 0. In a single outbreak, the disease-free states form a continuum, and none of them attracts its neighbours"
+        )
     reason = "the disease-free state may be unstable without infection, unless this is positive"
     return Linearised(rates, whole, transitions, require_stable(whole, others, facts, reason))
 
@@ -212,5 +214,7 @@ def check_disease_free_global(equations: Equations, certificate: DiseaseFreeGlob
         for j, w in enumerate(certificate.perron):
             facts.require_zero((c * V)[j] - w, reason)
             facts.require_zero((c * F)[j] - r0 * w, reason)
-            facts.require_positive(w, "the Perron vector misses a route of infection", strictly=any(f != 0 for f in F[:, j]))
+            facts.require_positive(
+                w, "the Perron vector misses a route of infection", strictly=any(f != 0 for f in F[:, j])
+            )
     return Comparison(attractor, slacks, remainders)

@@ -155,7 +155,9 @@ class Equations:
                     raise Rejected("a rate has a function whose derivative may not exist", node)
                 value = facts.at(node.args[0], state)
                 if not (node.is_Pow and node.exp.is_Integer and facts.is_positive(-value)):
-                    facts.require_positive(value, "a rate may have no derivative at the equilibrium, unless this is positive")
+                    facts.require_positive(
+                        value, "a rate may have no derivative at the equilibrium, unless this is positive"
+                    )
 
 
 def on_levels(facts: Facts, pivots: Mapping[Symbol, Expr]) -> Facts:

@@ -44,7 +44,9 @@ def check_positivity(equations: Equations, certificate: Positivity) -> Faces:
         for fact in (*equations.standing, *equations.unusual):
             if fact.free_symbols & change.keys():
                 domain.require_positive(fact.xreplace(change), "an event may make this negative", strictly=False)
-    nodes = set().union(*(rate.atoms(sympy.Pow, sympy.Function, sympy.Min, sympy.Max) for rate in equations.rates.values()))
+    nodes = set().union(
+        *(rate.atoms(sympy.Pow, sympy.Function, sympy.Min, sympy.Max) for rate in equations.rates.values())
+    )
     rough = [
         node
         for node in filter(equations.reads_state, nodes)

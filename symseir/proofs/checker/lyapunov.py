@@ -67,7 +67,9 @@ def check_volterra(equations: Equations, certificate: Volterra) -> Descent:
         equations.require_constant(*own.values())
         for product in own:
             facts.require_positive(product, "a term is not a positive function of the compartments")
-            if not product.free_symbols.isdisjoint(stars.values()) or (x in weights and _reads(product, stars) - {*weights}):
+            if not product.free_symbols.isdisjoint(stars.values()) or (
+                x in weights and _reads(product, stars) - {*weights}
+            ):
                 raise Rejected("an equation reads a compartment that the Lyapunov function leaves out", product)
         rest = levels.at(equations.rates[x] - sympy.Add(*[c * product for product, c in own.items()]), levels.equal)
         if not levels.is_zero(rest):
@@ -167,7 +169,9 @@ class QuadraticForm(NamedTuple):
     minors: tuple[Expr, ...]
 
 
-def deviation_slopes(equations: Equations, pivots: State, coordinates: list[Expr], logarithmic: set[Symbol]) -> sympy.Matrix:
+def deviation_slopes(
+    equations: Equations, pivots: State, coordinates: list[Expr], logarithmic: set[Symbol]
+) -> sympy.Matrix:
     """The matrix A in z' = A (z - z*), where z' stands for x'/x if the compartment x is `logarithmic`."""
     variables = [x for x in equations.active if x not in pivots]
     change = sympy.Matrix([[derivative(y.xreplace(pivots), x) for x in variables] for y in coordinates])
@@ -196,7 +200,9 @@ def check_quadratic(equations: Equations, certificate: Quadratic) -> QuadraticFo
     names = list(weights)
     weighted = sympy.diag(*weights.values()) * deviation_slopes(equations, pivots, names, set(certificate.weights))
     form = -(weighted + weighted.T) / 2
-    matrix = {(y, z): form[i, j] for i, y in enumerate(names) for j, z in enumerate(names) if not facts.is_zero(form[i, j])}
+    matrix = {
+        (y, z): form[i, j] for i, y in enumerate(names) for j, z in enumerate(names) if not facts.is_zero(form[i, j])
+    }
     minors = tuple(determinant(matrix, names[: size + 1], facts.budget) for size in range(len(names)))
     for minor in minors:
         facts.require_positive(minor, "the Lyapunov function may increase, unless this is positive")

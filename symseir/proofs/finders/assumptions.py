@@ -28,7 +28,12 @@ _DRAWS = 500
 
 
 def confirmed(
-    work: Workspace, finder: Callable[[Assuming], C], given: Assuming = (), *, prune: bool = True, any_values: bool = False
+    work: Workspace,
+    finder: Callable[[Assuming], C],
+    given: Assuming = (),
+    *,
+    prune: bool = True,
+    any_values: bool = False,
 ) -> tuple[C, Any]:
     """A certificate from the finder, with the steps that the checker confirmed. Raises the first obstacle.
 

@@ -36,7 +36,9 @@ def find_bifurcation(work: Workspace, local: DiseaseFreeLocal, preferred: Sequen
     return found, direction
 
 
-def _centre_manifold(work: Workspace, threshold: Threshold, preferred: Sequence[str], assuming: Assuming) -> CentreManifold:
+def _centre_manifold(
+    work: Workspace, threshold: Threshold, preferred: Sequence[str], assuming: Assuming
+) -> CentreManifold:
     equations = work.under(assuming)
     infected, state, conserved, F, V, *_ = threshold
     growth = by_names(F - V, infected)
@@ -47,7 +49,10 @@ def _centre_manifold(work: Workspace, threshold: Threshold, preferred: Sequence[
     right = _null_vector(work, at_threshold, infected, leading[-1], "w_{}")
     left = _null_vector(work, {(y, x): e for (x, y), e in at_threshold.items()}, infected, leading[0], "v_{}")
     rates = equations.reduced(conserved)
-    whole = {pair: work.short(e).xreplace({parameter: critical}) for pair, e in jacobian(rates, state, equations.facts).items()}
+    whole = {
+        pair: work.short(e).xreplace({parameter: critical})
+        for pair, e in jacobian(rates, state, equations.facts).items()
+    }
     uninfected = [x for x in rates if x not in infected]
     rows = [
         {y: whole[x, y] for y in uninfected if (x, y) in whole}
@@ -57,7 +62,9 @@ def _centre_manifold(work: Workspace, threshold: Threshold, preferred: Sequence[
     for x, entry in work.solve(rows, uninfected).items():
         right[x], left[x] = work.named(work.name_after(x, "w_{}"), entry), sympy.S.Zero
     right, left = ({x: vector[x] for x in rates} for vector in (right, left))
-    a, b = (c.xreplace({parameter: critical}) for c in coefficients(rates, state, parameter, left, right, equations.facts))
+    a, b = (
+        c.xreplace({parameter: critical}) for c in coefficients(rates, state, parameter, left, right, equations.facts)
+    )
     a, b = work.short(a), work.short(b)
     return CentreManifold(
         assuming=assuming,
@@ -107,14 +114,22 @@ def _critical_value(
         if equations.facts.is_zero(derivative(slope, p)) and not equations.facts.is_zero(slope):
             root = -(value / slope).xreplace({p: sympy.S.Zero})
             is_allowed = not work.value(root) <= 0
-            options.append(((not is_allowed, p.name not in preferred, not equations.facts.is_positive(work.written_out(root))), p, root))
+            options.append(
+                (
+                    (not is_allowed, p.name not in preferred, not equations.facts.is_positive(work.written_out(root))),
+                    p,
+                    root,
+                )
+            )
     if not options:
         raise Rejected("the equation R0 = 1 is not linear in any transmission parameter")
     _, parameter, root = min(options, key=lambda option: option[0])
     return parameter, work.factored(root)
 
 
-def _null_vector(work: Workspace, matrix: Matrix, names: Sequence[Symbol], unit: Symbol, pattern: str) -> dict[Symbol, Expr]:
+def _null_vector(
+    work: Workspace, matrix: Matrix, names: Sequence[Symbol], unit: Symbol, pattern: str
+) -> dict[Symbol, Expr]:
     rows = [{y: entry for (row, y), entry in matrix.items() if row == x} for x in names]
     found = work.solve([{unit: sympy.S.One, 1: -sympy.S.One}, *sorted(rows, key=len)], names)
     return {x: work.named(work.name_after(x, pattern), entry) for x, entry in found.items()}

@@ -76,7 +76,9 @@ def _totals(work: Workspace, left: list[tuple[Symbol, ...]]) -> Iterator[Expr]:
         yield active(members)
     for total in map(active, left):
         gains = work.terms(equations.slope(total))
-        for other in (other for other in map(active, work.populations) if other != 0 and not other.has(*total.free_symbols)):
+        for other in (
+            other for other in map(active, work.populations) if other != 0 and not other.has(*total.free_symbols)
+        ):
             losses = work.terms(equations.slope(other))
             for product in (m for m in gains if m in losses and m != 1 and equations.facts.is_positive(gains[m])):
                 yield other + work.short(-losses[product] / gains[product]) * total
@@ -149,7 +151,11 @@ def _majorants(work: Workspace, facts: Facts, product: Expr) -> Iterator[tuple[E
 def _initial_total(work: Workspace, total: Expr) -> Symbol:
     initial = total.xreplace({x: value for x, value in work.model.values.items() if x in work.model.compartments})
     position = next(i for i, members in enumerate(work.populations, 1) if total.has(*members))
-    name = work.name_after(Symbol(f"N{position}"), "{}_0") if len(work.populations) > 1 else work.name_after(Symbol("N"), "{}0", "{}_0")
+    name = (
+        work.name_after(Symbol(f"N{position}"), "{}_0")
+        if len(work.populations) > 1
+        else work.name_after(Symbol("N"), "{}0", "{}_0")
+    )
     if initial.is_number and initial > 0:
         work.amounts[name] = initial
     return name

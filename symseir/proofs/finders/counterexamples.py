@@ -48,7 +48,9 @@ def own_equilibria(work: Workspace, threshold: Threshold, equilibria: Equilibria
 def near_backward_bifurcation(work: Workspace, found: CentreManifold) -> Iterator[Guess]:
     """Where a > 0, a branch of endemic states leaves along w as the parameter falls below its critical value."""
     wanted = (*found.assuming, found.condition)
-    for values in itertools.islice(parameter_sets(work, wanted, _DRAWS, _constants(work, found.threshold)), _MOST_TRIED):
+    for values in itertools.islice(
+        parameter_sets(work, wanted, _DRAWS, _constants(work, found.threshold)), _MOST_TRIED
+    ):
         critical, a, b = (_number(work, e, values) for e in (found.critical, found.a, found.b))
         for digits in (2, 3, 4, 6):
             below = rounded(critical * (1 - 10.0 ** (1 - digits)), digits + 1)
@@ -57,7 +59,9 @@ def near_backward_bifurcation(work: Workspace, found: CentreManifold) -> Iterato
             yield {**values, found.parameter: below}, {x: _number(work, e, values) for x, e in state.items()}
 
 
-def failing_hurwitz(work: Workspace, threshold: Threshold, state: State, conditions: Iterable[Expr], assuming: Assuming) -> Iterator[Guess]:
+def failing_hurwitz(
+    work: Workspace, threshold: Threshold, state: State, conditions: Iterable[Expr], assuming: Assuming
+) -> Iterator[Guess]:
     for condition in conditions:
         wanted = (*assuming, threshold.r0 - 1, *state.values(), -condition)
         for values in itertools.islice(parameter_sets(work, wanted, _DRAWS, _constants(work, threshold)), _MOST_TRIED):
@@ -79,7 +83,9 @@ def find_witness(
             for _ in range(_NEWTON_STEPS):
                 point |= {x.name: value for x, value in zip(rates, state, strict=True)}
                 matrix = np.array([[evaluate(entry, point) for entry in row] for row in slopes], dtype=float)
-                step = np.linalg.solve(matrix, np.array([evaluate(rate, point) for rate in rates.values()], dtype=float))
+                step = np.linalg.solve(
+                    matrix, np.array([evaluate(rate, point) for rate in rates.values()], dtype=float)
+                )
                 state = state - step
                 if not (np.abs(step) > 1e-13 * np.abs(state)).any():
                     break

@@ -85,7 +85,9 @@ def names_for(work: Workspace, threshold: Threshold, *others: Expr) -> dict[Symb
     return work.where(*threshold.state.values(), *threshold.F, *threshold.V, threshold.r0, *levels, *others)
 
 
-def find_comparison(work: Workspace, threshold: Threshold, bounded: Boundedness, assuming: Assuming) -> DiseaseFreeGlobal:
+def find_comparison(
+    work: Workspace, threshold: Threshold, bounded: Boundedness, assuming: Assuming
+) -> DiseaseFreeGlobal:
     """The smallest region found in which infection grows no faster than it does near the disease-free state."""
     equations, obstacles = work.under(assuming), []
     for limits in dict.fromkeys([(), limits_of(work, threshold)]):
@@ -108,7 +110,9 @@ def find_comparison(work: Workspace, threshold: Threshold, bounded: Boundedness,
     raise obstacles[-1]
 
 
-def _regions(work: Workspace, equations: Equations, certificate: DiseaseFreeGlobal, domain: Facts) -> Iterator[tuple[Ceiling, ...]]:
+def _regions(
+    work: Workspace, equations: Equations, certificate: DiseaseFreeGlobal, domain: Facts
+) -> Iterator[tuple[Ceiling, ...]]:
     """No ceiling, those on the populations, those on the compartments that infection reads, and then all."""
     yield ()
     threshold = certificate.threshold
@@ -117,7 +121,9 @@ def _regions(work: Workspace, equations: Equations, certificate: DiseaseFreeGlob
     singles = [x for x, value in threshold.state.items() if value != 0]
     candidates, ceilings = [y for y in (*totals, *singles) if y not in fixed], {}
     while len(ceilings) < len(candidates):
-        options = {y: _ceiling(work, equations, certificate, domain, y, [*candidates, *fixed], fixed) for y in candidates}
+        options = {
+            y: _ceiling(work, equations, certificate, domain, y, [*candidates, *fixed], fixed) for y in candidates
+        }
         ceilings = {y: ceiling for y, ceiling in options.items() if ceiling}
         if len(ceilings) < len(candidates):
             candidates, ceilings = list(ceilings), {}

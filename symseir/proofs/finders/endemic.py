@@ -38,7 +38,9 @@ from symseir.proofs.finders.workspace import Workspace
 def endemic_formulas(work: Workspace, equilibria: Equilibria) -> dict[Symbol, Expr]:
     """The analysis's closed form for the state in which every compartment is occupied. Empty if there is none."""
     active, words = work.equations.active, work.words
-    forms = [f for f in equilibria.closed_forms if f.unknown is None and all(f.state.get(x.name, 0) != 0 for x in active)]
+    forms = [
+        f for f in equilibria.closed_forms if f.unknown is None and all(f.state.get(x.name, 0) != 0 for x in active)
+    ]
     if len(forms) != 1:
         return {}
     fixed = work.equations.fixed
@@ -102,13 +104,19 @@ def _in_terms_of_r0(work: Workspace, threshold: Threshold) -> dict[Symbol, Expr]
 
 
 def find_routh_hurwitz(
-    work: Workspace, threshold: Threshold, state: State, polynomials: dict[tuple[Symbol, ...], tuple[Expr, ...]], assuming: Assuming
+    work: Workspace,
+    threshold: Threshold,
+    state: State,
+    polynomials: dict[tuple[Symbol, ...], tuple[Expr, ...]],
+    assuming: Assuming,
 ) -> EndemicLocal:
     where = names_for(work, threshold, *state.values(), *assuming, *(c for own in polynomials.values() for c in own))
     return EndemicLocal(assuming=assuming, where=where, threshold=threshold, state=state, polynomials=polynomials)
 
 
-def find_lyapunov(work: Workspace, threshold: Threshold, bounded: Boundedness, state: State, assuming: Assuming) -> EndemicGlobal:
+def find_lyapunov(
+    work: Workspace, threshold: Threshold, bounded: Boundedness, state: State, assuming: Assuming
+) -> EndemicGlobal:
     """A function of Goh and Volterra or, where recovered individuals return, one with squares."""
     equations, obstacles = work.under(assuming), []
     stars = {x: work.name_after(x, "{}_star", "{}_end") for x in equations.active}
@@ -148,14 +156,25 @@ def _term_in_the_way(work: Workspace, threshold: Threshold) -> Rejected | None:
         for product, coefficient in work.terms(work.equations.rates[x].xreplace(levels)).items():
             top, bottom = product.as_numer_denom()
             if len(bottom.free_symbols & threshold.state.keys()) > 1:
-                return Rejected("no Lyapunov function was found, because a rate is divided by a total that varies", coefficient * product)
+                return Rejected(
+                    "no Lyapunov function was found, because a rate is divided by a total that varies",
+                    coefficient * product,
+                )
             if value != 0 and threshold.state.get(top) == 0:
-                return Rejected(f"no Lyapunov function was found, because infection feeds back on {x} through this term", coefficient * product)
+                return Rejected(
+                    f"no Lyapunov function was found, because infection feeds back on {x} through this term",
+                    coefficient * product,
+                )
     return None
 
 
 def _functions(
-    work: Workspace, equations: Equations, threshold: Threshold, totals: tuple[Total, ...], capacities: tuple[Expr, ...], stars: dict[Symbol, Symbol]
+    work: Workspace,
+    equations: Equations,
+    threshold: Threshold,
+    totals: tuple[Total, ...],
+    capacities: tuple[Expr, ...],
+    stars: dict[Symbol, Symbol],
 ) -> Iterator[tuple[type[Volterra] | type[Quadratic], dict[str, Any]]]:
     levels = {total: level for total, level, _ in totals}
     pairs = {pivot: stars[pivot] for total, _, pivot in totals if len(total.args) == 2}
@@ -194,7 +213,9 @@ def _volterra_weights(
     return {x: work.named(work.name_after(x, "d_{}"), weight) for x, weight in weights.items()}
 
 
-def _quadratic_weights(work: Workspace, equations: Equations, threshold: Threshold, totals: tuple[Total, ...]) -> dict[str, Any]:
+def _quadratic_weights(
+    work: Workspace, equations: Equations, threshold: Threshold, totals: tuple[Total, ...]
+) -> dict[str, Any]:
     """The population replaces the susceptibles as a variable. Each weight cancels a product, or completes a square."""
     (infected,), pivots = threshold.infected, equations.pivots(totals)
     members = [x for x in next(p for p in work.populations if infected in p) if x in equations.active]
@@ -206,6 +227,8 @@ def _quadratic_weights(work: Workspace, equations: Equations, threshold: Thresho
     for i, total in enumerate(others, 1):
         if slopes[i, 0] == 0 and slopes[0, 0] * slopes[i, i] == 0:
             raise Rejected("a compartment has no loss", total)
-        weight = -slopes[0, i] / slopes[i, 0] if slopes[i, 0] != 0 else slopes[0, i] ** 2 / (slopes[0, 0] * slopes[i, i])
+        weight = (
+            -slopes[0, i] / slopes[i, 0] if slopes[i, 0] != 0 else slopes[0, i] ** 2 / (slopes[0, 0] * slopes[i, i])
+        )
         squares[total] = work.short(weight)
     return {"weights": {infected: sympy.S.One}, "squares": squares}

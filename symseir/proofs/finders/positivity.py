@@ -69,14 +69,21 @@ def _is_capacity(work: Workspace, expression: Expr) -> bool:
 def find_negative_rate(work: Workspace) -> tuple[NegativeRate, float] | None:
     equations, random = work.equations, np.random.default_rng(0)
     zero = sympy.S.Zero
-    open_ = [x for x in equations.compartments if not equations.facts.is_not_negative(equations.facts.at(equations.rates[x], {x: zero}))]
+    open_ = [
+        x
+        for x in equations.compartments
+        if not equations.facts.is_not_negative(equations.facts.at(equations.rates[x], {x: zero}))
+    ]
     for values in parameter_sets(work, (), _PARAMETER_SETS):
         for scale in 10.0 ** np.array([0, 1, 2, -1, 3, 4, 6, 9]):
             for x in open_:
                 for draw in range(_STATES):
                     work.budget.check()
                     sizes = scale * 10.0 ** random.integers(-draw, draw + 1, len(equations.compartments))
-                    state = {y: zero if y == x else rounded(size) for y, size in zip(equations.compartments, sizes, strict=True)}
+                    state = {
+                        y: zero if y == x else rounded(size)
+                        for y, size in zip(equations.compartments, sizes, strict=True)
+                    }
                     certificate = NegativeRate(values=values, state=state, compartment=x)
                     with suppress(Rejected):
                         check_negative_rate(equations, certificate)

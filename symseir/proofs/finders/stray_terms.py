@@ -44,13 +44,19 @@ def stray_terms(work: Workspace, *, is_bounded: bool) -> list[tuple[Symbol, Expr
         loss.members
         for loss in losses
         if any(loss.product.has(x**2) for x in loss.members)
-        or any(gain.constant.free_symbols < loss.constant.free_symbols and loss.product / gain.product in compartments for gain in gains)
+        or any(
+            gain.constant.free_symbols < loss.constant.free_symbols and loss.product / gain.product in compartments
+            for gain in gains
+        )
     }
 
     def has_twin(term: Leftover, others: list[Leftover]) -> bool:
         """The same constant stands before another product, as in -gamma*I and +gamma*E."""
         is_rare = uses[term.constant] == uses[-term.constant] == 1
-        return is_rare and any(o.constant == -term.constant and o.product != term.product and o.compartment != term.compartment for o in others)
+        return is_rare and any(
+            o.constant == -term.constant and o.product != term.product and o.compartment != term.compartment
+            for o in others
+        )
 
     def is_unbalanced_gain(term: Leftover) -> bool:
         is_contact = len(term.product.as_numer_denom()[0].free_symbols & compartments) > 1

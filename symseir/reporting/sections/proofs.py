@@ -108,7 +108,13 @@ def _conditions(theorem: Theorem, notation: Notation) -> Iterator[Block]:
 
 def _counterexample(theorem: Theorem, notation: Notation) -> Iterator[Block]:
     def listed(values: Any) -> list[Part]:
-        return series((row(notation(name), EQUALS, number(value, 12 if values is theorem.counterexample else _DIGITS)) for name, value in values.items()), len(values))
+        return series(
+            (
+                row(notation(name), EQUALS, number(value, 12 if values is theorem.counterexample else _DIGITS))
+                for name, value in values.items()
+            ),
+            len(values),
+        )
 
     take = ["Take ", *listed(theorem.counterexample), ". "] if theorem.counterexample else []
     opening = ["False. ", *prose(theorem.reason), " ", *take]
@@ -117,7 +123,11 @@ def _counterexample(theorem: Theorem, notation: Notation) -> Iterator[Block]:
         yield Paragraph([*opening, "At ", *listed(theorem.state), ", the model has ", slope, "."])
         return
     is_below = isinstance(theorem.certificate, certificates.SubthresholdState)
-    claim = "R0 is below 1" if is_below else "R0 is above 1, and that the Jacobian has an eigenvalue with a positive real part"
+    claim = (
+        "R0 is below 1"
+        if is_below
+        else "R0 is above 1, and that the Jacobian has an eigenvalue with a positive real part"
+    )
     yield Paragraph([
         *opening, "Then there is an equilibrium at ", *listed(theorem.state), ". ",
         *prose(f"Interval arithmetic proves that it exists, that {claim}" if not is_below else f"Interval arithmetic proves that it exists, and that {claim}"),

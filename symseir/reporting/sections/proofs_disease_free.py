@@ -74,13 +74,20 @@ def limit_sets(notation: Notation, certificate: Dissipative, steps: Attractor) -
     words: list[Part] = ["Proof. Solutions are bounded, so each has a compact, invariant limit set."]
     if steps.denominators:
         verb = "stays" if len(steps.denominators) == 1 else "stay"
-        words += [" The rates are smooth on it, because ", *notation.listed(steps.denominators), f" {verb} away from 0."]
+        words += [
+            " The rates are smooth on it, because ",
+            *notation.listed(steps.denominators),
+            f" {verb} away from 0.",
+        ]
     if not certificate.limits:
         yield Paragraph(words)
         return
     yield Paragraph([*words, " On it ", *notation.levels(certificate.limits), ", because"])
     lines = [
-        notation.line(notation.derivative(total), sympy.Mul(rate, sympy.Add(level, sympy.Mul(-1, total, evaluate=False), evaluate=False), evaluate=False))
+        notation.line(
+            notation.derivative(total),
+            sympy.Mul(rate, sympy.Add(level, sympy.Mul(-1, total, evaluate=False), evaluate=False), evaluate=False),
+        )
         for (total, level, _), rate in zip(certificate.limits, steps.relaxation, strict=True)
     ]
     yield from notation.display(lines, [level for _, level, _ in certificate.limits])
@@ -101,12 +108,24 @@ def global_(notation: Notation, certificate: DiseaseFreeGlobal, steps: Compariso
         for (total, slopes), slack in zip(certificate.ceilings, steps.slacks, strict=True):
             linear = notation.short(sympy.Add(*[slope * (y - y.xreplace(state)) for y, slope in slopes.items()]))
             used += [linear, slack := notation.short(slack, totals)]
-            less = [] if slack == 0 else [MINUS, Fenced(notation(slack)) if slack.is_Add else notation(slack), AT_MOST, linear]
+            less = (
+                []
+                if slack == 0
+                else [MINUS, Fenced(notation(slack)) if slack.is_Add else notation(slack), AT_MOST, linear]
+            )
             lines.append(notation.line(notation.derivative(total), EQUALS, linear, *less))
         yield from notation.display(lines, used)
         ceilings = [sympy.Le(total, total.xreplace(state), evaluate=False) for total, _ in certificate.ceilings]
-        system = "this linear equation is stable" if len(ceilings) == 1 else "this linear system is cooperative and stable"
-        yield Paragraph([f"Since {system}, comparison shows that every limit set lies in the invariant region with ", *notation.listed(ceilings), "."])
+        system = (
+            "this linear equation is stable" if len(ceilings) == 1 else "this linear system is cooperative and stable"
+        )
+        yield Paragraph(
+            [
+                f"Since {system}, comparison shows that every limit set lies in the invariant region with ",
+                *notation.listed(ceilings),
+                ".",
+            ]
+        )
         yield from notation.display([], ceilings)
     vector = Fenced(row(*[part for x in threshold.infected for part in (Atom("comma", ","), notation(x))][1:]))
     yield Paragraph([
@@ -114,7 +133,10 @@ def global_(notation: Notation, certificate: DiseaseFreeGlobal, steps: Compariso
         ". On the limit sets, no entry of ", Atom("bold", "f"), " is negative:",
     ])  # fmt: skip
     remainders = {x: notation.short(remainder, totals) for x, remainder in steps.remainders.items()}
-    lines = [notation.line(_entry(notation, "f", x), EQUALS, r, *([] if r == 0 else [AT_LEAST, ZERO])) for x, r in remainders.items()]
+    lines = [
+        notation.line(_entry(notation, "f", x), EQUALS, r, *([] if r == 0 else [AT_LEAST, ZERO]))
+        for x, r in remainders.items()
+    ]
     yield from notation.display(lines, remainders.values())
     yield from _decay(notation, certificate)
     yield Paragraph(
@@ -144,7 +166,9 @@ def _decay(notation: Notation, certificate: DiseaseFreeGlobal) -> Iterator[Block
             "The row ", row(_W, EQUALS, vector), " satisfies ", row(product(_W, inverse(V), F), EQUALS, product(notation(threshold.r0), _W)),
             ". Following Shuai and van den Driessche (2013), take ", row(name, EQUALS, product(_W, inverse(V), _X)), ", which is",
         ])  # fmt: skip
-        bound = (threshold.r0 - 1) * sympy.Add(*[w * x for w, x in zip(certificate.perron, threshold.infected, strict=True)])
+        bound = (threshold.r0 - 1) * sympy.Add(
+            *[w * x for w, x in zip(certificate.perron, threshold.infected, strict=True)]
+        )
     else:
         yield Paragraph([
             "For ", below, ", ", row(V, MINUS, F), " is a non-singular M-matrix, so the column sums ", _C,
@@ -155,7 +179,9 @@ def _decay(notation: Notation, certificate: DiseaseFreeGlobal) -> Iterator[Block
     yield Paragraph("Its weights are not negative, so")
     yield from notation.display([notation.line(notation.derivative(name), AT_MOST, bound, AT_MOST, ZERO)])
     if all(w != 0 for w in certificate.perron):
-        yield Paragraph(["Equality needs ", no_infection, ". By LaSalle's principle, ", no_infection, " on every limit set."])
+        yield Paragraph(
+            ["Equality needs ", no_infection, ". By LaSalle's principle, ", no_infection, " on every limit set."]
+        )
     else:
         yield Paragraph([
             "Equality needs ", row(product(_W, _X), EQUALS, ZERO), ", and then ", row(product(F, _X), EQUALS, ZERO),

@@ -24,20 +24,31 @@ _LONGEST = 60  # operations in a Hurwitz determinant that is shown multiplied ou
 g = sympy.Function("g")
 
 
-def routh_hurwitz(notation: Notation, certificate: EndemicLocal, steps: Mapping[tuple[Symbol, ...], list[Expr]]) -> Iterator[Block]:
+def routh_hurwitz(
+    notation: Notation, certificate: EndemicLocal, steps: Mapping[tuple[Symbol, ...], list[Expr]]
+) -> Iterator[Block]:
     threshold = certificate.threshold
     yield Paragraph(["Theorem. If ", notation.r0(threshold, GREATER), ", the endemic state"])
     yield from notation.values(certificate.state)
-    yield Paragraph(["is positive and locally asymptotically stable", *among(notation, threshold), ".", *notation.sinks()])
+    yield Paragraph(
+        ["is positive and locally asymptotically stable", *among(notation, threshold), ".", *notation.sinks()]
+    )
     yield from polynomials(notation, certificate, steps, "Proof. ")
-    yield Paragraph("By the criterion of Routh and Hurwitz, in the form of Liénard and Chipart, every eigenvalue has a negative real part.")
+    yield Paragraph(
+        "By the criterion of Routh and Hurwitz, in the form of Liénard and Chipart, every eigenvalue has a negative real part."
+    )
 
 
-def polynomials(notation: Notation, certificate: EndemicLocal, steps: Mapping[tuple[Symbol, ...], list[Expr]], lead: str) -> Iterator[Block]:
+def polynomials(
+    notation: Notation, certificate: EndemicLocal, steps: Mapping[tuple[Symbol, ...], list[Expr]], lead: str
+) -> Iterator[Block]:
     z = notation.fresh("z", "lambda", "s", "zeta")
     factors = []
     for own in certificate.polynomials.values():
-        terms = [notation(z ** len(own)), *(part for i, c in enumerate(own, 1) for part in (PLUS, notation(c * z ** (len(own) - i))))]
+        terms = [
+            notation(z ** len(own)),
+            *(part for i, c in enumerate(own, 1) for part in (PLUS, notation(c * z ** (len(own) - i)))),
+        ]
         factors.append(row(*terms))
     whole = factors[0] if len(factors) == 1 else product(*map(Fenced, factors))
     pivots = [total.pivot for total in certificate.threshold.conserved]
@@ -53,13 +64,29 @@ def polynomials(notation: Notation, certificate: EndemicLocal, steps: Mapping[tu
             if condition not in assumed:
                 form = condition
                 with suppress(NoClosedForm):
-                    form = in_excess(notation.work, certificate.threshold, notation.work.written_out(condition, [n for n in certificate.where if n not in coefficients]))
+                    form = in_excess(
+                        notation.work,
+                        certificate.threshold,
+                        notation.work.written_out(condition, [n for n in certificate.where if n not in coefficients]),
+                    )
                 is_short = form != condition and size(form) <= _LONGEST
                 long |= not is_short
                 lines.append(notation.line(notation(condition), *([EQUALS, form] if is_short else []), GREATER, ZERO))
     if assumed:
-        yield Paragraph(["The state is stable if ", *series(row(notation(c), GREATER, ZERO) for c in assumed), ". This does not follow from the other hypotheses by our method."])
-    yield Paragraph([f"{signs} is positive for ", notation.r0(certificate.threshold, GREATER), ", and so are these Hurwitz determinants:" if lines else "."])
+        yield Paragraph(
+            [
+                "The state is stable if ",
+                *series(row(notation(c), GREATER, ZERO) for c in assumed),
+                ". This does not follow from the other hypotheses by our method.",
+            ]
+        )
+    yield Paragraph(
+        [
+            f"{signs} is positive for ",
+            notation.r0(certificate.threshold, GREATER),
+            ", and so are these Hurwitz determinants:" if lines else ".",
+        ]
+    )
     yield from notation.display(lines)
     if long:
         yield Paragraph(
@@ -101,7 +128,9 @@ def _function(notation: Notation, terms: list[Expr]) -> Iterator[Block]:
     u = Symbol("u")
     definition = row(notation(g(u)), EQUALS, notation(u), MINUS, ONE, MINUS, notation(sympy.log(u)))
     yield Paragraph(["Let ", definition, ", which is positive except at ", row(notation(u), EQUALS, ONE), ". Take"])
-    yield from notation.display([(_name(notation), row(EQUALS, *[p for term in terms for p in (PLUS, notation(term))][1:]))], terms)
+    yield from notation.display(
+        [(_name(notation), row(EQUALS, *[p for term in terms for p in (PLUS, notation(term))][1:]))], terms
+    )
 
 
 def _name(notation: Notation) -> Box:
@@ -124,23 +153,47 @@ def volterra(notation: Notation, certificate: Volterra, steps: Descent) -> Itera
         parts.append(notation.short(c) * (g(ratio(*(m.free_symbols & stars.keys()))) - g(ratio(m))))
     totals = (*certificate.threshold.conserved, *certificate.limits)
     starred = [total._replace(total=total.total.xreplace(stars), pivot=stars[total.pivot]) for total in totals]
-    parts += [notation.short(notation.short(c, totals), starred) * (x - stars[x]) ** 2 / x for x, c in steps.restoring.items()]
+    parts += [
+        notation.short(notation.short(c, totals), starred) * (x - stars[x]) ** 2 / x for x, c in steps.restoring.items()
+    ]
     plane = [" and ", *notation.levels(totals)] if totals else []
     yield Paragraph(["With these equations", *plane, ", the derivative along solutions is"])
     rest = [row(MINUS, Fenced(notation(part)) if part.is_Add else notation(part)) for part in parts]
     yield from notation.display([(notation.derivative(_name(notation)), row(EQUALS, *rest))], parts)
-    words: list[Part] = ["The logarithms in this sum cancel, so it is the inequality of the arithmetic and geometric means."] if not steps.saturations and steps.means else []
+    words: list[Part] = (
+        ["The logarithms in this sum cancel, so it is the inequality of the arithmetic and geometric means."]
+        if not steps.saturations and steps.means
+        else []
+    )
     for m in steps.saturations:
         (x,) = m.free_symbols & stars.keys()
-        words += [" The ratio ", notation(ratio(m)), " lies between 1 and ", notation(ratio(x)), ", so it has the smaller ", letter("g"), "."]
+        words += [
+            " The ratio ",
+            notation(ratio(m)),
+            " lies between 1 and ",
+            notation(ratio(x)),
+            ", so it has the smaller ",
+            letter("g"),
+            ".",
+        ]
     fixed = [*steps.means, *steps.restoring, *(x for m in steps.saturations for x in m.free_symbols & stars.keys())]
-    words += [" No term is positive, and all vanish only where ", *series(map(notation, dict.fromkeys(fixed)), 30), " have their equilibrium values." if len(set(fixed)) > 1 else " has its equilibrium value."]
+    words += [
+        " No term is positive, and all vanish only where ",
+        *series(map(notation, dict.fromkeys(fixed)), 30),
+        " have their equilibrium values." if len(set(fixed)) > 1 else " has its equilibrium value.",
+    ]
     if steps.invariance:
         words += [
             " On a solution that stays in this set, ", *notation.listed(steps.invariance), " is constant" if len(steps.invariance) == 1 else " are constant",
             ". The terms of such an equation that could still vary have one sign and one common factor, so that factor has its equilibrium value too.",
         ]  # fmt: skip
-    words += [" This leaves only the equilibrium values of ", *notation.listed(certificate.weights), ". By LaSalle's principle, solutions converge to them, and ", _name(notation), " shows that they are stable."]
+    words += [
+        " This leaves only the equilibrium values of ",
+        *notation.listed(certificate.weights),
+        ". By LaSalle's principle, solutions converge to them, and ",
+        _name(notation),
+        " shows that they are stable.",
+    ]
     yield Paragraph(words)
     if steps.followers:
         yield Paragraph([
@@ -154,10 +207,19 @@ def quadratic(notation: Notation, certificate: Quadratic, steps: QuadraticForm) 
         return y - y.xreplace(certificate.stars)
 
     yield from _opening(notation, certificate, steps.attractor)
-    yield from _function(notation, [*_volterra_terms(notation, certificate), *(c * deviation(y) ** 2 / 2 for y, c in certificate.squares.items())])
+    yield from _function(
+        notation,
+        [*_volterra_terms(notation, certificate), *(c * deviation(y) ** 2 / 2 for y, c in certificate.squares.items())],
+    )
     totals = (*certificate.threshold.conserved, *certificate.limits)
     plane = [" and use ", *notation.levels(totals)] if totals else []
-    yield Paragraph(["We subtract from each equation its value at the equilibrium", *plane, ". The derivative along solutions is then"])
+    yield Paragraph(
+        [
+            "We subtract from each equation its value at the equilibrium",
+            *plane,
+            ". The derivative along solutions is then",
+        ]
+    )
     names, matrix = steps.coordinates, steps.matrix
     parts = [
         notation.short(-matrix[y, z] * (1 if y == z else 2)) * deviation(y) * deviation(z)
@@ -168,8 +230,16 @@ def quadratic(notation: Notation, certificate: Quadratic, steps: QuadraticForm) 
     yield from notation.display([notation.line(notation.derivative(_name(notation)), sympy.Add(*parts))], parts)
     if any(y != z for y, z in matrix):
         minors = [notation.short(minor) for minor in steps.minors]
-        yield Paragraph(["The matrix of minus this quadratic form has the positive leading minors ", *notation.listed(minors), "."])
-    yield Paragraph(["So the derivative is negative except at the equilibrium, and ", _name(notation), " is a strict Lyapunov function."])
+        yield Paragraph(
+            ["The matrix of minus this quadratic form has the positive leading minors ", *notation.listed(minors), "."]
+        )
+    yield Paragraph(
+        [
+            "So the derivative is negative except at the equilibrium, and ",
+            _name(notation),
+            " is a strict Lyapunov function.",
+        ]
+    )
 
 
 def bifurcation(notation: Notation, certificate: CentreManifold, direction: str) -> Iterator[Block]:
@@ -195,14 +265,26 @@ def bifurcation(notation: Notation, certificate: CentreManifold, direction: str)
         yield Paragraph([*opening, f" is always {direction}.", *notation.sinks()])
     pivots = [total.pivot for total in threshold.conserved]
     replaced = ["We replace ", *notation.listed(pivots), " by means of the conserved total. "] if pivots else []
-    yield Paragraph(["Proof. ", *replaced, "The Jacobian at the disease-free state is singular at ", at, ", where" if critical in notation.names else "."])
+    yield Paragraph(
+        [
+            "Proof. ",
+            *replaced,
+            "The Jacobian at the disease-free state is singular at ",
+            at,
+            ", where" if critical in notation.names else ".",
+        ]
+    )
     if critical in notation.names:
         yield from notation.values({critical: notation.names[critical]})
     yield Paragraph([
         "Its right and left null vectors ", Atom("bold", "w"), " and ", Atom("bold", "v"), " have these entries. The others are 0.",
     ])  # fmt: skip
     entries = {
-        entry if entry in notation.names and entry.name.startswith(name) else Scripts(letter(name), notation(x)): notation.names.get(entry, entry) if entry.is_Symbol and entry.name.startswith(name) else entry
+        entry
+        if entry in notation.names and entry.name.startswith(name)
+        else Scripts(letter(name), notation(x)): notation.names.get(entry, entry)
+        if entry.is_Symbol and entry.name.startswith(name)
+        else entry
         for name, vector in (("w", certificate.right), ("v", certificate.left))
         for x, entry in vector.items()
         if entry != 0
@@ -215,9 +297,26 @@ def bifurcation(notation: Notation, certificate: CentreManifold, direction: str)
     yield from notation.values({a: certificate.a, b: certificate.b})
     endings: dict[str, list[Part]] = {
         "forward": [" and ", row(a, LESS, ZERO), ", so a stable endemic state branches off above the threshold."],
-        "backward": [" and ", row(a, GREATER, ZERO), ", so an unstable endemic state branches off below the threshold."],
+        "backward": [
+            " and ",
+            row(a, GREATER, ZERO),
+            ", so an unstable endemic state branches off below the threshold.",
+        ],
         "degenerate": ["."],
-        "either": [", so the bifurcation is backward if ", row(a, GREATER, ZERO), " and forward if ", row(a, LESS, ZERO), "."],
+        "either": [
+            ", so the bifurcation is backward if ",
+            row(a, GREATER, ZERO),
+            " and forward if ",
+            row(a, LESS, ZERO),
+            ".",
+        ],
     }
     factor = [" Putting in the null vectors and cancelling positive factors gives the condition above."]
-    yield Paragraph(["Here ", row(b, GREATER, ZERO), *endings[direction], *(factor if certificate.condition != certificate.a else [])])
+    yield Paragraph(
+        [
+            "Here ",
+            row(b, GREATER, ZERO),
+            *endings[direction],
+            *(factor if certificate.condition != certificate.a else []),
+        ]
+    )

@@ -24,33 +24,70 @@ def domain(notation: Notation, certificate: Positivity) -> list[Part]:
 
 
 def positivity(notation: Notation, certificate: Positivity, faces: Faces) -> Iterator[Block]:
-    yield Paragraph(["Theorem. A solution that starts where ", *domain(notation, certificate), " stays there for as long as it exists."])
+    yield Paragraph(
+        [
+            "Theorem. A solution that starts where ",
+            *domain(notation, certificate),
+            " stays there for as long as it exists.",
+        ]
+    )
     yield Paragraph("Proof. On each face of this region, the derivative does not point outwards:")
     lines = []
     for quantity, slope in faces.slopes.items():
         face = Atom("text", " where ")
-        lines.append(notation.line(notation.derivative(quantity), EQUALS, notation.short(slope), AT_LEAST, ZERO, face, row(notation(quantity), EQUALS, ZERO)))
+        lines.append(
+            notation.line(
+                notation.derivative(quantity),
+                EQUALS,
+                notation.short(slope),
+                AT_LEAST,
+                ZERO,
+                face,
+                row(notation(quantity), EQUALS, ZERO),
+            )
+        )
     yield from notation.display(lines)
     if faces.smooth:
-        end = "The rates are locally Lipschitz wherever they are defined, so the region is invariant by Nagumo's theorem."
+        end = (
+            "The rates are locally Lipschitz wherever they are defined, so the region is invariant by Nagumo's theorem."
+        )
     else:
         end = (
             "A rate is not smooth, so solutions may not be unique. We read the rates outside the region as they are at "
             "its nearest face. Then a quantity cannot decrease while it is negative, so it never becomes negative."
         )
-    events = " Each event takes the region into itself, and keeps the parameters within their ranges." * bool(notation.model.events)
+    events = " Each event takes the region into itself, and keeps the parameters within their ranges." * bool(
+        notation.model.events
+    )
     yield Paragraph(end + events)
 
 
 def boundedness(notation: Notation, certificate: Boundedness, region: Region) -> Iterator[Block]:
     equations, bounds = notation.equations, certificate.bounds
     covered = [x for x in equations.compartments if x not in region.largest]
-    sinks = [" It does not bound ", *notation.listed(covered), ", which no other compartment depends on."] if covered else []
+    sinks = (
+        [" It does not bound ", *notation.listed(covered), ", which no other compartment depends on."]
+        if covered
+        else []
+    )
     if not bounds:
-        yield Paragraph(["Theorem. The region where ", *domain(notation, certificate), " is bounded and positively invariant.", *sinks])
+        yield Paragraph(
+            [
+                "Theorem. The region where ",
+                *domain(notation, certificate),
+                " is bounded and positively invariant.",
+                *sinks,
+            ]
+        )
         yield from _capacities(notation, certificate, region)
         return
-    yield Paragraph(["Theorem. Every solution that starts where ", *domain(notation, certificate), " is bounded. The part of that region with"])
+    yield Paragraph(
+        [
+            "Theorem. Every solution that starts where ",
+            *domain(notation, certificate),
+            " is bounded. The part of that region with",
+        ]
+    )
     limits = [bound.limit for bound in bounds]
     yield from notation.display([notation.line(notation(b.total), AT_MOST, b.limit) for b in bounds], limits)
     attracts = " and attracts these solutions" if all(bound.rate != 0 for bound in bounds) else ""
@@ -63,12 +100,18 @@ def boundedness(notation: Notation, certificate: Boundedness, region: Region) ->
         slope = notation.short(equations.slope(bound.total))
         parts = [EQUALS, slope]
         if not equations.facts.is_zero(slope - bound.gain + bound.rate * bound.total):
-            loss = sympy.Mul(-1, bound.rate, bound.total, evaluate=False) if bound.rate.is_number else -bound.rate * bound.total
+            loss = (
+                sympy.Mul(-1, bound.rate, bound.total, evaluate=False)
+                if bound.rate.is_number
+                else -bound.rate * bound.total
+            )
             parts += [AT_MOST, bound.gain + (loss if bound.rate != 0 else 0)]
         lines.append(notation.line(notation.derivative(bound.total), *parts))
     yield from notation.display(lines)
     for bound in (bound for bound in bounds if bound.square != 0):
-        yield Paragraph(["The bound on ", notation(bound.total), " uses ", row(notation(bound.square), AT_LEAST, ZERO), "."])
+        yield Paragraph(
+            ["The bound on ", notation(bound.total), " uses ", row(notation(bound.square), AT_LEAST, ZERO), "."]
+        )
     end = []
     if any(bound.rate == 0 for bound in bounds):
         end.append("A total whose derivative is not positive stays at or below its initial value.")
@@ -87,7 +130,15 @@ def boundedness(notation: Notation, certificate: Boundedness, region: Region) ->
 def _capacities(notation: Notation, certificate: Boundedness, region: Region) -> Iterator[Block]:
     yield Paragraph("Proof. No capacity can be exceeded, because")
     lines = [
-        notation.line(notation.derivative(c), EQUALS, notation.short(region.faces.slopes[c]), AT_LEAST, ZERO, Atom("text", " where "), row(notation(c), EQUALS, ZERO))
+        notation.line(
+            notation.derivative(c),
+            EQUALS,
+            notation.short(region.faces.slopes[c]),
+            AT_LEAST,
+            ZERO,
+            Atom("text", " where "),
+            row(notation(c), EQUALS, ZERO),
+        )
         for c in certificate.capacities
     ]
     yield from notation.display(lines)

@@ -146,7 +146,11 @@ class Notation:
     def amounts(self) -> list[Part]:
         """The sentence that says which constants are free."""
         free = {name: value for name, value in self.theorem.where.items() if name not in self.names}
-        free = {name: value for name, value in free.items() if name not in getattr(self.theorem.certificate, "stars", {}).values()}
+        free = {
+            name: value
+            for name, value in free.items()
+            if name not in getattr(self.theorem.certificate, "stars", {}).values()
+        }
         if not free:
             return []
         own = series(row(self(name), Atom("operator", "="), number(float(value))) for name, value in free.items())
@@ -159,7 +163,15 @@ class Notation:
             which = "The eigenvalues" if len(singles) == len(blocks) else "Some of the eigenvalues"
             verb = "are" if len(set(singles)) > 1 else "all equal" if len(singles) > 1 else "is"
             which = "The eigenvalue" if len(blocks) == 1 else which
-            yield Paragraph([f"{which} of ", name, f" can be read from its diagonal, and {verb} ", *self.listed(dict.fromkeys(singles)), "."])
+            yield Paragraph(
+                [
+                    f"{which} of ",
+                    name,
+                    f" can be read from its diagonal, and {verb} ",
+                    *self.listed(dict.fromkeys(singles)),
+                    ".",
+                ]
+            )
             yield from self.display([], singles)
         tests = {
             "sums": "has no negative entry off its diagonal, and the sums of its columns are negative",
@@ -167,7 +179,15 @@ class Notation:
             "hurwitz": "meets the conditions of Routh and Hurwitz",
         }
         for block in (block for block in blocks if len(block.names) > 1):
-            yield Paragraph(["The diagonal block of ", name, " for ", *self.listed(block.names), f" is stable, because it {tests[block.test]}:"])
+            yield Paragraph(
+                [
+                    "The diagonal block of ",
+                    name,
+                    " for ",
+                    *self.listed(block.names),
+                    f" is stable, because it {tests[block.test]}:",
+                ]
+            )
             is_sum = block.test == "sums"
             shown = [self.short(-quantity if is_sum else quantity) for quantity in block.quantities]
             yield from self.display([(self(q), row(LESS if is_sum else GREATER, ZERO)) for q in shown], shown)
