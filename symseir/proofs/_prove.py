@@ -26,11 +26,12 @@ from symseir.proofs.checker import check
 from symseir.proofs.checker.endemic import above_threshold, require_equilibrium
 from symseir.proofs.checker.equations import Equations
 from symseir.proofs.checker.matrices import hurwitz_conditions
-from symseir.proofs.finders import counterexamples, endemic
+from symseir.proofs.finders import counterexamples, routh_hurwitz
 from symseir.proofs.finders.assumptions import Assuming, confirmed
 from symseir.proofs.finders.bifurcation import find_bifurcation
 from symseir.proofs.finders.bounds import find_region
 from symseir.proofs.finders.disease_free import find_comparison, find_threshold, names_for
+from symseir.proofs.finders.lyapunov import find_lyapunov
 from symseir.proofs.finders.positivity import find_negative_rate, find_positivity
 from symseir.proofs.finders.stray_terms import stray_terms
 from symseir.proofs.finders.workspace import Workspace
@@ -155,12 +156,12 @@ class Prover:
 
     @cached_property
     def _endemic_state(self) -> dict[Symbol, Expr]:
-        return endemic.endemic_formulas(self.work, self._equilibria)
+        return routh_hurwitz.endemic_formulas(self.work, self._equilibria)
 
     def _endemic_global(self) -> Theorem:
         threshold, bounded, assuming = self._for_global()
         values = self._endemic_state
-        found = confirmed(self.work, partial(endemic.find_lyapunov, self.work, threshold, bounded, values), assuming)
+        found = confirmed(self.work, partial(find_lyapunov, self.work, threshold, bounded, values), assuming)
         if not values and len(numbers := self._equilibria.endemic) == 1:
             values = {x: sympy.Rational(repr(float(numbers[0][x]))) for x in threshold.state}
         return statements.proved(self.work, *found, values)
@@ -180,8 +181,8 @@ class Prover:
             if not state:
                 raise Rejected("the endemic state has no closed form, or is not the only one")
             above_threshold(work.under(local.assuming), threshold)
-            polynomials = endemic.find_polynomials(work, threshold, state)
-            finder = partial(endemic.find_routh_hurwitz, work, threshold, state, polynomials)
+            polynomials = routh_hurwitz.find_polynomials(work, threshold, state)
+            finder = partial(routh_hurwitz.find_routh_hurwitz, work, threshold, state, polynomials)
             assuming = self._existence(local)
             facts = require_equilibrium(work.under(assuming), threshold, threshold.conserved, state)
             conditions = [c for own in polynomials.values() for c in hurwitz_conditions(own, work.budget)]

@@ -1,10 +1,4 @@
-"""Identities and signs, decided in exact arithmetic. Every proof rests on this file.
-
-A polynomial is positive if all its coefficients and variables are. A known inequality g > 0 is brought into
-that form by a change of variable: if g = a*x - b with a and b positive, then x = (g + b)/a, and if g = b - a*x,
-then x = b/(a + g/x). In both cases the new variable, g or g/x, is positive. The answer holds where all the
-inequalities are strict. A sign that includes 0 holds on the boundary too, by continuity.
-"""
+"""Identities and signs, decided in exact arithmetic. Every proof rests on this file."""
 
 from __future__ import annotations
 
@@ -18,12 +12,12 @@ from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, atoms_
 from symseir.analysis.algebra.simplify import needed
 from symseir.analysis.algebra.time_budget import Budget, NoClosedForm
 from symseir.proofs.certificates import Rejected
+from symseir.proofs.checker.polynomial_signs import MOST_TO_FACTOR, sign_of
 
 Signs = frozenset[int]
 POSITIVE, NEGATIVE, ZERO = frozenset({1}), frozenset({-1}), frozenset({0})
 NOT_NEGATIVE, ANY = POSITIVE | ZERO, frozenset({-1, 0, 1})
 MOST_TERMS = 20_000
-_MOST_TO_FACTOR = 2_000
 _KEEP_SIGN = (sympy.tanh, sympy.atan, sympy.sinh, sympy.asinh)
 
 
@@ -208,12 +202,12 @@ class Facts:
         return found | ZERO if weak else found
 
     def _of_polynomial(self, ring: Ring, polynomial: Polynomial, known: list[Polynomial]) -> Signs:
-        is_plain = common_sign(polynomial) or len(polynomial) > _MOST_TO_FACTOR
+        is_plain = common_sign(polynomial) or len(polynomial) > MOST_TO_FACTOR
         content, factors = (1, [(polynomial, 1)]) if is_plain else polynomial.factor()
         found = POSITIVE if content > 0 else NEGATIVE
         for factor, power in factors:
             atoms = frozenset().union(*(self._signs(ring.atoms[i]) for i in used(factor)))
-            sign = _by_substitution(ring, factor, known) if atoms <= NOT_NEGATIVE else 0
+            sign = sign_of(ring, factor, known) if atoms <= NOT_NEGATIVE else 0
             signs = frozenset({sign}) | (atoms & ZERO) if sign else ANY
             found = _times(found, frozenset(s ** int(power) for s in signs))
         return found
@@ -226,47 +220,3 @@ def _modulo(ring: Ring, polynomial: Polynomial, variable: int, square: Ratio) ->
         scale = square.top ** (power // 2) * square.bottom ** (len(coefficients) // 2 - power // 2)
         result += ring.times(coefficient, scale) * ring.variables[variable] ** (power % 2)
     return result
-
-
-def _by_substitution(ring: Ring, polynomial: Polynomial, known: list[Polynomial]) -> int:
-    """1 or -1 if the polynomial has that sign wherever the variables and all of `known` are positive, or else 0."""
-    while not (sign := common_sign(polynomial)):
-        known = sorted((_undecided_part(fact) for fact in known if not fact.is_zero()), key=len)
-        for fact in known:
-            if (ratio := divmod(polynomial, fact))[1].is_zero() and (sign := common_sign(ratio[0])):
-                return sign
-        if (step := _change_of_variable(ring, used(polynomial), known)) is None:
-            return 0
-        variable, value, known = step
-        polynomial = ring.cleared(polynomial, variable, value).top
-        known = [ring.cleared(fact, variable, value).top for fact in known]
-    return sign
-
-
-def _undecided_part(fact: Polynomial) -> Polynomial:
-    """A polynomial of the same sign, without the factors whose sign is plain."""
-    if common_sign(fact) or len(fact) > _MOST_TO_FACTOR:
-        return fact
-    for factor, power in fact.factor()[1]:
-        if sign := common_sign(factor):
-            fact = fact / (sign * factor) ** int(power)
-    return fact
-
-
-def _change_of_variable(
-    ring: Ring, variables: set[int], known: list[Polynomial]
-) -> tuple[int, Ratio, list[Polynomial]] | None:
-    """One of `variables`, its value in a new variable of the same name, and the inequalities that are left."""
-    for position, fact in enumerate(known):
-        if common_sign(fact):
-            continue
-        others = known[:position] + known[position + 1 :]
-        linear = [i for i in sorted(variables) if fact.degrees()[i] == 1]
-        parts = [(i, fact.derivative(i), fact.subs({i: 0})) for i in linear]
-        for i, slope, rest in parts:
-            if common_sign(slope) == 1 and common_sign(rest) == -1:
-                return i, Ratio(ring.variables[i] - rest, slope), others
-        for i, slope, rest in parts:
-            if common_sign(slope) == -1 and not rest.is_zero():
-                return i, Ratio(rest, ring.variables[i] - slope), [*others, rest]
-    return None

@@ -41,7 +41,7 @@ def find_threshold(work: Workspace, r0: R0) -> Threshold:
         is_rational = all(power.exp.is_Integer for power in (formula**r0.generations).atoms(sympy.Pow))
         if is_rational and formula != 0 and not is_undefined(formula):
             words.where[words.r0] = formula
-            words.point[words.r0.name] = 1e6  # so that factors are written as R0 - 1
+            work.prefer_above_threshold(words.r0)
     threshold = Threshold(tuple(infected[i] for i in kept), state, (), F, V, words.r0, r0.generations)
     conserved = [total for total in totals_of(work, threshold) if equations.facts.is_zero(equations.slope(total.total))]
     return threshold._replace(conserved=tuple(conserved))

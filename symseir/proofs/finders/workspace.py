@@ -62,6 +62,10 @@ class Workspace:
             self._stems[family, patterns[0]] = self.words.fresh(*(p.format(family) for p in patterns)).name
         return Symbol(member_name(self._stems[family, patterns[0]], labels))
 
+    def prefer_above_threshold(self, r0: Symbol) -> None:
+        """From now on, factors are written as R0 - 1 rather than as 1 - R0."""
+        self.words.point[r0.name] = 1e6
+
     def named(self, name: Symbol, meaning: Expr) -> Expr:
         """The name, unless its meaning is as short as a name."""
         if size(meaning) == 0:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from symseir.proofs import certificates, prove
 from symseir.proofs.results import Proofs, Theorem
 from symseir.reporting.document import Block, Document, Heading, Paragraph, Part, Section, Table, aside, prose, series
-from symseir.reporting.sections import proofs_disease_free, proofs_endemic, proofs_invariance
-from symseir.reporting.sections.proofs_notation import LESS, ONE, Notation
+from symseir.reporting.sections.proofs import bifurcation, disease_free, endemic, invariance
+from symseir.reporting.sections.proofs.notation import LESS, ONE, Notation
 from symseir.reporting.subject import Subject
 from symseir.typeset.boxes import EQUALS, row
 from symseir.typeset.expressions import number
@@ -24,16 +24,22 @@ TITLES = {
     "bifurcation": "Direction of the bifurcation",
 }
 _WRITERS: dict[type, Callable[[Notation, Any, Any], Iterator[Block]]] = {
-    certificates.Positivity: proofs_invariance.positivity,
-    certificates.Boundedness: proofs_invariance.boundedness,
-    certificates.DiseaseFreeLocal: proofs_disease_free.local,
-    certificates.DiseaseFreeGlobal: proofs_disease_free.global_,
-    certificates.EndemicLocal: proofs_endemic.routh_hurwitz,
-    certificates.Volterra: proofs_endemic.volterra,
-    certificates.Quadratic: proofs_endemic.quadratic,
-    certificates.CentreManifold: proofs_endemic.bifurcation,
+    certificates.Positivity: invariance.positivity,
+    certificates.Boundedness: invariance.boundedness,
+    certificates.DiseaseFreeLocal: disease_free.local_stability,
+    certificates.DiseaseFreeGlobal: disease_free.global_stability,
+    certificates.EndemicLocal: endemic.routh_hurwitz,
+    certificates.Volterra: endemic.volterra,
+    certificates.Quadratic: endemic.quadratic,
+    certificates.CentreManifold: bifurcation.centre_manifold,
 }
-_DIGITS = 6
+_METHOD = (
+    'Every identity and sign in the proofs was confirmed in exact arithmetic. What is "not proved" may still be true.'
+)
+_SHOWN = {
+    certificates.SubthresholdState: "and that {below}",
+    certificates.UnstableState: "that {above}, and that its Jacobian has an eigenvalue with a positive real part",
+}
 
 
 def section(subject: Subject) -> Iterator[Block]:
@@ -62,7 +68,7 @@ def _parts(proofs: Proofs, *, plain: bool) -> Iterator[Section]:
         notation.start(theorem)
         written = list(_theorem(name, theorem, proofs, notation))
         if name == "bounded":
-            written += proofs_invariance.stray_terms(notation, dict(proofs.stray_terms))
+            written += invariance.stray_terms(notation, dict(proofs.stray_terms))
         yield Section(name, TITLES[name], written)
 
 
@@ -70,10 +76,7 @@ def _summary(proofs: Proofs, notation: Notation) -> Iterator[Block]:
     rows = [[TITLES[name], theorem.status + ", with conditions" * bool(theorem.assuming)] for name, theorem in proofs]
     yield Table(["Claim", "Result"], rows, "ll")
     shares = [", with ", *series((row(notation(p), LESS, ONE) for p in proofs.shares), 40)] if proofs.shares else []
-    yield Paragraph([
-        "The theorems are for all positive values of the parameters", *shares, ". Every identity and every sign in the "
-        'proofs was confirmed in exact arithmetic. A claim that is "not proved" may still be true.',
-    ])  # fmt: skip
+    yield Paragraph(["The theorems are for all positive values of the parameters", *shares, ". ", _METHOD])
     yield from map(aside, proofs.notes)
 
 
@@ -84,7 +87,7 @@ def _theorem(name: str, theorem: Theorem, proofs: Proofs, notation: Notation) ->
             sentence[-1] = f"{sentence[-1]}".removesuffix(".") + ":"
         yield Paragraph(["Not proved. ", *sentence])
         if theorem.term is not None:
-            yield from notation.display([(notation(theorem.term), row())], [theorem.term])
+            yield from notation.display([(theorem.term,)])
     elif theorem.status == "false":
         if name == "endemic_global" and theorem.certificate is proofs.endemic_local.certificate:
             yield Paragraph("False, since the endemic state need not even be locally stable.")
@@ -107,31 +110,21 @@ def _conditions(theorem: Theorem, notation: Notation) -> Iterator[Block]:
 
 
 def _counterexample(theorem: Theorem, notation: Notation) -> Iterator[Block]:
-    def listed(values: Any) -> list[Part]:
-        return series(
-            (
-                row(notation(name), EQUALS, number(value, 12 if values is theorem.counterexample else _DIGITS))
-                for name, value in values.items()
-            ),
-            len(values),
-        )
+    def listed(values: Mapping[str, float], digits: int) -> list[Part]:
+        return series((row(notation(name), EQUALS, number(x, digits)) for name, x in values.items()), len(values))
 
-    take = ["Take ", *listed(theorem.counterexample), ". "] if theorem.counterexample else []
-    opening = ["False. ", *prose(theorem.reason), " ", *take]
+    parts = {
+        "reason": prose(theorem.reason),
+        "values": listed(theorem.counterexample, 15),
+        "state": listed(theorem.state, 6),
+    }
+    opening = "False. {reason}" + " Take {values}." * bool(theorem.counterexample)
     if isinstance(theorem.certificate, certificates.NegativeRate):
-        slope = row(notation.derivative(theorem.certificate.compartment), EQUALS, number(theorem.steps, _DIGITS))
-        yield Paragraph([*opening, "At ", *listed(theorem.state), ", the model has ", slope, "."])
+        slope = row(notation.derivative(theorem.certificate.compartment), EQUALS, number(theorem.steps))
+        yield notation.say(opening + " At {state}, the model has {slope}.", slope=slope, **parts)
         return
-    is_below = isinstance(theorem.certificate, certificates.SubthresholdState)
-    claim = (
-        "R0 is below 1"
-        if is_below
-        else "R0 is above 1, and that the Jacobian has an eigenvalue with a positive real part"
-    )
-    yield Paragraph([
-        *opening, "Then there is an equilibrium at ", *listed(theorem.state), ". ",
-        *prose(f"Interval arithmetic proves that it exists, that {claim}" if not is_below else f"Interval arithmetic proves that it exists, and that {claim}"),
-    ])  # fmt: skip
+    ending = f" Interval arithmetic proves that it exists, {_SHOWN[type(theorem.certificate)]}."
+    yield notation.say(opening + " Then there is an equilibrium at {state}." + ending, **parts)
     if isinstance(conditional := theorem.steps, Theorem):
         notation.start(conditional)
         yield Paragraph("With more conditions, the claim is true.")

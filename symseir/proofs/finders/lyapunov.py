@@ -1,4 +1,4 @@
-"""Finds the certificates for the endemic state: its characteristic polynomial, and a Lyapunov function."""
+"""Finds a Lyapunov function for the endemic state."""
 
 from __future__ import annotations
 
@@ -7,16 +7,11 @@ from contextlib import suppress
 from typing import Any
 
 import sympy
-from sympy import Dummy, Expr, Symbol
+from sympy import Expr, Symbol
 
-from symseir.analysis.algebra.simplify import written_out
-from symseir.analysis.algebra.time_budget import NoClosedForm
-from symseir.analysis.results import Equilibria
-from symseir.model.expressions.exact import derivative
 from symseir.proofs.certificates import (
     Boundedness,
     EndemicGlobal,
-    EndemicLocal,
     Quadratic,
     Rejected,
     State,
@@ -28,90 +23,9 @@ from symseir.proofs.checker import check
 from symseir.proofs.checker.endemic import require_equilibrium
 from symseir.proofs.checker.equations import Equations
 from symseir.proofs.checker.lyapunov import balance, coefficients_of_g, deviation_slopes
-from symseir.proofs.checker.matrices import characteristic, diagonal_blocks, jacobian
-from symseir.proofs.checker.signs import is_undefined
 from symseir.proofs.finders.assumptions import Assuming
 from symseir.proofs.finders.disease_free import limits_of, names_for
 from symseir.proofs.finders.workspace import Workspace
-
-
-def endemic_formulas(work: Workspace, equilibria: Equilibria) -> dict[Symbol, Expr]:
-    """The analysis's closed form for the state in which every compartment is occupied. Empty if there is none."""
-    active, words = work.equations.active, work.words
-    forms = [
-        f for f in equilibria.closed_forms if f.unknown is None and all(f.state.get(x.name, 0) != 0 for x in active)
-    ]
-    if len(forms) != 1:
-        return {}
-    fixed = work.equations.fixed
-    other = {
-        name: meaning
-        for name, meaning in equilibria.where.items()
-        if words.where.get(name) != meaning.xreplace(fixed) and work.amounts.get(name) != meaning
-    }
-    state = {x: written_out(forms[0].state[x.name], other).xreplace(fixed) for x in active}
-    return {} if any(map(is_undefined, state.values())) else state
-
-
-def find_polynomials(work: Workspace, threshold: Threshold, state: State) -> dict[tuple[Symbol, ...], tuple[Expr, ...]]:
-    """The characteristic polynomials at the endemic state, with R0 in place of a transmission parameter."""
-    equations, r0 = work.under(()), threshold.r0
-    rates = equations.reduced(threshold.conserved)
-    change = _in_terms_of_r0(work, threshold)
-    matrix = {pair: work.short(e.xreplace(change), [r0]) for pair, e in jacobian(rates, state, equations.facts).items()}
-    found = {}
-    for block in diagonal_blocks(matrix, list(rates)):
-        coefficients = [in_excess(work, threshold, c) for c in characteristic(matrix, block, work.budget)]
-        if len(block) > 1:
-            prefix = work.words.prefix("a", "A", "p", "q")
-            coefficients = [work.named(work.words.fresh(f"{prefix}{i}"), c) for i, c in enumerate(coefficients, 1)]
-        found[block] = tuple(coefficients)
-    return found
-
-
-def in_excess(work: Workspace, threshold: Threshold, expression: Expr) -> Expr:
-    """A short form, in powers of R0 - 1 if that leaves no other minus sign than those of the shares."""
-    r0, excess = threshold.r0, Dummy("excess")
-    power = max(1, threshold.generations)
-    short = work.short(expression, [r0])
-    rests = {1 - p: Dummy() for p in work.equations.shares}
-
-    def is_plain(form: Expr) -> bool:
-        sums = form.xreplace(rests).atoms(sympy.Add)
-        return all(term.as_coeff_Mul()[0] > 0 for term in (form, *(term for total in sums for term in total.args)))
-
-    if is_plain(short):
-        return short
-    for form in dict.fromkeys([expression, work.written_out(expression, [r0])]):
-        with suppress(NoClosedForm):
-            shifted = work.factored(form.xreplace({r0: (1 + excess) ** sympy.Rational(1, power)}))
-            if is_plain(shifted):
-                return shifted.xreplace({excess: r0**power - 1})
-    return short
-
-
-def _in_terms_of_r0(work: Workspace, threshold: Threshold) -> dict[Symbol, Expr]:
-    """A parameter of F as a formula in R0. One that R0 is proportional to is best."""
-    r0, power = threshold.r0, max(1, threshold.generations)
-    formula, options = work.words.where[r0] ** power, []
-    elsewhere = [work.written_out(e) for e in (*threshold.V, *threshold.state.values())]
-    for p in work.equations.parameters:
-        slope = derivative(formula, p)
-        if slope != 0 and not slope.has(p) and p not in work.equations.shares and not any(e.has(p) for e in elsewhere):
-            rest = formula.xreplace({p: sympy.S.Zero})
-            options.append((rest != 0, {p: work.words.factored((r0**power - rest) / slope)}))
-    return min(options, key=lambda option: option[0])[1] if options else {}
-
-
-def find_routh_hurwitz(
-    work: Workspace,
-    threshold: Threshold,
-    state: State,
-    polynomials: dict[tuple[Symbol, ...], tuple[Expr, ...]],
-    assuming: Assuming,
-) -> EndemicLocal:
-    where = names_for(work, threshold, *state.values(), *assuming, *(c for own in polynomials.values() for c in own))
-    return EndemicLocal(assuming=assuming, where=where, threshold=threshold, state=state, polynomials=polynomials)
 
 
 def find_lyapunov(
