@@ -153,7 +153,7 @@ def endemic_global(numbers, theorem, count):
 def direction_at(numbers, point):
     """The direction that the numerical analysis finds, just beside the critical value."""
     formulas = numbers.theorem.formulas
-    values = {p: float(point[p]) for p in numbers.model.parameters}
+    values = {p: float(point[p]) for p, declared in numbers.model.parameters.items() if declared.is_number}
     values[formulas["parameter"]] = 1.01 * float(numbers(formulas["critical"], point))
     return ss.bifurcation(numbers.model.with_values(values), formulas["parameter"], time_budget=0).direction
 
@@ -222,4 +222,6 @@ def random_model(seed):
     values = {name: float(f"{10 ** random.uniform(-1, 0):.2g}") * 0.9 for name in parameters}
     values |= {name: 10 * values[name] for name in ("Lambda", "r", "K") if name in values}
     compartments = dict.fromkeys([*people, *others], 0) | {"S": 9, "I": 1}
-    return ss.Model(f"random{seed}", flows, compartments=compartments, parameters=values, definitions={"N": " + ".join(people)})
+    return ss.Model(
+        f"random{seed}", flows, compartments=compartments, parameters=values, definitions={"N": " + ".join(people)}
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import time
+import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -18,21 +19,21 @@ from symseir.analysis.algebra.flow_formulas import flow_formulas
 from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.analysis.problem import Options, Problem
 from symseir.analysis.results import Equilibria
-from symseir.errors import RunError, SymseirError, listing
+from symseir.errors import RunError, SymseirError, SymseirWarning, listing
 from symseir.model.model import Model
+from symseir.progress import set_stage
 from symseir.proofs import certificates, statements
 from symseir.proofs.certificates import Rejected, Threshold
 from symseir.proofs.checker import check
-from symseir.proofs.checker.endemic import above_threshold, require_equilibrium
 from symseir.proofs.checker.equations import Equations
-from symseir.proofs.checker.matrices import hurwitz_conditions
-from symseir.proofs.finders import counterexamples, routh_hurwitz
+from symseir.proofs.finders import counterexamples
 from symseir.proofs.finders.assumptions import Assuming, confirmed
 from symseir.proofs.finders.bifurcation import find_bifurcation
 from symseir.proofs.finders.bounds import find_region
 from symseir.proofs.finders.disease_free import find_comparison, find_threshold, names_for
 from symseir.proofs.finders.lyapunov import find_lyapunov
 from symseir.proofs.finders.positivity import find_negative_rate, find_positivity
+from symseir.proofs.finders.routh_hurwitz import endemic_formulas, find_routh_hurwitz, values_above_threshold
 from symseir.proofs.finders.stray_terms import stray_terms
 from symseir.proofs.finders.workspace import Workspace
 from symseir.proofs.results import THEOREMS, Proofs, Theorem
@@ -48,7 +49,7 @@ def prove(model: Model, **options: Unpack[Options]) -> Proofs:
         flow_formulas(problem.system, problem.budget)
     except NoClosedForm as reason:
         nothing = dict.fromkeys(THEOREMS, Theorem(status="not proved", reason=str(reason)))
-        return Proofs(model=model, shares=(), stray_terms={}, **nothing)
+        return Proofs(model=model, shares=(), stray_terms={}, notes=(), **nothing)
     return Prover(Equations(model, problem.budget), options).proofs()
 
 
@@ -83,6 +84,7 @@ class Prover:
         )
 
     def _decide(self, name: str, work: Workspace, attempt: Callable[[], Theorem]) -> None:
+        set_stage(f"proving {name.replace('_', ' ')}")
         try:
             self.theorems[name] = attempt()
         except Rejected as obstacle:
@@ -156,7 +158,15 @@ class Prover:
 
     @cached_property
     def _endemic_state(self) -> dict[Symbol, Expr]:
-        return routh_hurwitz.endemic_formulas(self.work, self._equilibria)
+        """The analysis may give no formulas for a state that is absent at the model's own values."""
+        if (state := endemic_formulas(self.work, self._equilibria)) or self._equilibria.endemic:
+            return state
+        if changes := values_above_threshold(self.work, self._local.threshold):
+            with suppress(SymseirError), warnings.catch_warnings(action="ignore", category=SymseirWarning):
+                return endemic_formulas(
+                    self.work, analysis.equilibria(self.model.with_values(changes), **self._remaining())
+                )
+        return {}
 
     def _endemic_global(self) -> Theorem:
         threshold, bounded, assuming = self._for_global()
@@ -173,52 +183,29 @@ class Prover:
         return statements.proved(self.work, *find_bifurcation(self.work, local, preferred))
 
     def _endemic_local(self) -> Theorem:
-        """By Routh and Hurwitz if their conditions always hold, and else from a Lyapunov function or with conditions."""
+        """By Routh and Hurwitz if their conditions always hold, else from a Lyapunov function, else with conditions."""
         local, work, lyapunov = self._local, self.work, self.theorems["endemic_global"]
-        threshold, state = local.threshold, self._endemic_state
-        unstable = counterexamples.own_equilibria(work, threshold, self._equilibria, stable=False)
+        unstable = counterexamples.own_equilibria(work, local.threshold, self._equilibria, stable=False)
         try:
-            if not state:
-                raise Rejected("the endemic state has no closed form, or is not the only one")
-            above_threshold(work.under(local.assuming), threshold)
-            polynomials = routh_hurwitz.find_polynomials(work, threshold, state)
-            finder = partial(routh_hurwitz.find_routh_hurwitz, work, threshold, state, polynomials)
-            assuming = self._existence(local)
-            facts = require_equilibrium(work.under(assuming), threshold, threshold.conserved, state)
-            conditions = [c for own in polynomials.values() for c in hurwitz_conditions(own, work.budget)]
-            undecided = [condition for condition in conditions if not facts.is_positive(condition)]
+            certificate, undecided = find_routh_hurwitz(work, local, self._endemic_state)
+            if undecided and lyapunov.proved:
+                return lyapunov
+            conditional = statements.proved(work, certificate, check(self.model, certificate, work.budget))
         except (Rejected, NoClosedForm):
             if lyapunov.proved:
                 return lyapunov
             if refutation := self._refutation(certificates.UnstableState, unstable, local.assuming):
                 return refutation
             raise
-        if undecided and lyapunov.proved:
-            return lyapunov
-        failing = counterexamples.failing_hurwitz(work, threshold, state, undecided, assuming)
-        refutation = (
-            self._refutation(certificates.UnstableState, itertools.chain(unstable, failing), assuming)
-            if undecided
-            else None
-        )
-        certificate = finder((*assuming, *undecided))
-        conditional = statements.proved(work, certificate, check(self.model, certificate, work.budget))
-        if refutation:
+        if not undecided:
+            return conditional
+        assuming = tuple(fact for fact in certificate.assuming if fact not in undecided)
+        failing = counterexamples.failing_hurwitz(work, local.threshold, certificate.state, undecided, assuming)
+        if refutation := self._refutation(certificates.UnstableState, itertools.chain(unstable, failing), assuming):
             return replace(refutation, formulas=conditional.formulas, where=conditional.where, steps=conditional)
-        if not all(work.value(condition) > 0 for condition in undecided):
+        if not conditional.met:
             raise Rejected("the criterion of Routh and Hurwitz needs this to be positive", undecided[0])
         return conditional
-
-    def _existence(self, local: certificates.DiseaseFreeLocal) -> Assuming:
-        """The conditions under which the formulas of the endemic state are positive for R0 > 1."""
-
-        def finder(assuming: Assuming) -> certificates.DiseaseFreeLocal:
-            require_equilibrium(
-                self.work.under(assuming), local.threshold, local.threshold.conserved, self._endemic_state
-            )
-            return replace(local, assuming=assuming)
-
-        return confirmed(self.work, finder, local.assuming, prune=False)[0].assuming
 
     def _refute_disease_free_global(self) -> None:
         local, bifurcation = self._local, self.theorems["bifurcation"]

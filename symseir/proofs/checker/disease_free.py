@@ -24,7 +24,7 @@ from symseir.proofs.checker.signs import Facts
 
 
 class Linearised(NamedTuple):
-    """The equations without sinks and pivots, their Jacobian at the disease-free state, and why its parts are stable."""
+    """The equations without sinks and pivots, their disease-free Jacobian, and why its parts are stable."""
 
     rates: dict[Symbol, Expr]
     jacobian: Matrix
@@ -70,7 +70,8 @@ def check_threshold(equations: Equations, threshold: Threshold) -> Linearised:
     others = [x for x in rates if x not in infected]
     if not all(any((x, y) in whole for y in others) for x in others):
         raise Rejected(
-            "the Jacobian has the eigenvalue 0. In a single outbreak, the disease-free states form a continuum, and none of them attracts its neighbours"
+            "the Jacobian has the eigenvalue 0. This happens in a model of a single outbreak, whose disease-free "
+            "states form a continuum, so that none of them attracts its neighbours"
         )
     reason = "the disease-free state may be unstable without infection, unless this is positive"
     return Linearised(rates, whole, transitions, require_stable(whole, others, facts, reason))

@@ -86,8 +86,9 @@ def _require_persistent(equations: Equations, certificate: EndemicGlobal, attrac
     links = {(x, y): entry for (x, y), entry in matrix.items() if x != y and facts.is_positive(entry)}
     if len(diagonal_blocks(links, infected)) > 1:
         raise Rejected("F - V is reducible, so infection may persist in some compartments and not in others")
-    totals = [set(equations.weights(total)) for total, *_ in (*certificate.threshold.conserved, *certificate.limits)]
-    inflows = {x: facts.at(equations.rates[x], {x: sympy.S.Zero}) for x in equations.active}
+    levels = {total: level for total, level, _ in (*certificate.threshold.conserved, *certificate.limits)}
+    totals = [set(equations.weights(total)) for total in levels]
+    inflows = {x: facts.at(equations.rates[x].xreplace(levels), {x: sympy.S.Zero}) for x in equations.active}
 
     def is_fed(x: Symbol, positive: set[Symbol]) -> bool:
         """One part of the inflow of x reads only positive compartments, and no part is negative."""

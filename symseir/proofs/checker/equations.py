@@ -39,7 +39,7 @@ class Equations:
         odes = dict(model.odes)
         self.fixed = _formulas(model, changed)
         values = {p: v for p, v in model.values.items() if p in model.parameters and p not in self.fixed}
-        shares = _shares([ode.xreplace(self.fixed) for ode in odes.values()], set(model.parameters))
+        shares = _shares([ode.xreplace(self.fixed) for ode in odes.values()], {*model.parameters, *model.series})
         numbers = {p: v for p, v in values.items() if p not in changed and (v == 0 or (v == 1 and p in shares))}
         self.fixed = {p: formula.xreplace(numbers) for p, formula in self.fixed.items()} | numbers
         self.rates: dict[Symbol, Expr] = {x: ode.xreplace(self.fixed) for x, ode in odes.items()}
@@ -51,9 +51,13 @@ class Equations:
         self.shares = tuple(p for p in free if p in shares and 0 <= values.get(p, 0) <= 1)
         large = [p - 1 for p in free if p in shares and values.get(p, 0) > 1]
         self.unusual: tuple[Expr, ...] = (*(-p for p in negative), *large)
-        self.standing = (*(1 - p for p in self.shares), *large)
+        followed = [s for s, series in model.series.items() if s in shares and max(series.values) <= 1]
+        self.standing = (*(1 - p for p in (*self.shares, *followed)), *large)
         self._equal = {p: -Dummy() for p in negative}
         self._signed = self.signed | {s for s, series in model.series.items() if min(series.values) < 0}
+        unknown = read - {*self.compartments, *model.parameters, *self.varying}  # nothing is taken for granted of these
+        self.varying |= unknown
+        self._signed |= unknown
         self._signed |= {t} if model.time.start < 0 else set()
         self.facts = Facts(budget, self.standing, {}, self._equal, self._signed)
 

@@ -67,6 +67,8 @@ def split_capacity(equations: Equations, capacity: Expr) -> tuple[Expr, dict[Sym
 
 def _changes(equations: Equations) -> list[dict[Symbol, Expr]]:
     model = equations.model
+    if len(model.events) > 1 and any(event.snapshot for event in model.events):
+        raise Rejected("an event reads values from before other events, so they cannot be checked one at a time")
     return [{s: model.expand(new).xreplace(equations.fixed) for s, new in event.set.items()} for event in model.events]
 
 

@@ -119,7 +119,8 @@ def _lasalle(facts: Facts, certificate: Volterra, fixed: list[Expr]) -> tuple[Sy
     def row(product: Expr) -> sympy.Matrix:
         return sympy.Matrix([[powers(product).get(base, 0) for base in bases]])
 
-    known, used = [row(product) for product in fixed], []
+    known = [row(product) for product in fixed]
+    used: list[Symbol] = []
     while True:
         facts.budget.check()
         null = sympy.Matrix.vstack(sympy.zeros(1, len(bases)), *known).nullspace()

@@ -1,1 +1,1 @@
-"""The finders. They may guess, and may use the analysis and its numbers, because the checker confirms what they find."""
+"""The finders. They may guess and use the analysis's numbers, because the checker confirms what they find."""

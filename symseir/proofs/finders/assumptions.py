@@ -5,10 +5,10 @@ As a rule, a condition is added only if the model's own values meet it, and it i
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import sympy
@@ -32,31 +32,29 @@ def confirmed(
     finder: Callable[[Assuming], C],
     given: Assuming = (),
     *,
-    prune: bool = True,
     any_values: bool = False,
 ) -> tuple[C, Any]:
-    """A certificate from the finder, with the steps that the checker confirmed. Raises the first obstacle.
+    """A certificate from the finder, with the steps that the checker confirmed. Raises the obstacle that remains.
 
     With `any_values`, it is enough that some values meet the conditions.
     """
-    assuming, obstacles = given, []
-    while True:
+    assuming = given
+    for rounds in itertools.count():
         try:
             certificate = finder(assuming)
             steps = check(work.model, certificate, work.budget)
             break
         except Rejected as obstacle:
-            obstacles.append(obstacle)
             wanted = [wish for wish in _wishes(work, obstacle, assuming, any_values) if wish not in assuming]
             if any_values and next(parameter_sets(work, (*assuming, *wanted), _DRAWS), None) is None:
                 wanted = []
-            if not wanted or len(obstacles) > _MOST_ROUNDS:
-                raise obstacles[0] from None
+            if not wanted or rounds > _MOST_ROUNDS:
+                raise obstacle from None
             assuming = (*assuming, *dict.fromkeys(wanted))
     added = assuming[len(given) :]
-    for wish in added if prune and len(added) > 1 else ():
-        with suppress(Rejected):
-            fewer = replace(certificate, assuming=tuple(other for other in certificate.assuming if other != wish))
+    for wish in added if len(added) > 1 else ():
+        with suppress(Rejected, NoClosedForm):
+            fewer = finder(tuple(other for other in certificate.assuming if other != wish))
             certificate, steps = fewer, check(work.model, fewer, work.budget)
     return certificate, steps
 

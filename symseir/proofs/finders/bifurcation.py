@@ -1,4 +1,4 @@
-"""Finds the coefficients a and b of Castillo-Chavez and Song as formulas, and the condition that decides the sign of a."""
+"""Finds the coefficients a and b of Castillo-Chavez and Song as formulas, and the condition for a > 0."""
 
 from __future__ import annotations
 

@@ -64,7 +64,11 @@ def _uncovered(work: Workspace, largest: dict[Symbol, Expr]) -> list[tuple[Symbo
 
 
 def _totals(work: Workspace, left: list[tuple[Symbol, ...]]) -> Iterator[Expr]:
-    """Each population; each with another, weighted so that a term such as predation cancels; each compartment."""
+    """The totals to try, for the parts of the populations that are `left` without a bound.
+
+    They are each part, each with another population and weights that cancel a term such as predation, each whole
+    population, and each compartment.
+    """
     equations = work.equations
 
     def active(members: tuple[Symbol, ...]) -> Expr:
@@ -82,6 +86,7 @@ def _totals(work: Workspace, left: list[tuple[Symbol, ...]]) -> Iterator[Expr]:
             losses = work.terms(equations.slope(other))
             for product in (m for m in gains if m in losses and m != 1 and equations.facts.is_positive(gains[m])):
                 yield other + work.short(-losses[product] / gains[product]) * total
+    yield from (active(whole) for whole in work.populations if any(set(part) < set(whole) for part in left))
     yield from (x for members in left if len(members) > 1 for x in members if x in equations.active)
 
 
@@ -106,6 +111,12 @@ def _bound(work: Workspace, equations: Equations, total: Expr, largest: dict[Sym
             break
     if gain == 0 and all(map(facts.is_not_negative, losses.values())):
         return Bound(total, ZERO, {}, ZERO, ZERO, _initial_total(work, total))
+    if sure := [loss for loss in losses.values() if facts.is_positive(loss)]:
+        for x in (x for x in weights if x in largest and losses[x] not in sure):  # its own bound limits what x adds
+            growth = sympy.Add(*[part for part in sympy.Add.make_args(-losses[x]) if not facts.is_positive(-part)])
+            if not facts.is_positive(losses[x] + growth):
+                growth += sure[0]
+            gain, losses[x] = gain + growth * weights[x] * x, losses[x] + growth
     square, first = ZERO, next(iter(weights))
     if not all(map(facts.is_positive, losses.values())) and first**2 in terms:
         # Logistic growth r*N - q*N**2 lies below its tangent at N = r/q.

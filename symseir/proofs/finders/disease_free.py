@@ -119,14 +119,19 @@ def _regions(
     fixed = [total.total for total in (*threshold.conserved, *certificate.limits)]
     totals = [total.total for total in totals_of(work, threshold) if total.total.is_Add]
     singles = [x for x, value in threshold.state.items() if value != 0]
-    candidates, ceilings = [y for y in (*totals, *singles) if y not in fixed], {}
+    candidates = [y for y in (*totals, *singles) if y not in fixed]
+    ceilings: dict[Expr, Ceiling] = {}
+    firsts = {next((x for x in members if x in singles), None) for members in work.populations}
     while len(ceilings) < len(candidates):
         options = {
             y: _ceiling(work, equations, certificate, domain, y, [*candidates, *fixed], fixed) for y in candidates
         }
         ceilings = {y: ceiling for y, ceiling in options.items() if ceiling}
         if len(ceilings) < len(candidates):
-            candidates, ceilings = list(ceilings), {}
+            # S may have a ceiling once R no longer counts as having one, so the first of a population goes last.
+            failed = [y for y in candidates if y not in ceilings]
+            dropped = [y for y in failed if y not in firsts] or failed
+            candidates, ceilings = [y for y in candidates if y not in dropped], {}
 
     def closure(wanted: set[Expr]) -> tuple[Ceiling, ...]:
         wanted = wanted & ceilings.keys()

@@ -32,6 +32,8 @@ def find_lyapunov(
     work: Workspace, threshold: Threshold, bounded: Boundedness, state: State, assuming: Assuming
 ) -> EndemicGlobal:
     """A function of Goh and Volterra or, where recovered individuals return, one with squares."""
+    if threshold.F.is_zero_matrix:
+        raise Rejected("R0 is 0 for all values of the parameters")
     equations, obstacles = work.under(assuming), []
     stars = {x: work.name_after(x, "{}_star", "{}_end") for x in equations.active}
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 import sympy
 from sympy import Dummy, Expr, Symbol
@@ -12,13 +13,16 @@ from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.analysis.results import Equilibria
 from symseir.model.expressions.exact import derivative
 from symseir.proofs.certificates import (
+    DiseaseFreeLocal,
     EndemicLocal,
+    Rejected,
     State,
     Threshold,
 )
-from symseir.proofs.checker.matrices import characteristic, diagonal_blocks, jacobian
+from symseir.proofs.checker.endemic import above_threshold, require_equilibrium
+from symseir.proofs.checker.matrices import characteristic, diagonal_blocks, hurwitz_conditions, jacobian
 from symseir.proofs.checker.signs import is_undefined
-from symseir.proofs.finders.assumptions import Assuming
+from symseir.proofs.finders.assumptions import Assuming, confirmed
 from symseir.proofs.finders.disease_free import names_for
 from symseir.proofs.finders.workspace import Workspace
 
@@ -41,7 +45,7 @@ def endemic_formulas(work: Workspace, equilibria: Equilibria) -> dict[Symbol, Ex
     return {} if any(map(is_undefined, state.values())) else state
 
 
-def find_polynomials(work: Workspace, threshold: Threshold, state: State) -> dict[tuple[Symbol, ...], tuple[Expr, ...]]:
+def _polynomials(work: Workspace, threshold: Threshold, state: State) -> dict[tuple[Symbol, ...], tuple[Expr, ...]]:
     """The characteristic polynomials at the endemic state, with R0 in place of a transmission parameter."""
     equations, r0 = work.under(()), threshold.r0
     rates = equations.reduced(threshold.conserved)
@@ -91,12 +95,30 @@ def _in_terms_of_r0(work: Workspace, threshold: Threshold) -> dict[Symbol, Expr]
     return min(options, key=lambda option: option[0])[1] if options else {}
 
 
-def find_routh_hurwitz(
-    work: Workspace,
-    threshold: Threshold,
-    state: State,
-    polynomials: dict[tuple[Symbol, ...], tuple[Expr, ...]],
-    assuming: Assuming,
-) -> EndemicLocal:
-    where = names_for(work, threshold, *state.values(), *assuming, *(c for own in polynomials.values() for c in own))
-    return EndemicLocal(assuming=assuming, where=where, threshold=threshold, state=state, polynomials=polynomials)
+def values_above_threshold(work: Workspace, threshold: Threshold) -> dict[Symbol, float]:
+    """A value of one transmission parameter that makes R0 = 2, if there is one."""
+    formulas = _in_terms_of_r0(work, threshold) if threshold.r0 in work.words.where else {}
+    values = {p: work.value(formula.xreplace({threshold.r0: sympy.S(2)})) for p, formula in formulas.items()}
+    return {p: value for p, value in values.items() if value > 0}
+
+
+def find_routh_hurwitz(work: Workspace, local: DiseaseFreeLocal, state: State) -> tuple[EndemicLocal, list[Expr]]:
+    """A certificate, and those conditions of Routh and Hurwitz that it has to assume."""
+    threshold = local.threshold
+    if not state:
+        raise Rejected("no closed form was found for a single endemic state")
+
+    def exists(assuming: Assuming) -> DiseaseFreeLocal:
+        require_equilibrium(work.under(assuming), threshold, threshold.conserved, state)
+        return replace(local, assuming=assuming)
+
+    assuming = confirmed(work, exists, local.assuming)[0].assuming
+    facts = above_threshold(work.under(assuming), threshold)
+    polynomials = _polynomials(work, threshold, state)
+    conditions = [c for own in polynomials.values() for c in hurwitz_conditions(own, work.budget)]
+    undecided = [condition for condition in conditions if not facts.is_positive(condition)]
+    where = names_for(work, threshold, *state.values(), *conditions)
+    found = EndemicLocal(
+        assuming=(*assuming, *undecided), where=where, threshold=threshold, state=state, polynomials=polynomials
+    )
+    return found, undecided

@@ -30,7 +30,8 @@ class Leftover(NamedTuple):
 def stray_terms(work: Workspace, *, is_bounded: bool) -> list[tuple[Symbol, Expr]]:
     """The terms that look like transfers between compartments, and that no other equation balances.
 
-    A gain in proportion to one compartment may well be a birth, so it is named only if no bound was proved.
+    A gain in proportion to one compartment may well be a birth, so it is named only if the two compartments have a
+    death rate in common, or if no bound was proved.
     """
     if not declaration(work.model).equations:
         return []
@@ -39,6 +40,7 @@ def stray_terms(work: Workspace, *, is_bounded: bool) -> list[tuple[Symbol, Expr
     uses = Counter(term.constant for term in leftovers)
     gains = [term for term in leftovers if facts.is_positive(term.constant)]
     losses = [term for term in leftovers if facts.is_positive(-term.constant)]
+    deaths = {x: {term.constant for term in losses if term.product == x} for x in compartments}
     # In logistic growth, a loss is a gain or a compartment times a compartment.
     crowded = {
         loss.members
@@ -60,8 +62,15 @@ def stray_terms(work: Workspace, *, is_bounded: bool) -> list[tuple[Symbol, Expr
 
     def is_unbalanced_gain(term: Leftover) -> bool:
         is_contact = len(term.product.as_numer_denom()[0].free_symbols & compartments) > 1
-        is_suspect = not is_bounded and uses[term.constant] == 1 and len(term.members) > 1
-        return bool(term.sources - {term.compartment}) if is_contact else is_suspect and bool(term.sources)
+        if is_contact:
+            return bool(term.sources - {term.compartment})
+        if not is_bounded and any(other[2:] == term[2:] and other != term for other in gains):
+            return True  # the same gain in two equations, so one sign is wrong
+        is_transfer = term.product != term.compartment and bool(
+            deaths[term.compartment] & deaths.get(term.product, set())
+        )
+        is_suspect = not is_bounded and len(term.members) > 1 and bool(term.sources)
+        return uses[term.constant] == 1 and (is_transfer or is_suspect)
 
     found = [t for t in gains if t.members not in crowded and (has_twin(t, losses) or is_unbalanced_gain(t))]
     found += [t for t in losses if t.members not in crowded and (has_twin(t, gains) or len(t.sources) > 1)]

@@ -36,7 +36,7 @@ _WRITERS: dict[type, Callable[[Notation, Any, Any], Iterator[Block]]] = {
 _METHOD = (
     'Every identity and sign in the proofs was confirmed in exact arithmetic. What is "not proved" may still be true.'
 )
-_SHOWN = {
+_SHOWN: dict[type, str] = {
     certificates.SubthresholdState: "and that {below}",
     certificates.UnstableState: "that {above}, and that its Jacobian has an eigenvalue with a positive real part",
 }

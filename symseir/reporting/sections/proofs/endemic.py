@@ -93,9 +93,8 @@ def _opening(
     """The theorem, the equilibrium and the Lyapunov function."""
     conserved, stars, u = certificate.threshold.conserved, certificate.stars, Symbol("u")
     yield notation.say(
-        "Theorem. If {above}, there is exactly one positive equilibrium{among}, and it is globally asymptotically "
-        "stable. It attracts every solution that starts where {domain}{levels}, with {core} positive.{sinks}",
-        among=notation.levels(" with ", conserved),
+        "Theorem. If {above}, the region where {domain}{levels} holds exactly one positive equilibrium. It is globally "
+        "asymptotically stable, and attracts every solution that starts in this region with {core} positive.{sinks}",
         domain=notation.domain(certificate),
         levels=notation.levels(" and ", conserved),
         core=notation.listed(certificate.weights),
@@ -164,7 +163,8 @@ def volterra(notation: Notation, certificate: Volterra, steps: Descent) -> Itera
         )
     yield notation.say(
         text
-        + " This leaves only the equilibrium values of {core}. By LaSalle's principle, solutions converge to them, and {L} shows that they are stable.",
+        + " This leaves only the equilibrium values of {core}. By LaSalle's principle, solutions converge to them, "
+        "and {L} shows that they are stable.",
         fixed=notation.listed(m for m in fixed if not (m.is_Pow and m.base in fixed)),
         have="have their equilibrium values" if fixed[1:] else "has its equilibrium value",
         constant=notation.listed(steps.invariance),
@@ -174,7 +174,8 @@ def volterra(notation: Notation, certificate: Volterra, steps: Descent) -> Itera
     )
     if steps.followers:
         yield notation.say(
-            "The same then holds for {x}, because {each} either follows from a total, or has a linear loss and an inflow that converges.",
+            "The same then holds for {x}, because {each} either follows from a total, or has a linear loss and an "
+            "inflow that converges.",
             x=notation.listed(steps.followers),
             each="each" if steps.followers[1:] else "it",
         )

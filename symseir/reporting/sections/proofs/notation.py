@@ -75,10 +75,10 @@ class Notation:
         self.threshold: Any = getattr(certificate, "threshold", None)
         stars = dict(getattr(certificate, "stars", {}))
         self.names = dict(certificate.where if certificate else theorem.where)
-        self._free = {
-            name: value for name, value in theorem.where.items() if name not in {*self.names, *stars.values()}
-        }
-        self.work.words.taken |= set(map(family_of, (*theorem.where, *stars.values())))
+        formulas = [*theorem.region, *self.names.values(), *(self.threshold.state.values() if self.threshold else ())]
+        known = {*self.model.parameters, *self.model.compartments, *self.names, *stars.values()}
+        self._free = sorted(set().union(*(formula.free_symbols for formula in formulas)) - known, key=str)
+        self.work.words.taken |= set(map(family_of, (*theorem.where, *self._free, *stars.values())))
         for name, meaning in self.names.items():
             self.work.words.define(name, meaning)
         if self.threshold:
@@ -223,6 +223,7 @@ class Notation:
 
     def amounts(self) -> list[Part]:
         """The sentences about the constants that are free, such as a conserved total."""
-        own = series(row(self(name), EQUALS, number(float(value))) for name, value in self._free.items())
-        template = " This holds for any positive {names}. The model's initial state has {own}."
-        return self.words(template, names=self.listed(self._free), own=own) if own else []
+        values = self.theorem.where
+        own = series(row(self(name), EQUALS, number(float(values[name]))) for name in self._free if name in values)
+        template = " This holds for any positive {names}." + " The model's initial state has {own}." * bool(own)
+        return self.words(template, names=self.listed(self._free), own=own) if self._free else []
