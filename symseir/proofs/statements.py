@@ -15,16 +15,8 @@ from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.proofs import certificates
 from symseir.proofs.certificates import Certificate, Counterexample, Rejected
 from symseir.proofs.checker.equations import Equations
-from symseir.proofs.finders.workspace import Workspace
+from symseir.proofs.finders.workspace import Workspace, sides
 from symseir.proofs.results import Theorem
-
-
-def sides(expression: Expr) -> tuple[Expr, Expr]:
-    """The terms with a plus sign, and those with a minus sign."""
-    number, rest = expression.as_coeff_Mul()
-    terms = [number * term for term in sympy.Add.make_args(rest)]
-    losses = [-term for term in terms if term.as_coeff_Mul()[0] < 0]
-    return sympy.Add(*[term for term in terms if term.as_coeff_Mul()[0] > 0]), sympy.Add(*losses)
 
 
 def is_positive(expression: Expr) -> Expr:

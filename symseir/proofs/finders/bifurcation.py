@@ -21,7 +21,9 @@ from symseir.proofs.checker.matrices import Matrix, by_names, determinant, diago
 from symseir.proofs.checker.signs import NEGATIVE, POSITIVE, Facts
 from symseir.proofs.finders.assumptions import Assuming, confirmed
 from symseir.proofs.finders.disease_free import names_for
-from symseir.proofs.finders.workspace import Workspace
+from symseir.proofs.finders.workspace import Workspace, sides
+
+_LONGEST = 120  # operations in a condition that is multiplied out
 
 
 def find_bifurcation(work: Workspace, local: DiseaseFreeLocal, preferred: Sequence[str]) -> tuple[CentreManifold, str]:
@@ -31,6 +33,7 @@ def find_bifurcation(work: Workspace, local: DiseaseFreeLocal, preferred: Sequen
     if direction == "either":
         with suppress(NoClosedForm, Rejected):
             condition = _undecided_factors(work, work.under(found.assuming).facts, found.a, local.threshold)
+            condition = _two_sides(work, condition)
             shorter = replace(found, condition=condition, where=work.where(*found.where, condition))
             return shorter, check(work.model, shorter, work.budget)
     return found, direction
@@ -133,6 +136,15 @@ def _null_vector(
     rows = [{y: entry for (row, y), entry in matrix.items() if row == x} for x in names]
     found = work.solve([{unit: sympy.S.One, 1: -sympy.S.One}, *sorted(rows, key=len)], names)
     return {x: work.named(work.name_after(x, pattern), entry) for x, entry in found.items()}
+
+
+def _two_sides(work: Workspace, condition: Expr) -> Expr:
+    """The gains less the losses, each in factors, if that is not much longer."""
+    gains, losses = sides(sympy.expand(condition)) if condition.is_Add and size(condition) < _LONGEST else (0, 0)
+    if gains == 0 or losses == 0:
+        return condition
+    split = work.factored(gains) - work.factored(losses)
+    return split if size(split) < 1.6 * size(condition) else condition
 
 
 def _undecided_factors(work: Workspace, facts: Facts, a: Expr, threshold: Threshold) -> Expr:

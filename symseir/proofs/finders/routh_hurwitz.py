@@ -113,8 +113,8 @@ def find_routh_hurwitz(work: Workspace, local: DiseaseFreeLocal, state: State) -
         return replace(local, assuming=assuming)
 
     assuming = confirmed(work, exists, local.assuming)[0].assuming
-    facts = above_threshold(work.under(assuming), threshold)
     polynomials = _polynomials(work, threshold, state)
+    facts = above_threshold(work.under(assuming), threshold)
     conditions = [c for own in polynomials.values() for c in hurwitz_conditions(own, work.budget)]
     undecided = [condition for condition in conditions if not facts.is_positive(condition)]
     where = names_for(work, threshold, *state.values(), *conditions)

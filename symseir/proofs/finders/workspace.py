@@ -26,6 +26,28 @@ from symseir.proofs.checker.signs import MOST_TERMS, Facts
 _MOST_SHOWN = 70  # terms in a polynomial that is written back as a formula
 
 
+def sides(expression: Expr) -> tuple[Expr, Expr]:
+    """The terms with a plus sign, and those with a minus sign."""
+    number, rest = expression.as_coeff_Mul()
+    terms = [number * term for term in sympy.Add.make_args(rest)]
+    losses = [-term for term in terms if term.as_coeff_Mul()[0] < 0]
+    return sympy.Add(*[term for term in terms if term.as_coeff_Mul()[0] > 0]), sympy.Add(*losses)
+
+
+def fewer_signs(product: Expr) -> Expr:
+    """-k*(a + b) for k*(-a - b), and k*(b - a) for -k*(a - b)."""
+    if not product.is_Mul:
+        return product
+    number, factors = product.as_coeff_mul()
+    powers = [factor.as_base_exp() for factor in factors]
+    losses = [[term.as_coeff_Mul()[0] < 0 for term in base.args] if base.is_Add and power.is_odd else [False] for base, power in powers]
+    flipped = [i for i, negative in enumerate(losses) if all(negative)]
+    if number * (-1) ** len(flipped) < 0:
+        flipped += [i for i, negative in enumerate(losses) if any(negative) and i not in flipped][:1]
+    changed = [(-base if i in flipped else base) ** power for i, (base, power) in enumerate(powers)]
+    return sympy.Mul(number * (-1) ** len(flipped), *changed)
+
+
 class Workspace:
     """`words.where` holds the names of formulas. `amounts` holds the model's numbers for free constants, such as N0."""
 
@@ -83,7 +105,7 @@ class Workspace:
         for part in ratio:
             self.budget.allow(len(part), 20 * _MOST_SHOWN)
             self.budget.allow(sum(len(factor) for factor, _ in ring.factors(part)), _MOST_SHOWN)
-        return self.words.of_ratio(ring, ratio)
+        return fewer_signs(self.words.of_ratio(ring, ratio))
 
     def short(self, expression: Expr, kept: Iterable[Symbol] = ()) -> Expr:
         """The shortest of a few forms. The names in `kept` are never written out."""
@@ -92,7 +114,7 @@ class Workspace:
             with suppress(NoClosedForm, ZeroDivisionError):
                 forms.append(self.factored(form))
         self.budget.check()
-        return min([*forms, expression], key=size)
+        return fewer_signs(min([*forms, expression], key=size))
 
     def terms(self, expression: Expr, variables: Iterable[Symbol] = ()) -> dict[Expr, Expr]:
         """The expression as a sum: each product of compartments, and of other `variables`, with its coefficient."""

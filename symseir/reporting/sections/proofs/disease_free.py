@@ -31,7 +31,7 @@ def local_stability(notation: Notation, certificate: DiseaseFreeLocal, steps: Li
     yield Paragraph("Proof. At this state every compartment is 0" + (", except that" if occupied else "."))
     yield from notation.display(occupied)
     yield notation.say(
-        "Where there is no infection, {infected} cannot change, so the Jacobian is block triangular. Its block for "
+        "Without infection the derivatives of {infected} are 0, so the Jacobian is block triangular. Its block for "
         "the infected compartments is {growth}, with",
         infected=notation.listed(infected),
     )

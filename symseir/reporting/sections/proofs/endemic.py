@@ -20,7 +20,7 @@ from symseir.reporting.sections.proofs.notation import GREATER, ONE, ZERO, Notat
 from symseir.typeset.boxes import EQUALS, MINUS, PLUS, Box, Fenced, joined, row
 from symseir.typeset.expressions import raised
 
-_LONGEST = 45  # operations in a Hurwitz determinant that is shown multiplied out
+_LONGEST = 70  # operations in a Hurwitz determinant that is shown multiplied out
 _PERSISTENCE = (
     "The matrix {growth} is irreducible and unstable, and the disease-free state attracts every solution without "
     "infection. So infection is uniformly persistent, and there is an equilibrium with infection (Zhao 2003, Section "
@@ -172,13 +172,10 @@ def volterra(notation: Notation, certificate: Volterra, steps: Descent) -> Itera
         core=notation.listed(certificate.weights),
         L=name,
     )
-    if steps.followers:
-        yield notation.say(
-            "The same then holds for {x}, because {each} either follows from a total, or has a linear loss and an "
-            "inflow that converges.",
-            x=notation.listed(steps.followers),
-            each="each" if steps.followers[1:] else "it",
-        )
+    if fed := notation.listed(x for x in steps.followers if x in certificate.terms):
+        yield notation.say("The same then holds for {x}, with a linear loss and an inflow that converges.", x=fed)
+    if pivots := notation.listed(x for x in steps.followers if x not in certificate.terms):
+        yield notation.say("The totals then determine {x}.", x=pivots)
     yield from _closing(certificate)
 
 
@@ -202,7 +199,7 @@ def quadratic(notation: Notation, certificate: Quadratic, steps: QuadraticForm) 
     for (y, z), entry in steps.matrix.items():
         if steps.coordinates.index(y) <= steps.coordinates.index(z):
             c = notation.short(entry * (1 if y == z else 2))
-            sign, c = (PLUS, -c) if c.could_extract_minus_sign() else (MINUS, c)
+            sign, c = (PLUS, -c) if c.as_coeff_Mul()[0] < 0 else (MINUS, c)
             terms += [sign, _times(notation, c, *pair(y, z))]
     used = [*certificate.squares.values(), *map(notation.short, steps.matrix.values())]
     yield from notation.display([(notation.derivative(name), EQUALS, *terms)], used)

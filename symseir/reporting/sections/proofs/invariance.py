@@ -61,13 +61,16 @@ def boundedness(notation: Notation, certificate: Boundedness, region: Region) ->
         return
     yield Paragraph("Proof. " * (not certificate.capacities) + "The equations give")
     lines = []
-    for total, gain, _, rate, *_ in bounds:
+    for total, gain, _, rate, square, _ in bounds:
         slope, linear = notation.short(equations.slope(total)), gain - rate * total
-        upper = () if equations.facts.is_zero(slope - linear) else (AT_MOST, linear)
-        lines.append((notation.derivative(total), EQUALS, slope if upper else linear, *upper))
+        if square != 0:
+            rest = notation.short(linear - square - equations.slope(total))
+            lines.append((notation.derivative(total), EQUALS, linear - square - rest, AT_MOST, linear))
+        elif equations.facts.is_zero(slope - linear):
+            lines.append((notation.derivative(total), EQUALS, linear))
+        else:
+            lines.append((notation.derivative(total), EQUALS, slope, AT_MOST, linear))
     yield from notation.display(lines)
-    for bound in (bound for bound in bounds if bound.square != 0):
-        yield notation.say("The bound on {n} uses {s}.", n=bound.total, s=row(notation(bound.square), AT_LEAST, ZERO))
     remarks = {
         "A total whose derivative is not positive stays at or below its initial value.": any(
             b.rate == 0 for b in bounds

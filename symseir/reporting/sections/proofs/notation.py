@@ -17,7 +17,7 @@ from symseir.model.model import Model, declaration
 from symseir.proofs.certificates import Positivity, Threshold, Total
 from symseir.proofs.checker import matrices
 from symseir.proofs.checker.equations import Equations
-from symseir.proofs.finders.workspace import Workspace
+from symseir.proofs.finders.workspace import Workspace, fewer_signs
 from symseir.proofs.results import Theorem
 from symseir.proofs.statements import capacity_limit
 from symseir.reporting.document import Block, Formulas, Matrix, Paragraph, Part, equation, letter, series, shortened
@@ -50,11 +50,15 @@ def inverse(matrix: Box) -> Box:
 
 
 class StarTypesetter(Typesetter):
-    """Sets the names in `starred`, such as S_star, with a star."""
+    """Sets the names in `starred`, such as S_star, with a star, and a weight such as c_I1 with its compartment."""
 
     starred: Mapping[str, str] = {}
 
     def name(self, name: str) -> Box:
+        vector, _, compartment = name.partition("_")
+        shapes = self.declared.shapes
+        if vector in ("c", "d", "v", "w") and family_of(compartment) in shapes and family_of(name) not in shapes and name not in self.starred:
+            return subscripted(letter(vector), [self.name(compartment)])
         return raised(super().name(self.starred[name]), STAR) if name in self.starred else super().name(name)
 
 
@@ -123,8 +127,7 @@ class Notation:
 
     def entry(self, vector: str, x: Symbol) -> Box:
         """The entry of a vector for one compartment."""
-        name = f"{vector}_{x.name}"
-        return self(name) if self.plain or Symbol(name) in self.names else subscripted(letter(vector), [self(x)])
+        return self(f"{vector}_{x.name}") if self.plain else subscripted(letter(vector), [self(x)])
 
     def fresh(self, *choices: str) -> Symbol:
         return self.work.words.fresh(*choices)
@@ -142,8 +145,10 @@ class Notation:
             for form in dict.fromkeys(expression.xreplace(change) for change in changes):
                 forms.append(self.work.short(form, [self.threshold.r0] if self.threshold else []))
                 if self.equations.reads_state(form):
-                    forms.append(collect_terms([c * m for m, c in self.work.terms(forms[-1]).items()]))
-        return min(forms, key=lambda form: size(form.xreplace(self._defined)))
+                    for whole in (form, forms[-1]):
+                        terms = [self.work.short(c) * m for m, c in self.work.terms(whole).items()]
+                        forms.append(collect_terms(terms))
+        return fewer_signs(min(forms, key=lambda form: size(form.xreplace(self._defined))))
 
     def derivative(self, quantity: Any) -> Box:
         is_sum = isinstance(quantity, Expr) and not quantity.xreplace(self._defined).is_Symbol
