@@ -1,11 +1,22 @@
 """Tests theorems numerically, with `lambdify`, and draws random models to test them on."""
 
 import re
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import sympy
 
 import symseir as ss
+
+
+def literature(name):
+    return ss.load(next((Path(__file__).parent / "analysis").glob(f"*/{name}.toml"), name))
+
+
+@cache
+def proofs_of(name):
+    return ss.prove(literature(name), time_budget=60)
 
 
 class Numbers:

@@ -18,7 +18,7 @@ from symseir import analysis
 from symseir.analysis.algebra.flow_formulas import flow_formulas
 from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.analysis.problem import Options, Problem
-from symseir.analysis.results import Equilibria
+from symseir.analysis.results import R0, Equilibria
 from symseir.errors import RunError, SymseirError, SymseirWarning, listing
 from symseir.model.model import Model
 from symseir.progress import set_stage
@@ -31,7 +31,7 @@ from symseir.proofs.finders.assumptions import Assuming, confirmed
 from symseir.proofs.finders.bifurcation import find_bifurcation
 from symseir.proofs.finders.bounds import find_region
 from symseir.proofs.finders.disease_free import find_comparison, find_threshold, names_for
-from symseir.proofs.finders.lyapunov import find_lyapunov
+from symseir.proofs.finders.lyapunov import find_lyapunov, require_constant_totals
 from symseir.proofs.finders.positivity import find_negative_rate, find_positivity
 from symseir.proofs.finders.routh_hurwitz import endemic_formulas, find_routh_hurwitz, values_above_threshold
 from symseir.proofs.finders.stray_terms import stray_terms
@@ -68,11 +68,12 @@ class Prover:
         stray: list[tuple[Symbol, Expr]] = []
         with suppress(NoClosedForm):
             stray = stray_terms(self.plain, is_bounded=self.theorems["bounded"].proved)
-        for name in ("disease_free_local", "disease_free_global", "endemic_global", "bifurcation", "endemic_local"):
+        for name in ("disease_free_local", "disease_free_global", "endemic_global", "bifurcation"):
             self._decide(name, self.work, getattr(self, f"_{name}"))
         if self.theorems["disease_free_local"].proved and not self.theorems["disease_free_global"].proved:
-            with suppress(NoClosedForm, Rejected):
+            with suppress(NoClosedForm, Rejected, RunError):
                 self._refute_disease_free_global()
+        self._decide("endemic_local", self.work, self._endemic_local)
         if (local := self.theorems["endemic_local"]).status == "false" and not self.theorems["endemic_global"].proved:
             self.theorems["endemic_global"] = replace(local, formulas={}, where={})
         return Proofs(
@@ -91,6 +92,8 @@ class Prover:
             self.theorems[name] = statements.not_proved(work, obstacle)
         except NoClosedForm as reason:
             self.theorems[name] = Theorem(status="not proved", reason=str(reason))
+        except RunError as error:
+            self.theorems[name] = Theorem(status="not proved", reason=error.message)
         except ZeroDivisionError:
             self.theorems[name] = Theorem(status="not proved", reason="a formula in the proof divides by 0")
 
@@ -123,12 +126,13 @@ class Prover:
         positivity = self._used("positivity", "non-negative solutions")
         return statements.proved(self.plain, *find_region(self.plain, positivity))
 
+    @cached_property
+    def _r0(self) -> R0:
+        return analysis.r0(self.model, **self._remaining())
+
     def _disease_free_local(self) -> Theorem:
         self.equations.require_autonomous()
-        try:
-            threshold = find_threshold(self.work, analysis.r0(self.model, **self._remaining()))
-        except RunError as error:
-            raise Rejected(error.message) from None
+        threshold = find_threshold(self.work, self._r0)
         where = names_for(self.work, threshold)
         found = confirmed(
             self.work, lambda a: certificates.DiseaseFreeLocal(assuming=a, where=where, threshold=threshold)
@@ -151,10 +155,7 @@ class Prover:
 
     @cached_property
     def _equilibria(self) -> Equilibria:
-        try:
-            return analysis.equilibria(self.model, **self._remaining())
-        except RunError as error:
-            raise Rejected(error.message) from None
+        return analysis.equilibria(self.model, **self._remaining())
 
     @cached_property
     def _endemic_state(self) -> dict[Symbol, Expr]:
@@ -170,6 +171,7 @@ class Prover:
 
     def _endemic_global(self) -> Theorem:
         threshold, bounded, assuming = self._for_global()
+        require_constant_totals(self.work, threshold)
         values = self._endemic_state
         found = confirmed(self.work, partial(find_lyapunov, self.work, threshold, bounded, values), assuming)
         if not values and len(numbers := self._equilibria.endemic) == 1:
@@ -209,7 +211,9 @@ class Prover:
 
     def _refute_disease_free_global(self) -> None:
         local, bifurcation = self._local, self.theorems["bifurcation"]
-        guesses = [counterexamples.own_equilibria(self.work, local.threshold, self._equilibria, stable=True)]
+        guesses = []
+        if self._r0.value is not None and self._r0.value < 1:
+            guesses.append(counterexamples.own_equilibria(self.work, local.threshold, self._equilibria, stable=True))
         if isinstance(bifurcation.certificate, certificates.CentreManifold) and bifurcation.steps != "forward":
             guesses.append(counterexamples.near_backward_bifurcation(self.work, bifurcation.certificate))
         if refutation := self._refutation(certificates.SubthresholdState, itertools.chain(*guesses), local.assuming):

@@ -62,25 +62,30 @@ def find_lyapunov(
                 obstacles.append(obstacle)
             else:
                 return certificate
-    raise _term_in_the_way(work, threshold) or obstacles[0]
+    raise _feedback(work, threshold) or obstacles[0]
 
 
-def _term_in_the_way(work: Workspace, threshold: Threshold) -> Rejected | None:
-    """The two usual causes of failure, which say more than the weight or the sign that they spoil."""
+def _terms(work: Workspace, threshold: Threshold) -> Iterator[tuple[Symbol, Expr, Expr]]:
+    """Each compartment with each of its products and coefficients, where the totals are at their levels."""
     levels = {total: level for total, level, _ in (*threshold.conserved, *limits_of(work, threshold))}
-    for x, value in threshold.state.items():
-        for product, coefficient in work.terms(work.equations.rates[x].xreplace(levels)).items():
-            top, bottom = product.as_numer_denom()
-            if len(bottom.free_symbols & threshold.state.keys()) > 1:
-                return Rejected(
-                    "no Lyapunov function was found, because a rate is divided by a total that varies",
-                    coefficient * product,
-                )
-            if value != 0 and threshold.state.get(top) == 0:
-                return Rejected(
-                    f"no Lyapunov function was found, because infection feeds back on {x} through this term",
-                    coefficient * product,
-                )
+    for x in threshold.state:
+        yield from ((x, *term) for term in work.terms(work.equations.rates[x].xreplace(levels)).items())
+
+
+def require_constant_totals(work: Workspace, threshold: Threshold) -> None:
+    """Neither kind of function can cancel a contact term that is divided by a varying total."""
+    for x, product, coefficient in _terms(work, threshold):
+        if x in threshold.infected and len(product.as_numer_denom()[1].free_symbols & threshold.state.keys()) > 1:
+            reason = "no Lyapunov function was found, because a rate is divided by a total that varies"
+            raise Rejected(reason, coefficient * product)
+
+
+def _feedback(work: Workspace, threshold: Threshold) -> Rejected | None:
+    """A return to the susceptibles is the usual cause of failure, and says more than the weight that it spoils."""
+    for x, product, coefficient in _terms(work, threshold):
+        if threshold.state[x] != 0 and threshold.state.get(product.as_numer_denom()[0]) == 0:
+            reason = f"no Lyapunov function was found, because infection feeds back on {x} through this term"
+            return Rejected(reason, coefficient * product)
     return None
 
 

@@ -40,7 +40,10 @@ def fewer_signs(product: Expr) -> Expr:
         return product
     number, factors = product.as_coeff_mul()
     powers = [factor.as_base_exp() for factor in factors]
-    losses = [[term.as_coeff_Mul()[0] < 0 for term in base.args] if base.is_Add and power.is_odd else [False] for base, power in powers]
+    losses = [
+        [term.as_coeff_Mul()[0] < 0 for term in base.args] if base.is_Add and power.is_odd else [False]
+        for base, power in powers
+    ]
     flipped = [i for i, negative in enumerate(losses) if all(negative)]
     if number * (-1) ** len(flipped) < 0:
         flipped += [i for i, negative in enumerate(losses) if any(negative) and i not in flipped][:1]

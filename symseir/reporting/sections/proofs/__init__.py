@@ -34,7 +34,7 @@ _WRITERS: dict[type, Callable[[Notation, Any, Any], Iterator[Block]]] = {
     certificates.CentreManifold: bifurcation.centre_manifold,
 }
 _METHOD = (
-    'Every identity and sign in the proofs was confirmed in exact arithmetic. A claim that is not proved may be true.'
+    "Every identity and sign in the proofs was confirmed in exact arithmetic. A claim that is not proved may be true."
 )
 _SHOWN: dict[type, str] = {
     certificates.SubthresholdState: "and that {below}",

@@ -10,7 +10,7 @@ from symseir.proofs.certificates import Boundedness, Positivity
 from symseir.proofs.checker.invariance import Faces, Region
 from symseir.reporting.document import Block, Paragraph
 from symseir.reporting.sections.proofs.notation import AT_LEAST, AT_MOST, ZERO, Notation
-from symseir.typeset.boxes import EQUALS, Atom, row
+from symseir.typeset.boxes import EQUALS, Atom
 
 _UNIQUE = "The rates are locally Lipschitz wherever they are defined, so the region is invariant by Nagumo's theorem."
 _NOT_UNIQUE = (

@@ -57,7 +57,12 @@ class StarTypesetter(Typesetter):
     def name(self, name: str) -> Box:
         vector, _, compartment = name.partition("_")
         shapes = self.declared.shapes
-        if vector in ("c", "d", "v", "w") and family_of(compartment) in shapes and family_of(name) not in shapes and name not in self.starred:
+        if (
+            vector in ("c", "d", "v", "w")
+            and family_of(compartment) in shapes
+            and family_of(name) not in shapes
+            and name not in self.starred
+        ):
             return subscripted(letter(vector), [self.name(compartment)])
         return raised(super().name(self.starred[name]), STAR) if name in self.starred else super().name(name)
 
@@ -157,7 +162,8 @@ class Notation:
     def display(self, lines: Iterable[Sequence[Any]], used: Iterable[Expr] = ()) -> Iterator[Block]:
         """Lines of formulas and signs, and then the meanings of the names in them that have not been given yet."""
         lines, shown = list(lines), []
-        for left, *rest in lines:
+        for line in lines:
+            left, *rest = line if line[1:] else (Atom("text", ""), *line)
             is_equation = len(rest) == 2 and rest[0] == EQUALS
             shown.append(equation(self(left), self(rest[1])) if is_equation else (self(left), row(*map(self, rest))))
             if is_equation and isinstance(left, Symbol) and left in self.names:

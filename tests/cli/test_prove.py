@@ -1,0 +1,84 @@
+"""`symseir prove`, and the written proofs."""
+
+import json
+import re
+
+import pytest
+import sympy
+from theorem_oracle import proofs_of
+
+import symseir as ss
+from symseir.proofs.results import THEOREMS
+from symseir.reporting.document import Document, Section
+from symseir.reporting.render import latex
+from symseir.reporting.render.terminal import document_text
+from symseir.reporting.sections import proofs as written
+
+
+def text_of(name):
+    return " ".join(document_text(written.document(proofs_of(name))).split())
+
+
+def test_the_json_gives_a_lyapunov_function_in_the_syntax_of_model_files(cli):
+    done = cli("prove", "jiao", "--json")
+    found, jiao = json.loads(done.out), ss.load("jiao")
+    assert done.code == 0
+    assert [(found[name]["proved"], found[name]["assuming"]) for name in THEOREMS] == [(True, [])] * 7
+    assert found["disease_free_global"]["region"][-1] == "S + E + I + R <= Lambda/mu"
+    theorem = found["endemic_global"]
+    definitions = theorem["where"] | {"L": theorem["lyapunov"]}
+    model = ss.Model(
+        "L",
+        jiao.flows,
+        compartments=jiao.compartments,
+        parameters=jiao.parameters,
+        definitions=definitions,
+        outputs=["L"],
+    )
+    function = model.expand("L")
+    slope = sum(function.diff(x) * ode for x, ode in jiao.odes.items())
+    assert function.subs(jiao.values) > 0 > slope.subs(jiao.values)
+    rest = {sympy.Symbol(name): value for name, value in ss.equilibria(jiao).endemic[0].state.items()}
+    assert float(function.subs(rest).subs(jiao.values)) == pytest.approx(0, abs=1e-12)
+
+
+def test_without_time_the_command_says_so(cli):
+    done = cli("prove", "jiao", "--time-budget", 0)
+    assert (done.code, "Nothing is proved. The time budget of 0 s" in done.out) == (0, True)
+
+
+def test_a_bad_option_is_an_input_error(cli):
+    done = cli("prove", "jiao", "--infected", "X")
+    assert (done.code, "X" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "sentence"),
+    [
+        ("jiao", "The row w = (theta2, 1) satisfies w*V**(-1)*F = R0*w."),
+        ("jiao", "a3 = mu*k1*k2*(R0 - 1)"),
+        ("meningitis", "f_E = beta*(S0 - S)*I/N >= 0"),
+        ("saturated_incidence", "lies between 1 and I/I_star"),
+        ("vdw_vector_host", "On it S + I = 1 and M + V = 1, because"),
+        ("sisv_backward", "False. There can be an endemic state although R0 < 1. Take beta = 40, c = 10,"),
+        ("sisv_backward", "This holds for any positive N0."),
+        ("fox_rabies_logistic", "Assume that a > b and a1*a2 > a3. The model's own values do not meet this."),
+        (
+            "seir_vital",
+            "Not proved. No Lyapunov function was found, because a rate is divided by a total that varies: beta*S*I/N",
+        ),
+    ],
+)
+def test_the_written_proof_says(name, sentence):
+    assert sentence in text_of(name)
+
+
+def test_latex_sets_the_endemic_values_with_stars():
+    blocks = list(written.blocks(proofs_of("jiao")))
+    source = latex.source(Document("jiao", "", (), [Section("proofs", "Proofs", blocks)]), ".")
+    assert len(re.findall(r"^Theorem\.", source, re.MULTILINE)) == 7
+    assert not re.search(r"star\b", source.partition(r"\begin{document}")[2])
+
+
+def test_a_notebook_shows_the_proofs():
+    assert "Castillo-Chavez" in proofs_of("jiao")._repr_html_()

@@ -1,0 +1,215 @@
+"""What is proved, refuted or left open, and that the numbers agree with every theorem."""
+
+import pytest
+import sympy
+from theorem_oracle import counterexamples, literature, proofs_of, random_model
+
+import symseir as ss
+from symseir.proofs import certificates
+
+RATES = {"Lambda": 1, "beta": 0.5, "gamma": 0.2, "mu": 0.1}
+
+
+def sir(incidence="beta*S*I", *flows, events=None, **parameters):
+    vital = ["-> S : Lambda", "S -> : mu*S", "I -> : mu*I", "R -> : mu*R"]
+    flows = [f"S -> I : {incidence}", "I -> R : gamma*I", *vital, *flows]
+    return ss.Model("sir", flows, compartments={"S": 9, "I": 1, "R": 0}, parameters=RATES | parameters, events=events)
+
+
+def pasted(w=0.03, **changed):
+    equations = {"S": "Lambda - beta*S*I - mu*S", "I": "beta*S*I - gamma*I - mu*I", "R": "gamma*I - mu*R"} | changed
+    parameters = RATES | ({"w": w} if "w" in "".join(changed.values()) else {})
+    return ss.Model("pasted", equations=equations, compartments={"S": 9, "I": 1, "R": 0}, parameters=parameters)
+
+
+def conditions(theorem):
+    return [str(condition) for condition in theorem.assuming]
+
+
+@pytest.mark.parametrize("name", ["jiao", "ross_macdonald", "saturated_incidence", "vdw_vector_host"])
+def test_everything_is_proved_without_conditions_and_holds_in_numbers(name):
+    proofs = proofs_of(name)
+    assert [(key, theorem) for key, theorem in proofs if not theorem.proved or theorem.assuming] == []
+    assert isinstance(proofs.endemic_local.certificate, certificates.EndemicLocal)
+    assert all(counterexamples(proofs, count=3).values())
+
+
+def test_jiao_has_the_region_and_the_coefficients_of_its_paper():
+    proofs, model = proofs_of("jiao"), ss.load("jiao")
+    assert proofs.shares == ("theta1", "theta3")
+    assert proofs.bounded.region[-1] == sympy.Le(model.expand("S + E + I + R"), model.expand("Lambda/mu"))
+    mu, k1, k2, R0 = sympy.symbols("mu k1 k2 R0")
+    assert proofs.endemic_local.formulas["a3"] == mu * k1 * k2 * (R0 - 1)
+    assert proofs.bifurcation.formulas["backward_if"] == sympy.false
+
+
+@pytest.mark.parametrize("name", ["sisv_backward", "wangari_recurrent_tb"])
+def test_a_backward_bifurcation_refutes_global_stability_and_its_condition_is_right_on_both_sides(name):
+    proofs = proofs_of(name)
+    refuted = proofs.disease_free_global
+    assert refuted.status == "false"
+    model = proofs.model.with_values({p: v for p, v in refuted.counterexample.items() if p in proofs.model.parameters})
+    assert ss.r0(model).value < 1
+    assert any(found["I"] == pytest.approx(refuted.state["I"]) for found in ss.equilibria(model).endemic)
+    assert counterexamples(proofs, count=3)["bifurcation"] == 2
+
+
+def test_a_counterexample_is_found_away_from_the_models_own_values():
+    refuted = ss.prove(literature("sisv_backward").with_values(sigma=1, beta=30)).disease_free_global
+    assert refuted.status == "false"
+    assert refuted.counterexample["sigma"] < 1
+
+
+def test_fox_rabies_has_an_unstable_endemic_state():
+    proofs = proofs_of("fox_rabies_logistic")
+    assert (proofs.endemic_local.status, proofs.endemic_global.status) == ("false", "false")
+    assert proofs.endemic_local.state["S"] == pytest.approx(0.960597206261184)
+    assert conditions(proofs.bounded) == ["a > b"]
+    assert not proofs.disease_free_global.proved  # the state without foxes is an equilibrium too
+
+
+def test_waning_immunity_gets_a_function_with_squares():
+    proofs = ss.prove(sir("beta*S*I", "R -> S : omega*R", "I -> : alpha*I", omega=0.1, alpha=0.1))
+    assert isinstance(proofs.endemic_global.certificate, certificates.Quadratic)
+    assert all(counterexamples(proofs, count=3).values())
+
+
+def test_groups_get_the_weights_of_the_tree_theorem():
+    flows = ["-> S[a] : mu*N[a]", "S[a] -> I[a] : S[a]*sum(C[a,b]*I[b] for b in age)", "S[a] -> : mu*S[a]"]
+    model = ss.Model(
+        "ages",
+        [*flows, "I[a] -> : gamma*I[a]"],
+        groups={"age": ["child", "adult"]},
+        compartments={"S[age]": [2, 8], "I[age]": [0, 1]},
+        parameters={"gamma": 40, "mu": 0.01, "C[age,age]": [[9, 4], [1, 8]], "N[age]": [2, 8]},
+    )
+    proofs = ss.prove(model)
+    assert all(counterexamples(proofs, count=3)[name] for name in ("disease_free_global", "endemic_global"))
+
+
+def test_several_strains_get_weights_without_a_perron_vector():
+    proofs = proofs_of("two_strains_exclusion")
+    assert counterexamples(proofs, count=3)["disease_free_global"] == 3
+    assert not proofs.endemic_global.proved
+    assert proofs.bifurcation.met is False  # the other strain is above its threshold
+
+
+def test_with_vaccination_the_region_bounds_the_susceptibles_and_not_only_the_total():
+    theorem = proofs_of("meningitis").disease_free_global
+    assert [str(limit.lhs) for limit in theorem.region if limit.rel_op == "<="] == ["S"]
+
+
+def test_a_varying_total_is_not_taken_as_constant():
+    theorem = proofs_of("seir_vital").endemic_global
+    assert theorem.status == "not proved"
+    assert theorem.term == literature("seir_vital").expand("beta*S*I/N")
+
+
+def test_reinfection_needs_a_condition():
+    assert conditions(proofs_of("vdw_tb_treatment").disease_free_global) == ["beta1 > beta2"]
+
+
+def test_a_single_outbreak_has_no_stable_state():
+    proofs = proofs_of("seird_closed_counter")
+    assert [name for name, theorem in proofs if theorem.proved] == ["positivity", "bounded"]
+    assert "continuum" in proofs.disease_free_local.reason
+
+
+def test_a_model_in_fractions_is_bounded_within_its_capacities():
+    equations = {"x": "a*y*(1 - x) - r*x", "y": "b*x*(1 - y) - g*y"}
+    values = {"a": 0.5, "r": 0.2, "b": 0.4, "g": 0.3}
+    proofs = ss.prove(ss.Model("fractions", equations=equations, compartments={"x": 0.1, "y": 0}, parameters=values))
+    assert conditions(proofs.endemic_global) == ["x <= 1", "y <= 1"]
+    assert all(counterexamples(proofs, count=3).values())
+
+
+@pytest.mark.filterwarnings("ignore::symseir.errors.SymseirWarning")
+def test_a_constant_harvest_makes_a_compartment_negative():
+    theorem = ss.prove(sir("beta*S*I", "R -> : h", h=0.1)).positivity
+    assert theorem.status == "false"
+    assert theorem.state["R"] == 0
+    assert theorem.counterexample["gamma"] * theorem.state["I"] < theorem.counterexample["h"]
+
+
+@pytest.mark.parametrize(
+    ("model", "reason"),
+    [
+        (lambda: sir("beta*(1 + e*cos(t))*S*I", e=0.3), "changes in time"),
+        (lambda: sir(events=[{"at": 3, "set": {"beta": "0.4*beta"}}]), "events"),
+        (lambda: sir(events=[{"at": 3, "move": ["S -> R : 0.3*S"]}]), "events"),
+        (lambda: sir("(beta if I < 2 else 3*beta)*S*I"), "condition"),
+        (lambda: sir("beta*S*I", "I -> R : min(r*I, c)", r=0.2, c=1), "corner"),
+        (lambda: sir("beta*S*I**p", p=0.5), "derivative"),
+        (lambda: sir("beta*S*I", "-> I : q", q=0.1), "no disease-free state"),
+    ],
+)
+def test_rates_outside_the_hypotheses_get_only_positivity_and_bounds(model, reason):
+    proofs = ss.prove(model())
+    assert [name for name, theorem in proofs if theorem.proved] == ["positivity", "bounded"]
+    assert reason in proofs.disease_free_local.reason
+
+
+@pytest.mark.parametrize(
+    ("change", "failing"),
+    [
+        ({"S": "S - 5"}, "positivity"),
+        ({"Lambda": "-1"}, "positivity"),
+        ({"I": "I + 5"}, "bounded"),
+        ({"mu": 0}, "bounded"),
+    ],
+)
+def test_events_must_respect_the_region(change, failing):
+    assert not getattr(ss.prove(sir(events=[{"at": 3, "every": 1, "set": change}])), failing).proved
+
+
+def test_a_wave_in_the_births_is_bounded_by_its_peak():
+    proofs = ss.prove(sir("beta*S*I", "-> S : Lambda*e*cos(t)", e=0.5))
+    assert conditions(proofs.bounded) == ["e < 1"]
+    assert proofs.bounded.region[-1].rhs == proofs.model.expand("Lambda*(1 + e)/mu")
+
+
+@pytest.mark.parametrize(
+    ("model", "assumed"),
+    [
+        (lambda: sir("beta*S*I", "R -> S : omega*R", omega=0), ["Eq(omega, 0)"]),
+        (lambda: sir("beta*S*I", "I -> : alpha*I", alpha=-0.05), ["alpha < 0", "alpha + mu > 0"]),
+        (lambda: sir(beta="R0*gamma", R0=2), ["Eq(beta, R0*gamma)"]),
+    ],
+)
+def test_the_theorems_cover_the_models_own_values(model, assumed):
+    proofs = ss.prove(model())
+    assert conditions(proofs.bounded) == assumed
+    assert set(assumed) <= set(conditions(proofs.endemic_global))
+    assert all(counterexamples(proofs, count=3).values())
+
+
+def test_a_model_without_values_is_proved_too():
+    flows = ["S -> I : beta*S*I/(S + I + R)", "I -> R : gamma*I", "R -> S : w*R"]
+    proofs = ss.prove(ss.Model("sirs", flows, compartments=["S", "I", "R"], parameters=["beta", "gamma", "w"]))
+    assert all(theorem.proved for _, theorem in proofs)
+
+
+@pytest.mark.parametrize(
+    ("changed", "stray"),
+    [
+        ({}, {}),
+        ({"S": "Lambda - beta*S*I - mu*S + w*R"}, {"S": "w*R"}),
+        ({"R": "gamma*S - mu*R"}, {"I": "-gamma*I", "R": "gamma*S"}),
+        ({"I": "beta*S*I + gamma*I - mu*I"}, {"I": "gamma*I", "R": "gamma*I"}),
+        ({"S": "Lambda - (1 - w)*beta*S*I - mu*S"}, {"S": "w*beta*S*I"}),
+    ],
+)
+def test_a_stray_term_in_pasted_equations_is_named(changed, stray):
+    model = pasted(**changed)
+    assert ss.prove(model).stray_terms == {name: model.expand(term) for name, term in stray.items()}
+
+
+def test_without_time_nothing_is_claimed():
+    proofs = ss.prove(ss.load("jiao"), time_budget=0)
+    assert all(theorem.status == "not proved" and "time budget" in theorem.reason for _, theorem in proofs)
+
+
+@pytest.mark.filterwarnings("ignore::symseir.errors.SymseirWarning")
+@pytest.mark.parametrize("seed", [3, 4, 6, 7, 14, 17])
+def test_random_models_give_no_counterexample(seed):
+    assert any(counterexamples(ss.prove(random_model(seed)), seed, count=3).values())
