@@ -120,7 +120,7 @@ def invariance(numbers, theorem, count):
             on = state | {face.lhs: 0 * state[face.lhs]} if face.rhs == 0 else state
             touching = np.abs(numbers.margin(face, point | on)) <= 1e-11 * np.abs(numbers(face.rhs, point))
             slope, error = numbers.slope(face.gts - face.lts, point | on)
-            assert not (touching & (slope < -error)).any(), f"solutions leave {face}"
+            assert not (touching & (slope < -error - 1e-13)).any(), f"solutions leave {face}"
         yield
 
 

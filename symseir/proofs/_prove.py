@@ -11,7 +11,6 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Unpack
 
-import sympy
 from sympy import Expr, Symbol
 
 from symseir import analysis
@@ -33,7 +32,12 @@ from symseir.proofs.finders.bounds import find_region
 from symseir.proofs.finders.disease_free import find_comparison, find_threshold, names_for
 from symseir.proofs.finders.lyapunov import find_lyapunov, require_constant_totals
 from symseir.proofs.finders.positivity import find_negative_rate, find_positivity
-from symseir.proofs.finders.routh_hurwitz import endemic_formulas, find_routh_hurwitz, values_above_threshold
+from symseir.proofs.finders.routh_hurwitz import (
+    endemic_formulas,
+    endemic_values,
+    find_routh_hurwitz,
+    values_above_threshold,
+)
 from symseir.proofs.finders.stray_terms import stray_terms
 from symseir.proofs.finders.workspace import Workspace
 from symseir.proofs.results import THEOREMS, Proofs, Theorem
@@ -174,8 +178,8 @@ class Prover:
         require_constant_totals(self.work, threshold)
         values = self._endemic_state
         found = confirmed(self.work, partial(find_lyapunov, self.work, threshold, bounded, values), assuming)
-        if not values and len(numbers := self._equilibria.endemic) == 1:
-            values = {x: sympy.Rational(repr(float(numbers[0][x]))) for x in threshold.state}
+        with suppress(NoClosedForm):
+            values = values or endemic_values(self.work, self._equilibria)
         return statements.proved(self.work, *found, values)
 
     def _bifurcation(self) -> Theorem:

@@ -57,7 +57,7 @@ def test_a_bad_option_is_an_input_error(cli):
     [
         ("jiao", "The row w = (theta2, 1) satisfies w*V**(-1)*F = R0*w."),
         ("jiao", "a3 = mu*k1*k2*(R0 - 1)"),
-        ("meningitis", "f_E = beta*(S0 - S)*I/N >= 0"),
+        ("meningitis", "f_E = beta*I*(S0 - S)/N >= 0"),
         ("saturated_incidence", "lies between 1 and I/I_star"),
         ("vdw_vector_host", "On it S + I = 1 and M + V = 1, because"),
         ("sisv_backward", "False. There can be an endemic state although R0 < 1. Take beta = 40, c = 10,"),

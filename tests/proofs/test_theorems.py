@@ -87,6 +87,26 @@ def test_groups_get_the_weights_of_the_tree_theorem():
     assert all(counterexamples(proofs, count=3)[name] for name in ("disease_free_global", "endemic_global"))
 
 
+def test_an_endemic_state_that_solves_a_quadratic_is_given_for_all_values():
+    flows = [*sir().flows, "S -> V : phi*S", "V -> I : b*V*I", "V -> : mu*V"]
+    model = ss.Model(
+        "svir", flows, compartments={"S": 9, "V": 0, "I": 1, "R": 0}, parameters=RATES | {"phi": 0.1, "b": 0.1}
+    )
+    assert counterexamples(ss.prove(model), count=3)["endemic_global"] == 3
+
+
+@pytest.mark.parametrize(
+    "flows",
+    [
+        ["-> S : Lambda", "S -> : beta*S*I + mu*S", "-> I : exp(-mu/gamma)*beta*S*I", "I -> : gamma*I"],
+        ["-> S : Lambda", "S -> I : beta*S", "I -> : (gamma + mu)*I"],
+    ],
+)
+def test_totals_are_weighted_or_split_where_the_plain_total_fails(flows):
+    proofs = ss.prove(ss.Model("bounds", flows, compartments={"S": 9, "I": 1}, parameters=RATES))
+    assert counterexamples(proofs, count=3)["bounded"] == 3
+
+
 def test_several_strains_get_weights_without_a_perron_vector():
     proofs = proofs_of("two_strains_exclusion")
     assert counterexamples(proofs, count=3)["disease_free_global"] == 3

@@ -67,7 +67,7 @@ def _totals(work: Workspace, left: list[tuple[Symbol, ...]]) -> Iterator[Expr]:
     """The totals to try, for the parts of the populations that are `left` without a bound.
 
     They are each part, each with another population and weights that cancel a term such as predation, each whole
-    population, and each compartment.
+    population, the members of a part that have no loss, and each compartment.
     """
     equations = work.equations
 
@@ -86,7 +86,11 @@ def _totals(work: Workspace, left: list[tuple[Symbol, ...]]) -> Iterator[Expr]:
             losses = work.terms(equations.slope(other))
             for product in (m for m in gains if m in losses and m != 1 and equations.facts.is_positive(gains[m])):
                 yield other + work.short(-losses[product] / gains[product]) * total
+                yield work.short(-gains[product] / losses[product]) * other + total
     yield from (active(whole) for whole in work.populations if any(set(part) < set(whole) for part in left))
+    for members in left:  # such as children, who leave only by growing up
+        terms = work.terms(equations.slope(active(members)))
+        yield from filter(None, [active(tuple(x for x in members if x not in terms))])
     yield from (x for members in left if len(members) > 1 for x in members if x in equations.active)
 
 

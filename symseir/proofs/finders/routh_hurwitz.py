@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from sympy import Dummy, Expr, Symbol
 
 from symseir.analysis.algebra.simplify import written_out
 from symseir.analysis.algebra.time_budget import NoClosedForm
-from symseir.analysis.results import Equilibria
+from symseir.analysis.results import ClosedForm, Equilibria
 from symseir.model.expressions.exact import derivative
 from symseir.proofs.certificates import (
     DiseaseFreeLocal,
@@ -29,20 +30,44 @@ from symseir.proofs.finders.workspace import Workspace
 
 def endemic_formulas(work: Workspace, equilibria: Equilibria) -> dict[Symbol, Expr]:
     """The analysis's closed form for the state in which every compartment is occupied. Empty if there is none."""
-    active, words = work.equations.active, work.words
-    forms = [
-        f for f in equilibria.closed_forms if f.unknown is None and all(f.state.get(x.name, 0) != 0 for x in active)
-    ]
-    if len(forms) != 1:
+    forms = [form for form in _occupied(work, equilibria) if form.unknown is None]
+    return _in_our_names(work, equilibria, forms[0].state) if len(forms) == 1 else {}
+
+
+def endemic_values(work: Workspace, equilibria: Equilibria) -> dict[Symbol, Expr]:
+    """For a state that is known to be the only one: formulas in the positive root of a quadratic, or else numbers."""
+    for form in _occupied(work, equilibria):
+        if len(form.coefficients) == 3:
+            state = _in_our_names(work, equilibria, form.state)
+            a, b, c = (_written(work, equilibria, coefficient) for coefficient in form.coefficients)
+            facts = work.under(()).facts
+            # If a > 0 and c has the sign of 1 - R0, then for R0 > 1 only the larger root is positive.
+            if state and facts.is_positive(a) and facts.is_positive(c / (1 - work.words.r0)):
+                root = work.named(work.words.fresh("root"), (sympy.sqrt(b**2 - 4 * a * c) - b) / (2 * a))
+                return {x: formula.xreplace({form.unknown: root}) for x, formula in state.items()}
+    if len(equilibria.endemic) != 1:
         return {}
+    return {x: sympy.Rational(repr(float(equilibria.endemic[0][x]))) for x in work.equations.active}
+
+
+def _occupied(work: Workspace, equilibria: Equilibria) -> list[ClosedForm]:
+    return [f for f in equilibria.closed_forms if all(f.state.get(x.name, 0) != 0 for x in work.equations.active)]
+
+
+def _in_our_names(work: Workspace, equilibria: Equilibria, formulas: Mapping[str, Expr]) -> dict[Symbol, Expr]:
+    state = {x: _written(work, equilibria, formulas[x.name]) for x in work.equations.active}
+    return {} if any(map(is_undefined, state.values())) else state
+
+
+def _written(work: Workspace, equilibria: Equilibria, formula: Expr) -> Expr:
+    """Without those names of the analysis that the proofs do not share."""
     fixed = work.equations.fixed
     other = {
         name: meaning
         for name, meaning in equilibria.where.items()
-        if words.where.get(name) != meaning.xreplace(fixed) and work.amounts.get(name) != meaning
+        if work.words.where.get(name) != meaning.xreplace(fixed) and work.amounts.get(name) != meaning
     }
-    state = {x: written_out(forms[0].state[x.name], other).xreplace(fixed) for x in active}
-    return {} if any(map(is_undefined, state.values())) else state
+    return written_out(formula, other).xreplace(fixed)
 
 
 def _polynomials(work: Workspace, threshold: Threshold, state: State) -> dict[tuple[Symbol, ...], tuple[Expr, ...]]:

@@ -44,9 +44,10 @@ def fewer_signs(product: Expr) -> Expr:
         [term.as_coeff_Mul()[0] < 0 for term in base.args] if base.is_Add and power.is_odd else [False]
         for base, power in powers
     ]
+    shares = [i for i, (base, _) in enumerate(powers) if base.is_Add and (1 - base).is_Symbol]
     flipped = [i for i, negative in enumerate(losses) if all(negative)]
     if number * (-1) ** len(flipped) < 0:
-        flipped += [i for i, negative in enumerate(losses) if any(negative) and i not in flipped][:1]
+        flipped += [i for i, negative in enumerate(losses) if any(negative) and i not in {*flipped, *shares}][:1]
     changed = [(-base if i in flipped else base) ** power for i, (base, power) in enumerate(powers)]
     return sympy.Mul(number * (-1) ** len(flipped), *changed)
 
