@@ -80,5 +80,11 @@ def test_latex_sets_the_endemic_values_with_stars():
     assert not re.search(r"star\b", source.partition(r"\begin{document}")[2])
 
 
+def test_the_proofs_are_written_even_if_there_is_no_time_to_shorten_them(monkeypatch):
+    monkeypatch.setattr(written.notation, "_SECONDS", 0)
+    for name in ("jiao", "fox_rabies_logistic", "vdw_vector_host"):
+        assert "Castillo-Chavez" in text_of(name)
+
+
 def test_a_notebook_shows_the_proofs():
     assert "Castillo-Chavez" in proofs_of("jiao")._repr_html_()

@@ -10,7 +10,7 @@ from symseir.proofs.results import Proofs, Theorem
 from symseir.reporting.document import Block, Document, Heading, Paragraph, Part, Section, Table, aside, prose, series
 from symseir.reporting.sections.proofs import bifurcation, disease_free, endemic, invariance
 from symseir.reporting.sections.proofs.notation import LESS, ONE, Notation
-from symseir.reporting.subject import Subject
+from symseir.reporting.subject import MOST_LISTED, Subject
 from symseir.typeset.boxes import EQUALS, row
 from symseir.typeset.expressions import number
 
@@ -43,7 +43,12 @@ _SHOWN: dict[type, str] = {
 
 
 def section(subject: Subject) -> Iterator[Block]:
-    yield from blocks(prove(subject.model, **subject.options or {}))
+    if subject.declared.groups and subject.size > MOST_LISTED:
+        yield aside(
+            "The proofs take a grouped model member by member, which is too long here. The prove command gives them"
+        )
+    else:
+        yield from blocks(prove(subject.model, **subject.options or {}))
 
 
 def blocks(proofs: Proofs) -> Iterator[Block]:

@@ -10,7 +10,7 @@ from symseir.proofs.certificates import Boundedness, Positivity
 from symseir.proofs.checker.invariance import Faces, Region
 from symseir.reporting.document import Block, Paragraph
 from symseir.reporting.sections.proofs.notation import AT_LEAST, AT_MOST, ZERO, Notation
-from symseir.typeset.boxes import EQUALS, Atom
+from symseir.typeset.boxes import EQUALS, Atom, Box
 
 _UNIQUE = "The rates are locally Lipschitz wherever they are defined, so the region is invariant by Nagumo's theorem."
 _NOT_UNIQUE = (
@@ -60,13 +60,13 @@ def boundedness(notation: Notation, certificate: Boundedness, region: Region) ->
     if not bounds:
         return
     yield Paragraph("Proof. " * (not certificate.capacities) + "The equations give")
-    lines = []
+    lines: list[tuple[Box | Expr, ...]] = []
     for total, gain, _, rate, square, _ in bounds:
         slope, linear = notation.short(equations.slope(total)), gain - rate * total
         if square != 0:
             rest = notation.short(linear - square - equations.slope(total))
             lines.append((notation.derivative(total), EQUALS, linear - square - rest, AT_MOST, linear))
-        elif equations.facts.is_zero(slope - linear):
+        elif notation.short(slope - linear) == 0:
             lines.append((notation.derivative(total), EQUALS, linear))
         else:
             lines.append((notation.derivative(total), EQUALS, slope, AT_MOST, linear))
