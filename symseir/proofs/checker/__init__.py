@@ -1,5 +1,7 @@
-"""The checker. It starts again from the model's own equations, and imports nothing from the finders or the analysis
-but polynomial arithmetic, the time budget and the blocks of a graph."""
+"""The checker. It starts again from the model's own equations, and uses no finder and no result of the analysis.
+
+From the analysis it borrows only tools: polynomial arithmetic, the time budget and the blocks of a graph.
+"""
 
 from __future__ import annotations
 
