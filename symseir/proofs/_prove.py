@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import time
-import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -18,7 +17,7 @@ from symseir.analysis.algebra.flow_formulas import flow_formulas
 from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.analysis.problem import Options, Problem
 from symseir.analysis.results import R0, Equilibria
-from symseir.errors import RunError, SymseirError, SymseirWarning, listing
+from symseir.errors import RunError, SymseirError, collecting_warnings, listing
 from symseir.model.model import Model
 from symseir.progress import set_stage
 from symseir.proofs import certificates, statements
@@ -167,7 +166,7 @@ class Prover:
         if (state := endemic_formulas(self.work, self._equilibria)) or self._equilibria.endemic:
             return state
         if changes := values_above_threshold(self.work, self._local.threshold):
-            with suppress(SymseirError), warnings.catch_warnings(action="ignore", category=SymseirWarning):
+            with suppress(SymseirError), collecting_warnings():
                 return endemic_formulas(
                     self.work, analysis.equilibria(self.model.with_values(changes), **self._remaining())
                 )
