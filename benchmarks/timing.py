@@ -69,4 +69,4 @@ def best_times(works, rounds=ROUNDS):
 def score(what, value, *, at_least=None, at_most=None):
     met = value >= at_least if at_most is None else value <= at_most
     bound = f"at least {at_least:.3g}" if at_most is None else f"at most {at_most:.3g}"
-    SCORES.append(f"{what:62}{value:9.2f}   {bound:14}{'met' if met else 'MISSED'}")
+    SCORES.append(f"{what:62}{value:9.2f}   {bound:16}{'met' if met else 'MISSED'}")

@@ -79,13 +79,14 @@ def _around_peaks(steps: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _summit(times: np.ndarray, column: np.ndarray, near: float) -> tuple[float, float]:
-    """The highest value and its time, from a parabola where the rows about it are spaced alike."""
+    """The highest value and its time, from a parabola where the column is smooth about it."""
     row = int(np.nan_to_num(column, nan=-math.inf).argmax())
-    if 0 < row < len(column) - 1:
-        offsets, drops = times[[row - 1, row + 1]] - times[row], column[[row - 1, row + 1]] - column[row]
-        chords = drops / offsets
-        bend = (chords[1] - chords[0]) / (offsets[1] - offsets[0])
-        slope = chords[0] - bend * offsets[0]
-        if bend < 0 and 0.1 < -offsets[0] / offsets[1] < 10 and offsets[1] > 10 * near:
-            return column[row] - slope**2 / (4 * bend), times[row] - slope / (2 * bend)
+    if 1 < row < len(column) - 2:
+        widths = np.diff(times[row - 2 : row + 3])
+        chords = np.diff(column[row - 2 : row + 3]) / widths
+        bends = np.diff(chords) / (widths[1:] + widths[:-1])
+        slope = chords[1] + bends[1] * widths[1]
+        # At a corner or a jump the three bends differ, and the highest row is the peak.
+        if bends.max() < 0.5 * bends.min() < 0 and widths.min() > 10 * near:
+            return column[row] - slope**2 / (4 * bends[1]), times[row] - slope / (2 * bends[1])
     return column[row], times[row]

@@ -62,6 +62,14 @@ def test_the_trough_may_be_as_deep_as_a_double_holds_and_a_deeper_one_gives_a_wa
 
 
 @BACKENDS
+@pytest.mark.parametrize("force", ["1 - exp(-I)", "(k - k*exp(-I/k))", "log(1 + I)", "(1 - (1 - I/k)**k)"])
+def test_a_rate_that_is_a_difference_of_nearly_equal_numbers_keeps_the_trough(force, backend):
+    flows = [f"-> I : t*({force})", "I -> : 12*I"]  # I falls by exp(-72), and returns
+    model = ss.Model("dose", flows, compartments={"I": 1e-9}, parameters={"k": 7.5})
+    assert ss.simulate(model, end=24, backend=backend)["I"][-1] == pytest.approx(1e-9, rel=1e-4, abs=0)
+
+
+@BACKENDS
 def test_warnings_come_from_the_steps_whichever_rows_were_asked_for(backend):
     dips = ss.Model("dips", ["-> X : k*(t - 2)"], compartments={"X": 1}, parameters={"k": 1})  # -1 at t = 2
     for model, options, warning in (

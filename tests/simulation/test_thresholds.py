@@ -119,3 +119,9 @@ def test_rodas_refuses_and_a_stiff_model_goes_on_to_another_method():
     with pytest.warns(ss.SymseirWarning, match="stiff"):
         run = ss.simulate(ss.Model("m", flows, compartments={"A": 8, "B": 0, "W": 0}), end=10)
     assert run.values[-1] == pytest.approx([0, 28, 28], rel=1e-5)
+
+
+def test_a_peak_does_not_overshoot_a_threshold_that_holds_it():
+    flows = ["Q -> H : Q/5 if H < beds else 0", "H -> : H/10"]
+    model = ss.Model("ward", flows, compartments={"Q": 1000, "H": 0}, parameters={"beds": 100})
+    assert ss.sweep(model, {"beds": [100, 900]}, end=100).peak("H") == pytest.approx([100, 500], rel=1e-7)

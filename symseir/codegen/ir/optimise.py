@@ -10,6 +10,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
+from symseir.codegen.ir.cancellation import without_cancellation
 from symseir.codegen.ir.lowered_model import Definitions, LoweredModel
 from symseir.model.declaration import Assignment, Domain, FlowRule, reading_any
 from symseir.model.expressions.symbols import Member, Total, indices_in, names_in
@@ -28,6 +29,13 @@ def _is_leaf(node: Any) -> bool:
 def _is_work(node: Expr) -> bool:
     """Whether naming `node` saves anything. Python folds arithmetic on plain numbers by itself."""
     return not _is_leaf(node) and not _is_leaf(-node)
+
+
+def keep_small_values(system: LoweredModel) -> LoweredModel:
+    """Write the rates so that they stay accurate where a compartment is tiny."""
+    definitions = tuple(rule._replace(value=without_cancellation(rule.value)) for rule in system.definitions)
+    flows = tuple(flow._replace(rate=without_cancellation(flow.rate)) for flow in system.flows)
+    return replace(system, definitions=definitions, flows=flows)
 
 
 def lift_sums(system: LoweredModel) -> LoweredModel:

@@ -10,6 +10,7 @@ from symseir.codegen.ir.nodes import Function, c, m, p, y
 from symseir.codegen.ir.optimise import (
     eliminate_common_subexpressions,
     hoist_constants,
+    keep_small_values,
     lift_sums,
     merge_parallel,
     varying_names,
@@ -41,7 +42,7 @@ class Program:
         self.populations = [position for position, name in enumerate(owners) if name in populations]
         self.positive = positive_states(model, populations)
         model, switches = extract_switches(model, declared.series)
-        model = merge_parallel(lift_sums(model), switches.names)
+        model = merge_parallel(lift_sums(keep_small_values(model)), switches.names)
         model = eliminate_common_subexpressions(hoist_constants(model, switches.names), switches.names)
 
         defined = [rule.target.name for rule in model.definitions]

@@ -69,7 +69,7 @@ class PythonPrinter(CodePrinter):
     def call(self, name: str, arguments: Iterable[Expr]) -> str:
         if name == "floor":  # math.floor would give an integer
             return f"({self(next(iter(arguments)), ATOM)}//1.0)"
-        if name in ("exp", "sinh", "cosh", "sqrt"):  # see templates/python/solver/functions.py.jinja
+        if name in ("exp", "expm1", "sinh", "cosh", "sqrt"):  # see templates/python/solver/functions.py.jinja
             return self.own_call(name, list(map(self, arguments)))
         return super().call(name if name in ("abs", "min", "max") else f"math.{name}", arguments)
 
