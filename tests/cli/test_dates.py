@@ -21,7 +21,7 @@ def rows(cli):
     def run(command, *words):
         Path("m.toml").write_text(MODEL)
         done = cli(command, *words, "m.toml")
-        assert done.code == 0 and "warning" not in done.err
+        assert (done.code, done.err) == (0, "")
         return list(csv.DictReader(done.out.splitlines()))
 
     return run

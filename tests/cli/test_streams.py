@@ -27,8 +27,7 @@ def test_redirected_csv_is_utf8_under_any_code_page(tmp_path):
 def test_a_full_disk_is_a_failure_with_a_message(every):
     with open("/dev/full", "w") as full:
         done = command("simulate", "sir", "--every", every, stdout=full)
-    assert done.returncode == 1 and b"Traceback" not in done.stderr
-    assert done.stderr.endswith(b"the output is incomplete: No space left on device\n")
+    assert (done.returncode, done.stderr.decode()) == (1, "the output is incomplete: No space left on device\n")
 
 
 def test_a_pipe_that_closes_on_windows_ends_the_command_quietly(cli, monkeypatch):
