@@ -3,6 +3,7 @@
 import math
 
 import pytest
+import sympy
 
 import symseir as ss
 
@@ -42,18 +43,43 @@ def test_numbers_past_the_limits_are_refused_for_the_true_reason(text, complaint
         decay(text)
 
 
-@pytest.mark.parametrize("level", ["tanh({})", "sinh({}/2)", "min(1, 2*{})"])
+@pytest.mark.parametrize("level", ["tanh(k*{})", "exp(k*{})", "min(1, 2*{})"])
 def test_deep_nesting_loads(level):
     def nested(text):
         for _ in range(30):
             text = level.format(text)
         return text
 
-    model = decay(nested("S"), k=nested("0.5"))
-    expected = eval(nested("0.5"), vars(math).copy())
-    assert float(model.values["k"]) == pytest.approx(expected)
+    model = decay(nested("S"), k=0.25, deep=nested("0.5"))
+    expected = eval(nested("0.5"), vars(math) | {"k": 0.25})
+    assert float(model.values["deep"]) == pytest.approx(expected)
 
 
 def test_deeply_nested_tanh_runs():
-    model = decay("tanh(" * 20 + "k" + ")" * 20, k=1)
-    assert remaining(model) == pytest.approx(math.exp(-eval("tanh(" * 20 + "1" + ")" * 20, vars(math).copy())))
+    text = "tanh(k*" * 20 + "1" + ")" * 20
+    assert remaining(decay(text, k=1)) == pytest.approx(math.exp(-eval(text, vars(math) | {"k": 1})))
+
+
+def test_a_constant_of_nested_tanh_has_no_limit_of_its_own():
+    text = "tanh(" * 45 + "1" + ")" * 45
+    assert float(decay("k", k=text).values["k"]) == pytest.approx(eval(text, vars(math).copy()))
+
+
+@pytest.mark.parametrize("level", ["tanh({})", "tanh(sin({}))"])
+def test_nesting_that_would_take_exponential_time_is_refused(level):
+    text = "S"
+    for _ in range(20):
+        text = level.format(text)
+    with pytest.raises(ss.InputError, match="tanh nested deeper than the limit of 16"):
+        decay(text)
+
+
+def test_a_comparison_of_too_many_comparisons_is_refused():
+    days = " or ".join(f"t == {day}" for day in range(401))
+    with pytest.raises(ss.InputError, match="limit of 400 other comparisons"):
+        decay(f"(k if {days} else 1) > S", k=2)
+
+
+def test_sympy_is_left_as_it_was():
+    decay("tanh(S)")
+    assert sympy.tanh(sympy.tanh(sympy.tanh(sympy.Symbol("x", real=True)))).is_real

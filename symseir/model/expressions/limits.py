@@ -3,6 +3,7 @@
 FILE_BYTES = 8 * 2**20
 EXPRESSION_CHARACTERS = 100_000
 NESTING = 50
+HYPERBOLIC_NESTING = 16  # see nesting.py
 EXPONENT = 1000
 DIGITS = 5000  # of the numerator or denominator of an exact number
 EXACT_DIGITS = 400  # a fraction with more, both above and below the line, is rounded ...
@@ -13,3 +14,4 @@ REPEATS = 1_000_000  # of one event
 EXPANDED_NODES = 200_000  # of one expression with its definitions written out
 EXPANDED_DEPTH = 100
 CASES = 64  # of one comparison between values that are themselves conditional; SymPy lists them all
+INNER_COMPARISONS = 400  # in the two sides of such a comparison; each level of nesting may double them
