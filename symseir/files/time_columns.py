@@ -1,18 +1,19 @@
-"""Which columns of a table tell the time: numbers, dates, or a year with a week, a month or a month and a day."""
+"""How columns tell the time: numbers, dates, or a year with a week, a month or a month and a day."""
 
 from __future__ import annotations
 
 import calendar
 import itertools
 import re
-from collections.abc import Collection
+from collections.abc import Mapping
 from datetime import datetime
 from typing import NamedTuple
 
-from symseir.errors import InputError, Place, listing
+from symseir.errors import InputError
 from symseir.files.csv_sniffer import CsvRow
 from symseir.files.dates import is_likely_serial, month_number, readings
 from symseir.files.numerals import is_missing, is_number, numeral
+from symseir.files.seasons import first_year, years_later
 from symseir.files.table import Table, folded
 from symseir.files.weeks import WEEK_WORDS, names_weeks, year_and_week
 
@@ -23,8 +24,8 @@ _HEADING = (
     r"(?:epi|iso|mmwr|study|elapsed|model)?(?:{})"
     r"(?:no\.?|num|number|index|elapsed|since.*|(?:in)?(?:hours|days|weeks|years)|[(\[].*)?"
 )
-_TIME_LIKE = [re.compile(_HEADING.format(words)) for words in ("t|times?|hours?|days?|weeks?", "months?|years?")]
-_PARTS = {
+TIME_LIKE = [re.compile(_HEADING.format(words)) for words in ("t|times?|hours?|days?|weeks?", "months?|years?")]
+PARTS = {
     part: re.compile(rf"(.*?)(?:{words})(?:no|nr|num|number|ofyear|ofmonth)?")
     for part, words in (
         ("year", "year|yr|jahr|ann[eé]e|a[nñ]o|anno|jaar"),
@@ -35,6 +36,9 @@ _PARTS = {
 }
 _COMMON_PREFIX = re.compile(r"|iso|mmwr|epi\w*|calendar|kalender|melde|report\w*")
 _DATE_WORD = re.compile(r"dat[eu]|fecha|^data$|onset|(?:week|period)(?:end|start|begin|comm)")
+_SEASON_WORD = re.compile("season|saison|temporada|stagione|seizoen|winter|year")
+_SHORT_MONTH = re.compile(r"([a-z]{3,9})[-/. ](\d\d)", re.I | re.A)  # Nov-20, as Excel shows a month
+_PERIOD_START = re.compile(r"(?:period|date)?(?:start|begin|beginning|from)(?:date)?")
 _WEEK_START = re.compile(r"(?:week|wk|wochen?)(?:start|begin|commenc|of$)|(?:start|beginning)(?:date)?ofweek|^wc$")
 
 
@@ -43,6 +47,7 @@ class TimeColumns(NamedTuple):
 
     kind: str
     columns: tuple[int, ...]
+    years: Mapping[tuple[str, int], int] | None = None  # by season and week, if the first column holds seasons
 
     def name(self, table: Table) -> str:
         return ",".join(table.names[column] for column in self.columns)
@@ -54,39 +59,53 @@ class TimeColumns(NamedTuple):
         return any(is_missing(row.cells[column]) for column in self.columns)
 
 
-def _word(heading: str) -> str:
+def heading_word(heading: str) -> str:
     return re.sub(r"\W", "", folded(heading))
 
 
 def is_time_heading(heading: str) -> bool:
-    return any(like.fullmatch(folded(heading)) for like in _TIME_LIKE) or bool(_DATE_WORD.search(_word(heading)))
+    return any(like.fullmatch(folded(heading)) for like in TIME_LIKE) or bool(_DATE_WORD.search(heading_word(heading)))
 
 
 def unit_of(heading: str) -> str | None:
     """The unit of time that a heading such as `week` or `Time (days)` names."""
     text = folded(heading).partition("since")[0]
-    units = re.findall("hour|day|week|month|year", text) if any(p.fullmatch(text) for p in _TIME_LIKE) else []
+    units = re.findall("hour|day|week|month|year", text) if any(p.fullmatch(text) for p in TIME_LIKE) else []
     return units[-1] if units else None
 
 
 def begins_week(heading: str) -> bool:
-    return bool(_WEEK_START.search(_word(heading)))
+    return bool(_WEEK_START.search(heading_word(heading)))
 
 
-def _sample(table: Table, column: int) -> list[str]:
+def begins_period(heading: str) -> bool:
+    return bool(_PERIOD_START.fullmatch(heading_word(heading)))
+
+
+def names_months(heading: str) -> bool:
+    return bool(re.search("month(?!ly)|monat", heading_word(heading)))
+
+
+def is_day_of_month(table: Table, column: int) -> bool:
+    """Whether the column holds days from 1 to 31, beside a column of months."""
+    prefix = _part(table, column, "day")
+    return prefix is not None and _partner(table, prefix, "month") is not None
+
+
+def first_cells(table: Table, column: int) -> list[str]:
     """The first cells that are not missing."""
     return list(itertools.islice((row.cells[column] for row in table.rows if not is_missing(row.cells[column])), 9))
 
 
 def holds_dates(table: Table, column: int) -> bool:
     """Whether `table.dates` is the way to read this column, to judge by its heading and its first cells."""
-    cells, heading = _sample(table, column), table.names[column]
+    cells, heading = first_cells(table, column), table.names[column]
     if not cells:
         return False
     if names_weeks(heading) and all(map(year_and_week, cells)):
         return True
     if all(map(is_number, cells)):
-        is_serial = all(map(is_likely_serial, cells)) and _DATE_WORD.search(_word(heading))
+        is_serial = all(map(is_likely_serial, cells)) and _DATE_WORD.search(heading_word(heading))
         return bool(is_serial) or all(len(cell) == 8 and readings(cell) for cell in cells)
     return 2 * sum(bool(readings(cell)) for cell in cells) > len(cells)
 
@@ -104,7 +123,7 @@ def _month(cell: str) -> int | None:
 
 def _part(table: Table, column: int, part: str) -> str | None:
     """If the column holds this part of a date, what its heading has before the part's name: `iso` in ISO_WEEK."""
-    found = _PARTS[part].fullmatch(_word(table.names[column]))
+    found = PARTS[part].fullmatch(heading_word(table.names[column]))
     if not found:
         return None
     low, high = {"year": (1000, 2999), "month": (1, 12), "week": (1, 53), "day": (1, 31)}[part]
@@ -128,19 +147,45 @@ def _counts_on(table: Table, year: int, column: int) -> bool:
     return any(years for years, _ in steps) and all(step > 0 for _, step in steps)
 
 
+def with_seasons(table: Table, column: int) -> TimeColumns | None:
+    """A column of weeks together with one of seasons, if the table has one."""
+    for season, heading in enumerate(table.names):
+        cells = first_cells(table, season)
+        if _SEASON_WORD.search(heading_word(heading)) and cells and all(map(first_year, cells)):
+            weeks: dict[str, list[int]] = {}
+            for row in table.all_rows:
+                if week := whole_number(row.cells[column]):
+                    weeks.setdefault(row.cells[season], []).append(week)
+            years = {
+                (cell, week): first + later
+                for cell, own in weeks.items()
+                if (first := first_year(cell))
+                for week, later in years_later(own).items()
+            }
+            return TimeColumns(WEEKS, (season, column), years)
+    return None
+
+
+def _short_month(cell: str) -> tuple[int, int] | None:
+    days = readings(f"1 {cell}") if _SHORT_MONTH.fullmatch(cell) else {}
+    return next(((day.year, day.month) for day in days.values()), None)
+
+
 def described(table: Table, column: int) -> TimeColumns:
     """How to read a column as times, together with any that complete it."""
-    cells = _sample(table, column)
+    cells = first_cells(table, column)
     if cells and all(map(year_and_week, cells)):
         every = list(filter(None, map(year_and_week, {row.cells[column] for row in table.all_rows})))
         is_written_so = not any(map(is_number, cells))
-        is_month = re.search("month|monat", _word(table.names[column]))
+        is_month = names_months(table.names[column])
         if names_weeks(table.names[column]) or "w" in cells[0].lower():
             return TimeColumns(WEEKS, (column,))
         if not is_month and all(number == (year + 1) % 100 for year, number in every):  # seasons, such as 2019-20
             return TimeColumns(NUMBERS, (column,))
         if is_month or is_written_so:
             return TimeColumns(WEEKS if not is_month and any(n > 12 for _, n in every) else MONTHS, (column,))
+    if cells and names_months(table.names[column]) and all(map(_short_month, cells)):
+        return TimeColumns(MONTHS, (column,))
     if holds_dates(table, column):
         return TimeColumns(DATES, (column,))
     for kind, parts in ((DAYS, ("year", "month", "day")), (WEEKS, ("year", "week")), (MONTHS, ("year", "month"))):
@@ -148,56 +193,19 @@ def described(table: Table, column: int) -> TimeColumns:
             larger = [c for part in parts[:-1] if (c := _partner(table, prefix, part)) is not None]
             if len(larger) == len(parts) - 1 and (kind == DAYS or not _counts_on(table, larger[0], column)):
                 return TimeColumns(kind, (*larger, column))
+    if _part(table, column, "week") is not None and (weeks := with_seasons(table, column)):
+        return weeks
     return TimeColumns(NUMBERS if _part(table, column, "year") is None else YEARS, (column,))
-
-
-def time_columns(table: Table, name: str | None, taken: Collection[int], wants_dates: bool) -> TimeColumns:
-    """The column `name`, or the columns that it lists. Without a name, the only choice that is not `taken`."""
-    if name is not None:
-        return (
-            _listed(table, name) if "," in name and table.find(name) is None else described(table, table.column(name))
-        )
-    others = [described(table, c) for c in range(len(table.names)) if c not in taken]
-    dated = [one for one in others if one.kind not in (NUMBERS, YEARS)]
-    numbers = [one for one in others if one.kind in (NUMBERS, YEARS)]
-    fine, coarse = ([one for one in numbers if like.fullmatch(folded(one.name(table)))] for like in _TIME_LIKE)
-    # A date that never changes is the day of publication.
-    changing = [one for one in dated if any(one.text(row) != one.text(table.rows[0]) for row in table.rows)]
-    dated = changing if changing or fine else dated
-    finest = next((kind for kind in (DATES, DAYS, WEEKS, MONTHS) if any(one.kind == kind for one in dated)), None)
-    dated = [one for one in dated if one.kind == finest]
-    if len(dated) == 2:  # the first and the last day of each week
-        dated = [one for one in dated if not begins_week(one.name(table))] or dated
-    if dated:
-        is_rival = [
-            unit_of(one.name(table)) != "week" and all(map(is_number, _sample(table, *one.columns))) for one in fine
-        ]
-        fine = [] if wants_dates else list(itertools.compress(fine, is_rival))
-    fitting = sorted((*dated, *fine), key=lambda one: one.columns) or coarse
-    if len(fitting) == 1:
-        return fitting[0]
-    names = listing(filter(None, (table.names[one.columns[-1]] for one in fitting or others)), 100)
-    hint = f"Name it with --time, from {names}." if names else "Add a column of numbers or dates."
-    hint += " For a date in several columns, write --time YEAR,MONTH,DAY." * bool(not fitting and len(others) > 2)
-    raise InputError("cannot tell which column holds the times", Place(table.file), hint)
-
-
-def _listed(table: Table, names: str) -> TimeColumns:
-    columns = tuple(map(table.column, names.split(",")))
-    if len(columns) == 3:
-        return TimeColumns(DAYS, columns)
-    for kind, part in ((WEEKS, "week"), (MONTHS, "month")):
-        if len(columns) == 2 and _PARTS[part].fullmatch(_word(table.names[columns[1]])):
-            return TimeColumns(kind, columns)
-    hint = "List the columns of the year, month and day; or the year's and one called week or month."
-    raise InputError(f"cannot make dates from the columns {names}", Place(table.file), hint)
 
 
 def parts_of(times: TimeColumns, row: CsvRow) -> tuple[int, ...] | None:
     """The row's year, then its week, its month, or its month and day. None if any is not a number."""
     cells = [row.cells[column] for column in times.columns]
     if len(cells) == 1 and times.kind != YEARS:
-        return year_and_week(cells[0])
+        return year_and_week(cells[0]) or _short_month(cells[0])
+    if times.years is not None:
+        week = whole_number(cells[1]) or 0
+        return (times.years[cells[0], week], week) if (cells[0], week) in times.years else None
     found = [(_month if i == 1 and times.kind != WEEKS else whole_number)(cell) for i, cell in enumerate(cells)]
     return tuple(filter(None, found)) if all(found) else None
 

@@ -66,7 +66,7 @@ def read_observations(
     origin, start = clock.origin, declared.time.start
     if origin is None:
         has_increases = any(one.counts or (options.cumulative and one.accumulates) for one in observed)
-        origin = min(_openings(own, None, options.interval)[0] for own in reports) if has_increases else times[0]
+        origin = min(_openings(own, clock, options.interval)[0] for own in reports) if has_increases else times[0]
     notes += _start_notes(times, origin, clock, declared)
     series = []
     for one, own in zip(chosen, reports, strict=True):
@@ -88,7 +88,10 @@ def _on_model_clock(times: Array, origin: float, start: float) -> Array:
 
 def _check_options(observed: Sequence[Observed], options: DataOptions) -> None:
     counts = any(one.counts for one in observed)
-    if options.interval is not None and (options.cumulative or not counts):
+    if options.interval is not None and options.cumulative:
+        hint = "Leave out --interval. Each increase of a running total covers the time since the total before it."
+        raise InputError("--interval is for the increments of a counter, not for running totals", hint=hint)
+    if options.interval is not None and not counts:
         raise InputError("--interval is for the increments of a counter, and none are observed")
     if options.cumulative and not any(one.accumulates for one in observed):
         hint = "It also applies to a compartment that nobody leaves, such as the dead."
@@ -144,10 +147,11 @@ def _series(
     if (known & (closes == origin)).any():
         notes.append("The count at the model's start was left out, because it covers the time before it.")
     known &= closes > origin
-    opens = np.maximum(_openings(reports, clock.origin, options.interval), origin)
+    opens = np.maximum(_openings(reports, clock, options.interval), origin)
     lengths = (closes - opens)[known]
     if len(lengths) and lengths.max() > 1.15 * lengths.min() and not options.carry:
-        reason = "the model starts within the first." if options.interval else _UNEVEN
+        is_cut = options.interval or (opens[known][0] == origin and lengths.max() <= 1.15 * lengths[1:].min())
+        reason = "the model starts within the first." if is_cut else _UNEVEN
         notes.append(f"The reporting intervals are uneven, from {lengths.min():.4g} to {lengths.max():.4g}: {reason}")
     if reports.rows:
         notes += _total_notes(name, values[known])
@@ -176,14 +180,16 @@ def _check_values(chosen: Selection, reports: Reports, origin: float, loss: str)
     return []
 
 
-def _openings(reports: Reports, origin: float | None, length: float | None) -> list[float]:
+def _openings(reports: Reports, clock: Clock, length: float | None) -> list[float]:
     """When each row's reporting interval begins: at the row before it, inside the range or not."""
-    times = reports.times
+    times, origin = reports.times, clock.origin
     if length is not None:
         return [time - length for time in times]
     gaps = [later - time for time, later in itertools.pairwise(times)]
     if reports.time_before is not None:
         first = reports.time_before
+    elif (month := clock.month_before(times)) is not None:
+        first = month
     elif origin is not None and origin < times[0] <= origin + max(gaps, default=math.inf):
         first = origin
     else:

@@ -54,14 +54,31 @@ def read_reports(
         listed = [entry for entry in listed if not all(is_unreported(row.cells[column]) for row in entry[1])]
     elif options.carry and one.counts:
         listed = _carried(listed, column, options.carry == "zeros")
-    earlier = [entry for entry in listed if entry[0] < first][-1:]
+    before = [entry for entry in listed if entry[0] < first]
     kept = [entry for entry in listed if first <= entry[0] <= last]
+    earlier = before[-1:]
+    if is_total and before and kept:
+        earlier = [_last_new_total(before, column, options.carry == "zeros")]
+        ends, _ = _values(table, column, [*earlier, kept[0]], used, clock, options)
+        if ends[1] < ends[0] and _is_zero(before[-1], column):  # the total really started again from zero
+            earlier = before[-1:]
     values, notes = _values(table, column, earlier * is_total + kept, used, clock, options)
     total_before = values[0] if earlier and is_total else math.nan
     times, rows = [time for time, _ in kept], [own[0] for _, own in kept]
     return Reports(
         times, values[len(values) - len(kept) :], rows, earlier[0][0] if earlier else None, total_before, notes
     )
+
+
+def _is_zero(entry: _Dated, column: int) -> bool:
+    return all(_ZERO.fullmatch(row.cells[column]) for row in entry[1])
+
+
+def _last_new_total(entries: list[_Dated], column: int, skip_repeats: bool) -> _Dated:
+    """The last of the totals that is a real report. A zero after a larger total is not one."""
+    reported = [entry for entry in entries if not _is_zero(entry, column)] or entries[-1:]
+    runs = itertools.groupby(reported, lambda entry: [row.cells[column] for row in entry[1]])
+    return [next(run) for _, run in runs][-1] if skip_repeats else reported[-1]
 
 
 def _range(times: Sequence[float], clock: Clock, options: DataOptions, file: str) -> slice:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from symseir.fitting.reports import Reports
 from symseir.fitting.time_axis import Clock
 
 _EXCESS = 1.5  # times the rate nearby, from which an increase is suspect
+_LASTING = 14  # steps for which a wrong total may stand before it is corrected
 _NEARBY = 4  # increases on each side that give the rate nearby
 
 
@@ -34,6 +36,13 @@ def increases(reports: Reports, name: str, clock: Clock, origin: float, loss: st
     times = np.array([before, *reports.times])
     totals = np.array([reports.total_before, *reports.values])
     times, totals = times[~np.isnan(totals)], totals[~np.isnan(totals)]
+    notes, from_zero = [], False
+    if (lost := _lost(totals)).any():
+        notes.append(
+            f"{name} is 0 between larger totals at {listing(map(clock.text, times[lost]), 5)}, "
+            "which was taken to mean that there was no report."
+        )
+        times, totals = times[~lost], totals[~lost]
     if carry_zeros:
         changed = np.diff(totals, prepend=math.nan) != 0
         changed |= np.append(totals[1:] != 0, False) & (totals == 0)  # the last zero before the first case
@@ -41,7 +50,6 @@ def increases(reports: Reports, name: str, clock: Clock, origin: float, loss: st
     # The first total is only a baseline if it lies before the range, or if cases came before the model's start.
     is_baseline = totals[times <= origin][-1:].any() or origin < before
     times, totals = times[times >= origin], totals[times >= origin]
-    notes, from_zero = [], False
     if len(times) and times[0] > origin and not is_baseline:
         from_zero = _is_one_count(totals[0], times[0] - origin, np.diff(totals[:3]), np.diff(times[:3]))
         if from_zero:
@@ -69,6 +77,14 @@ def increases(reports: Reports, name: str, clock: Clock, origin: float, loss: st
     return Increases(times[:-1][kept], times[1:][kept], values[kept], totals[1:][kept], from_zero, notes)
 
 
+def _lost(totals: Array) -> NDArray[np.bool_]:
+    """The zeros after which the total carries on from where it was."""
+    lost = np.zeros(len(totals), bool)
+    for before, after in itertools.pairwise(np.flatnonzero(totals)):
+        lost[before + 1 : after] = totals[after] >= totals[before] > 0
+    return lost
+
+
 def _is_one_count(total: float, length: float, following: Array, lengths: Array) -> bool:
     """Whether the first total could have come about in `length`, at the rate of the increases that follow it.
 
@@ -90,4 +106,24 @@ def _unrevised(values: Array, lengths: Array, falls: list[int]) -> NDArray[np.bo
             rate = float(np.median(values[others] / lengths[others])) if others else math.inf
             if values[side] + values[fall] > rate * lengths[side] * _EXCESS or values[side] > 3 * rate * lengths[side]:
                 kept[side] = False
+        if kept[max(0, fall - 1) : fall + 2].sum() == len({fall - 1, fall + 1}.intersection(nearby)):
+            jump = _matching_jump(values, lengths, fall)
+            kept[min(fall, jump) : max(fall, jump) + 1] = False
     return kept
+
+
+def _matching_jump(values: Array, lengths: Array, fall: int) -> int:
+    """The nearest step that is too large by about as much as the total falls. Without one, the fall itself."""
+
+    def expected(step: int) -> float:
+        nearby = [i for i in range(max(0, step - _NEARBY), min(len(values), step + _NEARBY + 1)) if i != step]
+        return max(float(np.median(values[nearby] / lengths[nearby])), 0) * lengths[step] if nearby else 0
+
+    error = expected(fall) - values[fall]
+    for step in sorted(
+        range(max(0, fall - _LASTING), min(len(values), fall + _LASTING + 1)), key=lambda i: abs(i - fall)
+    ):
+        usual = expected(step)
+        if values[step] > 3 * usual + 10 and error / _EXCESS < values[step] - usual < error * _EXCESS:
+            return step
+    return fall

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import statistics
+from calendar import monthrange
 from collections.abc import Collection
 from datetime import datetime, timedelta
 from typing import Any
@@ -12,21 +13,24 @@ from symseir.errors import InputError, Place
 from symseir.files.dates import SERIAL, readings
 from symseir.files.numerals import is_number
 from symseir.files.table import Table
+from symseir.files.time_choice import time_columns
 from symseir.files.time_columns import (
     DATES,
     NUMBERS,
     WEEKS,
     YEARS,
     TimeColumns,
+    begins_period,
     begins_week,
     described,
+    is_day_of_month,
     joined_dates,
-    time_columns,
+    names_months,
     unit_of,
 )
 from symseir.files.weeks import last_day, year_and_week
 from symseir.fitting.data_options import DataOptions
-from symseir.fitting.week_numbers import check_weeks_alone, week_ends, week_kind
+from symseir.fitting.week_numbers import check_without_year, week_ends, week_kind
 from symseir.model.calendar import UNITS, Calendar, as_date, as_time, spelt
 from symseir.model.declaration import Declaration
 
@@ -60,7 +64,7 @@ class Clock:
             self.week_kind, self.notes = week_kind(table, self.columns, options.weeks, any(dates))
         elif options.weeks:
             raise InputError(f"--weeks is for a year with a week's number, and {self.name!r} does not hold those")
-        self._shift = timedelta(6 * (self.columns.kind == DATES and begins_week(self.name)))
+        self._begun = self._period_begun(table) if self.columns.kind == DATES else None
         self.scale = 1.0 if self.has_dates else self._scale_of_numbers(table)
         self.origin = self._origin()
 
@@ -79,6 +83,41 @@ class Clock:
             return found if is_dated and declared.time.start < 1000 else found._replace(kind=NUMBERS)
         return found
 
+    def _period_begun(self, table: Table) -> str | None:
+        """The period whose first day each date is: "week", "month" or None."""
+        if begins_week(self.name):
+            return "week"
+        (column,) = self.columns.columns
+        dated = table.keeping(row for row in table.rows if not self.columns.is_blank(row))
+        try:
+            days = set(dated.dates(column, self._options.date_order))
+        except InputError:  # reported later, if the faulty row is used
+            return None
+        if len(days) > 1 and all(day.day == 1 for day in days):
+            if names_months(self.name) or (begins_period(self.name) and len({day.month for day in days}) > 1):
+                return "month"
+            if len({day.month for day in days}) > 2:
+                self.notes.append(
+                    f"Every date in {self.name!r} is the first of a month, and a count is taken to end on its date. "
+                    "If each row is for the month that begins then, call the column month."
+                )
+        is_weekly = len(days) > 2 and len({day.weekday() for day in days}) == 1
+        return "week" if is_weekly and begins_period(self.name) else None
+
+    def _placed(self, day: datetime) -> datetime:
+        """The last day of the period that begins on `day`, if the dates begin periods."""
+        if self._begun == "month" and day.day == 1:
+            return day.replace(day=monthrange(day.year, day.month)[1])
+        return day + timedelta(6 * (self._begun == "week"))
+
+    def month_before(self, times: Collection[float]) -> float | None:
+        """If the times are the ends of successive months, the end of the month before the first."""
+        days = sorted(map(self.moment, times)) if self.has_dates else []
+        gaps = [(later - day).days for day, later in itertools.pairwise(days)]
+        if not gaps or min(gaps) > 31 or any((day + timedelta(1)).day != 1 for day in days):
+            return None
+        return self.number(days[0] - timedelta(days[0].day))
+
     def _scale_of_numbers(self, table: Table) -> float:
         """The model's units in one of the column's."""
         options, (column,), own = self._options, self.columns.columns, unit_of(self.name)
@@ -88,8 +127,13 @@ class Clock:
             message = f"{option} is for dates, but {table.title(column)} holds numbers"
             hint = "Numbers are taken as the model's own time. For a spreadsheet's dates, give --date-order serial."
             raise InputError(message, table.place(table.rows[0], column), hint)
-        if own == "week":
-            check_weeks_alone(table, column)
+        if own is not None:
+            check_without_year(table, column, own)
+        if self._declared.calendar and (own in ("week", "month") or is_day_of_month(table, column)):
+            self.notes.append(
+                f"The numbers in {self.name!r} are counted from the model's start. "
+                f"If they are {own}s of the calendar, add a column called year."
+            )
         if own is None or own == self.unit:
             return 1.0
         if self._stated_unit is None:
@@ -125,11 +169,12 @@ class Clock:
             return joined_dates(table, self.columns)
         (column,) = self.columns.columns
         days = table.dates(column, self._options.date_order, "--date-order")
-        if self._shift:
-            self.notes.append(f"{self.name!r} is a week's first day, so each value was placed six days later.")
+        if self._begun:
+            where = "six days later" if self._begun == "week" else "at the month's end"
+            self.notes.append(f"{self.name!r} is a {self._begun}'s first day, so each value was placed {where}.")
         if days and is_number(cell := table.rows[0].cells[column]) and not readings(cell):
             self.notes.append(f"{self.name!r} was read as a spreadsheet's dates: {cell} is {spelt(days[0])}.")
-        return [day + self._shift for day in days]
+        return list(map(self._placed, days))
 
     def number(self, moment: datetime) -> float:
         return (moment - _EPOCH) / timedelta(days=float(UNITS[self.unit]))
@@ -145,7 +190,7 @@ class Clock:
         """An end of the range of rows, which the user gives as the file would have it."""
         text = str(value).strip()
         if self.has_dates:
-            moment = self._given_date(value, option) + self._shift
+            moment = self._placed(self._given_date(value, option))
             whole_day = end_of_day and moment.time() == datetime.min.time()
             return self.number(moment + timedelta(seconds=86399 * whole_day))
         if is_number(text) and "," not in text:

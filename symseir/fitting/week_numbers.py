@@ -10,7 +10,7 @@ from datetime import datetime
 from symseir.errors import InputError, Place
 from symseir.files.csv_sniffer import CsvRow
 from symseir.files.table import Table, folded
-from symseir.files.time_columns import TimeColumns, parts_of, whole_number
+from symseir.files.time_columns import TimeColumns, is_day_of_month, parts_of, whole_number
 from symseir.files.weeks import KINDS, last_day
 
 _CHOOSE = "State the kind with --weeks iso (ECDC, WHO, most of Europe) or --weeks mmwr (the US CDC)."
@@ -57,20 +57,39 @@ def week_ends(table: Table, columns: TimeColumns, kind: str) -> list[datetime]:
     for row in table.rows:
         parts = parts_of(columns, row)
         day = last_day(parts[0], parts[1], kind) if parts else None
+        if parts is None and columns.years is not None and (week := whole_number(row.cells[columns.columns[1]])):
+            message = f"cannot tell in which year of the season {row.cells[columns.columns[0]][:40]!r} week {week} lies"
+            hint = "Put the season's rows in order of time, or add a column called year."
+            raise InputError(message, table.place(row, columns.columns[-1]), hint)
         if day is None:
             message = f"{columns.text(row)[:40]!r} in {columns.name(table)} is not an {kind.upper()} week"
             hint = _CHOOSE if parts and parts[1] == 53 else "Write the year and the week's number, from 1 to 53."
             raise InputError(message, table.place(row, columns.columns[-1]), hint)
         found.append(day)
+    _check_year_changes(table, columns)
     return found
 
 
-def check_weeks_alone(table: Table, column: int) -> None:
-    """Refuse weeks without a year that cross New Year: sorted, January would come before December."""
-    weeks = [whole_number(row.cells[column]) for row in table.rows]
-    for i, pair in enumerate(itertools.pairwise(weeks), 1):
-        is_next_series = pair[1] == weeks[0]
-        if {*pair} in ({52, 1}, {53, 1}, {52, 0}, {53, 0}) and not is_next_series:
-            message = f"the weeks in {table.title(column)} cross New Year, and cannot be joined with a year"
-            hint = "Give weeks from 1 to 53 and a column called year, or number the weeks on: 52, 53, 54."
+def _check_year_changes(table: Table, columns: TimeColumns) -> None:
+    """Refuse a year that stays the same at New Year, as a season's first year does."""
+    firsts = [(week, next(rows)) for week, rows in itertools.groupby(table.rows, lambda row: parts_of(columns, row))]
+    if len({week for week, _ in firsts}) < len(firsts):  # several series, or rows in no order
+        return
+    for (week, _), (following, row) in itertools.pairwise(firsts):
+        if week and week[1] >= 52 and following == (week[0], 1):
+            message = f"week 1 follows week {week[1]}, but the year is still {week[0]}"
+            hint = f"Give each week its own year, or write the season as {week[0]}-{(week[0] + 1) % 100:02}."
+            raise InputError(message, table.place(row, columns.columns[0]), hint)
+
+
+def check_without_year(table: Table, column: int, unit: str) -> None:
+    """Refuse weeks, months or days that start again from 1. Sorted, January would come before December."""
+    ends = {"week": (52, 53), "month": (12,), "day": (28, 29, 30, 31) * is_day_of_month(table, column)}.get(unit, ())
+    numbers = [whole_number(row.cells[column]) for row in table.rows] if ends else []
+    for i, pair in enumerate(itertools.pairwise(numbers), 1):
+        is_next_series = pair[1] == numbers[0]
+        if {*pair} & {*ends} and {*pair} & {0, 1} and not is_next_series:
+            crossed = "the end of a month" if unit == "day" else "New Year"
+            message = f"the {unit}s in {table.title(column)} cross {crossed}, and cannot be joined with a year"
+            hint = f"Add a column called year, or keep counting the {unit}s: {ends[-1]}, {ends[-1] + 1} and so on."
             raise InputError(message, table.place(table.rows[i], column), hint)

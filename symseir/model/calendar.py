@@ -103,11 +103,19 @@ def as_date(value: Any) -> datetime | None:
     return moments[0] if moments else None
 
 
+def compact_date(value: Any) -> datetime | None:
+    """The date that a number such as 20200323 spells. In a model with a calendar, no time is that large."""
+    text = str(value).strip() if isinstance(value, str | int) else ""
+    return next(iter(readings(text).values()), None) if len(text) == 8 and text.isdigit() else None
+
+
 def as_time(value: Any, calendar: Calendar | None, what: str) -> Any:
     """An argument or flag called `what`, with a date turned into the model's time and text into a number.
 
     Anything else, such as a number or None, is returned as it is.
     """
+    if calendar is not None and (day := compact_date(value)):
+        return calendar.time(day)
     if value is None or isinstance(value, float | int):
         return value
     moment = as_date(value)

@@ -144,7 +144,16 @@ FLUVIEW = "PERCENTAGE OF VISITS|REGION TYPE,REGION,YEAR,WEEK,n|"
         ("year,week,n|2014,53,5|2015,1,6", {}, {"15-01-03": 5, "15-01-10": 6}),  # only MMWR has this week 53
         ("year,week,n|2014,52,5|2015,1,6", {}, {"14-12-28": 5, "15-01-04": 6}),  # and only ISO goes without it
         ("year,week,n|2015,52,5|2016,1,6", {}, {"16-01-02": 5, "16-01-09": 6}),
-        ("season,published,week,n|2019-20,2020-06-01,1,5|2019-20,2020-06-01,2,6", {}, {1: 5, 2: 6}),
+        ("season,published,week,n|2019-20,2020-06-01,1,5|2019-20,2020-06-01,2,6", {}, {"20-01-05": 5, "20-01-12": 6}),
+        ("season,week,n|2019/2020,52,5|2019/2020,1,6", {}, {"19-12-29": 5, "20-01-05": 6}),
+        ("season,week,n|2020/21,1,6|2020/21,53,5", {"time": "season,week"}, {"21-01-03": 5, "21-01-10": 6}),
+        ("year,week,n|2019-20,52,5|2019-20,1,6", {"weeks": "mmwr"}, {"19-12-28": 5, "20-01-04": 6}),
+        ("season,week,n|2018-19,26,4|2018-19,39,5|2019-20,40,6", {}, {"19-06-30": 4, "19-09-29": 5, "19-10-06": 6}),
+        ("season,week,n|2018-19,35,4|2018-19,52,5|2018-19,1,6", {}, {"18-09-02": 4, "18-12-30": 5, "19-01-06": 6}),
+        ("start_date,n|2021-01-04,4|2021-01-11,5|2021-01-18,6", {}, {"21-01-10": 4, "21-01-17": 5, "21-01-24": 6}),
+        ("start_date,n|2021-01-04,4|2021-01-05,5|2021-01-06,6", {}, {"21-01-04": 4, "21-01-05": 5, "21-01-06": 6}),
+        ("month,n|Jan-21,5|Feb-21,6", {}, {"21-01-31": 5, "21-02-28": 6}),
+        ("month,n|2020-12-01,4|2021-01-01,5|2021-02-01,6", {"since": "2021-01-01"}, {"21-01-31": 5, "21-02-28": 6}),
         ("month,n|2021-01,5|2021-02,6", {}, {"21-01-31": 5, "21-02-28": 6}),
         ("year,month,n|2020,December,5|2021,January,6", {}, {"20-12-31": 5, "21-01-31": 6}),
         ("year,week,n|2020,1,5|2020,2,6|2021,3,7", {}, {1: 5, 2: 6, 3: 7}),  # the weeks of a study
@@ -293,6 +302,10 @@ WITH_TOTAL = "t,land,n" + "".join(f"|{t},a,{t}|{t},b,5|{t},Austria,{t + 5}" for 
         ("date,n|2020-03-12,5|2020-03-13,6", "n", {"sheet": "a"}, "not a workbook"),
         ("date,n|2020-03-12,5|2020-03-12,6|2020-03-13,6", "new", {}, "(?s)no column 'new'.*--count-rows"),
         ("season,n|2017-18,5|2018-19,6", "n", {}, "which column holds the times"),
+        ("season,week,n|2019-20,1,5|2019-20,30,6|2019-20,45,6|2019-20,46,6", "n", {}, "in which year .* week 30"),
+        ("year,week,n|2019,51,5|2019,52,5|2019,1,6", "n", {}, "the year is still 2019"),
+        ("month,n|11,5|12,5|1,6", "n", {}, "months .* cross New Year"),
+        ("month,day,n|3,30,5|3,31,5|4,1,6", "n", {}, "days .* cross the end of a month"),
         (RKI, "new", {}, "no column 'new'"),
         (LIST, "new", TOTALS, "single cases"),
         (LIST, "new", {"observe": "x", "count_rows": True}, "x is not a counter"),
@@ -309,3 +322,19 @@ WITH_TOTAL = "t,land,n" + "".join(f"|{t},a,{t}|{t},b,5|{t},Austria,{t + 5}" for 
 def test_what_could_be_misread_is_refused(fit, text, column, options, message):
     with pytest.raises(ss.InputError, match=message):
         fit(text, column, **options)
+
+
+def test_the_first_month_has_its_own_length(fit):
+    result = fit("month,n|2021-02,280|2021-03,310|2021-04,300|2021-05,310")
+    assert result.parameters["rate"].value == pytest.approx(10)
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("week,n|45,5|46,6", "counted from the model's start"),
+        ("date,n|2020-04-01,5|2020-05-01,6|2020-06-01,6", "call the column month"),
+    ],
+)
+def test_times_with_a_second_meaning_get_a_note(fit, text, doubt):
+    assert doubt in " ".join(fit(text, model=DATED).notes)

@@ -59,6 +59,11 @@ def test_profile_intervals_also_allow_for_noise_that_grows():
         (TOTALS - 700 * (DAYS >= 12), {}),  # cases struck off for good
         (TOTALS + 700 * (DAYS == 12), {}),  # a total that is too high for one day
         (TOTALS * (DAYS != 12), {}),  # and one that is lost
+        (TOTALS * ~np.isin(DAYS, range(9, 15)), {}),  # or several
+        (TOTALS * (DAYS != 7), {"since": 8}),
+        (TOTALS + 2000 * np.isin(DAYS, [10, 11, 12]), {}),  # corrected only after three days
+        (TOTALS - 300 * np.isin(DAYS, [6, 7, 8]), {}),
+        (TOTALS[[0, 1, 2, 3, 4, 4, 4, *range(7, 21)]], {"carry": "zeros", "since": 8}),
         (RUN["R"] + 5000, {"observe": "R"}),
         (RUN["R"], {"observe": "R"}),
         (np.log(1 + TOTALS), {"observe": {"log(1 + cases)": "y"}}),

@@ -103,3 +103,21 @@ def test_mod_has_the_sign_of_its_divisor():
     assert [model.values["a"], 2 * model.values["b"]] == [6, 5]
     with pytest.raises(ss.InputError, match="division by zero"):
         lockdown(rate="S*mod(t, 0)")
+
+
+@pytest.mark.parametrize("test", ["t >= 3/23/20", "3/23/20 <= t", "t - 23/3/20 >= 0", "t >= 20200323"])
+def test_a_short_date_beside_t_is_a_date(test):
+    rates = [lockdown(rate=f"S*({x})").flows[0].rate for x in (test, "t >= 22")]
+    assert [[rate.subs({"t": t, "S": 1}) for t in (21.9, 22)] for rate in rates] == [[0, 1], [0, 1]]
+
+
+def test_eight_digits_are_a_date_only_with_a_calendar():
+    assert lockdown(20200323).events[0].at == (22,)
+    assert as_time("20200323", lockdown().calendar, "--end") == 22
+    assert lockdown(20200323, time={"end": 1}).events[0].at == (20200323,)
+
+
+@pytest.mark.parametrize("time", [MARCH, {"end": 1}])
+def test_a_month_beside_t_is_not_a_subtraction(time):
+    with pytest.raises(ss.InputError, match="a day is needed"):
+        lockdown(rate="S*(t > 2020-04)", time=time)

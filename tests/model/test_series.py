@@ -143,3 +143,20 @@ def test_the_values_of_a_series_may_be_parameters(interpolation, total):
     assert given(from_declaration(declared), end=30, parameters={"nu_2": 3}) == pytest.approx([total])
     with pytest.raises(ss.InputError, match="V, which is not a constant"):
         model(["a", "V"])
+
+
+@pytest.mark.parametrize(
+    ("text", "time", "expected"),
+    [
+        ("week,young,old\n0,0,10\n2,5,0\n", "week", [80, 140]),
+        ("year,month,day,young,old\n2020,12,31,0,10\n2021,1,15,5,0\n", "day", [80, 140]),
+    ],
+)
+def test_the_times_of_a_file_are_converted_to_the_models(saved, text, time, expected):
+    assert given(doses({"nu[age]": {"file": saved(text), "time": time}})) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("time", ["week", "year"])
+def test_a_week_or_a_year_of_the_calendar_is_not_taken_for_the_models_time(saved, time):
+    with pytest.raises(ss.InputError, match="a day is needed"):
+        doses({"nu[age]": {"file": saved("year,week,young,old\n2020,52,0,10\n2021,2,5,0\n"), "time": time}})

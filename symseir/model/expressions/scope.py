@@ -16,7 +16,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from symseir.errors import InputError, did_you_mean, listing
-from symseir.model.calendar import ADVICE, Calendar, as_date, spelt
+from symseir.model.calendar import ADVICE, Calendar, as_date, compact_date, spelt
 from symseir.model.expressions.exact import apply, exact
 from symseir.model.expressions.parser import NAME, Node, ParseError, parse
 from symseir.model.expressions.symbols import FUNCTIONS, Index, Member, Total, t
@@ -75,6 +75,8 @@ class Scope:
         return condition
 
     def _read(self, value: Any, start: int, end: int | None) -> Expr:
+        if self.is_time and self.calendar and (moment := compact_date(value)):
+            return self._time_of(moment)
         if isinstance(value, str):
             if self.is_time and (moment := read_date(value)) is not None:
                 return self._time_of(moment)
@@ -130,7 +132,7 @@ class Scope:
             case "number":
                 return exact(node.text)
             case "date":
-                return self._time_of(read_date(node.text))
+                return self._time_of(compact_date(node.text) or read_date(node.text))
             case "name":
                 return self._name(node)
             case "member":

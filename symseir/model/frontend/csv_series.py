@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from fractions import Fraction
 
 from symseir.errors import InputError, Place, listing
 from symseir.files.numerals import is_number
 from symseir.files.table import Table, folded
-from symseir.files.time_columns import DATES, described, holds_dates
-from symseir.model.calendar import ADVICE, Calendar, is_week_or_month
+from symseir.files.time_columns import DATES, DAYS, NUMBERS, YEARS, described, holds_dates, joined_dates, unit_of
+from symseir.model.calendar import ADVICE, UNITS, Calendar, is_week_or_month
 from symseir.model.frontend.csv_source import (
     Axes,
     Axis,
@@ -28,12 +29,15 @@ Points = tuple[list[float], list[float]]
 _TIME_NAMES = ("t", "time", "day", "days", "date")
 
 
-def read_time_series(source: Source, name: str, axes: Axes = (), calendar: Calendar | None = None) -> list[Points]:
+def read_time_series(
+    source: Source, name: str, axes: Axes = (), calendar: Calendar | None = None, unit: str | None = None
+) -> list[Points]:
     """A series for each member; the last group varies fastest. A member has its own column, or its own rows."""
     table, groups = source.table(axes), [Axis(*axis) for axis in axes]
     named = None if source.column is None else table.column(source.column)
     clock = _time_column(table, source, named)
-    free = [c for c in range(len(table.names)) if c != clock and c not in source.selectors(table)]
+    parts = described(table, clock).columns
+    free = [c for c in range(len(table.names)) if c not in parts and c not in source.selectors(table)]
     across = _member_columns(table, groups[-1], free) if groups and named is None else None
     down = groups[:-1] if across else groups
     labelled = label_columns(table, down, free)
@@ -46,7 +50,7 @@ def read_time_series(source: Source, name: str, axes: Axes = (), calendar: Calen
     columns = across or [_value_column(table, [c for c in free if c not in labelled]) if named is None else named]
     if clock in columns:
         raise InputError("a series needs a column of times and a column of values", Place(table.file))
-    times, values = _times(table, clock, source, calendar), table.numerals(columns)
+    times, values = _times(table, clock, source, calendar, unit), table.numerals(columns)
     rows: dict[tuple[int, ...], list[int]] = {m: [] for m in itertools.product(*(range(len(axis)) for axis in down))}
     for i in sorted(range(len(times)), key=times.__getitem__):
         own = rows[tuple(axis.position(table, table.rows[i], c) for axis, c in zip(down, labelled, strict=True))]
@@ -98,16 +102,22 @@ def _value_column(table: Table, free: Sequence[int]) -> int:
     return numeric[0]
 
 
-def _times(table: Table, clock: int, source: Source, calendar: Calendar | None) -> list[float]:
-    first = table.rows[0]
+def _times(table: Table, clock: int, source: Source, calendar: Calendar | None, unit: str | None) -> list[float]:
+    first, columns = table.rows[0], described(table, clock)
     cell, place = first.cells[clock], table.place(first, clock)
-    if not holds_dates(table, clock) or (calendar is None and is_number(cell)):
-        return table.numbers(clock)
+    is_own_time = columns.kind == NUMBERS or (columns.kind == YEARS and calendar and calendar.start >= 1000)
+    if is_own_time or (calendar is None and is_number(cell) and columns.kind != DAYS):
+        own = unit_of(table.names[clock])
+        scale = UNITS[own] / UNITS[unit] if own and unit and columns.kind != YEARS else 1
+        return [float(Fraction(time) * scale) for time in table.numbers(clock)]
     if calendar is None:
         raise InputError("the times of the series are dates, but the model has no calendar", place, ADVICE)
-    if described(table, clock).kind != DATES or is_week_or_month(cell):
+    if columns.kind == DAYS:
+        return list(map(calendar.time, joined_dates(table, columns)))
+    if columns.kind != DATES or is_week_or_month(cell):
+        period = "year" if columns.kind == YEARS else "week or month"
         hint = "Give the day from which each value holds, like 2020-03-30."
-        raise InputError(f"{cell} is a whole week or month, and a day is needed", place, hint)
+        raise InputError(f"{columns.text(first)} is a whole {period}, and a day is needed", place, hint)
     try:
         return list(map(calendar.time, table.dates(clock, source.date_order)))
     except InputError as error:

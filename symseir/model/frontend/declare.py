@@ -203,7 +203,9 @@ class _Reader:
     def series(self, parameters: Entries) -> SeriesReader:
         """Take the parameters that follow a time series out of `parameters`."""
         names = [name for name, (*_, value) in parameters.items() if is_series(value, self.shapes[name], self.scope)]
-        reader = SeriesReader(self.scope, self.folder, self.time.start, set(parameters).difference(names))
+        reader = SeriesReader(
+            self.scope, self.folder, self.time.start, set(parameters).difference(names), self.time_unit
+        )
         for name in names:
             key, _, value = parameters.pop(name)
             reader.add(self.site / "parameters" / key, name, value)

@@ -51,6 +51,7 @@ class SeriesReader:
     folder: Path
     start: float
     constants: set[str]  # the parameters that a series may name as its values
+    unit: str | None  # the model's unit of time, if it states one
     series: dict[str, Series] = field(default_factory=dict)
     member_series: dict[str, str] = field(default_factory=dict)
     definitions: list[Assignment] = field(default_factory=list)
@@ -101,7 +102,7 @@ class SeriesReader:
             from symseir.model.frontend.csv_source import source_of
 
             axes = [(group, self.scope.groups[group]) for group in shape]
-            found = read_time_series(source_of(site, options, self.folder), name, axes, self.scope.calendar)
+            found = read_time_series(source_of(site, options, self.folder), name, axes, self.scope.calendar, self.unit)
             return [Series(tuple(times), tuple(values), linear) for times, values in found]
         columns = self._columns(site / "values", name, _listed(options.get("values")), shape)
         times = self._times(site, name, options, *map(len, columns))
