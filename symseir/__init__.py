@@ -32,7 +32,7 @@ _PUBLIC = {
     "r0": "analysis",
     "threshold": "analysis",
     "prove": "proofs",
-    "generate": "codegen._generate",
+    "generate": "generation",
     "simulate": "simulation._simulate",
     "Solution": "simulation.solution",
     "sweep": "sweeping",
@@ -58,7 +58,6 @@ if TYPE_CHECKING:
     from symseir.analysis import herd_immunity as herd_immunity
     from symseir.analysis import r0 as r0
     from symseir.analysis import threshold as threshold
-    from symseir.codegen._generate import generate as generate
     from symseir.errors import InputError as InputError
     from symseir.errors import RunError as RunError
     from symseir.errors import SymseirError as SymseirError
@@ -66,6 +65,7 @@ if TYPE_CHECKING:
     from symseir.fitting import fit as fit
     from symseir.formats._export import export as export
     from symseir.formats._load import load as load
+    from symseir.generation import generate as generate
     from symseir.model.declaration import Event as Event
     from symseir.model.declaration import Flow as Flow
     from symseir.model.expressions.symbols import compartments as compartments

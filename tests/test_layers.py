@@ -12,7 +12,7 @@ LAYERS = [
     "model",
     "formats methods typeset",
     "analysis codegen diagram",
-    "simulation proofs",
+    "simulation proofs generation",
     "verification sweeping fitting",
     "plot",
     "reporting",

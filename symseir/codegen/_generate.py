@@ -1,4 +1,4 @@
-"""`generate`: a model and a method in, the source of a solver out."""
+"""A model and a method in, the source of a Python solver out."""
 
 from __future__ import annotations
 
@@ -14,7 +14,6 @@ from symseir.codegen.runtime.loader import load_source
 from symseir.codegen.targets.python.module import solver_source
 from symseir.codegen.targets.python.script import script_source
 from symseir.files.atomic_write import seal, write_files
-from symseir.methods.catalogue import method_named
 from symseir.methods.method import Method
 from symseir.model.model import Model, declaration, numbers
 
@@ -41,20 +40,15 @@ def program_of(model: Model) -> Program:
     return _programs[model]
 
 
-def generate(model: Model, method: str = "rkf45", *, minimal: bool = False) -> Source:
-    """A solver for `model` that imports only the standard library: euler, heun, rk4, rkf45, abm or rodas.
-
-    With `minimal` it is a short script, as a textbook would print it. That refuses events, series and conditions.
-    """
-    table = method_named(method)
+def python_source(model: Model, method: Method, *, minimal: bool = False) -> Source:
     if minimal:
-        text = script_source(_textbook_program(model, table), defaults_of(model), table)
+        text = script_source(textbook_program(model, method), defaults_of(model), method)
     else:
-        text = solver_source(program_of(model), defaults_of(model), table)
+        text = solver_source(program_of(model), defaults_of(model), method)
     return Source(seal(text.encode()).decode())
 
 
-def _textbook_program(model: Model, method: Method) -> TextbookProgram:
-    program = TextbookProgram(declaration(model), method)
+def textbook_program(model: Model, method: Method, *, name_sums: bool = False) -> TextbookProgram:
+    program = TextbookProgram(declaration(model), method, name_sums=name_sums)
     numbers(model)  # a script runs as it stands, so it needs every value
     return program

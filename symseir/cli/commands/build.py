@@ -33,7 +33,7 @@ def build(
       symseir build jiao
     """
     from symseir.cli.commands.verify import announce
-    from symseir.codegen._generate import generate
+    from symseir.generation import generate
     from symseir.files.atomic_write import check_replaceable, write_files
     from symseir.methods.catalogue import METHODS
     from symseir.model.model import numbers

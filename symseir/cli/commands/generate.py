@@ -28,7 +28,7 @@ def generate(
     Example:
       symseir generate seir --method rk4 -o seir_rk4.py
     """
-    from symseir.codegen._generate import generate as generated
+    from symseir.generation import generate as generated
 
     source = generated(open_model(model, settings), method, minimal=minimal)
     if output:

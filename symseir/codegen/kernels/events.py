@@ -5,7 +5,7 @@ A function that the model has no use for is None.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import sympy
 from sympy import Expr, Symbol
@@ -128,8 +128,11 @@ def levels_function(builder: Builder) -> Function | None:
     return Function("levels", (now, c), [*builder.preamble(levels), result]) if events else None
 
 
-def fire_function(builder: Builder) -> Function | None:
-    """Writes the changes of the event with the given number into y and p. They are computed from `y_read` and c."""
+def fire_function(builder: Builder, parameter: Callable[[Expr], Expr] | None = None) -> Function | None:
+    """Writes the changes of the event with the given number into y and p. They are computed from `y_read` and c.
+
+    Where p is not a vector, `parameter` gives the place of a parameter in it.
+    """
     model = builder.model
     number, y_read, amount = Symbol("#event"), Symbol("#y_read"), Symbol("#total")
     builder.sizes[y_read.name] = (builder.state_size,)
@@ -139,7 +142,8 @@ def fire_function(builder: Builder) -> Function | None:
         for target, value, over in event.assignments:
             vector, slots = (y, model.states) if target.name in model.states else (p, model.parameters)
             entry = Entry(vector, position(target, builder.sizes, slots[target.name].offset))
-            block += loop(over, [Assign(entry, value, str(target))])
+            assignment = Assign(parameter(target), value) if parameter and vector == p else None
+            block += loop(over, [assignment or Assign(entry, value, str(target))])
         for move in event.moves:
             block += loop(move.over, [Assign(amount, move.rate), *builder.transfer(move, y, amount)])
         body.append(If(sympy.Eq(number, Position(sympy.Integer(count)), evaluate=False), block, event.name))

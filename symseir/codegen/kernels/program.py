@@ -35,8 +35,8 @@ from symseir.model.text_printer import Ordering, Printer
 class Program:
     """It depends on the model's structure, and not on its values. A function that is not needed is None."""
 
-    def __init__(self, declared: Declaration) -> None:
-        model = lower(declared)
+    def __init__(self, declared: Declaration, *, keep_loops: bool = False) -> None:
+        model = lower(declared, keep_loops=keep_loops)
         populations = {quantity.name for quantity in declared.compartments} - set(declared.signed)
         owners = [quantity.name for quantity in declared.compartments for _ in quantity.values]
         self.populations = [position for position, name in enumerate(owners) if name in populations]

@@ -53,6 +53,13 @@ def directional_function(builder: Builder, guard: Guard) -> Function:
     return Function("directional", (t, y, dy, dt, c), [*block, *builder.balances(rates, out), Return([out])])
 
 
+def jacobian_times_function(builder: Builder) -> Function:
+    """Returns the Jacobian times the vector `dy`."""
+    block, rates = _tangents(builder, [flow.rate for flow in builder.model.flows], sympy.S.Zero)
+    out = Symbol("#change")
+    return Function("jacobian_times", (t, y, dy, c), [*block, *builder.balances(rates, out), Return([out])])
+
+
 def gap_functions(builder: Builder, switches: Switches) -> tuple[Function, Function]:
     """The first returns the gap from each threshold, and the second how fast it changes for the slopes `dy`."""
     defined = {rule.target.name: rule for rule in builder.model.definitions}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from symseir.codegen.ir.discontinuities import extract_switches
 from symseir.codegen.ir.lowered_model import lower
 from symseir.codegen.ir.nodes import Function, c, y
+from symseir.codegen.ir.optimise import lift_sums
 from symseir.codegen.kernels.builder import Builder
 from symseir.codegen.kernels.stages import ScalarStep, VectorStep
 from symseir.codegen.kernels.steps import explicit_steps
@@ -25,12 +26,15 @@ class _TextbookStep(VectorStep):
 class TextbookProgram:
     """Nothing is computed beforehand, so the vector c holds the parameters themselves. Groups stay as loops."""
 
-    def __init__(self, declared: Declaration, method: Method) -> None:
+    def __init__(self, declared: Declaration, method: Method, *, name_sums: bool = False) -> None:
+        """With `name_sums`, each sum over a group is a definition, which a language can write as a matrix product."""
         self.declared, self.model = declared, lower(declared, keep_loops=True)
+        self.model = lift_sums(self.model) if name_sums else self.model
         _refuse_what_is_not_kept(declared, method)
         self.builder = builder = Builder(self.model, list(self.model.parameters))
         self.sizes, self.ordering = builder.sizes, Ordering.of(declared)
-        self.user_names = [*self.model.states, *self.model.parameters, *(x.target.name for x in self.model.definitions)]
+        defined = [rule.target.name for rule in self.model.definitions if "#" not in rule.target.name]
+        self.user_names = [*self.model.states, *self.model.parameters, *defined]
         rates = ScalarStep(builder) if self.model.unrolled else VectorStep(builder)
         self.rhs = Function("rhs", (t, y, c), rates.rhs())
         self.steps = explicit_steps(_TextbookStep(builder), method)

@@ -1,0 +1,1 @@
+"""Statements as MATLAB, which also runs in GNU Octave."""
