@@ -52,7 +52,9 @@ def generate(model: Model, method: str = "rkf45", *, minimal: bool = False, lang
     if target is None:
         return python_source(model, table, minimal=minimal)
     if table.needs_jacobian:
-        hint = f"Use Python for {table.name}, or give the rhs and jacobian of another method's file to {target.implicit}."
+        hint = (
+            f"Use Python for {table.name}, or give the rhs and jacobian of another method's file to {target.implicit}."
+        )
         raise InputError(f"symseir cannot write {table.name} in {target.title}", hint=hint)
     if minimal and not target.has_script:
         raise InputError(f"there is no minimal script in {target.title}", hint="Leave out --minimal.")
@@ -68,6 +70,11 @@ def generate(model: Model, method: str = "rkf45", *, minimal: bool = False, lang
 
     declaration(model)  # refuses what is not a model
     return named(f"{ascii_identifier(model.name)[:40].rstrip('_')}_{ascii_identifier(table.name)}")
+
+
+def file_name(source: Source, method: str) -> str:
+    """What `build` calls a solver's file."""
+    return f"{source.name}{source.language.suffix}" if isinstance(source, OtherSource) else f"{method}.py"
 
 
 def _program(model: Model) -> RecordProgram:

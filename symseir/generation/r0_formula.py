@@ -40,7 +40,7 @@ def _derived(model: Model) -> R0Formula | None:
     context = AnalysisContext(model, {})
     if context.problem.model is not context.problem.original:  # an event changes a parameter at the very start
         return None
-    if (found := context.for_other_values) is None:
+    if (found := context.for_other_values) is None or found.readable is None:
         return None
     holds = sympy.And(*_conditions(found))
     where = needed(found.abbreviations.where, [found.readable, holds])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import traceback
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -23,11 +24,16 @@ from symseir.simulation.solvers import solvers_of
 from symseir.verification import pointwise
 from symseir.verification.events import EventTests
 from symseir.verification.fixture import Fixture
+from symseir.verification.foreign import running
 from symseir.verification.interface import interface
+from symseir.verification.programs import PROGRAMS, program_for
+from symseir.verification.reproduction import ReproductionNumbers
 from symseir.verification.results import Check, ConvergenceStudy, Finding, Verification
 from symseir.verification.scenarios import check_scenarios
 from symseir.verification.solver import Solver, solver_of
 from symseir.verification.trajectories import Runs
+
+_LARGEST = 256 * 2**20  # bytes in a file
 
 
 def verify(
@@ -40,8 +46,12 @@ def verify(
 ) -> Verification:
     """Check the model's generated solvers (all five, or `method`), or a given `module` or its file.
 
-    A module's file is run, as any Python file that you import is.
+    A module's file is run, as any Python file that you import is. A file that ends in .m, .R or .c is run with
+    GNU Octave, Rscript or a C compiler. If that program is not installed, RunError says so.
     """
+    if isinstance(module, str | os.PathLike) and (program := program_for(Path(module))):
+        with running(model, program, read_text(Path(module), _LARGEST), str(module)) as solver:
+            return verify_solvers(model, {method or solver.declared.method: solver}, end)
     if module is None:
         names = list(METHODS) if method is None else [method_named(method).name]
         return verify_modules(model, {name: solvers_of(model, backend).chosen(name) for name in names}, end)
@@ -51,6 +61,14 @@ def verify(
 
 def verify_modules(model: Model, modules: Mapping[str, ModuleType], end: float | None) -> Verification:
     return verify_solvers(model, {name: solver_of(module) for name, module in modules.items()}, end)
+
+
+def verify_sources(model: Model, language: str, sources: Mapping[str, str], end: float | None) -> Verification:
+    """Check the text of a solver in MATLAB, R or C for each method."""
+    with ExitStack() as stack:
+        program = PROGRAMS[language]
+        solvers = {name: stack.enter_context(running(model, program, text, name)) for name, text in sources.items()}
+        return verify_solvers(model, solvers, end)
 
 
 def verify_solvers(model: Model, solvers: Mapping[str, Solver], end: float | None) -> Verification:
@@ -71,6 +89,7 @@ class Checks:
         self.fixture, self.totals = fixture, totals
         self.checks: list[Check] = []
         self.studies: list[ConvergenceStudy] = []
+        self.numbers = ReproductionNumbers(fixture.model)
         self.events = EventTests(fixture) if fixture.model.events or fixture.branches.crossings else None
 
     def examine(self, solver: Solver, method: Method) -> None:
@@ -81,6 +100,8 @@ class Checks:
         if "jacobian" in solver.offers:
             probes = fixture.probes if fixture.functions.is_small else [*fixture.probes[:2], *fixture.probes[-1:]]
             check("jacobian", pointwise.jacobian, solver, probes)
+        if "r0" in solver.offers:
+            check("R0", self.numbers.check, solver)
         check("step", pointwise.one_step, fixture, solver, method, fixture.probes)
         if fixture.branches.points or fixture.branches.unreached:
             check("branches", pointwise.branches, fixture, solver, method)
@@ -128,7 +149,7 @@ class Checks:
 
 
 def _load(path: Path) -> ModuleType:
-    source = read_text(path, 256 * 2**20)
+    source = read_text(path, _LARGEST)
     try:
         return load_source(source, "symseir_solver", str(path))
     except (Exception, SystemExit) as error:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
+from sympy.codegen.cfunctions import expm1, log1p
 
 from symseir.model.expressions.symbols import t
 from symseir.model.model import Model, declaration, numbers
@@ -39,12 +40,32 @@ def _slope(expression: Expr, x: Symbol) -> Expr:
     return hide(expression).diff(x).xreplace(hidden)
 
 
+def _keeping_small_values(expression: Any) -> Any:
+    """With expm1 and log1p, so that 1 - exp(-x) and log(1 + x) keep their digits where x is tiny."""
+    if not expression.has(sympy.exp, sympy.log):
+        return expression
+    expression = expression.replace(
+        lambda x: isinstance(x, sympy.log) and x.args[0].is_Add and 1 in x.args[0].args, lambda x: log1p(x.args[0] - 1)
+    )
+    return expression.replace(lambda x: x.is_Add and len(x.args) == 2, _with_expm1)
+
+
+def _with_expm1(total: Expr) -> Expr:
+    """a*exp(x) - a as a*expm1(x), and any other sum of two terms as it is."""
+    for first, second in (total.args, total.args[::-1]):
+        for factor in sympy.Mul.make_args(first):
+            if isinstance(factor, sympy.exp) and first == -second * factor:
+                return -second * expm1(factor.args[0])
+    return total
+
+
 def _with_ieee_overflow(function: Any) -> Function:
     """`function`, but a value that is too large becomes infinite, so that 1/(1 + exp(800)) is 0.
 
     Python's floats raise an error there. The call is then repeated with NumPy's, which are slower.
     """
-    in_numpy = FunctionType(function.__code__, function.__globals__ | {"exp": np.exp, "sinh": np.sinh, "cosh": np.cosh})
+    overflowing = {name: getattr(np, name) for name in ("exp", "expm1", "sinh", "cosh")}
+    in_numpy = FunctionType(function.__code__, function.__globals__ | overflowing)
 
     def evaluate(time: float, *vectors: Sequence[float]) -> Any:
         try:
@@ -110,9 +131,12 @@ class Lambdified:
 
     def compile(self, expressions: list[Any], definitions: dict[Symbol, Expr], more: Sequence[Symbol] = ()) -> Function:
         """The function's parameters are the model's, followed by `more`."""
-        steps = [(self._plain[symbol], value.xreplace(self._plain)) for symbol, value in definitions.items()]
+        steps = [
+            (self._plain[symbol], _keeping_small_values(value.xreplace(self._plain)))
+            for symbol, value in definitions.items()
+        ]
         y, p, s = (list(self._own[kind].values()) for kind in "yps")
-        plain = [expression.xreplace(self._plain) for expression in expressions]
+        plain = [_keeping_small_values(expression.xreplace(self._plain)) for expression in expressions]
         arguments = [self._plain[t], y, [*p, *more], s]
         function = _with_ieee_overflow(
             sympy.lambdify(arguments, plain, "math", cse=lambda e: (steps, e), docstring_limit=0)

@@ -1,11 +1,11 @@
 """The solver under test: what the checks ask of it, and the two kinds of Python module that provide it.
 
-The checks call nothing but a `Solver`. To verify another language, write one more class with these members.
+The checks call nothing but a `Solver`. foreign.py has the one for files in other languages.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -15,7 +15,7 @@ from scipy import sparse
 from symseir.errors import InputError, listing
 
 Vector = Sequence[float]
-Feature = Literal["jacobian", "sparse_jacobian", "times", "events", "step_control", "named_values"]
+Feature = Literal["jacobian", "sparse_jacobian", "times", "events", "step_control", "named_values", "r0"]
 """What a solver may lack:
 
 - times: `solve` gives rows between its steps.
@@ -54,6 +54,8 @@ class Solver(Protocol):
     def step(self, time: float, y: Vector, h: float, p: Vector, history: Sequence[Any] | None = None) -> Any: ...
 
     def error_estimate(self, time: float, y: Vector, h: float, p: Vector) -> Any: ...
+
+    def r0(self, parameters: Mapping[str, float]) -> float: ...
 
     def solve(self, end: float, step: float | None, **options: Any) -> tuple[np.ndarray, np.ndarray]:
         """The times and the rows of a run, which is adaptive if `step` is None. A failed run raises RuntimeError.
@@ -98,6 +100,9 @@ class FullModule:
     def error_estimate(self, time: float, y: Vector, h: float, p: Vector) -> Any:
         return self.module.error_estimate(time, y, h, self._parameters(p))
 
+    def r0(self, parameters: Mapping[str, float]) -> float:
+        raise TypeError("a Python module has no function for R0")
+
     def solve(self, end: float, step: float | None, **options: Any) -> tuple[np.ndarray, np.ndarray]:
         for key, names in (("initial", self.declared.compartments), ("parameters", self.declared.parameters)):
             if key in options and not isinstance(options[key], Mapping):
@@ -119,17 +124,7 @@ class MinimalScript(FullModule):
         wanted = options.pop("times", None)
         if "parameters" in options:
             options["parameters"] = self._parameters(options["parameters"])
-        times, rows = self._run(end, step, options)
-        if wanted is None:
-            return times, rows
-        # A time that is not one of the steps needs a run of its own, which ends there.
-        near = 1e-9 * (end - times[0])
-        positions = np.searchsorted(times, np.array(wanted) - near).clip(max=len(times) - 1)
-        picked = [
-            rows[i] if abs(times[i] - time) <= near else self._run(float(time), step, options)[1][-1]
-            for i, time in zip(positions, wanted, strict=True)
-        ]
-        return np.array(wanted), np.array(picked)
+        return rows_of_script(lambda until: self._run(until, step, options), end, wanted)
 
     def _run(self, end: float, step: float | None, options: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
         try:
@@ -137,6 +132,23 @@ class MinimalScript(FullModule):
             return np.array(times, dtype=float), np.array(rows, dtype=float)
         except (ArithmeticError, ValueError) as error:  # the script does not catch a run that blows up
             raise RuntimeError(f"the run raises {type(error).__name__}: {error}") from None
+
+
+def rows_of_script(
+    run: Callable[[float], tuple[np.ndarray, np.ndarray]], end: float, wanted: Vector | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows at the `wanted` times, from a script whose `run` to a given end has a row for each step."""
+    times, rows = run(end)
+    if wanted is None:
+        return times, rows
+    # A time that is not one of the steps needs a run of its own, which ends there.
+    near = 1e-9 * (end - times[0])
+    positions = np.searchsorted(times, np.array(wanted) - near).clip(max=len(times) - 1)
+    picked = [
+        rows[i] if abs(times[i] - time) <= near else run(float(time))[1][-1]
+        for i, time in zip(positions, wanted, strict=True)
+    ]
+    return np.array(wanted), np.array(picked)
 
 
 def solver_of(module: ModuleType) -> Solver:

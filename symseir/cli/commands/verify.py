@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 def verify(
     model: ModelName,
     method: Annotated[str | None, typer.Option(metavar="M", help="Check one method, not all five.")] = None,
-    module: Annotated[Path | None, typer.Option(metavar="FILE", help="Run and check this solver module.")] = None,
+    module: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Run and check this solver: a .py, .m, .R or .c file.")
+    ] = None,
     end: End = None,
     backend: Annotated[str, typer.Option(metavar="NAME", help="python, or native for machine code.")] = "python",
     settings: Settings = None,

@@ -35,6 +35,8 @@ from symseir.model.text_printer import Ordering, Printer
 class Program:
     """It depends on the model's structure, and not on its values. A function that is not needed is None."""
 
+    merges_flows = True  # a program for random runs keeps every flow apart
+
     def __init__(self, declared: Declaration, *, keep_loops: bool = False) -> None:
         model = lower(declared, keep_loops=keep_loops)
         populations = {quantity.name for quantity in declared.compartments} - set(declared.signed)
@@ -42,7 +44,8 @@ class Program:
         self.populations = [position for position, name in enumerate(owners) if name in populations]
         self.positive = positive_states(model, populations)
         model, switches = extract_switches(model, declared.series)
-        model = merge_parallel(lift_sums(keep_small_values(model)), switches.names)
+        model = lift_sums(keep_small_values(model))
+        model = merge_parallel(model, switches.names) if self.merges_flows else model
         model = eliminate_common_subexpressions(hoist_constants(model, switches.names), switches.names)
 
         defined = [rule.target.name for rule in model.definitions]

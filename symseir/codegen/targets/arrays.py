@@ -107,7 +107,9 @@ class ArrayFormatter(Formatter):
 
     def accumulate(self, target: Expr, value: Expr, sign: int) -> str:
         text, across = self.text, self.text.across
-        amount = f"sum({text(value)})" if across and not target.has(across[0]) else text(value, PRODUCT if sign < 0 else SUM)
+        amount = (
+            f"sum({text(value)})" if across and not target.has(across[0]) else text(value, PRODUCT if sign < 0 else SUM)
+        )
         return self.line(text(target), f"{text(target)} {'+' if sign > 0 else '-'} {amount}")
 
     def allocate(self, vector: Symbol, size: int) -> Lines:

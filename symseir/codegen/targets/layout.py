@@ -22,8 +22,8 @@ from symseir.errors import InputError
 from symseir.methods.adams import Adams
 from symseir.methods.method import Method
 from symseir.model.calendar import spelt
-from symseir.model.declaration import Declaration
-from symseir.model.text_printer import equation_lines
+from symseir.model.declaration import Declaration, EventRule, Flow
+from symseir.model.text_printer import Printer, equation_lines
 from symseir.templating import environment
 from symseir.version import __version__
 
@@ -44,7 +44,9 @@ class Value(NamedTuple):
 
 
 def formatter_for(language: Language, program: RecordProgram | TextbookProgram) -> Formatter:
-    return language.formatter(language.printer(program.user_names, program.sizes, program.ordering), program.model.groups)
+    return language.formatter(
+        language.printer(program.user_names, program.sizes, program.ordering), program.model.groups
+    )
 
 
 def solver_text(
@@ -140,12 +142,23 @@ def _model_lines(declared: Declaration) -> list[str]:
     lines = [*folded(declared.description), ""] if declared.description.strip() else []
     lines += [line for equation in equation_lines(declared) for line in folded(equation, 4)]
     if declared.events:
-        lines += ["", *folded(f"The events: {'; '.join(dict.fromkeys(event.name for event in declared.events))}.")]
+        lines += ["", *(line for event in declared.events for line in folded(_event_text(event, declared), 4))]
     if declared.time_unit:
         calendar = declared.calendar
         date = f", and t = {calendar.start:g} is {spelt(calendar.origin)}" if calendar else ""
         lines += ["", f"Time is in {declared.time_unit}s{date}."]
     return lines
+
+
+def _event_text(event: EventRule, declared: Declaration) -> str:
+    text = Printer(declared)
+    when = [f"when {text(event.when)}" if event.when is not None else f"at t = {', '.join(map(text, event.at))}"]
+    when += [f"{word} {text(x)}" for word, x in (("every", event.every), ("until", event.until)) if x is not None]
+    changes = [f"set {text(target)} = {text(value)}" for target, value, _ in event.assignments]
+    for *ends, amount, _ in declared.transfers(event):
+        source, target = (None if end is None else text(end) for end in ends)
+        changes.append(f"move {Flow(source, target, text(amount))}")
+    return f"{event.name}, {' '.join(when)}{' for the first time' * event.once}: {'; '.join(changes)}"
 
 
 def _values(
@@ -178,7 +191,11 @@ def _model_functions(statements: Formatter, program: RecordProgram, method: Meth
     gaps, gap_rates = program.gaps or (None, None)
     wave = program.fastest_wave if method.is_adaptive else None
     others: list[tuple[Function | None, str, str]] = [
-        (program.switch_values, "", "The conditions in the model, as numbers. Those on the time alone are read at now."),
+        (
+            program.switch_values,
+            "",
+            "The conditions in the model, as numbers. Those on the time alone are read at now.",
+        ),
         (program.next_stop, "", "The first known discontinuity after now, or stop if that comes sooner."),
         (program.conditions, f"{side}conditions", "The conditions whose changes are not known beforehand, as numbers."),
         (gaps, "", "How far the state is above each threshold."),
@@ -192,11 +209,15 @@ def _model_functions(statements: Formatter, program: RecordProgram, method: Meth
 
 def _step_functions(statements: Formatter, steps: dict[str, Function], method: Method) -> list[str]:
     about = {
-        "step": f"A starting step, by {method.starter.title}." if isinstance(method, Adams) else "One step of length h.",
-        "embedded_step": f"One step of order {method.order}, and its difference from one of order {method.embedded_order}.",
+        "step": f"A starting step, by {method.starter.title}."
+        if isinstance(method, Adams)
+        else "One step of length h.",
+        "embedded_step": f"One step of order {method.order}, and its difference from the embedded step.",
         "adams_step": "One Adams step, and the slope at its start. The earlier slopes are given newest first.",
     }
-    return [statements.define(step, about[key], name="one_step" if key == "step" else "") for key, step in steps.items()]
+    return [
+        statements.define(step, about[key], name="one_step" if key == "step" else "") for key, step in steps.items()
+    ]
 
 
 def _failures(language: Language, program: RecordProgram, method: Method) -> dict[str, tuple[str, str]]:

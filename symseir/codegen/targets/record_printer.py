@@ -23,6 +23,7 @@ from symseir.model.text_printer import AND, ATOM, COMPARISON, OR, POWER, SUM, Or
 
 # The variables that the statement tree names itself, in functions that also hold users' names.
 TREE_NAMES = frozenset("t h y p m c now stop dt dy out total event y_read change result initial".split())
+_FUNCTIONS = frozenset([*FUNCTIONS, "sqrt", "expm1", "log1p"])
 
 
 class RecordPrinter(CodePrinter):
@@ -41,7 +42,7 @@ class RecordPrinter(CodePrinter):
     """Has the formatter compute a part of an expression in statements of its own, and gives the variable."""
 
     def __init__(self, user_names: Sequence[str], sizes: Mapping[str, tuple[int, ...]], ordering: Ordering) -> None:
-        reserved = {*self.keywords, *self.reserved, *TREE_NAMES, *FUNCTIONS}
+        reserved = {*self.keywords, *self.reserved, *TREE_NAMES, *_FUNCTIONS}
         super().__init__(Identifiers(self.spell, reserved, user_names), sizes, ordering)
         self.fields = Identifiers(self.spell, {*self.keywords, "sliding"}, user_names)
         self.records: dict[str, Expr] = {}  # the record that holds a name, in the function that is being printed
@@ -119,7 +120,7 @@ class RecordPrinter(CodePrinter):
         return f"exp({self(1)})" if constant is sympy.E else "pi"
 
     def call(self, name: str, arguments: Iterable[Expr]) -> str:
-        if name != "sqrt" and name not in FUNCTIONS:
+        if name not in _FUNCTIONS:
             raise InputError(f"symseir cannot write the function {name} in {self.language}")
         texts = list(map(self, arguments))
         while len(texts) > 2:  # min and max take two values at a time

@@ -107,7 +107,9 @@ class CFormatter(Formatter):
         name = self.text(vector)
         if vector.name in self.text.records:
             return []  # the record was filled with zeros
-        return [f"double {name}[{size}] = {{0}};" if self._is_new(vector) else f"memset({name}, 0, {size}*sizeof *{name});"]
+        return [
+            f"double {name}[{size}] = {{0}};" if self._is_new(vector) else f"memset({name}, 0, {size}*sizeof *{name});"
+        ]
 
     def elementwise(self, vector: Symbol, size: int, value: Expr) -> Lines:
         name = self.text(vector)

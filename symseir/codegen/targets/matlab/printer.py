@@ -58,7 +58,7 @@ class MatlabPrinter(ArrayPrinter):
 
     def function(self, name: str, arguments: list[str]) -> str:
         text = super().function(name, arguments)
-        is_complex_somewhere = name in ("log", "asin", "acos", "acosh", "atanh")
+        is_complex_somewhere = name in ("log", "log1p", "asin", "acos", "acosh", "atanh")
         return self.own_call("real_value", [text]) if is_complex_somewhere else text
 
     def branches(self, node: sympy.Piecewise) -> tuple[str, int]:
