@@ -25,6 +25,8 @@ class AnalysisContext:
     def __init__(self, model: Model, options: Options, budget: Budget | None = None) -> None:
         self.problem = Problem(model, options, budget)
         self.system, self.budget = self.problem.system, self.problem.budget
+        # Why elimination failed, by the free compartments. It would fail again at other values, and take as long.
+        self.unsolvable: dict[bytes, str] = {}
 
     @cached_property
     def rates(self) -> list[Expr]:

@@ -72,7 +72,7 @@ class Continuation:
     def _linearised(self, place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         errors, jacobians = self.subspace.per_capita(*self.unpacked(place))
         nudge = np.append(np.zeros(len(self.rows)), 1e-7 if place[-1] < _WIDTH / 2 else -1e-7)
-        slope = (self.subspace.per_capita(*self.unpacked(place + nudge))[0] - errors) / nudge[-1]
+        slope = (self.subspace.per_capita_errors(*self.unpacked(place + nudge)) - errors) / nudge[-1]
         return errors[self._equations, 0], np.hstack([jacobians[0][:, self._own], slope])[self._equations]
 
     def corrected(self, guess: np.ndarray, normal: np.ndarray, heading: np.ndarray) -> BranchPoint | None:

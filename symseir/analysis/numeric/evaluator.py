@@ -32,6 +32,7 @@ class Environment(dict[str, Any]):
     scrambled = False
 
 
+_LONGEST_CHAIN = 8  # terms that are joined by nested calls, which is quicker than a list but takes up the stack
 Function = Callable[[Environment], Any]
 Positions = Mapping[Index, np.ndarray]
 _ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
@@ -87,9 +88,16 @@ def vectorised(node: Any, positions: Positions, groups: Mapping[str, Sequence[st
         return _branches([[vectorised(part, positions, groups) for part in pair] for pair in node.args])
     parts = [vectorised(part, positions, groups) for part in node.args]
     if node.is_Add:
-        return lambda environment: reduce(operator.add, [part(environment) for part in parts])
+        if len(parts) > _LONGEST_CHAIN:
+            return lambda environment: reduce(operator.add, [part(environment) for part in parts])
+        return reduce(_plus, parts)
     if node.is_Mul:
-        return lambda environment: _product([part(environment) for part in parts], environment)
+        if len(parts) > _LONGEST_CHAIN:
+            return lambda environment: _product([part(environment) for part in parts], environment)
+        plain = reduce(_times, parts)
+        return lambda environment: (
+            _product([part(environment) for part in parts], environment) if environment.careful else plain(environment)
+        )
     if node.is_Pow:
         base, exponent = parts
         if node.exp == -1:
@@ -130,6 +138,14 @@ def _compiled(expression: Expr) -> tuple[list[str], Function]:
 
 def _constant(value: Any) -> Function:
     return lambda _: value
+
+
+def _plus(left: Function, right: Function) -> Function:
+    return lambda environment: left(environment) + right(environment)
+
+
+def _times(left: Function, right: Function) -> Function:
+    return lambda environment: left(environment) * right(environment)
 
 
 def _power(base: Any, exponent: Any) -> Any:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from symseir.analysis.numeric.conservation_laws import ConservationLaws
+from symseir.analysis.numeric.settling import settled
 from symseir.analysis.numeric.vector_field import VectorField, typical_size
 
 BALANCED = 1e-10  # the largest relative imbalance of a state that counts as steady
@@ -21,9 +22,13 @@ class CompatibilityClass:
     free: np.ndarray
     totals: ConservationLaws
 
-    @property
+    @cached_property
     def rows(self) -> np.ndarray:
         return np.flatnonzero(self.free)
+
+    @cached_property
+    def _is_pivot(self) -> np.ndarray:
+        return np.isin(self.rows, self.totals.pivots)[:, None]
 
     def equations(self, states: np.ndarray, values: np.ndarray, start: np.ndarray) -> np.ndarray:
         """The rates of change, with each total's drift from `start` in the place of its pivot's."""
@@ -93,16 +98,20 @@ class CompatibilityClass:
                 going = going[longest > 1e-7]
         return states
 
+    def per_capita_errors(self, states: np.ndarray, values: np.ndarray, start: np.ndarray) -> np.ndarray:
+        own = states[self.rows]
+        return self.equations(states, values, start) / np.where(self._is_pivot | (own == 0), 1, own)
+
     def per_capita(self, states: np.ndarray, values: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The equations divided by their compartments, and the derivatives of those by the logarithms."""
         own = states[self.rows]
-        plain = np.isin(self.rows, self.totals.pivots)[:, None] | (own == 0)
+        plain = self._is_pivot | (own == 0)
         divisor = np.where(plain, 1, own)
-        errors = self.equations(states, values, start) / divisor
+        errors = self.per_capita_errors(states, values, start)
         jacobians = self.jacobians(states, values) * own.T[:, None, :] / divisor.T[:, :, None]
         diagonal = np.arange(len(own))
         jacobians[:, diagonal, diagonal] -= np.where(plain, 0, errors).T
-        unused = (own == 0) & ~np.isin(self.rows, self.totals.pivots)[:, None]
+        unused = (own == 0) & ~self._is_pivot
         jacobians[:, diagonal, diagonal] += unused.T
         return errors, jacobians
 
@@ -119,52 +128,8 @@ class CompatibilityClass:
             remaining = np.where(np.abs(part) < 1e-9 * peaks, 0, part)  # what dies out never comes to a balance
             return bool(self.residual(placed(remaining), values, state)[0] < 1e-6)
 
-        end = integrate(
-            lambda y: self.system.rhs(placed(y), values)[self.rows, 0],
-            lambda y: self.system.jacobians(placed(y), values, self.rows)[0, self.rows],
-            state[self.rows, 0],
-            at_rest,
-            rtol=1e-8,
-            steps=steps,
-        )
+        end = settled(self.system, self.free, state, values, at_rest, steps)
         return placed(np.where(self.system.signed[self.rows], end, np.maximum(end, 0))).copy()
-
-
-def integrate(
-    change: Callable[[np.ndarray], np.ndarray],
-    jacobian: Callable[[np.ndarray], np.ndarray],
-    start: np.ndarray,
-    done: Callable[[np.ndarray], bool],
-    *,
-    rtol: float,
-    steps: int,
-) -> np.ndarray:
-    """Step until `done`, for at most so many steps, and return the last finite state."""
-    from scipy.integrate import LSODA  # slow to import, and most models need none of it
-
-    with np.errstate(all="ignore"):
-        atol = rtol * 1e-10 * max(np.abs(start).max(), 1e-100)
-        pace = np.abs(jacobian(start)).max()
-        first = 1e-6 / pace if 0 < pace < np.inf else 1e-6
-        solver = LSODA(
-            lambda _, y: change(y),
-            0,
-            start,
-            first * 1e22,
-            first,
-            rtol=rtol,
-            atol=atol,
-            jac=lambda _, y: jacobian(y),
-        )
-        state = start
-        for count in range(steps):
-            if solver.status != "running" or (count % 10 == 9 and done(state)):
-                break
-            solver.step()
-            if not np.abs(solver.y).max() < 1e150:
-                break
-            state = solver.y.copy()
-    return state
 
 
 def solve(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
@@ -46,10 +47,23 @@ class VectorField:
         self._shapes = {
             name: tuple(len(declared.groups[group]) for group in shape) for name, shape in declared.shapes.items()
         }
+        families = self.inputs.families.items()
+        self._grouped = [(name, rows) for name, rows in families if self._shapes[name]]
+        plain = {name: rows.start for name, rows in families if not self._shapes[name]}
+        self._plain = [  # the names and rows of the ungrouped compartments, and of the ungrouped parameters
+            (
+                names := [name for name in plain if (plain[name] < self.size) == side],
+                np.array([*map(plain.get, names)], int),
+            )
+            for side in (True, False)
+        ]
         self._used = [rule for rule in declared.definitions if rule.target.name in self.reads]
         self._flows = [rule for rule in declared.flows if all(positions for _, positions in rule.over)]
         self.expressions = [*(rule.rate for rule in self._flows), *(rule.value for rule in self._used)]
         self._compile(self.expressions)
+        # For settling.py, by the held compartments: the work done so far, and the model once it is compiled.
+        self.evaluations: Counter[bytes] = Counter()
+        self.runners: dict[bytes, Any] = {}
         self._merge(np.hstack([self.ends(rule) for rule in self._flows] or [np.zeros((2, 0), int)]))
 
     def _compile(self, expressions: list[Any]) -> None:
@@ -176,7 +190,10 @@ class VectorField:
         start = self.declared.time.start
         environment = Environment({name: np.float64(s.at(start)) for name, s in self.declared.series.items()})
         environment["t"] = np.float64(start)
-        for name, rows in self.inputs.families.items():
+        for (names, own), table in zip(self._plain, (states, values), strict=True):
+            # NumPy's scalars are ten times quicker than its arrays of one element.
+            environment.update(zip(names, table[own, 0] if table.shape[1] == 1 else table[own], strict=True))
+        for name, rows in self._grouped:
             table = (states if rows.start < self.size else values)[rows.start : rows.stop]
             environment[name] = table.reshape(*self._shapes[name], table.shape[1])
         return environment
@@ -188,9 +205,13 @@ class VectorField:
                 shape = self._shapes[name]
                 environment[name] = function(environment) * np.ones((*shape, 1)) if shape else function(environment)
             for function, shape in self._rules:
-                count = math.prod(shape)
-                rates[row : row + count].reshape(*shape, cases)[...] = function(environment)
-                row += count
+                if shape:
+                    count = math.prod(shape)
+                    rates[row : row + count].reshape(*shape, cases)[...] = function(environment)
+                    row += count
+                else:
+                    rates[row] = function(environment)
+                    row += 1
         return rates
 
     def is_singular(self, state: np.ndarray, values: np.ndarray) -> bool:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
-from scipy import sparse
 
 from symseir.analysis.context import AnalysisContext
 from symseir.analysis.numeric.graphs import graph_of, mask_of, reached
-from symseir.analysis.numeric.newton import integrate
+from symseir.analysis.numeric.run_to_end import run_to_end
 from symseir.analysis.problem import Options
 from symseir.analysis.results import FinalSize
 from symseir.analysis.steady_states.extinction import must_die_out
@@ -55,16 +54,9 @@ def final_size_of(context: AnalysisContext) -> FinalSize:
             f"The final size leaves out {listing(map(system.label, np.flatnonzero(aside)), 4)}: the infected drive "
             "this, but it leads to no transmission. If these are cases too, name them among the infected."
         )
-    tally = sparse.csr_array((np.ones(len(counted)), (origin[counted], counted)), shape=(count, len(origin)))
-    end = _run_to_end(
-        context,
-        start,
-        sparse.vstack([sparse.csr_array(system.stoichiometry), tally[np.flatnonzero(closed)]], format="csr"),
-    )
-    caught = np.zeros(count)
-    caught[closed] = end[count:]
+    end, caught = run_to_end(system, values, start, infection.infected, counted, origin[counted])
     unfed = first & ~mask_of(system.target, count) & (start > 0)
-    state = np.where(np.abs(end[:count]) < 1e-9 * np.abs(end[:count]).max() * infection.infected, 0, end[:count])
+    state = np.where(np.abs(end) < 1e-9 * np.abs(end).max() * infection.infected, 0, end)
     return FinalSize(
         model=context.problem.original,
         value=float(caught[first].sum() / (start[first].sum() or 1)),
@@ -89,38 +81,3 @@ def _closed_susceptibles(context: AnalysisContext) -> np.ndarray:
     if not closed.any() or (returning and not must_die_out(context.problem, values)):
         raise RunError("there is no final size: the susceptible are replenished, so an outbreak need not end")
     return closed
-
-
-def _run_to_end(context: AnalysisContext, start: np.ndarray, sums: Any) -> np.ndarray:
-    system, values, count = context.system, context.problem.values, context.system.size
-    peaks = np.zeros(2)
-
-    def change(y: np.ndarray) -> np.ndarray:
-        return sums @ system.rates(y[:count, None], values)[:, 0]
-
-    def jacobian(y: np.ndarray) -> np.ndarray:
-        return np.pad(
-            system.jacobians(y[:count, None], values, np.arange(count), sums)[0],
-            ((0, 0), (0, len(y) - count)),
-        )
-
-    def over(y: np.ndarray) -> bool:
-        now = np.array([np.abs(y[:count][context.problem.infection.infected]).sum(), np.abs(change(y)).max()])
-        np.maximum(peaks, now, out=peaks)
-        return bool((now <= 1e-11 * peaks).all())
-
-    first = np.append(start, np.zeros(sums.shape[0] - count))
-    over(first)
-    end = integrate(change, jacobian, first, over, rtol=1e-10, steps=4000)
-    if (
-        not over(end)
-        and np.abs(end[:count][context.problem.infection.infected]).sum()
-        > 1e-12 * peaks[0] + 1e-14 * np.abs(start).max()
-    ):
-        if system.branching.any():
-            raise RunError(
-                "the final size was not found: the run stopped early, as it does where a rate switches back and forth",
-                hint="Simulate the model with a counter of cases instead.",
-            )
-        raise RunError("there is no final size: in a long run from the initial state, the infection did not end")
-    return end

@@ -59,11 +59,13 @@ def steady_states(
     wanted: np.ndarray | None,
 ) -> SteadyStates:
     """Those on the subspace through `start` at which some compartment in `wanted` is occupied."""
-    found = SteadyStates()
+    found, key = SteadyStates(), subspace.free.tobytes()
     try:
+        if key in context.unsolvable:
+            raise NoClosedForm(context.unsolvable[key])
         _eliminate(found, context, subspace, values, exact, start, wanted)
     except NoClosedForm as reason:
-        found.doubt = str(reason)
+        found.doubt = context.unsolvable[key] = str(reason)
     if found.doubt:
         found.states += [s for s in _search(context, subspace, values, start) if wanted is None or s[wanted].any()]
     found.states = distinct(np.hstack(found.states), 1e-6 if found.doubt else 1e-12) if found.states else []
