@@ -29,6 +29,8 @@ _PUBLIC = {
     "final_size": "analysis",
     "growth_rate": "analysis",
     "herd_immunity": "analysis",
+    "invasion_numbers": "analysis",
+    "periodic_r0": "analysis",
     "r0": "analysis",
     "threshold": "analysis",
     "prove": "proofs",
@@ -56,6 +58,8 @@ if TYPE_CHECKING:
     from symseir.analysis import final_size as final_size
     from symseir.analysis import growth_rate as growth_rate
     from symseir.analysis import herd_immunity as herd_immunity
+    from symseir.analysis import invasion_numbers as invasion_numbers
+    from symseir.analysis import periodic_r0 as periodic_r0
     from symseir.analysis import r0 as r0
     from symseir.analysis import threshold as threshold
     from symseir.errors import InputError as InputError

@@ -5,14 +5,15 @@ Formulas are then derived where they are small enough, and are kept only if they
 next_generation/ and steady_states/.
 """
 
-from symseir.analysis._analyze import analyze
+from symseir.analysis._analyze import analyze, r0
 from symseir.analysis.bifurcations.branches import branches
 from symseir.analysis.bifurcations.centre_manifold import bifurcation
+from symseir.analysis.invasion.numbers import invasion_numbers
 from symseir.analysis.numeric.conservation_laws import conserved_totals
 from symseir.analysis.outbreaks.effective_number import effective_r
 from symseir.analysis.outbreaks.final_size import final_size
 from symseir.analysis.outbreaks.growth_rate import growth_rate
-from symseir.analysis.reproduction.basic_number import r0
+from symseir.analysis.periodic.number import periodic_r0
 from symseir.analysis.reproduction.elasticities import elasticities
 from symseir.analysis.reproduction.herd_immunity import herd_immunity
 from symseir.analysis.reproduction.r0_function import r0_function
@@ -30,6 +31,8 @@ __all__ = [
     "final_size",
     "growth_rate",
     "herd_immunity",
+    "invasion_numbers",
+    "periodic_r0",
     "r0",
     "r0_function",
     "threshold",

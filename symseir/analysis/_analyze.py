@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar, Unpack
 
 from symseir.analysis.algebra.time_budget import Budget
 from symseir.analysis.bifurcations.centre_manifold import bifurcation_of
 from symseir.analysis.context import AnalysisContext
+from symseir.analysis.invasion.numbers import invasions_of
 from symseir.analysis.numeric.conservation_laws import identical_totals
 from symseir.analysis.outbreaks.final_size import final_size_of
 from symseir.analysis.outbreaks.growth_rate import growth_rate_of
+from symseir.analysis.periodic.number import Periodicity
+from symseir.analysis.periodic.result import PeriodicR0
 from symseir.analysis.problem import Options
 from symseir.analysis.reproduction.basic_number import is_below_one, new_infections, r0_of, with_endemic_caution
 from symseir.analysis.reproduction.elasticities import elasticities_of
 from symseir.analysis.reproduction.herd_immunity import herd_immunity_of
 from symseir.analysis.reproduction.thresholds import threshold_of
-from symseir.analysis.results import Analysis, Elasticities, Threshold
+from symseir.analysis.results import R0, Analysis, Elasticities, Threshold
+from symseir.analysis.steady_states.enumeration import stable_endemic_totals
 from symseir.analysis.steady_states.equilibria import equilibria_of, sentence
 from symseir.errors import RunError
 from symseir.model.model import Model
@@ -25,14 +30,44 @@ Part = TypeVar("Part")
 _LARGE = 200  # compartments, above which the parts that need many evaluations of R0 are left to be asked for
 
 
-def analyze(model: Model, **options: Unpack[Options]) -> Analysis:
+def r0(model: Model, *, period: float | None = None, **options: Unpack[Options]) -> R0:
+    """The spectral radius of F V^-1 at the disease-free state. Raises RunError, saying why, if there is none.
+
+    The options, here and throughout the analysis, are `infected`, `new_infections` and `disease_free`,
+    which replace what would be inferred, and `time_budget`, the seconds of processor time for symbolic work (10).
+    Where the rates repeat in time, the threshold is the result's `periodic`. For `period`, see `periodic_r0`.
+    """
+    context = AnalysisContext(model, options)
+    periodicity, found = Periodicity(context, period), r0_of(context)
+    if is_below_one(found):
+        found = with_endemic_caution(found, stable_endemic_totals(context))
+    return _with_periodic(found, periodicity, *_periodic(periodicity))
+
+
+def _periodic(periodicity: Periodicity) -> tuple[PeriodicR0 | None, str]:
+    """The periodic R0, or the reason that there is none. A model in which nothing repeats needs no reason."""
+    try:
+        return periodicity.r0() if periodicity.is_relevant else None, ""
+    except RunError as error:
+        return None, sentence(error)
+
+
+def _with_periodic(number: R0, periodicity: Periodicity, periodic: PeriodicR0 | None, why_not: str) -> R0:
+    if not periodicity.is_periodic:
+        return replace(number, notes=(*number.notes, why_not)) if why_not else number
+    threshold = f"The periodic R0 is {periodic.value:.6g}." if periodic else why_not
+    caution = f"This is R0 for the rates frozen at the start. The rates repeat, so it is not a threshold. {threshold}"
+    return replace(number, periodic=periodic, cautions=(caution, *number.cautions))
+
+
+def analyze(model: Model, *, period: float | None = None, **options: Unpack[Options]) -> Analysis:
     """R0, the equilibria and all that follows from them, within one time budget. For options, see `r0`."""
-    return analysis_of(AnalysisContext(model, options))
+    return analysis_of(AnalysisContext(model, options), period=period)
 
 
-def analysis_of(context: AnalysisContext, *, brief: bool = False) -> Analysis:
+def analysis_of(context: AnalysisContext, *, brief: bool = False, period: float | None = None) -> Analysis:
     """If `brief`, only the totals, R0 and the equilibria."""
-    system = context.system
+    system, periodicity = context.system, Periodicity(context, period)
     reasons: dict[str, str] = {}
 
     def part(
@@ -64,6 +99,7 @@ def analysis_of(context: AnalysisContext, *, brief: bool = False) -> Analysis:
     endemic = [sum(point[name] for name in infected) for point in steady.endemic if point.stable]
     if number is not None and is_below_one(number):
         number = with_endemic_caution(number, endemic)
+    invasion = None if brief or periodicity.is_periodic else invasions_of(context, steady)
     immunity = part("herd_immunity", lambda shared: herd_immunity_of(shared, endemic))
     growth = part("growth_rate", growth_rate_of)
     ending = part("final_size", final_size_of, needs_values=True, costly=True)
@@ -74,7 +110,12 @@ def analysis_of(context: AnalysisContext, *, brief: bool = False) -> Analysis:
             f"The bifurcation along {direction.parameter} is backward, so bringing R0 just below 1 need not end "
             "an infection that is established."
         )
-    parts = (number, steady, sensitivity, immunity, growth, ending, direction)
+    periodic, why_not = _periodic(periodicity)  # last, so that it takes no time from the formulas
+    reasons |= {"periodic": why_not} if why_not else {}
+    if periodicity.is_periodic:
+        reasons["invasion"] = "The rates repeat in time, so an infection has no equilibrium for another to invade."
+    number = number and _with_periodic(number, periodicity, periodic, why_not)
+    parts = (periodic, number, steady, invasion, sensitivity, immunity, growth, ending, direction)
     notes = [*(note for found in parts if found is not None for note in found.notes), *remarks]
     return Analysis(
         model=context.problem.original,
@@ -89,6 +130,9 @@ def analysis_of(context: AnalysisContext, *, brief: bool = False) -> Analysis:
         growth_rate=growth,
         final_size=ending,
         bifurcation=direction,
+        invasion=invasion,
+        periodic=periodic,
+        is_periodic=periodicity.is_periodic,
         reasons={("thresholds" if name == "threshold" else name): why for name, why in reasons.items()},
         notes=tuple(dict.fromkeys(notes)),
     )

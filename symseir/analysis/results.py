@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from sympy import Expr, ImmutableMatrix, Symbol
@@ -17,6 +18,10 @@ from symseir.display import Displayed
 from symseir.errors import RunError, listing
 from symseir.model.model import Model, declaration
 from symseir.model.text_printer import Printer
+
+if TYPE_CHECKING:
+    from symseir.analysis.invasion.result import Invasions
+    from symseir.analysis.periodic.result import PeriodicR0
 
 Where = Mapping[Symbol, Expr]
 
@@ -80,6 +85,7 @@ class R0(Result):
     `matrix_values` holds its numbers. For a grouped model, `entry` is its entry in row a and column b.
     `routes` add up to R0**generations: `generations` is 2 where infection passes by way of a vector.
     `cautions` are sentences that must be read with the number, such as that infection can persist below 1.
+    Where the rates repeat in time, all of this is for the rates at the start, and `periodic` is the threshold.
     """
 
     value: float | None
@@ -100,6 +106,7 @@ class R0(Result):
     strains: tuple[Strain, ...] = ()
     hypotheses: tuple[Hypothesis, ...] = ()
     cautions: tuple[str, ...] = ()
+    periodic: PeriodicR0 | None = None
 
     def __float__(self) -> float:
         if self.value is None:
@@ -110,7 +117,10 @@ class R0(Result):
         size = len(self.types)
         text = f"spectral radius of a {size} x {size} matrix" if self.formula is None else _text(self, self.formula)
         shown = [text] if self.value is None or (len(text) < 100 and (self.formula is not None or size > 1)) else []
-        return f"<R0 = {' = '.join(shown + ([] if self.value is None else [_number(self.value)]))}>"
+        sides = " = ".join(shown + ([] if self.value is None else [_number(self.value)]))
+        if self.periodic is not None:
+            return f"<periodic R0 = {_number(self.periodic.value)}; for the rates at the start, R0 = {sides}>"
+        return f"<R0 = {sides}>"
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -339,6 +349,8 @@ class Analysis(Result):
     """Everything at once. A part that does not apply is None, and `reasons` says why under its name.
 
     `thresholds` holds the parameters that can bring R0 to 1. `notes` gathers the notes of all the parts.
+    If `is_periodic`, the rates repeat in time. Only `periodic` then describes the model: the other parts are for
+    the rates frozen at the start.
     """
 
     conserved_totals: tuple[Expr, ...]
@@ -353,7 +365,12 @@ class Analysis(Result):
     final_size: FinalSize | None
     bifurcation: Bifurcation | None
     reasons: Mapping[str, str]
+    invasion: Invasions | None = None
+    periodic: PeriodicR0 | None = None
+    is_periodic: bool = False
 
     def __repr__(self) -> str:
+        if self.periodic is not None:
+            return f"<Analysis of {self.model.name!r}: periodic R0 = {_number(self.periodic.value)}>"
         number = "no R0" if self.r0 is None else repr(self.r0)[1:-1]
         return f"<Analysis of {self.model.name!r}: {number}; {len(self.equilibria.endemic)} endemic>"

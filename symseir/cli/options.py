@@ -49,6 +49,9 @@ NewInfections = Annotated[list[str] | None, typer.Option(metavar="FLOWS", help='
 DiseaseFree = Annotated[
     list[str] | None, typer.Option(metavar="NAME=VALUE", help="A disease-free value. May be repeated.")
 ]
+Period = Annotated[
+    float | None, typer.Option(metavar="TIME", help="The period of the rates, where the model does not show it.")
+]
 TimeBudget = Annotated[float, typer.Option(metavar="SECONDS", help="The time for symbolic work.")]
 
 

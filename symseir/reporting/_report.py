@@ -35,18 +35,19 @@ def report(
     *,
     end: float | date | str | None = None,
     along: Any = None,
+    period: float | None = None,
     force: bool = False,
     **options: Unpack[Options],
 ) -> Path:
     """Write the whole analysis as one .html page, or as .tex with a folder of figures. Returns the path.
 
     An ending of .svg, .png, .pdf, .dot or .mmd gives the flow diagram alone. `end` is the time to which
-    the model is run, and `along` the parameter of the bifurcation diagram. For the options, see `r0`.
+    the model is run, and `along` the parameter of the bifurcation diagram. For the others, see `r0`.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of the report, not {path!r:.60}")
     last = as_time(end, declaration(model).calendar, "end")
-    if not write_report(model, Path(path), last, along, options, force=force):
+    if not write_report(model, Path(path), last, along, options, force=force, period=period):
         warn(FAILED)
     return Path(path)
 
@@ -59,6 +60,7 @@ def write_report(
     options: Options,
     *,
     force: bool,
+    period: float | None = None,
 ) -> bool:
     """Write the report. Returns False if a solver failed its verification."""
     _check_arguments(model, end, along)
@@ -81,7 +83,7 @@ def write_report(
     from symseir.reporting import outline
     from symseir.reporting.render.html import page
 
-    subject = analysed(model, end, None if along is None else str(along), options)
+    subject = analysed(model, end, None if along is None else str(along), options, period)
     document = outline.document(subject)
     set_stage("drawing the figures")
     for picture in _pictures(document):
@@ -94,13 +96,15 @@ def write_report(
     return subject.verification is None or subject.verification.passed
 
 
-def analysed(model: Model, end: float | None, along: str | None, options: Options) -> Subject:
+def analysed(
+    model: Model, end: float | None, along: str | None, options: Options, period: float | None = None
+) -> Subject:
     from symseir.analysis import analyze
     from symseir.reporting.subject import Subject, View
 
     set_stage("analysing the model")
     try:
-        return Subject(model, analyze(model, **options), View.REPORT, end, along, options)
+        return Subject(model, analyze(model, period=period, **options), View.REPORT, end, along, options)
     except RunError as error:  # the sections that need no analysis are still written
         return Subject(model, error, View.REPORT, end, along, options)
 

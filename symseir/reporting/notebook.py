@@ -31,7 +31,9 @@ from symseir.reporting.sections import (
     equilibria,
     fit,
     infection,
+    invasion,
     outbreak,
+    periodic,
     r0,
     solver_errors,
     verification,
@@ -96,6 +98,9 @@ def _flattened(document: Document) -> Iterator[Block]:
 
 
 def _r0(result: Any, glossary: Glossary) -> Iterator[Block]:
+    if result.periodic is not None:
+        yield from periodic.answer(result.periodic, glossary.typeset)
+        yield Paragraph("With the rates frozen at the start:")
     yield from r0.answer(result, glossary)
     yield infection.infected_set(result, glossary.typeset)
 
@@ -124,6 +129,8 @@ def _typeset(part: Callable[[Any, Typesetter], Iterable[Block]]) -> Callable[[An
 # By the name of the result's class, so that showing one result does not import the code of all the others.
 _ANALYSES: dict[str, Callable[[Any, Glossary], Iterable[Block]]] = {
     "R0": _r0,
+    "PeriodicR0": _typeset(periodic.answer),
+    "Invasions": invasion.numbers,
     "Equilibria": equilibria.equilibria,
     "Equilibrium": lambda result, glossary: equilibria.table({"Equilibrium": result}, glossary.typeset),
     "Elasticities": _elasticities,

@@ -12,10 +12,12 @@ from symseir.reporting.sections import (
     elasticities,
     equilibria,
     figures,
+    invasion,
     jacobian,
     model,
     next_generation,
     outbreak,
+    periodic,
     r0,
     summary,
     verification,
@@ -39,9 +41,11 @@ SECTIONS: list[tuple[str, str, Writer, View]] = [
     ("equations", "Equations", model.equations_section, REPORT | ANALYZE | BUILD),
     ("jacobian", "Jacobian", jacobian.section, REPORT | ANALYZE | BUILD),
     ("totals", "Conserved totals", equilibria.totals_section, REPORT | ANALYZE | BUILD),
+    ("periodic", "Periodic reproduction number", periodic.section, REPORT | NOTEBOOK | ANALYZE | BUILD),
     ("infection", "Infection", next_generation.section, REPORT | NOTEBOOK | ANALYZE),
     ("r0", "Basic reproduction number", r0.section, REPORT | NOTEBOOK | ANALYZE | BUILD),
     ("equilibria", "Equilibria and stability", equilibria.section, REPORT | NOTEBOOK | ANALYZE | BUILD),
+    ("invasion", "Invasion numbers", invasion.section, REPORT | NOTEBOOK | ANALYZE),
     ("elasticities", "Elasticities and thresholds", elasticities.section, REPORT | NOTEBOOK | ANALYZE),
     ("outbreak", "Growth, herd immunity and final size", outbreak.section, REPORT | NOTEBOOK | ANALYZE),
     ("bifurcation", "Bifurcation", bifurcation.section, REPORT | NOTEBOOK | ANALYZE),
@@ -50,13 +54,23 @@ SECTIONS: list[tuple[str, str, Writer, View]] = [
     ("verification", "Verification of the solvers", verification.section, REPORT),
     ("notes", "Notes", summary.remaining_notes, REPORT | NOTEBOOK | ANALYZE | BUILD),
 ]
+# Where the rates repeat in time, these sections would describe another model: the one with the rates at the start.
+_FROZEN_TITLES = {
+    "infection": "Infection, with the rates frozen at the start",
+    "r0": "Reproduction number with the rates frozen at the start",
+    "bifurcation": "Bifurcation with the rates frozen at the start",
+}
+_FROZEN_LEFT_OUT = {"equilibria", "invasion", "elasticities", "outbreak", "bifurcation"}
 
 
 def document(subject: Subject) -> Document:
     """The sections of the subject's view. One that has nothing to say is left out."""
     sections = []
+    asked = {"bifurcation"} if subject.along or subject.branches else set()
+    left_out = _FROZEN_LEFT_OUT - asked if subject.is_periodic else set()
     for name, title, write, views in SECTIONS:
-        if subject.view in views:
+        if subject.view in views and name not in left_out:
+            title = _FROZEN_TITLES.get(name, title) if subject.is_periodic else title
             set_stage(f"writing the section {title!r}")
             if blocks := _collected(write, subject):
                 sections.append(Section(name, title, blocks))

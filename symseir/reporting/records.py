@@ -7,6 +7,7 @@ from typing import Any
 from sympy import Expr
 
 from symseir.analysis.algebra.simplify import needed
+from symseir.analysis.invasion.result import Invasion
 from symseir.analysis.results import R0, Analysis, Branches, Equilibrium
 from symseir.model.calculus import net_rates, written_odes
 from symseir.model.model import Model, declaration
@@ -27,7 +28,8 @@ def analysis_record(analysis: Analysis, along: Branches | None = None) -> dict[s
         "conserved_totals": analysis.conserved_totals,
         "infected": analysis.infected,
         "new_infections": analysis.new_infections,
-        "r0": analysis.r0 and _number(analysis.r0),
+        "r0": _number(analysis),
+        "frozen_rates": analysis.is_periodic,
         "next_generation": analysis.r0 and _derivation(analysis.r0),
         "disease_free": steady.disease_free and _point(steady.disease_free),
         "other_disease_free": list(map(_point, steady.other_disease_free)),
@@ -41,6 +43,8 @@ def analysis_record(analysis: Analysis, along: Branches | None = None) -> dict[s
             ],
             "where": steady.where,
         },
+        "invasion": list(map(_invasion, analysis.invasion or ())),
+        "invasion_outcomes": analysis.invasion.outcomes if analysis.invasion else (),
         "elasticities": _fields(analysis.elasticities, "values formulas where"),
         "thresholds": {n: _fields(own, "value values formula rising") for n, own in analysis.thresholds.items()},
         "herd_immunity": _fields(analysis.herd_immunity, "value formula alone"),
@@ -65,9 +69,21 @@ def _fields(result: object, names: str) -> dict[str, Any] | None:
     return None if result is None else {name: getattr(result, name) for name in names.split()}
 
 
-def _number(number: R0) -> dict[str, Any]:
+def _invasion(found: Invasion) -> dict[str, Any]:
+    own = _fields(found, "invader resident value formula where growth_rate resident_stable meaning") or {}
+    return own | {"state": found.equilibrium and found.equilibrium.state}
+
+
+def _number(analysis: Analysis) -> dict[str, Any] | None:
+    number, periodic = analysis.r0, _fields(analysis.periodic, "period value growth_rate averaged is_cycle")
+    if number is None:  # the rates at the start may have no R0 although the periodic ones do, as with pulses of births
+        lists = dict.fromkeys(("cautions", "routes", "strains", "hypotheses"), ())
+        return (
+            periodic and {"periodic": periodic, "value": None, "formula": None, "where": {}, "generations": 1} | lists
+        )
     formulas = [number.readable, *(r.formula for r in number.routes), *(s.formula for s in number.strains)]
     return {
+        "periodic": periodic,
         "value": number.value,
         "formula": number.readable,
         "where": needed(number.where, formulas),

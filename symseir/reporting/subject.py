@@ -64,6 +64,10 @@ class Subject:
             raise self.outcome
         return self.outcome
 
+    @property
+    def is_periodic(self) -> bool:
+        return not isinstance(self.outcome, RunError) and self.outcome.is_periodic
+
     def notes(self, notes: Iterable[str]) -> Iterator[Block]:
         """Those notes that no earlier section has given."""
         for note in notes:

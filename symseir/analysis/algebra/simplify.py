@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -68,6 +69,13 @@ class Abbreviations:
         self.where: dict[Symbol, Expr] = {}
         self._by_polynomial: dict[Expr, Symbol] = {}
         self.r0 = self.fresh("R0", "R_0", "Rzero")
+
+    def copy(self) -> Abbreviations:
+        """One whose further names are its own."""
+        other = copy.copy(self)
+        other.taken, other.point, other.where = set(self.taken), dict(self.point), dict(self.where)
+        other._by_polynomial = dict(self._by_polynomial)
+        return other
 
     def fresh(self, *choices: str) -> Symbol:
         name = next((choice for choice in choices if choice not in self.taken), choices[-1])

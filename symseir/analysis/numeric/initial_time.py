@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Expr, Symbol, cos, floor, sin, tan
 
 from symseir.analysis.numeric.evaluator import evaluate
 from symseir.analysis.numeric.vector_field import VectorField
 from symseir.errors import listing
-from symseir.model.declaration import Event
+from symseir.model.declaration import Event, reading_any
+from symseir.model.expressions.symbols import names_in
 from symseir.model.model import Model, declaration
 
 
@@ -70,6 +71,16 @@ def _is_due(model: Model, event: Event, known: Mapping[str, Any]) -> Any:
     return due
 
 
+def may_repeat(system: VectorField) -> bool:
+    """Whether the model has a wave, a `floor` of the time, or an event that repeats."""
+    declared = system.declared
+    timed = reading_any(declared.definitions, ["t"])
+    parts = [*system.expressions, *(rule.value for rule in declared.definitions if declared.events)]
+    parts += [event.when for event in declared.events if event.when is not None]
+    waves = (node for part in parts for node in part.atoms(sin, cos, tan, floor))
+    return any(event.every is not None for event in declared.events) or any(names_in(node) & timed for node in waves)
+
+
 def time_notes(system: VectorField) -> tuple[str, ...]:
     declared = system.declared
     causes = []
@@ -80,4 +91,9 @@ def time_notes(system: VectorField) -> tuple[str, ...]:
     if not causes:
         return ()
     when = f"t = {declared.time.start:g}"
-    return (f"The model has {' and '.join(causes)}: the analysis is for the rates at the start, {when}.",)
+    note = f"The model has {' and '.join(causes)}: the analysis is for the rates at the start, {when}."
+    if may_repeat(system):
+        note += (
+            " Where they repeat, the threshold is the periodic R0, and these frozen rates do not describe the model."
+        )
+    return (note,)

@@ -112,7 +112,8 @@ def _split(system: VectorField, changes: Mapping[tuple[int, int], Any]) -> Itera
         if not all(positions for _, positions in rule.over):
             continue
         own = [changes.get((source, target)) for source, target in system.ends(rule).T.tolist()]
-        if len(kinds := set(own) - {None}) == 1 and (None not in own or not any(*kinds)):
+        kinds = {change for change in own if change is not None}
+        if len(kinds) == 1 and (None not in own or kinds == {(False, False, False, None)}):
             yield rule, kinds.pop()
             continue
         for binding, change in zip(bindings(rule.over), own, strict=True):

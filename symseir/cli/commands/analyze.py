@@ -13,6 +13,7 @@ from symseir.cli.options import (
     Json,
     ModelName,
     NewInfections,
+    Period,
     Plot,
     Settings,
     TimeBudget,
@@ -36,6 +37,7 @@ def analyze(
         str | None, typer.Option(metavar="NAME", help="Follow the equilibria along this parameter.")
     ] = None,
     span: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="The range for --along.")] = None,
+    period: Period = None,
     time_budget: TimeBudget = 10.0,
     plot: Plot = None,
     force: Force = False,
@@ -67,7 +69,7 @@ def analyze(
         set_stage(f"following the equilibria along {along}")
         curves = branches(opened, along, _span(span), **options)
     set_stage("deriving R0 and the equilibria")
-    analysis = analysis_of(opened, **options)
+    analysis = analysis_of(opened, period=period, **options)
     if as_json:
         print(json_text(analysis_record(analysis, curves), opened))
     else:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from symseir.cli.options import End, Force, ModelName, Settings, open_model
+from symseir.cli.options import End, Force, ModelName, Period, Settings, open_model
 from symseir.cli.stderr import note
 from symseir.errors import RunError
 
@@ -25,6 +25,7 @@ def report(
     ] = Path("report.html"),
     end: End = None,
     along: Annotated[str | None, typer.Option(metavar="NAME", help="The parameter of the bifurcation diagram.")] = None,
+    period: Period = None,
     settings: Settings = None,
     force: Force = False,
 ) -> None:
@@ -39,7 +40,7 @@ def report(
     from symseir.reporting._report import FAILED, figure_folder, write_report
 
     opened = open_model(model, settings)
-    passed = write_report(opened, output, end, along, {}, force=force)
+    passed = write_report(opened, output, end, along, {}, force=force, period=period)
     ending, figures = output.suffix.lower(), figure_folder(output)
     if ending == ".pdf":
         note(f"Wrote {output}, the flow diagram alone. For the whole report, write .tex and run pdflatex on it.")

@@ -98,7 +98,7 @@ def _disease_free(result: results.Equilibria) -> list[results.Equilibrium]:
     return list(result)[: len(result) - len(result.endemic)]
 
 
-def _titled(result: results.Equilibria) -> dict[str, results.Equilibrium]:
+def titled(result: results.Equilibria) -> dict[str, results.Equilibrium]:
     return {
         f"{title} {i}" if len(points) > 1 else title: point
         for title, points in (("Disease-free", _disease_free(result)), ("Endemic", result.endemic))
@@ -141,7 +141,7 @@ def table_and_sentence(result: results.Equilibria, typeset: Typesetter, *, has_t
         others = ""
     here = " at these values" * bool(result.closed_forms and not result.endemic)
     yield Paragraph(f"{summary_sentence(result)}{here}. {others}")
-    yield from table(_titled(result), typeset)
+    yield from table(titled(result), typeset)
     if result.left_out and (result.endemic or result.closed_forms):
         left = series(by_family(result.left_out, typeset), 6)
         yield Paragraph(["Endemic states leave out ", *left, ", on which no rate depends."], aside=True)

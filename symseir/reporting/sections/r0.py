@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from symseir.analysis import results
 from symseir.reporting.document import Block, Formulas, Paragraph, equation, prose, shortened
@@ -21,6 +22,8 @@ def section(subject: Subject) -> Iterator[Block]:
     if (result := subject.analysis.r0) is None:
         yield from subject.why_not("r0")
         return
+    if subject.is_periodic:  # the other cautions are about equilibria of the frozen rates
+        result = replace(result, cautions=result.cautions[:1])
     yield from answer(result, subject.glossary)
     if result.readable is None and len(result.types) > 1 and not subject.is_report:
         yield from brief_matrix(result, subject)

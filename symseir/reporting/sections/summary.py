@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 from symseir.errors import RunError
 from symseir.model.expressions.symbols import t
-from symseir.reporting.document import Block, Paragraph, Part, aside, counted
+from symseir.reporting.document import Block, Paragraph, Part, aside, counted, prose
 from symseir.reporting.sections.equilibria import summary_sentence
 from symseir.reporting.sections.formulas import AT_THRESHOLD
+from symseir.reporting.sections.periodic import headline
 from symseir.reporting.sections.r0 import cautions
 from symseir.reporting.sections.verification import verdict
 from symseir.reporting.subject import Subject
@@ -21,7 +22,10 @@ def overview(subject: Subject) -> Iterator[Block]:
     declared = subject.declared
     size = f"{counted(subject.size, 'compartment')} and {counted(len(subject.model.parameters), 'parameter')}"
     found: list[Part] = [f"The model has {size}. "]
-    if not isinstance(analysis := subject.outcome, RunError):
+    if subject.is_periodic:
+        periodic = subject.analysis.periodic
+        found += headline(periodic) if periodic else ["Its rates repeat in time, and no periodic ", R0, " was found. "]
+    elif not isinstance(analysis := subject.outcome, RunError):
         if analysis.r0 is None:
             found += ["It has no ", R0, ". "]
         elif analysis.r0.value is not None:
@@ -34,6 +38,8 @@ def overview(subject: Subject) -> Iterator[Block]:
                 found = []
         if len(analysis.equilibria):
             found += [f"{summary_sentence(analysis.equilibria)}. "]
+        for outcome in analysis.invasion.outcomes[:1] if analysis.invasion else ():
+            found += [*prose(outcome), " "]
         if analysis.bifurcation:
             found += ["The bifurcation at ", AT_THRESHOLD, f" is {analysis.bifurcation.direction}. "]
     if subject.verification is not None:
@@ -43,6 +49,7 @@ def overview(subject: Subject) -> Iterator[Block]:
 
 
 def remaining_notes(subject: Subject) -> Iterator[Block]:
-    if not isinstance(analysis := subject.outcome, RunError):
+    """With periodic rates, the notes that are left belong to sections that were left out."""
+    if not isinstance(analysis := subject.outcome, RunError) and not analysis.is_periodic:
         said = {*subject.said, *analysis.reasons.values()}
         yield from (aside(note) for note in analysis.notes if note not in said)

@@ -1,0 +1,1 @@
+"""Invasion numbers: the reproduction number of an infection at an equilibrium from which it is absent."""
