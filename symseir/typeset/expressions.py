@@ -18,6 +18,7 @@ from symseir.model.members import member_name, split_member
 from symseir.model.text_printer import Ordering, decimal_text, is_negative
 from symseir.typeset import boxes
 from symseir.typeset.boxes import MINUS, PLUS, Atom, Box, Fenced, Fraction, Grid, Row, Scripts, joined, row
+from symseir.typeset.remainders import shortened_comparison, shortened_sum
 from symseir.typeset.symbols import R0, SymbolNames, group_label, subscripted
 
 _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "<": "<", ">": ">"}
@@ -95,6 +96,8 @@ class Typesetter:
             return self._condition(node)
         if node in _CONSTANTS:
             return Atom("word", _CONSTANTS[node])
+        if node.is_Add and (shorter := shortened_sum(node)) != node:
+            return self(shorter)
         if node.is_Add:
             terms = [self(term) for term in self.ordering.terms(node)]
             signed = [x if boxes.children(x)[:1] == (MINUS,) else row(PLUS, x) for x in terms[1:]]
@@ -193,6 +196,7 @@ class Typesetter:
 
     def _condition(self, node: Any) -> Box:
         if isinstance(node, Relational):
+            node = shortened_comparison(node)
             return row(self(node.lhs), Atom("operator", _RELATIONS[node.rel_op]), self(node.rhs))
         if isinstance(node, sympy.Not):
             return row(Atom("text", "not "), Fenced(self(node.args[0])))

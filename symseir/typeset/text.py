@@ -25,6 +25,7 @@ from symseir.typeset.boxes import (
     starts_term,
 )
 from symseir.typeset.expressions import Typesetter
+from symseir.typeset.remainders import with_remainders
 
 _ASCII = str.maketrans(
     {"−": "-", "→": "->", "×": "x", "·": "*", "±": "+/-", "≤": "<=", "≥": ">=", "≠": "!=", "∞": "inf", "∂": "d"}
@@ -46,13 +47,13 @@ class PlainTypesetter(Typesetter):
     def __call__(self, node: Any) -> Box:
         if isinstance(node, str | sympy.MatrixBase):
             return super().__call__(node)
-        return Atom("code", self._print(node))
+        return Atom("code", self._print(with_remainders(node)))
 
     def name(self, name: str) -> Box:
         return Atom("code", name)
 
     def if_short(self, node: Any) -> Box:
-        text = self._print(node)
+        text = self._print(with_remainders(node))
         return Atom("code", text) if len(text) <= _LONGEST else Atom("text", "(too long to print)")
 
 
