@@ -106,3 +106,20 @@ def test_a_terminated_process_leaves_no_draft(tmp_path):
     (tmp_path / "a.csv").write_text("old")
     assert subprocess.run([sys.executable, "-c", script, tmp_path / "a.csv"]).returncode == -signal.SIGTERM
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.csv", "old")]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such permission")
+def test_a_folder_that_cannot_be_searched_gets_a_message(tmp_path, monkeypatch):
+    (tmp_path / "closed").mkdir(mode=0o600)
+    tmp_path.chmod(0o755)
+    monkeypatch.chdir(tmp_path)
+    path, user, load = Path("closed/a.toml"), os.geteuid(), ss.load
+    load("sir")  # imports everything, while the package can still be read
+    os.seteuid(user or 65534)  # root may search any folder, so root runs this test as the user "nobody"
+    try:
+        with pytest.raises(ss.InputError, match="cannot write here: Permission denied"):
+            write_files({path: b"new"})
+        with pytest.raises(ss.InputError, match="cannot read this file: Permission denied"):
+            load(path)
+    finally:
+        os.seteuid(user)

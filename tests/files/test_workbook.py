@@ -1,4 +1,5 @@
 from datetime import date, datetime
+from pathlib import Path
 
 import pytest
 
@@ -62,3 +63,11 @@ def test_a_stray_cell_far_away_does_not_exhaust_the_memory(tmp_path):
 def test_a_text_file_with_a_workbooks_ending_is_read_as_text(tmp_path):
     (tmp_path / "data.xls").write_text("t\tn\n1\t5\n")
     assert read_table(tmp_path / "data.xls").numbers(1) == [5]
+
+
+@pytest.mark.parametrize("name", ["cases.xls", "cases_1904.xls", "cases.ods"])
+def test_older_and_open_formats_give_the_same_table(name):
+    """The files hold CASES, after a sheet of notes. xlwt and odfpy wrote them. One counts its days from 1904."""
+    table = read_table(Path(__file__).with_name(name))
+    assert table.dates(0) == [datetime(2020, 3, 1), datetime(2020, 3, 2, 18)]
+    assert table.numbers(table.column("rate")) == [1.234, 987]
