@@ -1,6 +1,6 @@
 """Atomic writes that never replace a user's own work.
 
-A file of ours ends with a seal: a comment holding a digest of everything before it. A file whose seal
+A file that symseir wrote ends with a seal: a comment holding a digest of everything before it. A file whose seal
 matches was written by symseir and not edited since, so it may be replaced. Any other needs `force`.
 """
 

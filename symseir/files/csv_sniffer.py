@@ -124,7 +124,7 @@ def _is_text(row: CsvRow) -> bool:
 
 
 def _without_preamble(rows: list[CsvRow]) -> list[CsvRow]:
-    """The rows that are not blank, less the titles, comments and export details above the table."""
+    """The rows that are not blank, without the titles, comments and export details above the table."""
     blocks = [list(block) for filled, block in itertools.groupby(rows, lambda row: any(row.cells)) if filled]
     while len(blocks) > 1 and _is_details(blocks[0], blocks[1]):
         del blocks[0]
@@ -191,7 +191,7 @@ def _headings(rows: list[CsvRow], labels: Collection[str]) -> tuple[CsvRow | Non
 
 
 def _is_word(cell: str) -> bool:
-    """Whether a cell reads as a heading, and not as a value that is missing or spoilt."""
+    """Whether a cell is a heading, and not a missing or damaged value."""
     return not is_missing(cell) and not _SPOILT.search(cell) and not is_value(cell)
 
 

@@ -27,7 +27,7 @@ FILE_BYTES = 128 * 2**20
 
 
 def folded(name: str) -> str:
-    """A name without the differences that retyping makes: case, spacing, underscores and kinds of dash."""
+    """A name in a form that ignores case, spacing, underscores and kinds of dash."""
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", numerals.plain(name))).casefold()
 
 
@@ -38,7 +38,7 @@ class Table:
     file: str
     header: CsvRow | None
     rows: Sequence[CsvRow]
-    all_rows: Sequence[CsvRow]  # before any were left out: they all show how numbers and dates are written
+    all_rows: Sequence[CsvRow]  # before any were left out; used to find how numbers and dates are written
     separator: str = ","
     other_headings: Sequence[CsvRow] = ()
     decimal: str | None = None  # the decimal mark, where the user has stated it
@@ -128,7 +128,7 @@ class Table:
         small, large = sorted((numerals.numeral(doubtful, mark) or "" for mark in ".,"), key=len, reverse=True)
         remedy = f"State the decimal mark with {self.decimal_option}, or save" if self.decimal_option else "Save"
         raise InputError(
-            f"{doubtful} in {self.title(column)} may mean {small} or {large}, and no other cell tells which",
+            f"{doubtful} in {self.title(column)} may mean {small} or {large}, and no other cell shows which",
             self.place(row, column),
             f"{remedy} the file with commas between fields, decimal points and no thousands separators.",
         )

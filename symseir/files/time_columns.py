@@ -98,7 +98,7 @@ def first_cells(table: Table, column: int) -> list[str]:
 
 
 def holds_dates(table: Table, column: int) -> bool:
-    """Whether `table.dates` is the way to read this column, to judge by its heading and its first cells."""
+    """Whether the heading and the first cells show that the column holds dates."""
     cells, heading = first_cells(table, column), table.names[column]
     if not cells:
         return False

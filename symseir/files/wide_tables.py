@@ -16,7 +16,7 @@ from symseir.files.time_columns import is_time_heading
 from symseir.files.weeks import year_and_week
 
 _TOP = 40  # rows among which the times are looked for
-_FEWEST = 3  # times that make a row of them
+_FEWEST = 3  # fewer times than this are not taken as a row of times
 _NUMBERED = re.compile(r"(day|week|month)[ _]?(\d+)", re.I | re.A)
 
 
@@ -86,7 +86,7 @@ def _under(sheet: Sheet, top: CsvRow, times: dict[int, str], heading: str) -> Wi
     below = [row for row in sheet.rows if row.line > top.line and any(row.cells[first:])]
     if below and (lower := _dates_in(below[0])).keys() == times.keys():  # each week's last day, under its first
         top, times = below.pop(0), lower
-    if any(_dates_in(row).keys() & times.keys() for row in below[:3]):  # a line list, with several dates a case
+    if any(_dates_in(row).keys() & times.keys() for row in below[:3]):  # a line list, with several dates for each case
         return None
     below = [row for row in below if any(is_number(cell) for cell in row.cells[first : last + 1])]
     if not below:

@@ -1,1 +1,1 @@
-"""Declaring a model: expressions, groups, the file format and the Model that every front end ends in."""
+"""Declaring a model: its expressions, its groups, and the Model that is made from a file or from Python."""

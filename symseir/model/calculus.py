@@ -125,7 +125,7 @@ def _as_it_is(owner: Any, variable: Expr, slope: Expr) -> Expr:
 class Gradients:
     """The chain rule through definitions, for expressions on plain symbols.
 
-    A `keep` function is called with each derivative that is not zero, and returns what stands for it from then on:
+    A `keep` function is called with each derivative that is not zero, and returns what is used in its place:
     a name for it, or a shorter form.
     """
 

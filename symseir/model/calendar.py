@@ -104,7 +104,7 @@ def as_date(value: Any) -> datetime | None:
 
 
 def compact_date(value: Any) -> datetime | None:
-    """The date that a number such as 20200323 spells. In a model with a calendar, no time is that large."""
+    """The date that a number such as 20200323 stands for. In a model with a calendar, no time is that large."""
     text = str(value).strip() if isinstance(value, str | int) else ""
     return next(iter(readings(text).values()), None) if len(text) == 8 and text.isdigit() else None
 

@@ -106,7 +106,7 @@ class FlowRule(NamedTuple):
 class EventRule(NamedTuple):
     """An Event with parsed parts. `at` is empty for an event on a condition.
 
-    After the declared `moves` come those that the counters count, each from nowhere into a counter.
+    After the declared `moves` come those that the counters count, each into a counter and with no source.
     """
 
     name: str
@@ -170,7 +170,7 @@ class Declaration:
     equations: tuple[Assignment, ...]  # as written; empty for a model declared by flows
     flows: tuple[FlowRule, ...]  # as written, or split from the equations
     counters: tuple[Quantity, ...]
-    counted: tuple[FlowRule, ...]  # flows from nowhere into the counters
+    counted: tuple[FlowRule, ...]  # flows into the counters, with no source
     events: tuple[EventRule, ...]
     outputs: tuple[str, ...]  # definitions and parameters that runs report after the counters
     signed: tuple[str, ...]  # compartments that may be negative

@@ -57,7 +57,7 @@ def expand_flows(rules: Iterable[FlowRule], declared: Declaration) -> Iterator[F
 
 
 def expand_event(rule: EventRule, declared: Declaration) -> Event:
-    """The event on plain symbols, with what it moves folded into what it sets."""
+    """The event on plain symbols, with its moves written as new values under `set`."""
 
     def scalar(expression: Expr | None) -> Expr | None:
         return None if expression is None else expand(expression, {}, declared.shapes, declared.groups)

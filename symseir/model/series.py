@@ -67,7 +67,7 @@ def by_member(name: str, shape: Sequence[str], groups: Groups, values: Sequence[
 
 
 def _choice(index: Index, values: Sequence[Expr], first: int) -> Expr:
-    """`values[index - first]`. A long list is halved, so that a member costs few comparisons."""
+    """`values[index - first]`. A long list is halved, so that finding a member takes few comparisons."""
     if len(set(values)) == 1:
         return values[0]
     if len(values) <= _LONGEST_CHAIN:

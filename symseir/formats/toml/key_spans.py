@@ -1,4 +1,4 @@
-"""Where each key and value stands in a TOML text, which tomllib does not tell."""
+"""The position of each key and value in a TOML text. tomllib does not report positions."""
 
 from __future__ import annotations
 

@@ -16,7 +16,7 @@ from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.model import Model, from_declaration
 
 FORMAT = 1
-# Outside strings and comments: a key with letters that TOML wants quoted, or a typographic sign or space.
+# Outside strings and comments: a key with letters that need quotes in TOML, or a typographic sign or space.
 _PASTED = re.compile(
     r'''(?P<kept>\#[^\n]*|"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*')
       | (?P<quoted>[“„][^“”\n]*[”“]|‘[^’\n]*’)
@@ -86,7 +86,7 @@ def _parse(text: str, locations: Locations) -> dict[str, Any]:
 
 def _advice(complaint: str, line: str) -> str | None:
     if line.lstrip().startswith("```"):
-        return "Remove the ``` lines, which belong to the page that this was copied from."
+        return "Remove the ``` lines, which were copied from a web page."
     if "Unescaped" in complaint or "hex value" in complaint:
         return "Write paths with /, or put text that has a backslash in single quotes."
     if re.search(r"=\s*-?\d+,\d+\s*(#.*)?$", line):
@@ -96,7 +96,7 @@ def _advice(complaint: str, line: str) -> str | None:
     if "Unclosed array" in complaint:
         return "Is a comma missing at the end of the line above?"
     if "Invalid value" in complaint or "Expected newline" in complaint:
-        return 'Anything but a plain number goes in quotes: gamma = "1/7".'
+        return 'Anything other than a plain number goes in quotes: gamma = "1/7".'
     return None
 
 

@@ -183,7 +183,7 @@ class _Writer(Printer):
         return self(rule.target), self.value(rule.value)
 
     def definition(self, rule: Assignment) -> Entry:
-        # The group of an index that has cancelled out can be told only from the index's name.
+        # If an index has cancelled out, only its name shows its group.
         unused = {i: sympy.Symbol(i.group) for i, _ in rule.over if i not in rule.value.free_symbols}
         return self.assignment(rule._replace(target=rule.target.xreplace(unused)))
 

@@ -24,7 +24,7 @@ _DEEP = 6  # levels of nesting past which SymPy's simplification and numerical e
 
 
 def exact(text: str) -> Rational:
-    """The rational that a decimal numeral stands for."""
+    """The exact fraction that a decimal number means."""
     try:
         number = Decimal(text.replace("−", "-"))
     except ArithmeticError:
@@ -142,7 +142,7 @@ def substitute(expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
 
 
 def as_branches(corner: Expr) -> Expr:
-    """An `abs`, `min` or `max` as the conditional expression that it abbreviates."""
+    """An `abs`, `min` or `max` written as a conditional expression."""
     first, *others = corner.args
     if isinstance(corner, sympy.Abs):
         return sympy.Piecewise((first, first >= 0), (-first, True))

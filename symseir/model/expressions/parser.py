@@ -79,7 +79,7 @@ def _tokens(text: str, start: int, end: int, expects_dates: bool) -> Iterator[No
 
 
 def _as_declared(token: Node, declared: Collection[str]) -> Node:
-    """A name that only looks like a declared one, as a micro sign does a mu, or a letter pasted in italics, is it."""
+    """A name that looks like a declared one is read as that name: the micro sign as mu, or an italic letter."""
     if token.kind != "name" or token.text.isascii() or token.text in declared:
         return token
     plain = unicodedata.normalize("NFKC", token.text)
@@ -88,7 +88,7 @@ def _as_declared(token: Node, declared: Collection[str]) -> Node:
 
 
 class _Parser:
-    """Recursive descent with Python's precedence. Sums and products are flat, so length costs no depth."""
+    """Recursive descent with Python's precedence. Sums and products are flat, so long ones are not deep."""
 
     def __init__(self, tokens: list[Node], end: int, declared: Collection[str]) -> None:
         self.tokens = [_as_declared(token, declared) for token in tokens]

@@ -1,4 +1,4 @@
-"""Parsed text, numbers and users' own SymPy expressions, turned into checked model expressions."""
+"""What the names in an expression mean, and the checked expression that a text or a number stands for."""
 
 from __future__ import annotations
 
@@ -18,27 +18,14 @@ from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 from symseir.errors import InputError, did_you_mean, listing
 from symseir.model.calendar import ADVICE, Calendar, as_date, compact_date, spelt
 from symseir.model.expressions.exact import apply, exact
+from symseir.model.expressions.functions import RELATIONS, function_called
 from symseir.model.expressions.parser import NAME, Node, ParseError, parse
-from symseir.model.expressions.symbols import FUNCTIONS, Index, Member, Total, t
+from symseir.model.expressions.symbols import Index, Member, Total, t
+from symseir.model.expressions.sympy_input import from_sympy
 from symseir.model.members import is_member
 
 _CONSTANTS = {"t": t, "pi": sympy.pi, "π": sympy.pi, "e": sympy.E}
-_ABBREVIATIONS: dict[str, Any] = {
-    "sqrt": sympy.sqrt,
-    "ln": sympy.log,
-    "log10": lambda x: sympy.log(x) / sympy.log(10),
-    "ceil": lambda x: -sympy.floor(-x),
-    "mod": lambda a, b: a - b * sympy.floor(apply(sympy.Mul, a, apply(sympy.Pow, b, sympy.S.NegativeOne))),
-}
-_RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne}
 _LOGIC = {"and": sympy.And, "or": sympy.Or, "not": sympy.Not}
-_REWRITES: dict[Any, Any] = {
-    sympy.ceiling: _ABBREVIATIONS["ceil"],
-    sympy.Mod: _ABBREVIATIONS["mod"],
-    sympy.Heaviside: lambda x, at_zero: sympy.Piecewise((1, x > 0), (0, x < 0), (at_zero, True)),
-    sympy.sign: lambda x: sympy.Piecewise((1, x > 0), (-1, x < 0), (0, True)),
-}
-_NODES = {sympy.Add, sympy.Mul, sympy.Pow, *FUNCTIONS.values(), *_RELATIONS.values()}
 _NOT_A_DATE = "If it is arithmetic, put spaces around its signs."
 _SHIFTED = re.compile(rf"({NAME})\s*(?:([-+−])\s*([0-9]{{1,9}}))?")
 
@@ -54,7 +41,7 @@ def _as_number(expression: Any) -> Expr:
 
 @dataclass(frozen=True)
 class Scope:
-    """What names mean. `indices` holds those in force; while `binding`, a new one is added on first use."""
+    """What names mean. `indices` holds the known indices. With `binding`, a new index is added when first used."""
 
     shapes: Mapping[str, tuple[str, ...]]
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -83,7 +70,7 @@ class Scope:
             expects_dates = self.is_time or self.calendar is not None
             return self.bind(parse(value, start, end, self.shapes, expects_dates=expects_dates))
         if isinstance(value, sympy.Basic):
-            return self._adopt(value)
+            return from_sympy(value, self._symbol)
         if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
             if (moment := read_date(value)) is not None:
                 return self._time_of(moment)
@@ -100,26 +87,8 @@ class Scope:
             raise ParseError(f"the model has no calendar for the date {spelt(moment)}", hint=hint)
         return sympy.Rational(self.calendar.exact_time(moment))
 
-    def _adopt(self, node: Any) -> Expr:
-        """A user's SymPy expression, rebuilt on plain symbols and exact numbers."""
-        if isinstance(node, Symbol):
-            plain = not is_member(node.name)
-            return self._name(Node("name", node.name, 0, 0)) if plain else self.read(node.name)
-        if node.is_Rational or isinstance(node, BooleanAtom) or node in (sympy.pi, sympy.E):
-            return node
-        if node.is_Float:
-            return exact(repr(float(node)))
-        if isinstance(node, sympy.Piecewise):
-            if node.args[-1].cond is not sympy.true:
-                raise ParseError("a Piecewise with no value for other cases", hint="End it with (value, True).")
-            return sympy.Piecewise(*[(self._adopt(value), self._adopt(test)) for value, test in node.args])
-        parts = [self._adopt(part) for part in node.args]
-        if isinstance(node, BooleanFunction):
-            return node.func(*parts).to_nnf(simplify=False)
-        if node.func in _NODES or node.func in _REWRITES:
-            return apply(_REWRITES.get(node.func, node.func), *parts)
-        hint = "SymPy's own I is the imaginary unit: make your own symbols." if node is sympy.I else None
-        raise ParseError(f"unsupported SymPy expression {str(node)[:60]}", hint=hint)
+    def _symbol(self, name: str) -> Expr:
+        return self.read(name) if is_member(name) else self._name(Node("name", name, 0, 0))
 
     def bind(self, node: Node) -> Expr:
         try:
@@ -140,12 +109,12 @@ class Scope:
             case "sum":
                 return self._sum(node.parts[0], node.parts[1:])
             case "call":
-                return self._call(node)
+                return apply(function_called(node, self.shapes), *self._numbers(node.parts))
             case "and" | "or" | "not":
                 return _LOGIC[node.kind](*map(self._condition, node.parts))
             case "compare":
                 sides, signs = self._numbers(node.parts[::2]), node.parts[1::2]
-                return sympy.And(*[apply(_RELATIONS[s.text], *sides[i : i + 2]) for i, s in enumerate(signs)])
+                return sympy.And(*[apply(RELATIONS[s.text], *sides[i : i + 2]) for i, s in enumerate(signs)])
             case "if":
                 tests = [*map(self._condition, node.parts[1::2]), True]
                 return sympy.Piecewise(*zip(self._numbers(node.parts[::2]), tests, strict=True))
@@ -187,28 +156,6 @@ class Scope:
             return node.fault(f"the counter {node.text!r} cannot be used", hint)
         hint = did_you_mean(node.text, self.shapes) + "New names go under [parameters]."
         return ParseError(f"unknown name {node.text!r}", node.start, min(node.end, node.start + len(node.text)), hint)
-
-    def _call(self, node: Node) -> Expr:
-        name = node.text
-        if name in self.shapes:
-            if [part.text for part in node.parts] == ["t"]:
-                raise node.fault(f"{name!r} is not a function", f"Write {name} without (t).")
-            hint = f"For a product, write {name}*(...)."
-            if any(part.text == "t" for part in node.walk()):
-                hint = f"Delays are not supported: use a chain of stages. {hint}"
-            raise node.fault(f"{name!r} is not a function", hint)
-        if name == "sum":
-            raise node.fault("a sum over no group", "Write it like sum(I[b] for b in age).")
-        known = FUNCTIONS | _ABBREVIATIONS
-        if name not in known:
-            raise node.fault(f"unknown function {name!r}", did_you_mean(name, known) + f"Known: {listing(known, 30)}.")
-        count = len(node.parts)
-        if name in ("min", "max"):
-            if count < 2:
-                raise node.fault(f"{name} takes two or more arguments")
-        elif count != (2 if name == "mod" else 1):
-            raise node.fault(f"{name} takes {'two arguments' if name == 'mod' else 'one argument'}")
-        return apply(known[name], *self._numbers(node.parts))
 
     def _sum(self, body: Node, clauses: tuple[Node, ...]) -> Expr:
         if not clauses:

@@ -88,12 +88,12 @@ def counted_flows(
 
 
 def with_counted_moves(event: EventRule, tallies: Sequence[Tally], scope: Scope) -> EventRule:
-    """The event with a further move, from nowhere into the counter, for each of its moves that is counted."""
+    """The event with one more move into the counter for each of its moves that is counted."""
     return event._replace(moves=(*event.moves, *(x for tally in tallies for x in tally.inflows(event.moves, scope))))
 
 
 def _moved(flow: FlowRule) -> Expr:
-    """The rate at which a flow moves anyone: nothing on the diagonal of S[a] -> S[b]."""
+    """A flow's rate, made zero where source and target are the same, as for a = b in S[a] -> S[b]."""
     source, target = flow.source, flow.target
     if not isinstance(source, Member) or not isinstance(target, Member) or source.name != target.name:
         return flow.rate

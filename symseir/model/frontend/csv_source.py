@@ -20,7 +20,7 @@ from symseir.model.frontend.source_location import SourceLocation
 Axes = Sequence[tuple[str, Sequence[str]]]
 """The groups of a parameter, each with its labels."""
 
-_SAMPLE = 50  # rows that tell a column of labels from a column of numbers
+_SAMPLE = 50  # rows used to decide whether a column holds labels or numbers
 _BAND = re.compile(r"(?:aged?)?0*(\d+)(?:(?:-|to)0*(\d+)|(\+|plus|andover|orover))(?:years|yrs|y)?")
 
 

@@ -109,7 +109,7 @@ def _row_vector(table: Table, name: str, axis: Axis, free: Sequence[int], source
 def _long(
     table: Table, name: str, axes: list[Axis], labelled: list[int], free: list[int], source: Source, is_movement: bool
 ) -> list[str]:
-    """One value a row, with a column of labels for each group. A vector may go without labels."""
+    """One value in each row, with a column of labels for each group. A vector may go without labels."""
     others = [c for c in free if c not in labelled]
     words = [c for c in others if not holds_numbers(table, c) and any(sample(table, c))]
     if len(labelled) < len(axes):
@@ -192,7 +192,9 @@ def _matrix(table: Table, name: str, down: Axis, across: Axis, everything: list[
         table = with_known_labels(table, [down], [side])
     tops = [table.names[c] for c in columns]
     sides = [] if side is None else [row.cells[side] for row in table.rows]
-    placeholders = all(re.fullmatch(rf"[VX]{i}", cell) for i, cell in enumerate(tops, 1))  # R's
+    placeholders = all(
+        re.fullmatch(rf"[VX]{i}", cell) for i, cell in enumerate(tops, 1)
+    )  # the row numbers that R writes
     header = None if placeholders and not across.share(tops) else table.header
     turned = down.share(tops) + across.share(sides) > across.share(tops) + down.share(sides)
     by_row, by_column = (across, down) if turned else (down, across)

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import sympy
-from sympy import Symbol
 
 from symseir.errors import did_you_mean
-from symseir.model.declaration import Declaration, FlowRule, Note, Quantity, reading_any
+from symseir.model.declaration import Declaration, FlowRule, Quantity, reading_any
 from symseir.model.expressions import limits
 from symseir.model.expressions.exact import substitute
-from symseir.model.expressions.parser import NAME, parse
 from symseir.model.expressions.scope import Scope
 from symseir.model.frontend import values
 from symseir.model.frontend.counters import counted_flows, counter_quantity, read_counters, with_counted_moves
 from symseir.model.frontend.definitions import (
-    Entry,
     check_written_out,
     differentiated,
     read_definitions,
@@ -32,7 +28,7 @@ from symseir.model.frontend.events import check_periods, read_assignment, read_e
 from symseir.model.frontend.flows import matching, origin_axis, read_flow
 from symseir.model.frontend.groups import read_groups
 from symseir.model.frontend.lint import doubts
-from symseir.model.frontend.notes import split_note
+from symseir.model.frontend.names import Entries, Names
 from symseir.model.frontend.series import SeriesReader, is_series
 from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.frontend.time_span import read_time_table
@@ -50,8 +46,6 @@ TABLES = (
     "disease_free",
 )
 KEYS = ("name", "description", *LISTS, *TABLES, "events")
-_KEY = re.compile(rf"\s*{NAME}\s*(\[[^\[\]]*\])?\s*")
-Entries = dict[str, Entry]
 
 
 def declare(given: Mapping[str, Any], site: SourceLocation, folder: Path) -> Declaration:
@@ -63,21 +57,19 @@ class _Reader:
     def __init__(self, given: dict[str, Any], site: SourceLocation, folder: Path) -> None:
         self.given, self.site, self.folder = given, site, folder
         self.groups = read_groups(site / "groups", given.get("groups"))
-        self.shapes: dict[str, tuple[str, ...]] = {}
-        self.kinds: dict[str, str] = {}
+        self.names = Names(self.groups)
+        self.shapes = self.names.shapes
         self.time, self.time_unit, self.calendar = read_time_table(site / "time", given.get("time"))
         self.scope = Scope(self.shapes, self.groups, calendar=self.calendar)
-        self.notes: dict[str, Note] = {}
-        self.defined: dict[str, list[Entry]] = {}  # a definition may have an entry for each member
-        self.exceptions: list[tuple[SourceLocation, str, Any]] = []  # values for single members, as in "I[adult]" = 10
 
     def read(self) -> Declaration:
         given, site = self.given, self.site
         equations = (site / "equations").table(given.get("equations"))
         if given.get("compartments") is None and equations and not self.groups:
             given["compartments"] = [differentiated(key) for key in equations]
-        compartments, parameters, defined, counters = map(
-            self.names, ("compartments", "parameters", "definitions", "counters")
+        compartments, parameters, defined, counters = (
+            self.names.read(table, given.get(table), site / table)
+            for table in ("compartments", "parameters", "definitions", "counters")
         )
         self.check_outline(compartments, equations)
         # No rate may read a counter, so counters join the scope last, in time for the events.
@@ -85,7 +77,10 @@ class _Reader:
         for name in counters:
             del self.shapes[name]
         series = self.series(parameters)
-        definitions = [*series.definitions, *read_definitions(site / "definitions", self.defined, scope, self.shapes)]
+        definitions = [
+            *series.definitions,
+            *read_definitions(site / "definitions", self.names.defined, scope, self.shapes),
+        ]
         written_out = check_written_out(site / "definitions", definitions)
         written = read_equations(site / "equations", equations, scope, compartments) if equations else []
         listed = (site / "flows").items(given.get("flows"))
@@ -114,14 +109,16 @@ class _Reader:
             parameters=tuple(quantities[len(compartments) :]),
             series=series.series,
             member_series=series.member_series,
-            notes=self.notes,
+            notes=self.names.notes,
             definitions=tuple(definitions),
             equations=tuple(written),
             flows=tuple(flows),
             counters=tuple(counter_quantity(entries[0], scope) for entries in counted.values()),
             counted=tuple(counted_flows(tallies, flows, events, scope)),
             events=tuple(with_counted_moves(event, tallies, scope) for event in events),
-            outputs=self.chosen("outputs", [*defined, *(n for n, kind in self.kinds.items() if kind == "parameters")])
+            outputs=self.chosen(
+                "outputs", [*defined, *(n for n, kind in self.names.kinds.items() if kind == "parameters")]
+            )
             or (),
             signed=self.chosen("signed", compartments) or (),
             time=self.time,
@@ -144,55 +141,10 @@ class _Reader:
             raise (self.site / key).error(f"{key} must be text, in quotes")
         return value
 
-    def names(self, table: str) -> Entries:
-        """Enter the names that a table declares, and their groups where its keys give them."""
-        site, given = self.site / table, self.given.get(table)
-        has_values = table in ("compartments", "parameters")
-        if has_values and isinstance(given, str | Symbol):
-            given = str(given).split()
-        if has_values and isinstance(given, Sequence):
-            pairs = [(where, str(name), None) for where, name in site.items(given)]
-        else:
-            pairs = [(site / key, key, value) for key, value in site.table(given).items()]
-        entries: Entries = {}
-        for where, key, value in pairs:
-            if not _KEY.fullmatch(key):
-                hint = "A name is letters, digits and underscores, and does not start with a digit."
-                raise where.error(f"{key!r} cannot be a name", hint)
-            node = parse(key, declared=[family_of(key).strip()])
-            name, inside = node.text, tuple(part.text for part in node.parts)
-            if has_values and name in entries and not set(inside) <= set(self.groups):
-                self.exceptions.append((where, key, value))
-                continue
-            if table == "definitions":
-                self.defined.setdefault(name, []).append((key, node, value))
-                if inside and name in entries and entries[name][1].parts:
-                    continue
-            if name == "t":
-                raise where.error("'t' is time, and cannot be declared", "Choose another name, such as T.")
-            if name in self.kinds:
-                places = " and under ".join(dict.fromkeys([self.kinds[name], table]))
-                raise where.error(f"{name!r} is declared twice: under {places}")
-            for group in inside if has_values else ():
-                if group not in self.groups:
-                    hint = did_you_mean(group, self.groups) + "Groups go under [groups]."
-                    raise where.error(f"unknown group {group!r} in {key}", hint)
-            self.kinds[name], self.shapes[name] = table, inside if has_values else ()
-            if self.size(name) > limits.MEMBERS:
-                raise where.error(f"{key} has more than the limit of {limits.MEMBERS:,} members")
-            if has_values:
-                value, note = split_note(where, value, self.groups[inside[0]] if inside else ())
-                self.notes |= {name: note} if any(note) else {}
-            entries[name] = key, node, value
-        return entries
-
-    def size(self, name: str) -> int:
-        return math.prod(len(self.groups[group]) for group in self.shapes[name])
-
     def check_outline(self, compartments: Entries, equations: Mapping[str, Any]) -> None:
         if not compartments:
             raise self.site.error("the model has no compartments", "List them under [compartments]: S = 990.")
-        if sum(map(self.size, compartments)) > limits.COMPARTMENTS:
+        if sum(map(self.names.size, compartments)) > limits.COMPARTMENTS:
             raise (self.site / "compartments").error(f"more than the limit of {limits.COMPARTMENTS:,} compartments")
         if equations and self.given.get("flows"):
             raise (self.site / "equations").error("the model has both flows and equations", "Keep one of them.")
@@ -209,7 +161,7 @@ class _Reader:
         for name in names:
             key, _, value = parameters.pop(name)
             reader.add(self.site / "parameters" / key, name, value)
-        for site, key, value in self.exceptions:
+        for site, key, value in self.names.exceptions:
             if (name := family_of(key).strip()) in names or (name in parameters and is_series(value, (), self.scope)):
                 hint = f"Give {name} one table with an entry for each label, which may be a series or a number."
                 raise site.error(f"{key} cannot be given separately, because a series is involved", hint)
@@ -218,21 +170,21 @@ class _Reader:
     def quantities(self, compartments: Entries, parameters: Entries, flows: list[FlowRule]) -> list[Quantity]:
         found = []
         for name, (key, _, value) in (compartments | parameters).items():
-            site, scope = self.site / self.kinds[name] / key, self.value_scope(name)
+            site, scope = self.site / self.names.kinds[name] / key, self.value_scope(name)
             is_file = isinstance(value, Mapping) and "file" in value
             origin = origin_axis(name, flows) if is_file and not self.is_read_outside_flows(name) else None
             read = values.read_values(site, name, value, scope, self.folder, origin=origin)
             found.append(Quantity(name, self.shapes[name], tuple(read)))
-        for site, key, value in self.exceptions:
+        for site, key, value in self.names.exceptions:
             found = values.assign(found, site, key, value, self.value_scope(family_of(key).strip()))
         return found
 
     def value_scope(self, name: str) -> Scope:
         """An initial value is never a date: "2000-10-10" is a subtraction there."""
-        return replace(self.scope, calendar=None) if self.kinds[name] == "compartments" else self.scope
+        return replace(self.scope, calendar=None) if self.names.kinds[name] == "compartments" else self.scope
 
     def is_read_outside_flows(self, name: str) -> bool:
-        """Whether a member of `name` stands in any value, definition, counter or event. This errs towards yes."""
+        """Whether a member of `name` stands in any value, definition, counter or event. In case of doubt, yes."""
         tables = [self.given.get(key) for key in ("compartments", "parameters", "definitions", "counters")]
         texts = [list(table.values()) for table in tables if isinstance(table, Mapping)]
         return re.search(rf"\b{name}\s*\[", str([texts, self.given.get("events")])) is not None

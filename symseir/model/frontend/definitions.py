@@ -51,7 +51,7 @@ def read_definitions(
         raise (site / entries[cycle[0]][0][0]).error(message, "Write one of them without the others.") from None
     rules: dict[str, Assignment] = {}
     pending = list(entries)[::-1]
-    while pending:  # depth first, so that the declared order stands wherever it can
+    while pending:  # depth first, to keep the declared order where possible
         name = pending[-1]
         if waiting := [other for other in reads[name] if other not in rules]:
             pending.append(waiting[0])
@@ -66,7 +66,9 @@ def read_definitions(
 
 def _definition(site: SourceLocation, key: Node, value: Any, scope: Scope) -> Assignment:
     letters = [part.text for part in key.parts]
-    stems = {x: x if x in scope.groups or len(x) <= 2 else x.rstrip("0123456789") for x in letters}  # age2 is over age
+    stems = {
+        x: x if x in scope.groups or len(x) <= 2 else x.rstrip("0123456789") for x in letters
+    }  # the index age2 runs over the group age
     named = {letter: Index(letter, group) for letter, group in stems.items() if group in scope.groups}
     scope = replace(scope, indices=named, binding=bool(letters))
     with site.reading(value, f"the definition of {key.text}"):

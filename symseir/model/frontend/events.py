@@ -132,5 +132,5 @@ def check_periods(declared: Declaration, site: SourceLocation) -> None:
             if repeats.is_number and repeats > limits.REPEATS:
                 raise (site / "events" / event.position / "every").error(
                     f"{event.name} would happen {float(repeats):.3g} times, and the limit is {limits.REPEATS:,}",
-                    "Write something so frequent as a flow.",
+                    "If it happens this often, write it as a flow.",
                 )

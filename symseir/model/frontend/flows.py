@@ -79,7 +79,7 @@ def read_flow(
 def matching(
     text: str, flows: Iterable[FlowRule], scope: Scope, compartments: Collection[str]
 ) -> list[tuple[FlowRule, dict[Index, Expr]]]:
-    """The flows between the ends in `text`, cut down to any labels in it, with what its indices mean."""
+    """The flows between the ends in `text`, restricted to any labels in it, and the meaning of its indices."""
     flows = list(flows)
     found = between(read_ends(text, scope, compartments), flows)
     if not found:

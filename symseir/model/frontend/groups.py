@@ -57,7 +57,7 @@ def read_groups(site: SourceLocation, table: object) -> dict[str, tuple[str, ...
                 hint = "A label is any text without commas, quotes, backslashes or square brackets."
                 raise (site / name).error(f"{label!r} cannot be a label of {name}", hint)
             if label in seen:
-                raise (site / name).error(f"the label {label!r} stands twice in {name}")
+                raise (site / name).error(f"the label {label!r} appears twice in {name}")
             seen.add(label)
         groups[name] = labels
     return groups

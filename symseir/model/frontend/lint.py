@@ -1,4 +1,4 @@
-"""Things that a model may say, but that are usually mistakes."""
+"""Warnings about declarations that are allowed, but are usually mistakes."""
 
 from __future__ import annotations
 
@@ -43,13 +43,13 @@ def doubts(declared: Declaration, site: SourceLocation) -> Iterator[str]:
         for target, value, _ in event.assignments:
             if target.name in constants and value.has(t) and (value - t).has(t):
                 yield (site / "events" / event.position / "set" / target.name).warning(
-                    f"{event.name} works {target.name} out once, with the time at which it fires",
-                    "For a rate that goes on changing, write a definition: a if t < 30 else a*exp(-k*(t - 30)).",
+                    f"{event.name} works {target.name} out only once, with the time at which it fires",
+                    "For a rate that keeps changing, write a definition: a if t < 30 else a*exp(-k*(t - 30)).",
                 )
         tests = () if event.when is None else event.when.atoms(sympy.Eq)
         if any(not names_in(test).isdisjoint(compartments) for test in tests):
             yield (site / "events" / event.position / "when").warning(
-                f"{event.name} waits for exact equality, which a changing compartment almost never meets",
+                f"{event.name} waits for exact equality, which almost never happens to a changing compartment",
                 "Use >= or <=.",
             )
     expressions = [flow.rate for flow in declared.flows]

@@ -1,7 +1,7 @@
 """Reading the parameters that follow a time series.
 
 Later layers know only series of numbers without groups. So a series for each member of a group becomes one
-such series a member and a definition that chooses among them, and a series of named values becomes a definition.
+such series for each member and a definition that chooses among them, and a series of named values becomes a definition.
 """
 
 from __future__ import annotations

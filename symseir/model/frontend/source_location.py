@@ -1,4 +1,4 @@
-"""Positions within a declaration, which turn a mistake in one of its values into a located message."""
+"""Positions within a declaration, so that an error message can name the file and the line."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class SourceLocation:
         return replace(self, path=(*self.path, key))
 
     def error(self, message: str, hint: str | None = None) -> InputError:
-        """An error that points at this site's key."""
+        """An error that points at the key of this location."""
         return InputError(message, self.locate(self.path, None) if self.locate else None, hint)
 
     def warning(self, message: str, hint: str) -> str:
@@ -32,7 +32,7 @@ class SourceLocation:
 
     @contextmanager
     def reading(self, value: object, what: str, *, key: bool = False) -> Iterator[None]:
-        """Report a Fault in `value`, which is `what` and stands at this site (as its key, if `key`)."""
+        """Report a ParseError at this location, or at its key if `key`. `what` describes `value` in the message."""
         try:
             yield
         except ParseError as fault:
@@ -62,7 +62,7 @@ class SourceLocation:
         return table
 
     def items(self, value: object) -> list[tuple[SourceLocation, Any]]:
-        """The entries of a list, each with its site."""
+        """The entries of a list, each with its location."""
         if value is None:
             return []
         if isinstance(value, str) or not isinstance(value, Sequence):

@@ -30,7 +30,7 @@ _FILE_KEYS = ("file", "column", "where", "sheet", "absent", "other_labels")
 def read_values(
     site: SourceLocation, name: str, value: Any, scope: Scope, folder: Path, *, origin: int | None = None
 ) -> list[Expr | None]:
-    """One value a member, from a number, an expression, nested lists, a table by label or a data file."""
+    """One value for each member, from a number, an expression, nested lists, a table by label or a data file."""
     shape = scope.shapes[name]
     if isinstance(value, Mapping) and "file" in value and not (shape and "file" in scope.groups[shape[0]]):
         from symseir.model.frontend.csv_source import source_of
