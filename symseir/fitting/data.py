@@ -74,15 +74,18 @@ def read_observations(
         notes += remarks
         if not len(found.times):
             raise InputError(f"{one.name} has no values to fit", Place(table.file), " ".join(dict.fromkeys(notes)))
-        opens = None if found.opens is None else _on_model_clock(found.opens, origin, start)
-        series.append(found._replace(times=_on_model_clock(found.times, origin, start), opens=opens))
+        opens = None if found.opens is None else _on_model_clock(found.opens, clock, origin, start)
+        series.append(found._replace(times=_on_model_clock(found.times, clock, origin, start), opens=opens))
     if max(one.times[-1] for one in series) <= start:
         raise InputError("the data hold nothing after the model's start", Place(table.file))
     notes += [*clock.notes, *clock.unit_notes(times)]
     return Observations(tuple(series), clock.calendar(origin), clock.name, tuple(dict.fromkeys(notes)))
 
 
-def _on_model_clock(times: Array, origin: float, start: float) -> Array:
+def _on_model_clock(times: Array, clock: Clock, origin: float, start: float) -> Array:
+    if clock.has_dates and clock.unit != "day" and (calendar := clock.calendar(origin)):
+        # A subtraction would round, and could put a row just before an event of the same date.
+        return np.array([calendar.time(clock.moment(time)) for time in times])
     return times if origin == start else times - origin + start
 
 

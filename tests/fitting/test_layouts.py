@@ -338,3 +338,13 @@ def test_the_first_month_has_its_own_length(fit):
 )
 def test_times_with_a_second_meaning_get_a_note(fit, text, doubt):
     assert doubt in " ".join(fit(text, model=DATED).notes)
+
+
+@pytest.mark.parametrize("unit", ["week", "month", "year"])
+def test_a_row_on_the_day_of_an_event_shows_the_state_after_it(fit, unit):
+    days = pd.date_range("2020-12-11", periods=12)
+    model = steady(time={"date": "2020-12-10", "unit": unit}, events=[{"at": list(days), "set": {"x": "x + 100"}}])
+    data = {"date": days, "n": [100 * i + 3 * model.calendar.time(day) for i, day in enumerate(days, 1)]}
+    result = fit(data, model=model, observe={"x": "n"}, loss="squares")
+    assert list(result.series[0].t) == list(map(model.calendar.time, days))
+    assert result.parameters["rate"].value == pytest.approx(3, rel=1e-4)

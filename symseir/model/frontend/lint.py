@@ -43,7 +43,7 @@ def doubts(declared: Declaration, site: SourceLocation) -> Iterator[str]:
         for target, value, _ in event.assignments:
             if target.name in constants and value.has(t) and (value - t).has(t):
                 yield (site / "events" / event.position / "set" / target.name).warning(
-                    f"{event.name} works {target.name} out only once, with the time at which it fires",
+                    f"{event.name} works {target.name} out once, with the time at which it fires",
                     "For a rate that keeps changing, write a definition: a if t < 30 else a*exp(-k*(t - 30)).",
                 )
         tests = () if event.when is None else event.when.atoms(sympy.Eq)
