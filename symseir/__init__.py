@@ -3,6 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from symseir.display import renderers as _renderers
 from symseir.version import __version__ as __version__
 
 # Imported on first use, so that the command starts at once and pays only for what it needs.
@@ -45,6 +46,15 @@ _PUBLIC = {
     "report": "reporting",
 }
 __all__ = [*_PUBLIC, "plot"]
+
+
+def _as_html(result: object) -> str | None:
+    from symseir.reporting.notebook import as_html
+
+    return as_html(result)
+
+
+_renderers["html"] = _as_html
 
 if TYPE_CHECKING:
     from symseir import plot as plot

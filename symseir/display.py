@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
+renderers: dict[str, Callable[[object], str | None]] = {}
+"""By format. The package's `__init__` fills this in, so that results need not import the reporting layer."""
+
 
 class Displayed:
-    """A base class for results. The reporting layer draws them, and is imported only when a notebook asks."""
+    """A base class for results."""
 
     def _repr_html_(self) -> str | None:
-        from symseir.reporting.notebook import as_html
-
-        return as_html(self)
+        return renderers["html"](self)

@@ -50,14 +50,14 @@ def imports():
 def test_packages_import_only_from_their_own_layer_or_a_lower_one():
     level = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
     upward = {(source[0], target[0]) for source, target in imports() if level[target[0]] > level[source[0]]}
-    assert upward == {("display", "reporting")}  # on demand only, when a notebook asks for a result's picture
+    assert upward == set()
 
 
 def test_the_parts_of_every_package_form_no_cycle():
     graphs = defaultdict(lambda: defaultdict(set))
     for source, target in imports():
         depth = next((i for i, (a, b) in enumerate(zip(source, target, strict=False)) if a != b), None)
-        if depth is not None and source != ("display",):
+        if depth is not None:
             graphs[source[:depth]][source[depth]].add(target[depth])
     cycles = {}
     for package, graph in graphs.items():

@@ -1,1 +1,1 @@
-"""From a model to a solver module: system, switches, hoisting, plan, template. See docs/architecture.md."""
+"""From a model to a solver: lower it, build a statement tree, and print that. See docs/architecture.md."""
