@@ -17,11 +17,11 @@ from symseir.analysis.infection.confirmation import Confirmation, confirm
 from symseir.analysis.infection.cycles import Evidence
 from symseir.analysis.infection.disease_free_state import DiseaseFree, DiseaseFreeSolver, NoR0
 from symseir.analysis.infection.generic_rates import generic_rates
+from symseir.analysis.infection.hosts import absent_populations
 from symseir.analysis.infection.infected_set import Infection, infer
 from symseir.analysis.infection.linearisation import Linearisation, Persistent, linearise
 from symseir.analysis.infection.plausibility import check_hosts_are_left
 from symseir.analysis.infection.trial_values import trial_values
-from symseir.analysis.numeric.graphs import graph_of, reached
 from symseir.analysis.numeric.initial_time import at_start, time_notes
 from symseir.analysis.numeric.vector_field import MOST_COMPARTMENTS, VectorField
 from symseir.errors import InputError, RunError, did_you_mean, listing
@@ -48,7 +48,10 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class NumericR0:
-    """R0 in numbers. `zero` holds the rows of parameters that it relies on being zero."""
+    """R0 in numbers. `zero` holds the rows of parameters that it relies on being zero.
+
+    `recounted` is the number of flows that count as new infections, or do not, only because of these values.
+    """
 
     infection: Infection
     values: np.ndarray
@@ -57,6 +60,7 @@ class NumericR0:
     free: DiseaseFree
     linear: Linearisation
     confirmation: Confirmation
+    recounted: int
 
 
 class Problem:
@@ -117,15 +121,14 @@ class Problem:
 
     @cached_property
     def _outcome(self) -> NumericR0 | NoR0:
-        """Of several trial values, the best are those with the most populations and the fewest infected births."""
+        """Of several trial values, the best are those with the most populations and the fewest recounted flows."""
         if not self.unknown.any():
             return self._attempts(self.system.inputs.filled(0))
         found = []
         for values in trial_values(self.system, self._infer(self.system.inputs.filled(0), ())):
             found.append(outcome := self._attempts(values))
             if isinstance(outcome, NumericR0) and outcome.linear.radius > 0:
-                births = (outcome.infection.new & ~outcome.infection.contact).any()
-                if not self.lacks_parameters or (_holds_everyone(self.system, outcome) and not births):
+                if not self.lacks_parameters or (_holds_everyone(self.system, outcome) and not outcome.recounted):
                     break
         good = [numeric for numeric in found if isinstance(numeric, NumericR0)]
         return max(good, key=_merit) if good else found[0]
@@ -169,7 +172,7 @@ class Problem:
             raise InputError(f"disease_free gives {system.names[row]} a value other than 0, but it is infected")
         if not self.chose_infected:
             check_hosts_are_left(system, infection, values)
-        free = solver.find(values)
+        free, by_structure = solver.find(values), infection.new
         if self._new is None and (crowded := _crowded_out(system, infection, free.state, values)).any():
             infection = replace(infection, new=infection.new & ~crowded, produced=infection.produced | crowded)
         try:
@@ -183,7 +186,8 @@ class Problem:
             linear = linearise(system, infection, free.state, values)
         steady = not self.given and not free.held.any()
         confirmation = confirm(system, infection.infected, free.state, values, linear, steady=steady)
-        return NumericR0(infection, values, zero, solver, free, linear, confirmation)
+        recounted = int(np.count_nonzero(infection.new != by_structure))
+        return NumericR0(infection, values, zero, solver, free, linear, confirmation, recounted)
 
     @property
     def has_r0(self) -> bool:
@@ -212,16 +216,15 @@ class Problem:
 
 def _holds_everyone(system: VectorField, numeric: NumericR0) -> bool:
     """Whether no other values could give a fuller disease-free state."""
-    free, infection = numeric.free, numeric.infection
-    after_infection = reached(graph_of(system.source, system.target, system.size), infection.infected)
-    absent = infection.active & ~after_infection & (free.state[:, 0] == 0)
+    free = numeric.free
+    absent = absent_populations(system, numeric.infection, free.state)
     return free.linear or (bool(free.spectrum.stable) and not absent.any())
 
 
 def _merit(numeric: NumericR0) -> tuple[bool, bool, int, int]:
     free = numeric.free
     occupied = int(np.count_nonzero(free.state))
-    return numeric.linear.radius > 0, free.spectrum.stable is not False, occupied, -int(numeric.infection.new.sum())
+    return numeric.linear.radius > 0, free.spectrum.stable is not False, occupied, -numeric.recounted
 
 
 def _crowded_out(system: VectorField, infection: Infection, state: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -47,9 +47,10 @@ def find_cycles(system: VectorField, needs: FlowDrivers) -> Cycles:
     return Cycles([], np.zeros(system.size, bool), Evidence.NONE)
 
 
-def populations(system: VectorField) -> np.ndarray:
+def populations(system: VectorField, needs: FlowDrivers) -> np.ndarray:
     """A label for each compartment, and -1 for the outside. Those that exchange members share a label."""
-    return np.append(components(graph_of(system.source, system.target, system.size), "weak"), -1)
+    moves = ~needs.converted
+    return np.append(components(graph_of(system.source[moves], system.target[moves], system.size), "weak"), -1)
 
 
 def _caused_by_the_healthy(system: VectorField, needs: FlowDrivers, flows: np.ndarray, causes: np.ndarray) -> Any:
@@ -58,7 +59,7 @@ def _caused_by_the_healthy(system: VectorField, needs: FlowDrivers, flows: np.nd
     A host is a compartment that a contact draws on. Two compartments may draw on each other. The healthy one
     is then the one that receives the births, or that the other enters spontaneously.
     """
-    size, source, label = system.size, system.source, populations(system)
+    size, source, label = system.size, system.source, populations(system, needs)
     hosts = mask_of(source[~needs.spontaneous & (needs.drivers.sum(axis=1) > 0)], size)
     births, parents = needs.drivers.nonzero()
     by_kin = (label[parents] == label[system.target[births]]) & (parents != system.target[births])
@@ -81,11 +82,12 @@ class _Arrows:
         self.evidence = self._grades()
 
     def _grades(self) -> np.ndarray:
-        label = populations(self.system)
+        label = populations(self.system, self.needs)
+        moves = (self.system.source < self.size) & ~self.needs.converted
         contact = (self.origin < self.size) | self.needs.limited[self.flow] | self.joint
         sure = (label[self.tail] != label[self.head]) | (label[self.origin] == label[self.head])
         return np.select(
-            [self.system.source[self.flow] < self.size, self._rescaling(), contact & sure, contact],
+            [moves[self.flow], self._rescaling(), contact & sure, contact],
             [Evidence.MOVE, Evidence.NONE, Evidence.TRANSMISSION, Evidence.CONTACT],
             Evidence.GROWTH,
         )

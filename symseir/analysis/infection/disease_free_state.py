@@ -75,7 +75,7 @@ class DiseaseFreeSolver:
         if self.given:
             return self._settle(start, values, np.zeros(system.size, bool))
         found = self._settle(start, values, leaving_for_good(system, infection, start, values))
-        if pool_is_used_up(system, infection, start, found.state, values):
+        if not infection.susceptible.any() and pool_is_used_up(system, infection, start, found.state, values):
             return self._settle(start, values, self.free)
         return found
 
@@ -93,7 +93,7 @@ class DiseaseFreeSolver:
             raise self._unsettled(subspace, start, values)
         state, own = self._choose(subspace, candidates, start, values)
         self._check_nothing_enters(state, values)
-        if infection.susceptible.any() and not state[infection.active].any():
+        if (infection.susceptible & ~infection.with_pool).any() and not state[infection.active].any():
             fate = "grows without bound" if own.stable is False else "dies out"
             empty = not start[infection.active].any() and own.stable is not False
             raise NoR0(
@@ -206,6 +206,12 @@ class DiseaseFreeSolver:
         moving = ~(system.imbalance(end, values)[:, 0] < BALANCED)
         if growing.any():
             what = f"{listing(system.named(growing))} would grow without bound"
+        elif system.branching.any():  # the run may have stalled where a rate jumps
+            return NoR0(
+                "there is no R0: no disease-free state was found at which the rates balance. Without infection the "
+                "population may come to rest where a rate switches, as when doses outrun births",
+                hint=OVERRIDE,
+            )
         elif (moving & self.free).any():
             what = f"{listing(system.named(moving & self.free))} would not settle at a non-negative value"
         else:

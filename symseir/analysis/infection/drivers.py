@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from symseir.analysis.infection.conversions import conversions
 from symseir.analysis.numeric.graphs import mask_of
 from symseir.analysis.numeric.vector_field import STEP, VectorField, typical_size
 from symseir.model.members import family_of
@@ -29,6 +30,7 @@ class FlowDrivers(NamedTuple):
     origin        The flow's source. For a gain of beta*S*I from outside, it is the S that loses by that contact.
     pools         The drivers whose term has a factor that can run out, such as y in beta*y*(1 - x).
     limited       The flow comes from outside, and its target uses up what it draws on, as x does there.
+    converted     The flow is a contact that passes on only a share of what its source loses, as a predator's does.
     slopes        The derivatives of the rates where every compartment is small. Zero means "does not read".
     """
 
@@ -39,6 +41,7 @@ class FlowDrivers(NamedTuple):
     origin: np.ndarray
     pools: Any
     limited: np.ndarray
+    converted: np.ndarray
     slopes: Any
 
 
@@ -64,9 +67,8 @@ def find_drivers(system: VectorField, values: np.ndarray) -> FlowDrivers:
         others = np.setdiff1d(drivers[[flow]].indices, target[flow])
         # The second case is beta*y*(1 - x) written as a gain of beta*y and a loss of beta*x*y.
         limited[flow] = raising[flow, target[flow]] < 0 or depletion[[target[flow]]][:, others].sum() > 0
-    return FlowDrivers(
-        spontaneous, _reversible(system, values, slopes), drivers, cofactors, origin, pools, limited, slopes
-    )
+    reversible, converted = _reversible(system, values, slopes), conversions(system, ~spontaneous)
+    return FlowDrivers(spontaneous, reversible, drivers, cofactors, origin, pools, limited, converted, slopes)
 
 
 def _single_effects(

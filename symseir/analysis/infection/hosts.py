@@ -22,6 +22,13 @@ def declared_hosts(system: VectorField, infection: Infection, start: np.ndarray)
     return infection.susceptible & (start[:, 0] > 0) & (~recovered | refilled)
 
 
+def absent_populations(system: VectorField, infection: Infection, state: np.ndarray) -> np.ndarray:
+    """The compartments that are empty at `state`, although it does not take an infection to enter them."""
+    moves = ~infection.needs.converted
+    after_infection = reached(graph_of(system.source[moves], system.target[moves], system.size), infection.infected)
+    return infection.active & ~after_infection & (state[:, 0] == 0)
+
+
 def running_flows(system: VectorField, infection: Infection, start: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The flows that run without infection, at the start or once those have filled their targets."""
     state = start.copy()
@@ -52,8 +59,8 @@ def leaving_for_good(system: VectorField, infection: Infection, start: np.ndarra
 def pool_is_used_up(
     system: VectorField, infection: Infection, start: np.ndarray, state: np.ndarray, values: np.ndarray
 ) -> bool:
-    """The same where no compartment holds the susceptible: by `state`, a pool such as N - I - V has run out."""
-    if infection.susceptible.any() or np.array_equal(start, state):
+    """Whether a pool of susceptibles such as N - I - V has run out on the way from `start` to `state`."""
+    if np.array_equal(start, state):
         return False
     rows, flows = np.flatnonzero(infection.infected), np.flatnonzero(infection.contact)
     first, last = (abs(system.flow_jacobian(at, values, rows)[flows]).sum(axis=1) for at in (start, state))

@@ -24,12 +24,14 @@ class Infection:
     `active` leaves out the sinks that no rate reads. `contact` is the part of `new` that is not born
     infected. `produced` is what infected compartments make without losing anyone, taken as transitions.
     `cycles` are the sets of infected compartments that can each sustain themselves, and `evidence` is the best
-    that any of them has. `needs` was found from the rates in `generic`.
+    that any of them has. `with_pool` marks the compartments of each population in which a pool such as N - I - V
+    stands for some of the susceptible. `needs` was found from the rates in `generic`.
     """
 
     infected: np.ndarray
     active: np.ndarray
     susceptible: np.ndarray
+    with_pool: np.ndarray
     new: np.ndarray
     contact: np.ndarray
     produced: np.ndarray
@@ -54,17 +56,20 @@ def infer(
     caused = (needs.drivers + needs.cofactors) @ chosen.astype(float) > 0
     gains = inside[target] & (source == size) & caused & _first_order(system, values, chosen)
     contact = _contacts(system, needs, chosen)
+    if (pooled := gains & ~contact & (needs.pools.sum(axis=1) > 0)).any():
+        contact = contact | pooled & _beside_a_pool(system, needs, chosen, contact)
     new = contact | _born_infected(system, needs, chosen, contact, gains & ~contact)
     for cycle in cycles:
         into = np.append(cycle, False)[target]
         if not (new & into).any():  # nobody is drawn from a compartment, as in I' = beta*I*(1 - I) - gamma*I
-            pooled = gains & into & (needs.pools.sum(axis=1) > 0)
-            contact = contact | (pooled if pooled.any() else gains & into)
+            contact = contact | into & (pooled if (pooled & into).any() else gains)
     new = new | contact if new_infections is None else _chosen_flows(system, chosen, new_infections)
+    label, from_pool = populations(system, needs), contact & (needs.origin == size) & (needs.pools.sum(axis=1) > 0)
     return Infection(
         infected=chosen,
         active=_read(system, needs.slopes, chosen),
         susceptible=mask_of(needs.origin[contact], size),
+        with_pool=np.isin(label[:size], label[target[from_pool]]),
         new=new,
         contact=contact,
         produced=gains & ~new,
@@ -77,12 +82,25 @@ def infer(
 
 def _contacts(system: VectorField, needs: FlowDrivers, infected: np.ndarray) -> np.ndarray:
     """The flows into infected compartments that draw on the uninfected, whether or not a compartment holds those."""
-    size, inside, label = system.size, np.append(infected, False), populations(system)
+    size, inside, label = system.size, np.append(infected, False), populations(system, needs)
     from_hosts = (needs.origin < size) & ~inside[needs.origin]
     with_hosts = (system.source == size) & (needs.cofactors @ (~infected).astype(float) > 0)
     flows, drivers = needs.pools.nonzero()
     from_pool = mask_of(flows[label[drivers] != label[system.target[flows]]], len(system.source))
     return inside[system.target] & ~inside[system.source] & (from_hosts | with_hosts | from_pool | needs.limited)
+
+
+def _beside_a_pool(system: VectorField, needs: FlowDrivers, infected: np.ndarray, contact: np.ndarray) -> np.ndarray:
+    """The flows into each population whose first susceptibles are a pool, although it has hosts in compartments too.
+
+    Those hosts are the recovered, or the vaccinated who come from the pool at p*(N - I - V). So beta*I*(N - I - V)
+    is a contact there. Where hosts are born instead, such a term is the breeding of the infected.
+    """
+    size, source, target, label = system.size, system.source, system.target, populations(system, needs)
+    gains = (source == size) & np.append(~infected, False)[target]
+    from_pool = gains & needs.spontaneous & ((needs.slopes < 0) @ infected.astype(float) > 0)
+    hosts = mask_of(source[contact], size)
+    return np.isin(label[target], np.setdiff1d(label[:size][hosts], label[target[gains & ~from_pool]]))
 
 
 def _chosen_flows(system: VectorField, infected: np.ndarray, names: Sequence[Any]) -> np.ndarray:

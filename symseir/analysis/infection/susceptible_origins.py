@@ -13,7 +13,7 @@ def susceptible_origins(system: VectorField, infection: Infection, values: np.nd
     """For each compartment, where its members are counted once infection is taken away. `size` means nowhere.
 
     The infected are counted in the nearest susceptible compartment upstream that is occupied at the start. Among
-    several, the most susceptible is taken. A reservoir is not counted anywhere.
+    several, the most susceptible is taken. A reservoir is not counted anywhere, and nor are those who came from a pool.
     """
     size, needs = system.size, infection.needs
     inside = np.append(infection.infected, False)
@@ -29,7 +29,7 @@ def susceptible_origins(system: VectorField, infection: Infection, values: np.nd
     state = system.arbitrary_state()
     rates = np.abs(infection.generic.rates(np.full_like(state, state.mean()), values)[:, 0])
     risk = np.bincount(needs.origin[infection.contact], rates[infection.contact], size + 1)
-    candidates = np.flatnonzero(infection.susceptible)
+    candidates = np.flatnonzero(infection.susceptible & ~infection.with_pool)
     start = values[:size, 0]
     found = np.arange(size)
     for compartment in np.flatnonzero(infection.infected):

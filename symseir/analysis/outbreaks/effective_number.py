@@ -15,6 +15,8 @@ from symseir.errors import InputError
 from symseir.model.members import family_of
 from symseir.model.model import Model
 
+_SEED = 1e-9  # of all the infected
+
 
 def effective_r(model: Model, run: Any, **options: Unpack[Options]) -> np.ndarray:
     """The reproduction number at each time of a run, if conditions then stayed as they are.
@@ -86,6 +88,12 @@ def _radii_along(
     second = np.asarray(~slopes.any(axis=2))
     slopes = np.where(second[:, :, None], charged[:, None, :], slopes)
     linear = np.einsum("ftj,jt->ft", slopes, states[rows])
+    # A gain such as beta*y*(1 - x) has no source that shows how much of its pool is left. If y is 0, a seed does.
+    if (idle := (infection.contact & (origin == system.size))[:, None] & (linear == 0) & ~second).any():
+        seeded = states.copy()
+        seeded[rows] = np.maximum(states[rows], _SEED * states[rows].sum(axis=0))
+        actual = np.where(idle, system.rates(seeded, values, times) - system.rates(healthy, values, times), actual)
+        linear = np.where(idle, np.einsum("ftj,jt->ft", slopes, seeded[rows]), linear)
     with np.errstate(all="ignore"):
         left = np.vstack([np.where(healthy > 0, states / healthy, 1), np.ones(len(times))])[origin]
         visible = (linear != 0) & (states[rows].sum(axis=0) > 1e-9 * healthy.max(axis=0))

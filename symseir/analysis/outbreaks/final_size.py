@@ -73,10 +73,13 @@ def _closed_susceptibles(context: AnalysisContext) -> np.ndarray:
     origin, hint = infection.needs.origin, "Simulate the model with a counter of cases instead."
     if not infection.susceptible.any():
         raise RunError("there is no final size: no compartment holds the susceptible", hint=hint)
+    if infection.with_pool[infection.susceptible].all():
+        raise RunError("there is no final size: some of the susceptible are in no compartment", hint=hint)
     running = infection.generic.rates(system.arbitrary_state(), values)[:, 0] != 0
     born = running & (origin == system.size) & ~np.append(infection.infected | ~infection.active, True)[system.target]
     refilling = graph_of(origin[running], system.target[running], system.size)
-    closed = infection.susceptible & ~reached(refilling, mask_of(system.target[born], system.size))
+    refilled = reached(refilling, mask_of(system.target[born], system.size))
+    closed = infection.susceptible & ~infection.with_pool & ~refilled
     returning = (closed & reached(refilling, infection.infected)).any()
     if not closed.any() or (returning and not must_die_out(context.problem, values)):
         raise RunError("there is no final size: the susceptible are replenished, so an outbreak need not end")

@@ -8,7 +8,7 @@ import numpy as np
 
 from symseir.analysis.infection.cycles import Evidence
 from symseir.analysis.infection.disease_free_state import OVERRIDE, NoR0
-from symseir.analysis.infection.hosts import declared_hosts, running_flows
+from symseir.analysis.infection.hosts import absent_populations, declared_hosts, pool_is_used_up, running_flows
 from symseir.analysis.infection.linearisation import linearise
 from symseir.analysis.numeric.graphs import mask_of
 from symseir.analysis.numeric.stability import spectrum
@@ -21,6 +21,8 @@ def cautions(problem: Problem, *, valued: bool) -> tuple[str, ...]:
     found = [*_doubtful_infection(problem), *_before_hosts_leave(problem), *_no_derivative(problem, valued)]
     if valued:
         found += [*_switched_off(problem), *([*_other_states(problem)] or _missing_hosts(problem)), *_unstable(problem)]
+    else:
+        found += _state_depends_on_values(problem)
     return tuple(found)
 
 
@@ -59,25 +61,37 @@ def _doubtful_infection(problem: Problem) -> Iterator[str]:
     pooled = (needs.pools.sum(axis=1) > 0) | needs.limited
     if consumers or (infection.evidence >= Evidence.CONTACT and not pooled[infection.contact].any()):
         growing = _names(problem, infection.infected)
+        consumed = _names(problem, infection.susceptible)
         how = f"No flow moves a host into {growing}, which only grows"
-        how += (
-            f" by consuming {_names(problem, infection.susceptible)}, as a predator or a tumour does"
-            if consumers
-            else ", as a population does"
-        )
+        if (needs.converted & infection.contact).any():
+            how = f"Only a share of what {consumed} loses by contact goes to {growing}, as with prey and a predator"
+        elif consumers:
+            how += f" by consuming {consumed}, as a predator or a tumour does"
+        else:
+            how += ", as a population does"
         yield (
             f"This may not be the R0 of an infection. {how}. The number says whether that growth can start. "
             f"If the infection is something else, {override}"
         )
     healthy = np.append(~infection.infected, False)
     present = np.append(problem.numeric.free.state[:, 0] > 0, False)
-    feeding = (system.source == system.size) & healthy[needs.origin] & (healthy & present)[system.target]
+    gains = (system.source == system.size) | needs.converted
+    feeding = gains & healthy[needs.origin] & (healthy & present)[system.target]
     flows, drivers = needs.drivers.nonzero()
     residents = mask_of(drivers[feeding[flows] & (drivers == system.target[flows])], system.size)
     if residents.any():
         yield (
             f"R0 is taken with {_names(problem, residents)} present. That grows by contact, and was taken for a "
             f"predator or a competitor. If it is an infection too, {override}"
+        )
+    # A strain that another takes over has the same equations as logistic hosts whose infected breed too.
+    flows, drivers = needs.pools.nonzero()
+    own = mask_of(flows[drivers == system.target[flows]], len(system.source))
+    rivals = mask_of(system.target[own], system.size) & infection.susceptible & present[:-1]
+    if rivals.any() and (own & infection.new).any():
+        yield (
+            f"R0 is taken with {_names(problem, rivals)} present. That grows from a pool as the infected do, and was "
+            f"taken for their host. If it is another strain, {override}"
         )
 
 
@@ -149,14 +163,38 @@ def _other_states(problem: Problem) -> Iterator[str]:
             )
 
 
-def _missing_hosts(problem: Problem) -> Iterator[str]:
-    free = problem.numeric.free
-    missing = declared_hosts(problem.system, problem.infection, free.start) & (free.state[:, 0] == 0)
-    if missing.any() and not problem.given and not problem.unknown.any():
+def _state_depends_on_values(problem: Problem) -> Iterator[str]:
+    """Without values, nothing decides between disease-free states that hold different populations."""
+    system, free, infection = problem.system, problem.numeric.free, problem.infection
+    present = free.state[:, 0] > 0
+    rivals = [state for state in free.others if _r0_at(problem, state) not in {"0", "not defined"}]
+    differ = infection.active & np.any([(state[:, 0] > 0) != present for state in rivals], axis=0)
+    flows, drivers = infection.needs.drivers.nonzero()
+    breeding = mask_of(drivers[drivers == system.target[flows]], system.size)
+    differ |= breeding & absent_populations(system, infection, free.state)
+    if differ.any():
+        parts = {"present": differ & present, "absent": differ & ~present}
+        chosen = " and ".join(f"{_names(problem, part)} {word}" for word, part in parts.items() if part.any())
         yield (
-            f"The model starts with hosts in {_names(problem, missing)}, but none are left at the disease-free state "
-            f"where R0 is taken. With the initial numbers of hosts it is {_r0_at(problem, free.start)}. {OVERRIDE}"
+            f"The formula is for the disease-free state with {chosen}. The missing values may lead to another "
+            f"disease-free state, where the formula does not hold. {OVERRIDE}"
         )
+
+
+def _missing_hosts(problem: Problem) -> Iterator[str]:
+    system, infection, free = problem.system, problem.infection, problem.numeric.free
+    if problem.given or problem.unknown.any():
+        return
+    if (missing := declared_hosts(system, infection, free.start) & (free.state[:, 0] == 0)).any():
+        where = _names(problem, missing)
+    elif infection.with_pool.any() and pool_is_used_up(system, infection, free.start, free.state, problem.values):
+        where = "a pool of susceptibles"
+    else:
+        return
+    yield (
+        f"The model starts with hosts in {where}, but none are left at the disease-free state where R0 is taken. "
+        f"With the initial numbers of hosts it is {_r0_at(problem, free.start)}. {OVERRIDE}"
+    )
 
 
 def _unstable(problem: Problem) -> Iterator[str]:

@@ -208,7 +208,7 @@ class _Batch:
         system, infection = self.system, self.numeric.infection
         states, settled = self._disease_free(values)
         result, rows = np.full(values.shape[1], np.nan), np.flatnonzero(infection.infected)
-        peopled = settled & (states[infection.active].any(axis=0) | ~infection.susceptible.any())
+        peopled = settled & (states[infection.active].any(axis=0) | infection.with_pool[infection.susceptible].all())
         if peopled.any():
             both = sparse.vstack(splitting(system, infection), format="csr")
             matrices = system.jacobians(states[:, peopled], values[:, peopled], rows, both)

@@ -15,16 +15,20 @@ _MOST_TERMS = 400  # a product with more is left as one term
 _MOST_FACTORED = 12  # terms, and names, in a sum that is worth factoring
 
 
-def terms_of(expression: Expr, varying: Collection[str]) -> list[Expr]:
+def terms_of(expression: Expr, varying: Collection[str], *, plain: bool = False) -> list[Expr]:
     """Products multiplied out; powers, denominators and the arguments of functions are left whole.
 
-    So is the pool in a contact such as beta*I*(N - I - R): it stands for a compartment.
+    So is the pool in a contact such as beta*I*(N - I - R): it stands for a compartment. If `plain`, a pool whose
+    size is a number other than 1 is multiplied out.
     """
     if expression.is_Add:
-        return [term for part in expression.as_ordered_terms() for term in terms_of(part, varying)]
+        return [term for part in expression.as_ordered_terms() for term in terms_of(part, varying, plain=plain)]
     if expression.is_Mul:
         contact = sum(_varies(f, varying) for f in expression.args if not (f.is_Pow and f.exp == -1)) > 1
-        factors = [[f] if contact and _is_pool(f, varying) else terms_of(f, varying) for f in expression.args]
+        factors = [
+            [f] if contact and _is_pool(f, varying, plain) else terms_of(f, varying, plain=plain)
+            for f in expression.args
+        ]
         if math.prod(map(len, factors)) <= _MOST_TERMS:
             return [sympy.Mul(*combination) for combination in itertools.product(*factors)]
     return [expression]
@@ -50,16 +54,16 @@ def _varies(expression: Expr, varying: Collection[str]) -> bool:
     return not names_in(expression).isdisjoint(varying)
 
 
-def _is_pool(factor: Expr, varying: Collection[str]) -> bool:
+def _is_pool(factor: Expr, varying: Collection[str], plain: bool) -> bool:
     """Whether this is one number or name, less terms that read the state."""
     if not factor.is_Add:
         return False
     whole = [term for term in factor.args if not term.could_extract_minus_sign()]
     taken = [term for term in factor.args if term not in whole]
-    plain = len(whole) == 1 and (whole[0].is_number or hasattr(whole[0], "name"))
+    single = len(whole) == 1 and (whole == [1] or (whole[0].is_number and not plain) or hasattr(whole[0], "name"))
     # In S*(r - beta*I) the parts are rates, and not numbers of people.
     people = whole == [1] or any(hasattr(-term, "name") for term in taken)
-    return plain and people and all(_varies(term, varying) for term in taken)
+    return single and people and all(_varies(term, varying) for term in taken)
 
 
 def with_pools_gathered(

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import sympy
@@ -19,6 +19,7 @@ from symseir.model.declaration import Assignment, Domain, FlowRule
 from symseir.model.expressions.symbols import Total, names_in
 from symseir.model.frontend.equation_terms import in_factors, terms_of, with_pools_gathered
 from symseir.model.frontend.flows import vanishes
+from symseir.model.frontend.named_flows import named_ends, rates_between
 
 _LONGEST = 300  # operations in a definition that is worth writing out
 Ends = tuple[Expr | None, Expr | None]
@@ -30,12 +31,16 @@ def split(
     """Flows that add up to the equations. `varying` names the compartments and the definitions that read them.
 
     A definition can hide that two terms are the same, as q = 1 - p does. So definitions are written out, first
-    the constant ones and then all, if that leaves fewer gains unexplained. That can turn a birth or a death into
-    a move, so it is not done if one is among the flows that the model has `named`, as a counter does.
+    the constant ones and then all, if that leaves fewer gains unexplained.
+
+    That can turn a birth or a death into a move. So can seeing a pool. A stored file may have `named` such a flow,
+    as a counter does, and must keep its meaning. It then gets the plainer split that has the flow.
     """
-    best = _split_by_domain(equations, definitions, varying)
-    if _names_birth_or_death(named):
-        return best
+    best, wanted = _split_by_domain(equations, definitions, varying), named_ends(named)
+    if len(kept := rates_between(best, wanted)) < len(wanted):
+        plain = _split_by_domain(equations, definitions, varying, plain=True)
+        if rates_between(plain, wanted).keys() > kept.keys():
+            return plain
     moving = set(varying) - {rule.target.name for rule in definitions}
     hiding = [rule for rule in definitions if _may_hide_terms(rule, moving)]
     constant = [rule for rule in hiding if rule.target.name not in varying]
@@ -49,19 +54,21 @@ def split(
             for term in sympy.Add.make_args(rate)
         )
 
+    def keeps_named(flows: list[FlowRule]) -> bool:
+        """A named move may gain the terms that were hidden. A named birth or death must stay as it is."""
+        rates = rates_between(flows, kept)
+        return rates.keys() == kept.keys() and all(
+            sympy.Add(*terms_of(_written_out(rates[ends] - rate, hiding), ())) == 0
+            for ends, rate in kept.items()
+            if "" in ends
+        )
+
     for chosen in filter(None, [constant, hiding] if constant != hiding else [hiding]):
         if left := unexplained(best):
             written = [equation._replace(value=_written_out(equation.value, chosen)) for equation in equations]
-            if unexplained(flows := _split_by_domain(written, definitions, varying)) < left:
+            if unexplained(flows := _split_by_domain(written, definitions, varying)) < left and keeps_named(flows):
                 best = flows
     return best
-
-
-def _names_birth_or_death(named: Any) -> bool:
-    if isinstance(named, Mapping | list | tuple):
-        return any(map(_names_birth_or_death, named.values() if isinstance(named, Mapping) else named))
-    label = getattr(named, "label", named)
-    return isinstance(label, str) and "->" in (label.strip()[:2], label.strip()[-2:])
 
 
 def _may_hide_terms(rule: Assignment, compartments: Collection[str]) -> bool:
@@ -84,27 +91,32 @@ def _meaning(rule: Assignment, use: Expr) -> Expr:
 
 
 def _split_by_domain(
-    equations: Sequence[Assignment], definitions: Sequence[Assignment], varying: Collection[str]
+    equations: Sequence[Assignment], definitions: Sequence[Assignment], varying: Collection[str], plain: bool = False
 ) -> list[FlowRule]:
+    """A `plain` split sees fewer pools, and lets a term with a plain number absorb others."""
     by_domain: dict[Domain, list[Assignment]] = defaultdict(list)
     for equation in equations:
         by_domain[equation.over].append(equation)
-    return [flow for domain, alike in by_domain.items() for flow in _split(alike, domain, definitions, varying)]
+    return [flow for domain, alike in by_domain.items() for flow in _split(alike, domain, definitions, varying, plain)]
 
 
 def _split(
-    equations: list[Assignment], domain: Domain, definitions: Sequence[Assignment], varying: Collection[str]
+    equations: list[Assignment],
+    domain: Domain,
+    definitions: Sequence[Assignment],
+    varying: Collection[str],
+    plain: bool,
 ) -> list[FlowRule]:
     # The factor that reads the state -> the constant factor -> compartment -> its multiple of that term.
     terms: dict[Expr, dict[Expr, dict[Expr, Expr]]] = defaultdict(lambda: defaultdict(dict))
-    sides = {compartment: terms_of(change, varying) for compartment, change, _ in equations}
+    sides = {compartment: terms_of(change, varying, plain=plain) for compartment, change, _ in equations}
     lost = [(loser, -term) for loser, side in sides.items() for term in side if term.could_extract_minus_sign()]
     for compartment, side in sides.items():
         # A term such as -nu*I in another equation is part of a pool there, and nobody loses it to I.
         losses = [
             term
             for loser, term in lost
-            if loser != compartment and not names_in(term / compartment).isdisjoint(varying)
+            if plain or (loser != compartment and not names_in(term / compartment).isdisjoint(varying))
         ]
         pooled = with_pools_gathered(side, compartment, losses, varying)
         for term in _with_exits_spelt_out(pooled, compartment, definitions, varying):
@@ -122,7 +134,7 @@ def _split(
             constants[constant] = dict(sorted(shares.items(), key=lambda s: (s[0].name not in read, s[0] in shed)))
         holders = dict.fromkeys(c for shares in constants.values() for c in shares)
         sources = [c for c in holders if vanishes(state_part, c, definitions)]
-        for ends, parts in _pair(state_part, constants, sources).items():
+        for ends, parts in _pair(state_part, constants, sources, plain).items():
             rate = in_factors(sympy.Add(*parts)) * state_part
             if ends[1] is None and ends[0] not in sources:
                 strays.append((ends[0], rate))
@@ -168,12 +180,14 @@ def _shed(terms: dict[Expr, dict[Expr, dict[Expr, Expr]]]) -> set[Expr]:
     }
 
 
-def _pair(state_part: Expr, constants: dict[Expr, dict[Expr, Expr]], sources: list[Expr]) -> dict[Ends, list[Expr]]:
+def _pair(
+    state_part: Expr, constants: dict[Expr, dict[Expr, Expr]], sources: list[Expr], plain: bool
+) -> dict[Ends, list[Expr]]:
     """Flows for the terms that share one state factor, as multiples of that factor."""
     flows: dict[Ends, list[Expr]] = defaultdict(list)
     for constant in sorted(constants, key=lambda c: len(sympy.Mul.make_args(c)) - (c == 1)):
         shares = constants[constant]
-        _take_back(constant, shares, flows, sources)
+        _take_back(constant, shares, flows, sources, plain)
         # Only a compartment that the rate vanishes with can be its source, unless the rate is constant.
         losers = [c for c in shares if shares[c] < 0 and (c in sources or state_part == 1)]
         # A gain of more than is lost, as in V' = 100*a*I, is production and not a move.
@@ -200,10 +214,12 @@ def _add_flow(
                 shares[end] = shares.get(end, 0) + change
 
 
-def _take_back(constant: Expr, shares: dict[Expr, Expr], flows: dict[Ends, list[Expr]], sources: list[Expr]) -> None:
+def _take_back(
+    constant: Expr, shares: dict[Expr, Expr], flows: dict[Ends, list[Expr]], sources: list[Expr], plain: bool
+) -> None:
     """Let a term such as the -p*beta of (1 - p)*beta reduce the flow that beta has already made."""
     for (source, target), parts in list(flows.items()):
-        stray = source is not None and source not in sources  # a plain number there is no share of anything
+        stray = not plain and source is not None and source not in sources  # a number there is no share of anything
         if not any(_is_fraction_of(constant, part) and not (stray and part.is_number) for part in parts):
             continue
         if target is not None:
