@@ -127,9 +127,10 @@ class Problem:
         found = []
         for values in trial_values(self.system, self._infer(self.system.inputs.filled(0), ())):
             found.append(outcome := self._attempts(values))
-            if isinstance(outcome, NumericR0) and outcome.linear.radius > 0:
-                if not self.lacks_parameters or (_holds_everyone(self.system, outcome) and not outcome.recounted):
-                    break
+            if not isinstance(outcome, NumericR0) or outcome.linear.radius == 0:
+                continue
+            if not self.lacks_parameters or (_holds_everyone(self.system, outcome) and not outcome.recounted):
+                break
         good = [numeric for numeric in found if isinstance(numeric, NumericR0)]
         return max(good, key=_merit) if good else found[0]
 
