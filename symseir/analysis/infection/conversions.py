@@ -32,11 +32,13 @@ def conversions(system: VectorField, contacts: np.ndarray) -> np.ndarray:
         if not rules[source, None] or not rules[source, target]:
             return False
         losses, own = terms(source, None), rules[source, target][0]
+        assert own.source is not None
         # In r*S*(S + I)/K the infected only crowd the hosts, as the hosts crowd each other.
         crowding = {loss * own.target / own.source for loss in losses if loss.has(own.source**2)}
         rest = {loss.as_coeff_Mul()[1] for loss in losses if loss not in crowding and loss.as_coeff_Mul()[0] > 0}
         return all(term.as_coeff_Mul()[1] in rest for term in terms(source, target))
 
-    ends = {flow: (families[system.source[flow]], families[system.target[flow]]) for flow in np.flatnonzero(contacts)}
+    flows = np.flatnonzero(contacts).tolist()
+    ends = {flow: (families[system.source[flow]], families[system.target[flow]]) for flow in flows}
     shares = {pair for pair in set(ends.values()) if None not in pair and is_share(*pair)}
     return np.array([ends.get(flow) in shares for flow in range(len(contacts))], bool)
