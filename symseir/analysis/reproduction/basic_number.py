@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Unpack
 
 import numpy as np
 import sympy
@@ -18,24 +17,10 @@ from symseir.analysis.infection.linearisation import hypotheses, spectral_radius
 from symseir.analysis.next_generation.matrix import Sparse, infection_types, reduced_values
 from symseir.analysis.next_generation.r0_formula import Derivation
 from symseir.analysis.numeric.graphs import blocks, cyclic_classes, mask_of, reached
-from symseir.analysis.problem import Options
 from symseir.analysis.reproduction.cautions import cautions, persistence_caution
 from symseir.analysis.results import R0, Route, Strain
-from symseir.analysis.steady_states.enumeration import stable_endemic_totals
 from symseir.errors import listing
 from symseir.model.members import family_of, is_member, labels_of
-from symseir.model.model import Model
-
-
-def r0(model: Model, **options: Unpack[Options]) -> R0:
-    """The spectral radius of F V^-1 at the disease-free state. Raises RunError, saying why, if there is none.
-
-    The options, here and throughout the analysis, are `infected`, `new_infections` and `disease_free`,
-    which replace what would be inferred, and `time_budget`, the seconds of processor time for symbolic work (10).
-    """
-    context = AnalysisContext(model, options)
-    found = r0_of(context)
-    return with_endemic_caution(found, stable_endemic_totals(context)) if is_below_one(found) else found
 
 
 def is_below_one(found: R0) -> bool:
