@@ -40,7 +40,8 @@ def case(name):
 def test_the_infected_and_r0_are_right(name, infected, value, caution):
     found = ss.r0(case(name))
     assert (found.infected, found.value) == (tuple(infected.split()), pytest.approx(value))
-    assert [caution in text for text in found.cautions] == [True] * (caution is not None)
+    expected = ["The periodic R0 is 2.727"] * (name == "off_at_start") + [caution] * (caution is not None)
+    assert all(part in text for part, text in zip(expected, found.cautions, strict=True))
     assert "shed" not in " ".join(found.notes)
 
 
