@@ -32,6 +32,7 @@ _PUBLIC = {
     "herd_immunity": "analysis",
     "invasion_numbers": "analysis",
     "periodic_r0": "analysis",
+    "outbreak_probability": "analysis",
     "r0": "analysis",
     "threshold": "analysis",
     "prove": "proofs",
@@ -39,6 +40,7 @@ _PUBLIC = {
     "simulate": "simulation._simulate",
     "Solution": "simulation.solution",
     "sweep": "sweeping",
+    "sample": "sampling",
     "compare": "verification",
     "convergence": "verification",
     "verify": "verification",
@@ -69,6 +71,7 @@ if TYPE_CHECKING:
     from symseir.analysis import growth_rate as growth_rate
     from symseir.analysis import herd_immunity as herd_immunity
     from symseir.analysis import invasion_numbers as invasion_numbers
+    from symseir.analysis import outbreak_probability as outbreak_probability
     from symseir.analysis import periodic_r0 as periodic_r0
     from symseir.analysis import r0 as r0
     from symseir.analysis import threshold as threshold
@@ -88,6 +91,7 @@ if TYPE_CHECKING:
     from symseir.model.model import Model as Model
     from symseir.proofs import prove as prove
     from symseir.reporting import report as report
+    from symseir.sampling import sample as sample
     from symseir.simulation._simulate import simulate as simulate
     from symseir.simulation.solution import Solution as Solution
     from symseir.sweeping import sweep as sweep

@@ -15,7 +15,7 @@ LAYERS = [
     "simulation",
     "analysis",
     "proofs generation",
-    "verification sweeping fitting",
+    "verification sweeping sampling fitting",
     "plot",
     "reporting",
     "cli",

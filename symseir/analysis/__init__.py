@@ -8,6 +8,7 @@ next_generation/ and steady_states/.
 from symseir.analysis._analyze import analyze, r0
 from symseir.analysis.bifurcations.branches import branches
 from symseir.analysis.bifurcations.centre_manifold import bifurcation
+from symseir.analysis.branching.probability import outbreak_probability
 from symseir.analysis.invasion.numbers import invasion_numbers
 from symseir.analysis.numeric.conservation_laws import conserved_totals
 from symseir.analysis.outbreaks.effective_number import effective_r
@@ -32,6 +33,7 @@ __all__ = [
     "growth_rate",
     "herd_immunity",
     "invasion_numbers",
+    "outbreak_probability",
     "periodic_r0",
     "r0",
     "r0_function",

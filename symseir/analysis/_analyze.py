@@ -8,6 +8,7 @@ from typing import TypeVar, Unpack
 
 from symseir.analysis.algebra.time_budget import Budget
 from symseir.analysis.bifurcations.centre_manifold import bifurcation_of
+from symseir.analysis.branching.probability import outbreak_probability_of
 from symseir.analysis.context import AnalysisContext
 from symseir.analysis.invasion.numbers import invasions_of
 from symseir.analysis.numeric.conservation_laws import identical_totals
@@ -103,6 +104,7 @@ def analysis_of(context: AnalysisContext, *, brief: bool = False, period: float 
     immunity = part("herd_immunity", lambda shared: herd_immunity_of(shared, endemic))
     growth = part("growth_rate", growth_rate_of)
     ending = part("final_size", final_size_of, needs_values=True, costly=True)
+    chance = part("outbreak_probability", outbreak_probability_of, costly=True)
     direction = part("bifurcation", bifurcation_of, needs_values=True, costly=True)
     thresholds, remarks = part("threshold", lambda shared: _thresholds(shared, sensitivity), costly=True) or ({}, [])
     if direction and direction.direction == "backward":
@@ -115,7 +117,7 @@ def analysis_of(context: AnalysisContext, *, brief: bool = False, period: float 
     if periodicity.is_periodic:
         reasons["invasion"] = "The rates repeat in time, so an infection has no equilibrium for another to invade."
     number = number and _with_periodic(number, periodicity, periodic, why_not)
-    parts = (periodic, number, steady, invasion, sensitivity, immunity, growth, ending, direction)
+    parts = (periodic, number, steady, invasion, sensitivity, immunity, growth, ending, chance, direction)
     notes = [*(note for found in parts if found is not None for note in found.notes), *remarks]
     return Analysis(
         model=context.problem.original,
@@ -129,6 +131,7 @@ def analysis_of(context: AnalysisContext, *, brief: bool = False, period: float 
         herd_immunity=immunity,
         growth_rate=growth,
         final_size=ending,
+        outbreak_probability=chance,
         bifurcation=direction,
         invasion=invasion,
         periodic=periodic,

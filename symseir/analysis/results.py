@@ -279,6 +279,25 @@ class FinalSize(Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class OutbreakProbability(Result):
+    """The probability of a major outbreak: `value` from the initial `cases`, and `by_type` from one case of each type.
+
+    `formula` is over the model's parameters. `readable` and `formulas_by_type` use R0 and the other names in `where`.
+    """
+
+    value: float | None
+    formula: Expr | None
+    readable: Expr | None
+    where: Where
+    cases: Mapping[str, int]
+    by_type: Mapping[str, float]
+    formulas_by_type: Mapping[str, Expr]
+
+    def __repr__(self) -> str:
+        return f"<OutbreakProbability {_number(self.value)}; from one case: {_pairs(self.by_type) or 'no values'}>"
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Bifurcation(Result):
     """Castillo-Chavez and Song's coefficients at the `value` of `parameter` that makes R0 = 1.
 
@@ -363,6 +382,7 @@ class Analysis(Result):
     herd_immunity: HerdImmunity | None
     growth_rate: GrowthRate | None
     final_size: FinalSize | None
+    outbreak_probability: OutbreakProbability | None = None
     bifurcation: Bifurcation | None
     reasons: Mapping[str, str]
     invasion: Invasions | None = None

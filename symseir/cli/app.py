@@ -27,6 +27,7 @@ COMMANDS = (
     "convergence",
     "compare",
     "sweep",
+    "sample",
     "fit",
     "report",
     "export",

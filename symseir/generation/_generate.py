@@ -18,6 +18,7 @@ from symseir.codegen.targets.spelling import ascii_identifier
 from symseir.errors import InputError, Place, did_you_mean, listing
 from symseir.files.atomic_write import seal
 from symseir.generation.r0_formula import r0_formula
+from symseir.generation.samplers import sampler_module
 from symseir.methods.catalogue import method_named
 from symseir.model.model import Model, declaration
 
@@ -47,7 +48,10 @@ def generate(model: Model, method: str = "rkf45", *, minimal: bool = False, lang
 
     `language` is "python", "matlab", "r" or "c". With `minimal` the solver is a short script, as a textbook would
     print it. That refuses events, series and conditions.
+    The methods gillespie and binomial give a Python module for random runs.
     """
+    if method in ("gillespie", "binomial"):
+        return sampler_module(model, method, is_plain_python=not minimal and language_named(language) is None)
     table, target = method_named(method), language_named(language)
     if target is None:
         return python_source(model, table, minimal=minimal)

@@ -103,6 +103,31 @@ class FlowRule(NamedTuple):
     over: Domain = ()
 
 
+class Reaction(NamedTuple):
+    """Changes that happen together, `rate` times per unit time. Only a random run needs to know that they do.
+
+    Its flows stand in `Declaration.flows` from `first` on. Each has `rate` times its entry in `counts`.
+    """
+
+    changes: tuple[tuple[str, Expr], ...]
+    rate: Expr
+    first: int
+    counts: tuple[Expr, ...]
+
+    @property
+    def positions(self) -> range:
+        return range(self.first, self.first + len(self.counts))
+
+    @property
+    def label(self) -> str:
+        """As in `2 P -> D`."""
+        sides: tuple[list[str], list[str]] = [], []
+        for name, change in self.changes:
+            is_loss = change.could_extract_minus_sign()
+            sides[not is_loss].append(f"{-change if is_loss else change} {name}".removeprefix("1 "))
+        return " -> ".join(map(" + ".join, sides)).strip()
+
+
 class EventRule(NamedTuple):
     """An Event with parsed parts. `at` is empty for an event on a condition.
 
@@ -182,6 +207,8 @@ class Declaration:
     calendar: Calendar | None = None
     notes: Mapping[str, Note] = field(default_factory=dict)  # by declared name, for those that have one
     member_series: Mapping[str, str] = field(default_factory=dict)  # from nu[young] to its key in `series`
+    reactions: tuple[Reaction, ...] = ()
+    has_split_flows: bool = field(default=False, compare=False)  # some flows were inferred from equations
     tallies: Mapping[str, tuple[str | Expr, ...]] = field(default_factory=dict, compare=False)  # as written
     warnings: tuple[str, ...] = field(default=(), compare=False)
 

@@ -42,7 +42,7 @@ class Model(Displayed):
     def __init__(
         self,
         name: str = "model",
-        flows: Sequence[Flow | str] | None = None,
+        flows: Sequence[Flow | str | Mapping[str, Any]] | None = None,
         *,
         compartments: Names = None,
         parameters: Names = None,

@@ -12,6 +12,8 @@ _PUBLIC = {
     "diagram": "plot.flow_diagram",
     "dot": "diagram.dot_mermaid",
     "elasticities": "plot.r0_sensitivity",
+    "extinction": "plot.samples",
+    "final_sizes": "plot.samples",
     "fit": "plot.fits",
     "mermaid": "diagram.dot_mermaid",
     "phase_plane": "plot.solutions",
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     from symseir.plot.flow_diagram import diagram as diagram
     from symseir.plot.r0_sensitivity import elasticities as elasticities
     from symseir.plot.r0_sensitivity import r0_map as r0_map
+    from symseir.plot.samples import extinction as extinction
+    from symseir.plot.samples import final_sizes as final_sizes
     from symseir.plot.solutions import phase_plane as phase_plane
     from symseir.plot.solutions import trajectories as trajectories
     from symseir.plot.solver_errors import comparison as comparison

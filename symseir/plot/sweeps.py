@@ -23,7 +23,7 @@ def bands(result: Sweep, names: Any = None, *, ax: Axes | None = None) -> Figure
     if not len(result.t):
         raise InputError("this sweep kept no trajectories", hint="Give it times, or every.")
     if result.failed.all():
-        raise RunError("every member of the sweep failed, so there is nothing to draw")
+        raise RunError("every run of the sweep failed, so there is nothing to draw")
     shown = chosen_names(names, result.names)
     quantiles = {name: result.quantiles(name, (0.025, 0.25, 0.5, 0.75, 0.975)) for name in shown}
     times = positions(result.t, result.model.calendar)

@@ -33,6 +33,7 @@ from symseir.reporting.sections import (
     infection,
     invasion,
     outbreak,
+    outbreak_probability,
     periodic,
     r0,
     solver_errors,
@@ -87,7 +88,7 @@ def _sweep(result: Any) -> Iterator[Block]:
         if (finite := sample[kept & np.isfinite(sample)]).size:
             rows.append([title, *(number(x, 4) for x in np.quantile(finite, (0, 0.025, 0.5, 0.975, 1)))])
     failed = f", of which {result.failed.sum():,} failed and are left out below" * bool(result.failed.any())
-    yield Paragraph(f"A sweep of {result.model.name} with {len(result):,} runs{failed}.")
+    yield Paragraph(f"A {type(result).__name__.lower()} of {result.model.name} with {len(result):,} runs{failed}.")
     yield Table(["", "Lowest", "2.5 %", "Median", "97.5 %", "Highest"], rows, "lrrrrr")
 
 
@@ -138,6 +139,7 @@ _ANALYSES: dict[str, Callable[[Any, Glossary], Iterable[Block]]] = {
     "HerdImmunity": lambda result, glossary: [Items([*outbreak.herd_immunity(result, glossary.typeset)])],
     "GrowthRate": lambda result, glossary: [Items([*outbreak.growth_rate(result, glossary.typeset)])],
     "FinalSize": lambda result, _: [Items([*outbreak.final_size(result)])],
+    "OutbreakProbability": outbreak_probability.probabilities,
     "Bifurcation": _typeset(bifurcation.direction),
     "Branches": _typeset(bifurcation.branch_list),
 }

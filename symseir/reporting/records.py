@@ -50,6 +50,9 @@ def analysis_record(analysis: Analysis, along: Branches | None = None) -> dict[s
         "herd_immunity": _fields(analysis.herd_immunity, "value formula alone"),
         "growth_rate": _fields(analysis.growth_rate, "value formula doubling_time"),
         "final_size": _fields(analysis.final_size, "value infections state by_compartment"),
+        "outbreak_probability": _fields(
+            analysis.outbreak_probability, "value formula readable where cases by_type formulas_by_type"
+        ),
         "bifurcation": _fields(analysis.bifurcation, "direction parameter value a b"),
         **({"branches": _branches(along)} if along else {}),
         "reasons": analysis.reasons,

@@ -36,7 +36,9 @@ class Attempts:
         if status.any():
             self._retry(self.first, rows, outcome)
         self._judge(rows, outcome)
-        return Results(outcome.table, outcome.summaries, status.astype(np.int8), outcome.field("t"))
+        return Results(
+            outcome.table, outcome.summaries, status.astype(np.int8), outcome.field("t"), np.empty((len(status), 0))
+        )
 
     def _retry(self, job: Job, rows: np.ndarray, outcome: Outcome) -> None:
         before = outcome.field("status").copy()
@@ -82,8 +84,7 @@ class Attempts:
             is_far_off = np.maximum(-lowest, strain) > RUINOUS * np.where(population > 0, population, 1.0)
             status[is_far_off & (status == Status.DONE)] = RUINED
         if job.columns.reads_outputs:  # an undefined output is no failure
-            summaries[:, 1][~np.isfinite(summaries[:, 0])] = np.nan
-            table[np.isinf(table)], summaries[np.isinf(summaries)] = np.nan, np.nan
+            outcome.blank_undefined()
         if status.max() > Status.DONE:
             failed = status > Status.DONE
             table[failed], summaries[failed], lowest[failed], strain[failed] = np.nan, np.nan, 0.0, 0.0

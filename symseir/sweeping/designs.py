@@ -49,6 +49,18 @@ def design_of(values: Any, *, paired: bool, samples: int | None, sampling: str |
     return _table(names, axes) if paired or len(axes) == 1 else _grid(names, axes)
 
 
+def repeated(design: Design | None, repeats: int) -> Design:
+    """Each of the design's runs so many times in a row. With no design, nothing is varied."""
+    design = design or Design((), 1, lambda _: iter([np.empty((0, 1))]))
+
+    def chunks(n: int) -> Iterator[np.ndarray]:
+        for block in design.chunks(max(1, n // repeats)):
+            for first in range(0, size := block.shape[1] * repeats, n):
+                yield block[:, np.arange(first, min(first + n, size)) // repeats]
+
+    return Design(design.names, design.size * repeats, chunks)
+
+
 def whole_number(name: str, value: Any, least: int = 1) -> int:
     try:
         if operator.index(value) >= least:
@@ -64,7 +76,7 @@ def _numbers(name: str, entry: Any) -> np.ndarray:
     except (TypeError, ValueError):
         raise InputError(f"the values of {name} must be numbers, not {entry!r:.60}") from None
     if numbers.ndim > 1 or not numbers.size:
-        hint = "Vary a grouped name as a whole, or its runs by name, as in I[adult]."
+        hint = "Vary a grouped name as a whole, or its members by name, as in I[adult]."
         raise InputError(f"{name} needs a flat list of one or more values", hint=hint if numbers.size else None)
     return numbers
 

@@ -60,6 +60,11 @@ class Outcome(NamedTuple):
     def field(self, name: str) -> np.ndarray:
         return np.asarray(self.report[SWEEP_REPORT.index(name)])
 
+    def blank_undefined(self) -> None:
+        """Give NaN for each output that is infinite, and for the time of a peak that has no value."""
+        self.summaries[:, 1][~np.isfinite(self.summaries[:, 0])] = np.nan
+        self.table[np.isinf(self.table)], self.summaries[np.isinf(self.summaries)] = np.nan, np.nan
+
     def replace_runs(self, runs: np.ndarray, other: Outcome) -> None:
         self.table[runs], self.summaries[runs], self.report[:, runs] = other
 
@@ -71,3 +76,4 @@ class Results(NamedTuple):
     summaries: np.ndarray
     status: np.ndarray
     stopped: np.ndarray  # the time that a failed run reached
+    figures: np.ndarray  # further numbers for each run: none for a sweep, and what a random run reports

@@ -56,10 +56,10 @@ def lanes(states: int, values: int) -> int:
     return 1 if values > _LARGE else vector_width() * (1 if states > _SMALL else 2)
 
 
-def chunk_size(job: Job, size: int, workers: int) -> int:
-    """How many runs go to a worker at a time."""
+def chunk_size(job: Job, size: int, workers: int, steps: float | None = None) -> int:
+    """How many runs go to a worker at a time. `steps` is a guess of the steps in a run, if the caller has one."""
     span, step = job.settings.end - job.settings.start, job.settings.step
-    steps = (span / step if step else _ADAPTIVE_STEPS) + len(job.times)
+    steps = (span / step if step else steps or _ADAPTIVE_STEPS) + len(job.times)
     cost = _SECONDS_FOR_A_TERM[0 if job.kernel is None else 1 if job.width == 1 else 2]
     seconds = steps * len(job.base) * cost * (3 if job.summaries else 1)
     fewest, most = (int(limit / seconds) for limit in _CHUNK_SECONDS)

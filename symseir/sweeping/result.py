@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -47,6 +47,8 @@ class Sweep(Displayed):
     `sweep["I"]` is runs by times; for a grouped name it is the sum. A failed run holds NaN.
     """
 
+    _NUMBER_COLUMN, _MAY_FAIL = "member", True
+
     def __init__(
         self,
         model: Model,
@@ -58,6 +60,13 @@ class Sweep(Displayed):
     ) -> None:
         self._model, self._job, self._outcome = model, job, outcome
         self._parameters, self._r0, self._first = parameters, r0, first
+
+    def _with_runs(self, parameters: Mapping[str, np.ndarray], outcome: Results, r0: np.ndarray | None) -> Self:
+        return type(self)(self._model, self._job, parameters, outcome, r0)
+
+    def _figures(self) -> dict[str, np.ndarray]:
+        """The results that are one number for each run and belong to no column, by their names in a table."""
+        return {} if self.r0 is None else {"R0": self.r0}
 
     def __repr__(self) -> str:
         kept = [f"{listing(self.names, 6)} at {len(self.t)} times"] if self.names else []

@@ -20,7 +20,7 @@ def partial_rank_correlations(inputs: Mapping[str, np.ndarray], outcome: np.ndar
     data = data[~np.isnan(data).any(axis=1)]
     if len(data) < len(inputs) + 2:
         raise InputError(
-            f"partial rank correlations of {len(inputs)} names need at least {len(inputs) + 2} members "
+            f"partial rank correlations of {len(inputs)} names need at least {len(inputs) + 2} runs "
             f"with an outcome, and there are {len(data)}"
         )
     ranks = (rankdata(data, axis=0) - (len(data) + 1) / 2) / len(data) ** 1.5  # columns of length about 0.3

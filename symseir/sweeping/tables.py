@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def outcomes_of(sweep: Sweep) -> dict[str, np.ndarray]:
     """The results that are one number for each run, by the names of their columns in a table."""
-    found = {} if sweep.r0 is None else {"R0": sweep.r0}
+    found = sweep._figures()
     for name in sweep.summarised:
         found |= {f"{kind.__name__}_{name}": kind(name) for kind in (sweep.peak, sweep.peak_time, sweep.final)}
     return found
@@ -30,13 +30,13 @@ def table_of(sweep: Sweep, *, as_text: bool = False) -> dict[str, np.ndarray]:
     starts = {family_of(name) for name in sweep._job.outline.compartments}
     failures = np.full(len(sweep), "", object)
     failures[list(sweep.failures)] = list(sweep.failures.values())
-    each = [("member", np.arange(len(sweep)) + sweep._first)]
+    each = [(sweep._NUMBER_COLUMN, np.arange(len(sweep)) + sweep._first)]
     each += [(f"initial_{name}" if family_of(name) in starts else name, x) for name, x in sweep.parameters.items()]
     repeats = max(len(sweep.t), 1)
     columns = [(name, np.repeat(x, repeats)) for name, x in (*each, *outcomes_of(sweep).items())]
     columns += [("t", np.tile(sweep.t, len(sweep)))] if sweep.names else []
     columns += [(name, sweep[name].ravel()) for name in sweep.names]
-    columns.append(("failure", np.repeat(failures, repeats)))
+    columns += [("failure", np.repeat(failures, repeats))] if sweep._MAY_FAIL else []
     if sweep.names and (calendar := restored(sweep._job.outline.calendar)):
         times = sweep.t.tolist()
         dates = np.array(calendar.labels(times), object) if as_text else np.array(calendar.dates(times), "M8[s]")
@@ -54,7 +54,7 @@ def sweep_lines(sweep: Sweep) -> Iterator[str]:
     table = table_of(sweep, as_text=True)
 
     def rows() -> Iterator[Any]:
-        for first in range(0, len(table["member"]), 4096):
+        for first in range(0, len(table[sweep._NUMBER_COLUMN]), 4096):
             yield from zip(*(_cells(column[first : first + 4096]) for column in table.values()), strict=True)
 
     return csv_lines(table, rows())

@@ -77,10 +77,12 @@ def _is_dask(executor: Any) -> bool:
     return hasattr(executor, "nthreads")
 
 
-def outcomes(job: Job, chunks: Iterable[np.ndarray], workers: int, executor: Any) -> Generator[Outcome, None, None]:
+def outcomes(
+    job: Job, chunks: Iterable[np.ndarray], workers: int, executor: Any, run: Callable[..., Outcome] = run_chunk
+) -> Generator[Outcome, None, None]:
     """The outcome of each chunk, in order. Only two chunks for each worker are in hand, which bounds the memory."""
     if executor is None and job.kernel is None:  # threads would only wait for each other in the interpreter
-        yield from (run_chunk(job, values) for values in chunks)
+        yield from (run(job, values) for values in chunks)
         return
     if executor is None and job.kernel:
         kernel_from(job.kernel)  # compiled once, before the threads need it
@@ -105,7 +107,7 @@ def outcomes(job: Job, chunks: Iterable[np.ndarray], workers: int, executor: Any
 
     try:
         for values in chunks:
-            pending.append(pool.submit(run_chunk, job, values, **options))
+            pending.append(pool.submit(run, job, values, **options))
             if len(pending) >= 2 * workers:
                 yield oldest()
         while pending:

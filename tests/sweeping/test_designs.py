@@ -85,3 +85,13 @@ def test_tables_keep_apart_names_that_would_clash():
     assert frame[["member", "t"]].to_numpy().tolist() == [[0, 0], [0, 3], [1, 0], [1, 3]]
     assert frame["I"].tolist() == swept["I"].ravel().tolist()
     assert repr(swept) == "<Sweep of sir over R0, I: 2 runs; I at 2 times; summaries of I>"
+
+
+def test_the_series_of_one_member_is_varied_by_its_own_name():
+    series = {"times": [0, 1], "values": {"young": [0, 1], "old": [1, 2]}}
+    groups = {"age": ["young", "old"]}
+    model = ss.Model(
+        flows=["-> V[a] : nu[a]"], groups=groups, compartments={"V[age]": 0}, parameters={"nu[age]": series}
+    )
+    with pytest.raises(ss.InputError, match="vary nu_young"):
+        ss.sweep(model, {"nu[young]": [1, 2]}, end=2)

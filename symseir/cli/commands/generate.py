@@ -16,7 +16,12 @@ Language = Annotated[str | None, typer.Option(metavar="NAME", help="python, matl
 
 def generate(
     model: ModelName,
-    method: Annotated[str, typer.Option(metavar="M", help="euler, heun, rk4, rkf45, abm or rodas.")] = "rkf45",
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="M", help="euler, heun, rk4, rkf45, abm or rodas; for random runs, gillespie or binomial."
+        ),
+    ] = "rkf45",
     output: Annotated[
         Path | None,
         typer.Option(

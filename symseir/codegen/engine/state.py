@@ -35,11 +35,11 @@ class State:
 
         self._provided: dict[str, Callable[..., Any]] = {"sooner": _sooner, "piece": self._piece}
         is_small = self.size <= UNROLLED
-        self.rhs = self._callee(program.rhs, fused=True)
-        self._provided["rhs"] = self._callee(program.rhs, fused=True, inlined=True) if is_small else self.rhs
-        self.constants = self._callee(program.constants)
+        self.rhs = self.callee(program.rhs, fused=True)
+        self._provided["rhs"] = self.callee(program.rhs, fused=True, inlined=True) if is_small else self.rhs
+        self.constants = self.callee(program.constants)
         self.switches, self.conditions, self.next_stop, self.fastest_wave, self.levels, self.fire = (
-            function and self._callee(function)
+            function and self.callee(function)
             for function in (
                 program.switch_values,
                 program.conditions,
@@ -49,17 +49,17 @@ class State:
                 program.fire,
             )
         )
-        self.outputs = self._callee(program.outputs) if program.outputs and variant.outputs else None
+        self.outputs = self.callee(program.outputs) if program.outputs and variant.outputs else None
         self.sparse: SparseSolver | None = None
         if method.needs_jacobian:
             self._provide_linear_algebra(inlined=is_small)
-        self.steps = {name: self._callee(step, fused=True) for name, step in program.steps(method).items()}
+        self.steps = {name: self.callee(step, fused=True) for name, step in program.steps(method).items()}
         if "embedded_step" in self.steps and not method.needs_jacobian and not variant.adaptive:
-            self.steps["step"] = self._callee(program.plain_step(method), fused=True)
+            self.steps["step"] = self.callee(program.plain_step(method), fused=True)
 
         self.inlined_step = self.steps.get("step")  # for a loop that keeps a small state in registers
         if self.inlined_step and is_small and variant.width > 1:
-            self.inlined_step = self._callee(self.inlined_step.function, fused=True, inlined=True)
+            self.inlined_step = self.callee(self.inlined_step.function, fused=True, inlined=True)
 
         names = (output.target.name for output in program.model.outputs if self.outputs)
         self.output_count = sum(slot.size for slot in program.builder.slots(names).values())
@@ -73,7 +73,7 @@ class State:
     def running(self) -> Value:
         return self.run.status == RUNNING
 
-    def _callee(self, function: Function, **options: bool) -> Callee:
+    def callee(self, function: Function, **options: bool) -> Callee:
         return Callee(self.code, self.program, function, self._provided, **options)
 
     def _provide_linear_algebra(self, *, inlined: bool) -> None:
@@ -81,10 +81,10 @@ class State:
         self._provided["inverse_pivot"] = inverse_pivot
         self._provided["time_slopes"] = lambda lu, out: out.overwrite(lambda i: lu[lu.size - size + i])
         if linear.factorise and linear.substitute:
-            self._provided["factorise"] = self._callee(linear.factorise, fused=True, inlined=inlined)
-            self._provided["substitute"] = self._callee(linear.substitute, fused=True, inlined=inlined)
+            self._provided["factorise"] = self.callee(linear.factorise, fused=True, inlined=inlined)
+            self._provided["substitute"] = self.callee(linear.substitute, fused=True, inlined=inlined)
         else:
-            self.sparse = SparseSolver(self.code, linear, self._callee(self.program.directional), inverse_pivot)
+            self.sparse = SparseSolver(self.code, linear, self.callee(self.program.directional), inverse_pivot)
             self._provided |= {"factorise": self.sparse.factorise, "substitute": self.sparse.substitute}
 
     def step(self, t: Value, y: Vector, h: Value, out: Vector) -> None:

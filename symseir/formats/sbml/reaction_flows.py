@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import sympy
 from sympy import Expr, Symbol
@@ -50,19 +49,9 @@ def _assignments(formulas: dict[str, Expr]) -> list[Assignment]:
     return [Assignment(Symbol(name), value) for name, value in formulas.items()]
 
 
-def transfers(changes: dict[str, Expr]) -> Iterator[tuple[str | None, str | None, Expr]]:
-    """A reaction's net changes as flows, with losses and gains paired off: S + I -> 2 I is S -> I."""
-    shares: dict[Expr, dict[str, Expr]] = defaultdict(dict)
-    for name, change in changes.items():
-        size, factor = change.as_coeff_Mul()
-        shares[factor][name] = size
-    for factor, left in shares.items():
-        for source in left:
-            for target in left:
-                if (moved := min(-left[source], left[target])) > 0:
-                    left[source] += moved
-                    left[target] -= moved
-                    yield source, target, moved * factor
-        for name, size in left.items():
-            if size != 0:
-                yield (None, name, size * factor) if size > 0 else (name, None, -size * factor)
+def with_whole_reactions(
+    flows: Sequence[Flow], reactions: Sequence[tuple[Sequence[Flow], Mapping[str, object]]]
+) -> list[object]:
+    """The flows as entries of a model's `flows`. `reactions` pairs the flows of each reaction with its entry."""
+    entries = {id(part): [] if i else [entry] for parts, entry in reactions for i, part in enumerate(parts)}
+    return [entry for flow in flows for entry in entries.get(id(flow), [flow])]

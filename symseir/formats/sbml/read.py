@@ -15,13 +15,14 @@ from symseir.errors import InputError, Place, listing
 from symseir.formats.sbml.document import SbmlDocument
 from symseir.formats.sbml.mathml_operators import finite, is_finite
 from symseir.formats.sbml.notes import note_of
-from symseir.formats.sbml.reaction_flows import transfers, with_rate_rules
+from symseir.formats.sbml.reaction_flows import with_rate_rules, with_whole_reactions
 from symseir.formats.sbml.read_events import read_events
 from symseir.formats.sbml.semantics import Network, Undefined, attribute
 from symseir.model.declaration import Flow
 from symseir.model.expressions.symbols import names_in
 from symseir.model.frontend.declare import declare
 from symseir.model.frontend.flows import vanishes
+from symseir.model.frontend.reactions import transfers
 from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.model import Model, declaration, from_declaration
 
@@ -51,6 +52,7 @@ class _Importer:
                 self.equations[network.variable(key)] = finite(network.change(key, network.running))
         self.flows: list[Flow] = []
         self.one_sided: list[int] = []  # the flows whose reaction only adds or removes one unit of one species
+        self.whole: list[tuple[list[Flow], dict[str, Any]]] = []  # the reactions that are more than one plain flow
         self.read_reactions()
         self.events, held = read_events(network, self.reads)
         self.parameters |= dict.fromkeys(held, sympy.S.Zero)
@@ -99,7 +101,10 @@ class _Importer:
             rate = self.definitions.get(name, Symbol(name))
             if [count for count in changes.values() if count != 0] in ([1], [-1]):
                 self.one_sided.append(len(self.flows))
-            self.flows += [Flow(source, target, count * rate) for source, target, count in transfers(changes)]
+            parts = list(transfers(changes))
+            self.flows += (flows := [Flow(source, target, count * rate) for source, target, count in parts])
+            if [count for *_, count in parts] != [1]:
+                self.whole.append((flows, {"changes": {n: x for n, x in changes.items() if x != 0}, "rate": rate}))
 
     def reads(self, *expressions: Expr, values: bool = False) -> set[str]:
         """The names that expressions read, through definitions and, if `values`, through initial values."""
@@ -171,7 +176,7 @@ class _Importer:
         given = {
             "name": self.document.path.stem,
             "description": source.getName() or source.getId(),
-            "flows": flows,
+            "flows": with_whole_reactions(flows, self.whole),
             "compartments": compartments,
             "parameters": parameters,
             "definitions": definitions,
@@ -184,6 +189,8 @@ class _Importer:
         elements = {network.names[key]: element for key, element in (network.species | network.parameters).items()}
         notes = {name: note_of(elements[name], source) for name in (*compartments, *parameters) if name in elements}
         declared = replace(declare(given, site, Path()), notes={name: n for name, n in notes.items() if any(n)})
+        if not set(map(id, flows)) <= set(map(id, self.flows)):
+            declared = replace(declared, has_split_flows=True)
         return _with_signs(from_declaration(declared, site))
 
     def locate(self, path: tuple[Any, ...], _: tuple[int, int] | None) -> Place:

@@ -25,7 +25,7 @@ from symseir.model.calendar import spelt
 from symseir.model.declaration import Event, Note, Series
 from symseir.model.expressions.exact import exact
 from symseir.model.expressions.symbols import t
-from symseir.model.group_expansion import expand_assignments, expand_flows
+from symseir.model.group_expansion import expand, expand_assignments, expand_flows
 from symseir.model.members import family_of
 from symseir.model.model import Model, declaration
 from symseir.model.text_printer import Ordering
@@ -107,8 +107,8 @@ class _Writer:
         model = self.model
         self.add("Compartments", "compartment", id=self.home, spatialDimensions="3", size="1", constant=True)
         self.variables()
-        for position, flow in enumerate(() if self.declared.equations else model.flows, 1):
-            self.reaction(position, flow.label, flow.source, flow.target, flow.rate)
+        for position, reaction in enumerate(() if self.declared.equations else self.reactions(), 1):
+            self.reaction(position, *reaction)
         timed = [(event, at) for event in model.events for at in event.at or [None]]
         for position, (event, at) in enumerate(timed):
             self.event(event, at, priority=len(timed) - position)
@@ -159,14 +159,29 @@ class _Writer:
         if value is not None and not value.is_number:
             self.add("InitialAssignments", "initialAssignment", value, symbol=self.ids[symbol])
 
-    def reaction(self, position: int, label: str, source: Any, target: Any, rate: Expr) -> None:
+    def reactions(self) -> Iterator[tuple[str, dict[Symbol, int], Expr]]:
+        """The label, the changes and the rate of each flow. A reaction whose changes are whole numbers stays whole."""
+        declared = self.declared
+        whole = {i: r for r in declared.reactions if all(n.is_Integer for _, n in r.changes) for i in r.positions}
+        for position, rule in enumerate(declared.flows):
+            if (reaction := whole.get(position)) is None:
+                for flow in expand_flows([rule], declared):
+                    ends = ((flow.source, -1), (flow.target, 1))
+                    yield flow.label, {end: sign for end, sign in ends if end is not None}, flow.rate
+            elif position == reaction.first:
+                rate = expand(reaction.rate, {}, declared.shapes, declared.groups)
+                yield reaction.label, {Symbol(name): int(n) for name, n in reaction.changes}, rate
+
+    def reaction(self, position: int, label: str, changes: dict[Symbol, int], rate: Expr) -> None:
         key = self.new_id(f"flow_{position}")
         reaction = self.add("Reactions", "reaction", id=key, name=_legible(label), reversible=False)
-        for side, end in (("listOfReactants", source), ("listOfProducts", target)):
-            if end is not None:
-                reference = {"species": self.ids[end], "stoichiometry": "1", "constant": "true"}
-                SubElement(SubElement(reaction, side), "speciesReference", reference)
-        if others := sorted(self.ids[x] for x in rate.free_symbols - {source, target} if x in self.species):
+        for side, sign in (("listOfReactants", -1), ("listOfProducts", 1)):
+            if ends := [(self.ids[end], str(abs(count))) for end, count in changes.items() if count * sign > 0]:
+                SubElement(reaction, side).extend(
+                    Element("speciesReference", species=end, stoichiometry=count, constant="true")
+                    for end, count in ends
+                )
+        if others := sorted(self.ids[x] for x in rate.free_symbols - set(changes) if x in self.species):
             modifiers = SubElement(reaction, "listOfModifiers")
             modifiers.extend(Element("modifierSpeciesReference", species=other) for other in others)
         SubElement(reaction, "kineticLaw").append(self.math(rate))

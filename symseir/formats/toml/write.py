@@ -102,7 +102,7 @@ class _Writer(Printer):
         if declared.description:
             yield "description", _quoted(declared.description)
         if not declared.equations:
-            yield "flows", _list(map(self.flow, declared.flows), tall=True)
+            yield "flows", _list(self.flows(), tall=True)
         lists = {
             "infected": declared.infected,
             "new_infections": declared.new_infections,
@@ -190,6 +190,15 @@ class _Writer(Printer):
     def label(self, flow: FlowRule) -> str:
         source, target = (None if end is None else self(end) for end in flow[:2])
         return Flow(source, target, None).label
+
+    def flows(self) -> Iterator[str]:
+        reactions = {position: reaction for reaction in self.declared.reactions for position in reaction.positions}
+        for position, flow in enumerate(self.declared.flows):
+            if (reaction := reactions.get(position)) is None:
+                yield self.flow(flow)
+            elif position == reaction.first:
+                changes = ((name, str(n) if n.is_Integer else _quoted(self(n))) for name, n in reaction.changes)
+                yield _inline([("changes", _inline(changes)), ("rate", _quoted(self(reaction.rate)))])
 
     def flow(self, flow: FlowRule) -> str:
         return _quoted(f"{self.label(flow)} : {self(flow.rate)}")

@@ -29,6 +29,7 @@ from symseir.model.frontend.flows import matching, origin_axis, read_flow
 from symseir.model.frontend.groups import read_groups
 from symseir.model.frontend.lint import doubts
 from symseir.model.frontend.names import Entries, Names
+from symseir.model.frontend.reactions import read_reactions
 from symseir.model.frontend.series import SeriesReader, is_series
 from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.frontend.time_span import read_time_table
@@ -83,7 +84,7 @@ class _Reader:
         ]
         written_out = check_written_out(site / "definitions", definitions)
         written = read_equations(site / "equations", equations, scope, compartments) if equations else []
-        listed = (site / "flows").items(given.get("flows"))
+        listed, reactions = read_reactions((site / "flows").items(given.get("flows")), scope, compartments)
         flows = [read_flow(where, flow, scope, compartments) for where, flow in listed]
         rates = [(site / "equations" / key, rule.value) for key, rule in zip(equations, written, strict=True)]
         for where, rate in rates + [(where, flow.rate) for (where, _), flow in zip(listed, flows, strict=True)]:
@@ -113,6 +114,8 @@ class _Reader:
             definitions=tuple(definitions),
             equations=tuple(written),
             flows=tuple(flows),
+            reactions=reactions,
+            has_split_flows=bool(written),
             counters=tuple(counter_quantity(entries[0], scope) for entries in counted.values()),
             counted=tuple(counted_flows(tallies, flows, events, scope)),
             events=tuple(with_counted_moves(event, tallies, scope) for event in events),

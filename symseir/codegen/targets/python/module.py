@@ -111,8 +111,8 @@ def _or_nan(block: Block) -> Block:
     ]
 
 
-def solver_source(program: Program, defaults: Defaults, method: Method, *, with_outputs: bool = False) -> str:
-    """`with_outputs` adds the function for the model's outputs, which only symseir itself calls."""
+def module_context(program: Program, defaults: Defaults, *, with_outputs: bool) -> dict[str, Any]:
+    """What the templates of a solver and of a sampler both need: the model, and ways to print its functions."""
     text = PythonPrinter(Identifiers(as_identifier, RESERVED, program.user_names), program.sizes, program.ordering)
     text.may_overflow = _may_overflow(program)
     statements = PythonFormatter(text, program.model)
@@ -124,8 +124,25 @@ def solver_source(program: Program, defaults: Defaults, method: Method, *, with_
         head = f"def _{name or function.name}({', '.join(map(text, function.arguments))}):"
         return "\n".join([head, *([f'    """{doc}"""'] if doc else []), body(function)])
 
+    outputs = program.outputs if with_outputs else None
+    return {
+        "program": program,
+        "declared": program.declared,
+        "defaults": defaults,
+        "outputs": outputs and replace(outputs, body=_or_nan(outputs.body)),
+        "limits": limits,
+        "version": __version__,
+        "body": body,
+        "define": define,
+        "code": text,
+        "called": text.called,
+    }
+
+
+def solver_source(program: Program, defaults: Defaults, method: Method, *, with_outputs: bool = False) -> str:
+    """`with_outputs` adds the function for the model's outputs, which only symseir itself calls."""
     slides = bool(program.switches.thresholds) and not method.needs_jacobian
-    context: dict[str, Any] = {"linear": None}
+    context = module_context(program, defaults, with_outputs=with_outputs) | {"linear": None}
     if method.needs_jacobian:
         linear = context["linear"] = program.linear_algebra
         if linear.factorise is None:
@@ -134,23 +151,11 @@ def solver_source(program: Program, defaults: Defaults, method: Method, *, with_
     template = python_environment().get_template("python/solver/module.py.jinja")
     return template.render(
         context,
-        program=program,
-        declared=program.declared,
-        defaults=defaults,
         method=method,
         adaptive=method.is_adaptive,
         steps=program.steps(method, calling=slides),
         slides=slides,
         unrolled=program.model.unrolled,
-        outputs=replace(program.outputs, body=_or_nan(program.outputs.body))
-        if with_outputs and program.outputs
-        else None,
         failures=_failures(program, method, slides=slides),
-        limits=limits,
         equations=equation_lines(program.declared),
-        version=__version__,
-        body=body,
-        define=define,
-        code=text,
-        called=text.called,
     )

@@ -1,0 +1,162 @@
+"""`symseir sample`."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from symseir.cli import many_runs
+from symseir.cli.commands.simulate import Backend, Columns, Start
+from symseir.cli.many_runs import (
+    Bands,
+    Every,
+    Output,
+    Samples,
+    Sampling,
+    Scheduler,
+    Summaries,
+    Table,
+    Times,
+    Vary,
+    Workers,
+)
+from symseir.cli.options import End, Force, ModelName, Plot, Settings, check_plot, draw, listed, open_model
+from symseir.cli.stderr import note
+from symseir.errors import InputError, listing
+
+if TYPE_CHECKING:
+    from symseir.sampling import Sample
+
+
+def sample(
+    model: ModelName,
+    runs: Annotated[int, typer.Option(metavar="N", help="The number of runs, for each set of values.")] = 100,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="The same seed gives the same runs.")] = None,
+    step: Annotated[
+        float | None,
+        typer.Option(metavar="H", help="Use the binomial chain, with this step. Without it, runs are exact."),
+    ] = None,
+    start: Start = None,
+    end: End = None,
+    times: Times = None,
+    every: Every = None,
+    column: Columns = None,
+    summaries: Summaries = False,
+    bands: Bands = False,
+    sizes: Annotated[bool, typer.Option("--sizes", help="Print the distribution of the final size instead.")] = False,
+    major: Annotated[
+        int | None, typer.Option(metavar="N", help="Also give the share of runs with at least N new infections.")
+    ] = None,
+    infected: Annotated[
+        list[str] | None, typer.Option(metavar="NAMES", help="The infected compartments, if not those inferred.")
+    ] = None,
+    settings: Settings = None,
+    vary: Vary = None,
+    table: Table = None,
+    samples: Samples = None,
+    sampling: Sampling = None,
+    max_jumps: Annotated[float, typer.Option(metavar="N", help="Stop if a run would take more jumps.")] = 1e9,
+    backend: Backend = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    output: Output = None,
+    plot: Plot = None,
+    force: Force = False,
+) -> None:
+    """Make random runs, and print CSV.
+
+    Each run has a row with its time of extinction, its final size and every column's peak; or, with
+    --times or --every, a row for each time. --plot draws the final sizes, or with trajectories their bands.
+
+    \b
+    Examples:
+      symseir sample sir --set I=1 --runs 1000 --seed 1 --major 50 --sizes
+      symseir sample sir --runs 1000 --seed 1 --every 5 --bands
+    """
+    from symseir.files.csv_text import csv_lines
+    from symseir.sampling import sample as sampled
+    from symseir.sweeping.tables import band_lines
+
+    has_rows = times is not None or every is not None
+    if vary and table:
+        raise InputError("give either --vary or --table, not both")
+    if bands and sizes:
+        raise InputError("give either --bands or --sizes, since each prints a table of its own")
+    if bands and not has_rows:
+        raise InputError("--bands needs trajectories", hint="Keep them with --every or --times.")
+    many_runs.check_output(output, force)
+    check_plot(plot, force)
+    whole, opened = bands or sizes or plot is not None, open_model(model, settings)
+    design = many_runs.design(vary, settings, samples is not None, opened.calendar)
+    endings = _Endings(major)
+    with many_runs.leaving_promptly(), many_runs.cluster(scheduler) as client, ExitStack() as stack:
+        result: Any = sampled(
+            opened,
+            runs,
+            seed=seed,
+            step=step,
+            start=start,
+            end=end,
+            times=None if times is None else many_runs.values("--times", times, False, opened.calendar),
+            every=every,
+            columns=column or None,
+            summaries=summaries or None,
+            values=table or design or None,
+            samples=samples,
+            sampling=sampling,
+            infected=listed(infected) or None,
+            max_jumps=max_jumps,
+            backend=backend,
+            workers=workers,
+            executor=client,
+            progress=None if whole or output or not sys.stdout.isatty() else False,  # rows would break up the bar
+            stream=not whole,
+        )
+        if plot:  # before the rows, whose reader may stop early
+            draw("bands" if has_rows and not sizes else "final_sizes", result, plot, force)
+        parts = endings.noting([result] if whole else stack.enter_context(closing(result)))
+        if sizes:
+            columns = (column.tolist() for column in next(parts).final_size_distribution())
+            many_runs.write(csv_lines(["final_size", "share"], zip(*columns, strict=True)), output)
+        else:
+            many_runs.write(band_lines(*parts) if bands else many_runs.run_lines(parts), output)
+    note("\n".join(endings.sentences()))
+
+
+class _Endings:
+    """How the runs ended, in constant memory."""
+
+    def __init__(self, major: int | None) -> None:
+        self.major = major
+        self.runs = self.extinct = self.outbreaks = self.infections = 0
+        self.total_time = 0.0
+
+    def noting(self, parts: Iterable[Sample]) -> Iterator[Sample]:
+        for part in parts:
+            self.part, self.runs = part, self.runs + len(part)
+            if part.infected or self.major is not None:
+                self.extinct += int(part.extinct.sum())
+                self.total_time += float(part.extinction_time[part.extinct].sum())
+                self.infections += int(part.final_size.sum())
+                self.outbreaks += int((part.final_size >= (self.major or 0)).sum())
+            yield part
+
+    def _share(self, count: int) -> str:
+        share = count / self.runs
+        error = (share * (1 - share) / self.runs) ** 0.5
+        return f"{100 * share:.1f} % of the runs" + (f" (standard error {100 * error:.2g})" if error else "")
+
+    def sentences(self) -> Iterator[str]:
+        part = self.part
+        method = "Gillespie's method" if part.method == "gillespie" else "the binomial chain"
+        yield f"{self.runs:,} run{'s' * (self.runs > 1)} by {method}, with the seed {part.seed}."
+        if part.infected:
+            when = f", on average at t = {self.total_time / self.extinct:.4g}" if self.extinct else ""
+            yield f"The infection ({listing(part.infected, 6)}) died out in {self._share(self.extinct)}{when}."
+            yield f"The mean final size ({listing(part.new_infections, 4)}) is {self.infections / self.runs:,.1f}."
+        if self.major is not None:
+            yield f"There were at least {self.major:,} new infections in {self._share(self.outbreaks)}."

@@ -1,0 +1,128 @@
+"""What `sweep` and `sample` share: their options, the values to vary, the cluster and the output."""
+
+from __future__ import annotations
+
+import gc
+import math
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from symseir.cli.options import assignments
+from symseir.errors import InputError
+from symseir.model.calendar import Calendar, as_date, as_time
+
+if TYPE_CHECKING:
+    from symseir.sweeping import Sweep
+
+_MOST_IN_A_RANGE = 10**8
+
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=VALUES",
+        help="A list 0.1,0.2,0.5; LOW:HIGH:COUNT evenly spaced; or LOW:HIGH with --samples. Repeat it for a grid.",
+    ),
+]
+Table = Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file with one set of values in each row.")]
+Samples = Annotated[int | None, typer.Option(metavar="N", help="Draw N sets of values from the ranges.")]
+Sampling = Annotated[str | None, typer.Option(metavar="KIND", help="sobol (the default) or lhs.")]
+Times = Annotated[str | None, typer.Option(metavar="T,T", help="Keep trajectories at these times or dates.")]
+Every = Annotated[float | None, typer.Option(metavar="DT", help="Keep trajectories, so far apart.")]
+Summaries = Annotated[bool, typer.Option("--summaries", help="Keep summaries beside trajectories.")]
+Bands = Annotated[bool, typer.Option("--bands", help="Print quantiles at each time instead.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads. The default is one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the CSV here.")]
+
+
+def design(
+    vary: list[str] | None, settings: list[str] | None, sampled: bool, calendar: Calendar | None
+) -> dict[str, Any]:
+    varied = assignments(vary, "--vary")
+    if both := varied.keys() & assignments(settings).keys():
+        raise InputError(f"{min(both)} is both varied and set")
+    return {name: values(f"--vary {name}", text, sampled, calendar) for name, text in varied.items()}
+
+
+def check_output(output: Path | None, force: bool) -> None:
+    from symseir.files.atomic_write import check_replaceable
+
+    if output:
+        check_replaceable(output, force=force)
+
+
+def run_lines(parts: Iterable[Sweep]) -> Iterator[str]:
+    """The CSV of all the parts, under one header."""
+    from symseir.sweeping.tables import sweep_lines
+
+    return (line for i, part in enumerate(parts) for line in islice(sweep_lines(part), i > 0, None))
+
+
+def write(lines: Iterable[str], output: Path | None) -> None:
+    from symseir.files.atomic_write import write_chunks
+
+    if output:
+        write_chunks(output, (line.encode() for line in lines))
+    else:
+        sys.stdout.writelines(lines)
+
+
+def values(flag: str, text: str, sampled: bool, calendar: Calendar | None) -> Any:
+    import numpy as np
+
+    parts = [_number(flag, part, calendar) for part in text.split(":" if ":" in text else ",")]
+    if sampled:
+        if ":" not in text or len(parts) != 2:
+            raise InputError(f"with --samples, {flag} needs LOW:HIGH, not {text!r}")
+    elif ":" in text:
+        if len(parts) != 3 or not parts[2].is_integer() or not 2 <= parts[2] <= _MOST_IN_A_RANGE:
+            hint = f"COUNT is the number of values, from 2 to {_MOST_IN_A_RANGE:,}. LOW:HIGH goes with --samples."
+            raise InputError(f"{flag} needs LOW:HIGH:COUNT, not {text!r}", hint=hint)
+        spaced = np.linspace(parts[0], parts[1], int(parts[2]))
+        # 0.1:0.5:5 should hold 0.3, and not 0.30000000000000004.
+        return [float(f"{value:.15g}") for value in spaced.tolist()] if len(spaced) <= 10**5 else spaced
+    return parts
+
+
+def _number(flag: str, text: str, calendar: Calendar | None) -> float:
+    if as_date(text) is not None:
+        return float(as_time(text, calendar, flag))
+    above, sign, below = text.replace("−", "-").partition("/")
+    try:
+        if math.isfinite(number := float(above) / float(below if sign else 1)):
+            return number
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise InputError(f"{flag} needs numbers such as 0.25 or 1/7, not {text.strip()!r}")
+
+
+@contextmanager
+def leaving_promptly() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        gc.freeze()  # or Python would spend most of a second collecting SymPy's objects at exit
+        raise
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask", hint='Install it with: pip install "dask[distributed]"') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
+    with client:
+        yield client
