@@ -72,7 +72,8 @@ def _shortened(each: list[Expr], x: Symbol, root: Expr, found: Derivation) -> Fo
 def _births_and_moves(process: BranchingProcess, found: Derivation) -> tuple[Rates, Rates, dict[Symbol, Expr]] | None:
     """F - V taken apart. An entry of V is a birth if its parent lives on, as in shedding. None if there are batches."""
     offspring, value = process.offspring.toarray(), found.abbreviations.value
-    born, moved = set(), set()
+    born: set[tuple[int, int]] = set()
+    moved: set[tuple[int, int]] = set()
     for row, parent in zip(offspring, process.parents.tolist(), strict=True):
         survives = row[parent] >= 1
         row[parent] -= survives

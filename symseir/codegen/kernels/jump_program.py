@@ -21,6 +21,7 @@ from symseir.methods.method import Method
 from symseir.model.declaration import Declaration, FlowRule, reading_any
 from symseir.model.expressions.exact import exact
 from symseir.model.expressions.symbols import names_in, t
+from symseir.model.members import family_of
 from symseir.model.model import Model
 
 
@@ -62,8 +63,8 @@ class JumpProgram(Program):
             self.fire = (function := fire_function(builder)) and replace(function, name="set_values")
 
         watched = [rule.value for rule in self.model.definitions if rule.target.name in self.switches.watched]
-        drifting = {rules.names[place] for integral in self.integrals for place, _ in integral.changes}  # as members
-        drifting |= {"t", *(rule.flow.target.name for rule in rules.integrals)}
+        counters = [rules.names[place] for integral in self.integrals for place, _ in integral.changes]
+        drifting = {"t", *counters, *map(family_of, counters)}
         # Whether a condition can change between two jumps, and whether that or a rate can.
         self.conditions_drift = not drifting.isdisjoint(self.model.needed(watched, self.switches.names)[1])
         self.drifts = self.conditions_drift or self.follows_time

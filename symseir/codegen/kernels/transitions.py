@@ -173,6 +173,6 @@ def _tallies_of_flows(declared: Declaration) -> Iterator[Tally]:
 
 def _tallies_of_expressions(declared: Declaration) -> Iterator[FlowRule]:
     for counter, entries in zip(declared.counters, declared.tallies.values(), strict=True):
-        own = [rule for rule in declared.counted if rule.target.name == counter.name]
+        own = [rule for rule in declared.counted if rule.target is not None and rule.target.name == counter.name]
         for entry in (entry for entry in entries if not isinstance(entry, str)):
             yield next(rule for rule in own if rule.rate == entry)
