@@ -78,9 +78,10 @@ def _is_dask(executor: Any) -> bool:
 
 
 def outcomes(
-    job: Job, chunks: Iterable[np.ndarray], workers: int, executor: Any, run: Callable[..., Outcome] = run_chunk
+    job: Job, chunks: Iterable[np.ndarray], workers: int, executor: Any, run: Callable[..., Outcome] | None = None
 ) -> Generator[Outcome, None, None]:
     """The outcome of each chunk, in order. Only two chunks for each worker are in hand, which bounds the memory."""
+    run = run or run_chunk
     if executor is None and job.kernel is None:  # threads would only wait for each other in the interpreter
         yield from (run(job, values) for values in chunks)
         return

@@ -62,7 +62,7 @@ def test_the_exit_code_is_1_only_if_every_run_fails(cli):
         ("--vary beta=0.1,nan", "needs numbers"),
         ("--vary beta=1 --set beta=2", "both varied and set"),
         ("--vary beta=1 --bands", "need trajectories"),
-        ("--vary beta=1 --prcc", "at least 3 members"),
+        ("--vary beta=1 --prcc", "at least 3 runs"),
         ("--table absent.csv", "no such file"),
     ],
 )

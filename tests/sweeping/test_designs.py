@@ -63,7 +63,7 @@ def test_partial_rank_correlations_match_the_inverse_of_spearmans_matrix():
     assert swept.prcc(swept.parameters["I"] ** 3) == pytest.approx(
         {"beta": np.nan, "gamma": np.nan, "I": 1}, nan_ok=True
     )
-    with pytest.raises(ss.InputError, match="at least 5 members"):
+    with pytest.raises(ss.InputError, match="at least 5 runs"):
         swept.prcc(np.full(64, np.nan))
 
 
