@@ -65,13 +65,20 @@ def test_a_constant_of_nested_tanh_has_no_limit_of_its_own():
     assert float(decay("k", k=text).values["k"]) == pytest.approx(eval(text, vars(math).copy()))
 
 
-@pytest.mark.parametrize("level", ["tanh({})", "tanh(sin({}))"])
-def test_nesting_that_would_take_exponential_time_is_refused(level):
-    text = "S"
-    for _ in range(20):
+@pytest.mark.parametrize("level", ["tanh({})", "tanh(sin({}))", "tanh(({})**2 + 1)", "sinh(1/(2 + {}))"])
+def test_nested_hyperbolic_functions_of_a_name_load_run_and_export(level):
+    text = "k"
+    for _ in range(15):
         text = level.format(text)
-    with pytest.raises(ss.InputError, match="tanh nested deeper than the limit of 16"):
-        decay(text)
+    model = decay(text, k=1)
+    assert remaining(model) == pytest.approx(math.exp(-eval(text, vars(math) | {"k": 1})))
+    assert ss.export(model, "toml").count("h(") == ss.export(model, "sbml").count("h />") == 15
+
+
+def test_r0_of_a_rate_with_nested_hyperbolic_functions():
+    recovery = "tanh(tanh(tanh(tanh(tanh(1 + S/1000)))))"
+    model = ss.Model(compartments={"S": 990, "I": 10, "R": 0}, flows=["S -> I : 3*S*I/1000", f"I -> R : {recovery}*I"])
+    assert ss.r0(model).value == pytest.approx(3 / eval(recovery, vars(math) | {"S": 1000}))
 
 
 def test_a_comparison_of_too_many_comparisons_is_refused():

@@ -17,6 +17,7 @@ from sympy import Expr
 from sympy.core.relational import Relational
 
 from symseir.model.declaration import Domain
+from symseir.model.expressions.nesting import function_of
 from symseir.model.expressions.symbols import FUNCTIONS, Index, Member, Total, names_in
 
 
@@ -115,9 +116,10 @@ def vectorised(node: Any, positions: Positions, groups: Mapping[str, Sequence[st
     if isinstance(node, sympy.Min | sympy.Max):
         relation = "<=" if isinstance(node, sympy.Min) else ">="
         return lambda environment: _extreme(relation, [part(environment) for part in parts], environment)
-    function = _ARRAY_FUNCTIONS[node.func]
-    if node.func in FUNCTIONS.values() and names_in(node):
-        pace = 1e3 + list(FUNCTIONS.values()).index(node.func)
+    kind = function_of(node)
+    function = _ARRAY_FUNCTIONS[kind]
+    if kind in FUNCTIONS.values() and names_in(node):
+        pace = 1e3 + list(FUNCTIONS.values()).index(kind)
         return lambda environment: (
             1.5 + np.sin(pace * parts[0](environment)) if environment.scrambled else function(parts[0](environment))
         )

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, SubElement
 import sympy
 from sympy import Expr, Symbol
 
+from symseir.model.expressions.nesting import function_of
 from symseir.model.expressions.symbols import t
 from symseir.model.text_printer import Ordering, is_negative
 
@@ -64,9 +65,9 @@ class MathWriter:
                 SubElement(branches, "piece").extend(map(self.node, (value, condition)))
             SubElement(branches, "otherwise").append(self.node(node.args[-1].expr))
             return branches
-        if node.func not in _OPERATORS:  # SymPy's other logic, which it makes of conditions on branches
+        if function_of(node) not in _OPERATORS:  # SymPy's other logic, which it makes of conditions on branches
             return self.node(node.to_nnf(simplify=False))
-        return _apply(_OPERATORS[node.func], map(self.node, node.args))
+        return _apply(_OPERATORS[function_of(node)], map(self.node, node.args))
 
 
 def _leaf(tag: str, text: str, **attributes: str) -> Element:

@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr, Rational
 
 from symseir.model.expressions import limits
-from symseir.model.expressions.nesting import check_compared, check_hyperbolic, depth_of
+from symseir.model.expressions.nesting import check_compared, depth_of, function_for
 from symseir.model.expressions.parser import ParseError
 from symseir.model.expressions.symbols import Member
 
@@ -82,8 +82,7 @@ def apply(function: Any, *arguments: Expr) -> Expr:
         raise ParseError(f"a comparison of conditional values with more than the limit of {limits.CASES} cases")
     if getattr(function, "is_Relational", False):
         check_compared(arguments)
-    if function not in (sympy.Add, sympy.Mul, sympy.Pow, sympy.Rational):
-        check_hyperbolic(arguments)
+    function = function_for(function, arguments)
     try:
         if function in _EXTREMES and max(depth_of(argument, _EXTREMES) for argument in arguments) >= _DEEP // 2:
             result = function(*arguments, evaluate=False)

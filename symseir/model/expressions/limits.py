@@ -3,7 +3,6 @@
 FILE_BYTES = 8 * 2**20
 EXPRESSION_CHARACTERS = 100_000
 NESTING = 50
-HYPERBOLIC_NESTING = 16  # see nesting.py
 EXPONENT = 1000
 DIGITS = 5000  # of the numerator or denominator of an exact number
 EXACT_DIGITS = 400  # a fraction with more, both above and below the line, is rounded ...

@@ -1,22 +1,22 @@
-"""Limits on the kinds of nesting for which SymPy's time grows exponentially.
+"""The kinds of nesting for which SymPy's time grows exponentially.
 
 SymPy does not know that a model's symbols are real. When it builds f(tanh(x)), it asks whether tanh(x) is zero, and
-for that it splits x into a real and an imaginary part. The work doubles with each function inside x, and grows about
-fourfold with each tanh or power. It does not ask this of a product with a symbol, such as k*tanh(x).
+for that it splits x into a real and an imaginary part. The work doubles with each function inside x. So a hyperbolic
+function with several others inside it is built from a subclass that says that it is real.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import sympy
 
 from symseir.model.expressions import limits
 from symseir.model.expressions.parser import ParseError
 
-_HYPERBOLIC = (sympy.sinh, sympy.cosh, sympy.tanh)
-_COSTLY = ((*_HYPERBOLIC, sympy.sin, sympy.cos, sympy.tan, sympy.exp, sympy.Pow), (sympy.tanh,), (sympy.Pow,))
+_COSTLY = (sympy.sinh, sympy.cosh, sympy.tanh, sympy.sin, sympy.cos, sympy.tan, sympy.exp, sympy.Pow)
 
 
 @lru_cache(maxsize=4096)
@@ -26,21 +26,35 @@ def depth_of(expression: sympy.Basic, kinds: tuple[type, ...]) -> int:
     return inner + isinstance(expression, kinds)
 
 
-@lru_cache(maxsize=4096)
-def _split_depth(expression: sympy.Basic) -> int:
-    """The depth of the deepest hyperbolic function that SymPy would split, with tanh and powers counted twice."""
-    if isinstance(expression, _HYPERBOLIC):
-        return sum(depth_of(expression, kinds) for kinds in _COSTLY)
-    if expression.is_Mul and any(factor.is_Symbol for factor in expression.args):
-        return 0
-    return max(map(_split_depth, expression.args), default=0)
+class _Real:
+    def as_real_imag(self, deep: bool = True, **hints: Any) -> tuple[Any, sympy.Expr]:
+        return self, sympy.S.Zero
+
+    def _unknown(self) -> None:
+        return None
+
+    _eval_is_real = _eval_is_finite = _eval_is_positive = _eval_is_nonnegative = _eval_is_zero = _unknown
 
 
-def check_hyperbolic(arguments: Iterable[sympy.Basic]) -> None:
-    """Refuse the arguments of a function or a comparison if SymPy would take too long over them."""
-    if max(map(_split_depth, arguments), default=0) >= limits.HYPERBOLIC_NESTING:
-        limit = limits.HYPERBOLIC_NESTING
-        raise ParseError(f"sinh, cosh or tanh nested deeper than the limit of {limit} (tanh and powers count twice)")
+# fmt: off
+class sinh(_Real, sympy.sinh): ...
+class cosh(_Real, sympy.cosh): ...
+class tanh(_Real, sympy.tanh): ...
+# fmt: on
+
+
+_FOR_DEEP_ARGUMENTS = {sympy.sinh: sinh, sympy.cosh: cosh, sympy.tanh: tanh}
+
+
+def function_for(function: Any, arguments: Sequence[sympy.Basic]) -> Any:
+    """`function`, or the subclass that stands for it when its argument is deeply nested."""
+    is_deep = function in _FOR_DEEP_ARGUMENTS and not arguments[0].is_number and depth_of(arguments[0], _COSTLY) > 2
+    return _FOR_DEEP_ARGUMENTS[function] if is_deep else function
+
+
+def function_of(node: sympy.Basic) -> Any:
+    """`node.func`, with SymPy's own function in place of a subclass from `function_for`. Use it to look up a table."""
+    return getattr(sympy, node.func.__name__) if isinstance(node, _Real) else node.func
 
 
 @lru_cache(maxsize=4096)

@@ -11,6 +11,7 @@ from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from symseir.model.expressions.exact import apply, exact
 from symseir.model.expressions.functions import ABBREVIATIONS, RELATIONS
+from symseir.model.expressions.nesting import function_of
 from symseir.model.expressions.parser import ParseError
 from symseir.model.expressions.symbols import FUNCTIONS
 
@@ -38,7 +39,8 @@ def from_sympy(node: Any, named: Callable[[str], Expr]) -> Expr:
     parts = [from_sympy(part, named) for part in node.args]
     if isinstance(node, BooleanFunction):
         return node.func(*parts).to_nnf(simplify=False)
-    if node.func in _NODES or node.func in _REWRITES:
-        return apply(_REWRITES.get(node.func, node.func), *parts)
+    function = function_of(node)
+    if function in _NODES or function in _REWRITES:
+        return apply(_REWRITES.get(function, function), *parts)
     hint = "SymPy's own I is the imaginary unit: make your own symbols." if node is sympy.I else None
     raise ParseError(f"unsupported SymPy expression {str(node)[:60]}", hint=hint)

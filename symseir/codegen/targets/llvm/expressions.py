@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
+from sympy.core.function import Application
 from sympy.core.relational import Relational
 
 from symseir.codegen import limits
@@ -58,7 +59,7 @@ class Expressions:
             return self.power(*node.args)
         if isinstance(node, sympy.Piecewise):
             return self.branches(node)
-        return self.own(node) if type(node).__module__.startswith("symseir") else self.function(node)
+        return self.function(node) if isinstance(node, Application) else self.own(node)
 
     def own(self, node: Expr) -> Value:
         """The nodes that only the statement tree has."""
