@@ -112,7 +112,8 @@ class Checks:
         made: list[Runs] = []
 
         def trajectory() -> Finding:
-            made.append(Runs(fixture, solver, method.order))
+            has_failed = any(x.method == method.name and x.verdict == "fail" for x in self.checks)
+            made.append(Runs(fixture, solver, method.order, has_failed=has_failed))
             return made[0].trajectory()
 
         check("trajectory", trajectory)

@@ -25,7 +25,8 @@ _RTOL = 1e-9
 class Runs:
     """A solver's runs, with the step halved until the error is round-off or the order is clear."""
 
-    def __init__(self, fixture: Fixture, solver: Solver, order: int) -> None:
+    def __init__(self, fixture: Fixture, solver: Solver, order: int, *, has_failed: bool = False) -> None:
+        """If the solver `has_failed` a check already, very short steps are not tried: they can take minutes."""
         self.fixture, self.solver, self.order = fixture, solver, order
         self.floor = max(20 * fixture.near.uncertainty, 10 * _ROUND_OFF)
         self.steps: list[float] = []
@@ -34,7 +35,7 @@ class Runs:
         self.failure = ""
         self.covers_whole = False  # whether an adaptive run went on past the horizon, to the end
         size = len(fixture.functions.names)
-        most = max(512, min(2**17, _WORK // (size * max(1, size // 8))))
+        most = max(512, min(_ENOUGH_STEPS if has_failed else 2**17, _WORK // (size * max(1, size // 8))))
         count = 2 * CHECKPOINTS
         # Steps that are unstable show nothing.
         while count < min(most / 4, fixture.rate * (fixture.horizon - fixture.start) / 2):
