@@ -51,7 +51,7 @@ def _derived(model: Model) -> R0Formula | None:
     if not found.free.amounts.keys().isdisjoint(where):
         notes.append("The size of the population comes from the declared initial values.")
     if holds is not sympy.true:
-        notes.append("The result is not a number for values at which the formula does not hold.")
+        notes.append("It is NaN where the formula does not hold.")
     return R0Formula(found.readable, where, holds, notes)
 
 

@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from languages import SANITIZED, STRICT, in_languages, needs, printed, solver
+from languages import SANITIZED, STRICT, THOROUGH, in_languages, needs, printed, solver
 from models import by_age, sir
 
 import symseir as ss
@@ -44,7 +44,8 @@ def test_matlab_as_a_user_calls_it(tmp_path):
     options = odeset(options, 'InitialSlope', model.rhs(0, model.initial));
     [t, y] = ode15s(model.rhs, [0, 30], model.initial, options); show(y(end, :));
     show(jiao_rk4('r0', struct('beta', 0.25)));
-    [t, y] = renamed(30, 0.1, struct('beta', 0.2, 'total', 80, 'C', [1, 5; 3, 4]), struct('I', [2, 3])); show(y(end, :));
+    [t, y] = renamed(30, 0.1, struct('beta', 0.2, 'total', 80, 'C', [1, 5; 3, 4]), struct('I', [2, 3]));
+    show(y(end, :));
     for call = {"jiao_rk4(30, 0.1, struct('betta', 1))", "renamed(30)", "renamed(1, 0.1, struct('C', [1, 2]))"}
       try, eval(call{1}); catch problem, disp(problem.message); end
     end
@@ -154,7 +155,7 @@ def test_every_word_of_a_solver_may_be_a_name_in_the_model(language, monkeypatch
     def model(names, kind="definitions"):
         rate = "beta*S*I/N*(2 + cos(t))*sqrt(I)**1.2*(1 - exp(-I))*log(2 + I)*(1 if I > 11 else 0.9)*min(I, 12)/400"
         flows = [f"-> R : {' + '.join(f'{i}e-6*{name}' for i, name in enumerate(names, 1))}"]
-        values = {name: "I" if kind == "definitions" else 0.5 for name in names}
+        values = dict.fromkeys(names, "I" if kind == "definitions" else 0.5)
         events = [ss.Event(at=0.5, set={"S": "S - 1"})]
         return sir(rate, "gamma*I", *flows, events=events, **{kind: values})
 
@@ -167,7 +168,7 @@ def test_every_word_of_a_solver_may_be_a_name_in_the_model(language, monkeypatch
     taken = set("S I R N beta gamma t if else for in and or not sum cos sqrt exp log min".split())
     names = sorted(set(re.findall(r"\b[A-Za-z]\w*", code)) - taken)
     monkeypatch.setattr("symseir.generation._generate.r0_formula", lambda _: None)  # slow with so many parameters
-    for kind in ("definitions", "parameters"):
+    for kind in ["definitions", *["parameters"] * THOROUGH]:
         crowded = model(names, kind)
         with solver(crowded, "abm", language, sanitized=False) as other:
             np.testing.assert_allclose(other.solve(2, 0.25)[1], ss.generate(crowded, "abm").load().solve(2, 0.25)[1])

@@ -18,6 +18,14 @@ EVENTFUL = sir(
     events=[ss.Event(when="I > 15", set={"gamma": "1.5*gamma"})],
     time={"end": 6},
 )
+SEEDED = ss.Model(
+    "seeded",
+    ["S[a] -> I[a] : q*S[a]*sum(C[a,b]*I[b]**0.9 for b in age)/y0", "I[a] -> : I[a]/5"],
+    groups={"age": 2},
+    compartments={"S[age]": "y0 - step", "I[age]": "step"},
+    parameters={"q": 0.1, "C[age,age]": [[1, 2], [3, 4]]},
+    definitions={"y0": "1000*q", "step": "20*q"},
+)
 loaded = cache(ss.load)
 
 
@@ -47,7 +55,7 @@ def test_events_pass_with_their_order(method, language):
 @in_languages("matlab", "r")
 @pytest.mark.parametrize("method", METHODS if THOROUGH else ["abm"])
 def test_minimal_scripts_pass(method, language):
-    model = by_age(2)
+    model = by_age(2) if method != "abm" else SEEDED
     with solver(model, method, language, minimal=True) as other:
         found = verdicts(verify_solvers(model, {method: other}, 10))
     assert set(found.values()) == {"pass"}

@@ -27,6 +27,8 @@ from symseir.model.text_printer import Printer, equation_lines
 from symseir.templating import environment
 from symseir.version import __version__
 
+_DERIVE = "Work out the values that are declared as formulas, except those that were given."
+
 
 class Value(NamedTuple):
     """A declared name as a field of a record. `rows` has its numbers as text, with NaN for a formula."""
@@ -61,7 +63,7 @@ def solver_text(
     context = _context(statements, program, defaults, method, name)
     functions = list(_model_functions(statements, program, method))
     if derive := records.derive_function(defaults, fields):
-        functions.append(statements.define(derive, "Work out the values that are declared as formulas, unless given."))
+        functions.append(statements.define(derive, _DERIVE))
     if r0:
         functions.append(statements.define(records.r0_function(r0, fields), "The basic reproduction number."))
     return _rendered(
@@ -87,13 +89,9 @@ def script_text(language: Language, program: TextbookProgram, defaults: Defaults
     statements.text.is_script = True
     context = _context(statements, program, defaults, method, name)
     derive = records.derive_function(defaults, records.fields_of(program.declared))
-    return _rendered(
-        language,
-        "minimal",
-        context,
-        functions=[statements.define(program.rhs, result="dy"), *_step_functions(statements, program.steps, method)],
-        formulas=statements(derive.body) if derive else [],
-    )
+    functions = [statements.define(program.rhs, result="dy"), *_step_functions(statements, program.steps, method)]
+    functions += [statements.define(derive, _DERIVE)] if derive else []
+    return _rendered(language, "minimal", context, functions=functions, derives=derive is not None)
 
 
 def _rendered(language: Language, kind: str, context: dict[str, Any], **more: Any) -> str:

@@ -43,7 +43,7 @@ class CFormatter(Formatter):
         written = [*function.changes, *self._written]
         arguments = [self._argument(x, is_written=x in written) for x in (*function.arguments, *self._written)]
         returned = [f"return {self.text(result)};" for result in results if result not in self._written]
-        body = _without_unused([*body, *returned])
+        body = _marking_unread(_without_unused([*body, *returned]))
         read = _identifiers(body)
         unused = " ".join(f"(void){x};" for x in map(self.text, function.arguments) if not read[x])
         head = f"static {'double' if returned else 'void'} {name}({', '.join(arguments)})"
@@ -145,3 +145,13 @@ def _without_unused(lines: Lines) -> Lines:
         if len(kept) == len(lines):
             return kept
         lines = kept
+
+
+def _marking_unread(lines: Lines) -> Lines:
+    """It would also warn of a variable or an array that is filled in a loop, and then not read."""
+    read = _identifiers([re.sub(r"^\s*(double )?\w+(\[[^]]*\])?( [-+]?= |;)", "", line) for line in lines])
+    marked = []
+    for line in lines:
+        found = re.match(r"(\s*)double (\w+)", line)
+        marked += [line, f"{found[1]}(void){found[2]};"] if found and not read[found[2]] else [line]
+    return marked
