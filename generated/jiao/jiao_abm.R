@@ -67,8 +67,7 @@ take_step <- function(t, y, h, parms = NULL, history = NULL) {
   if (is.null(history)) do.call(.one_step, arguments) else do.call(.adams_step, c(arguments, unname(history)))$y_new
 }
 
-# The basic reproduction number. The result is not a number for values at which the formula does not
-# hold.
+# The basic reproduction number. It is NaN where the formula does not hold.
 r0 <- function(parameters = NULL) {
   .r0_formula(.resolved(parameters, NULL)$p)
 }
@@ -314,4 +313,4 @@ if (sys.nframe() == 0) {  # the file is run by Rscript, and not read by source()
   write.csv(solve_model(), stdout(), row.names = FALSE)
 }
 
-# symseir seal: c80e9eea6d5a47aa
+# symseir seal: 4fe20353adcde776

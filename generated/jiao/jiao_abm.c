@@ -30,8 +30,7 @@ enum { jiao_abm_states = 4, jiao_abm_order = 4, jiao_abm_message_size = 1024 };
 extern const char jiao_abm_method[];
 extern const char *const jiao_abm_compartments[jiao_abm_states];
 
-/* NAN stands for a value that is not given. A value that is declared as a formula is then computed.
- */
+/* NAN stands for a value that is not given. A value that is declared as a formula is then computed. */
 typedef struct {
     double Lambda;
     double beta;
@@ -85,8 +84,7 @@ void jiao_abm_jacobian(const jiao_abm_problem *problem, double t, const double *
 /* One step of length h. history is NULL for a starting step, or holds the rates at the 3 steps before, newest first. */
 void jiao_abm_step(const jiao_abm_problem *problem, double t, const double *y, double h, const double *history, double *y_new);
 
-/* The basic reproduction number. The result is not a number for values at which the formula does not
- * hold. */
+/* The basic reproduction number. It is NaN where the formula does not hold. */
 double jiao_abm_r0(const jiao_abm_problem *problem);
 
 #ifndef SYMSEIR_HEADER
@@ -618,4 +616,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: 8461d8661a676881
+// symseir seal: 844c8c363553c62e

@@ -20,8 +20,8 @@ function [t, y] = jiao_abm(t_end, step, parameters, initial, options)
 %       [t, y] = ode45(model.rhs, [0, 30], model.initial);
 %       [t, y] = ode15s(model.rhs, [0, 30], model.initial, odeset('Jacobian', model.jacobian));
 %
-%   jiao_abm('r0', parameters) returns the basic reproduction number. The result is not a number for
-%   values at which the formula does not hold.
+%   jiao_abm('r0', parameters) returns the basic reproduction number. It is NaN where the formula does
+%   not hold.
 %
 %   The columns of y: S, E, I, R.
 %
@@ -373,4 +373,4 @@ function value = positive_of(name, value)
     end
 end
 
-% symseir seal: 3773f872438a1dd3
+% symseir seal: 835317cd4f018609

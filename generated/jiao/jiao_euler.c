@@ -30,8 +30,7 @@ enum { jiao_euler_states = 4, jiao_euler_order = 1, jiao_euler_message_size = 10
 extern const char jiao_euler_method[];
 extern const char *const jiao_euler_compartments[jiao_euler_states];
 
-/* NAN stands for a value that is not given. A value that is declared as a formula is then computed.
- */
+/* NAN stands for a value that is not given. A value that is declared as a formula is then computed. */
 typedef struct {
     double Lambda;
     double beta;
@@ -85,8 +84,7 @@ void jiao_euler_jacobian(const jiao_euler_problem *problem, double t, const doub
 /* One step of length h. */
 void jiao_euler_step(const jiao_euler_problem *problem, double t, const double *y, double h, double *y_new);
 
-/* The basic reproduction number. The result is not a number for values at which the formula does not
- * hold. */
+/* The basic reproduction number. It is NaN where the formula does not hold. */
 double jiao_euler_r0(const jiao_euler_problem *problem);
 
 #ifndef SYMSEIR_HEADER
@@ -561,4 +559,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: 4e9b1a5493921fb9
+// symseir seal: 11495668f3bb55ec

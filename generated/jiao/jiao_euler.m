@@ -20,8 +20,8 @@ function [t, y] = jiao_euler(t_end, step, parameters, initial, options)
 %       [t, y] = ode45(model.rhs, [0, 30], model.initial);
 %       [t, y] = ode15s(model.rhs, [0, 30], model.initial, odeset('Jacobian', model.jacobian));
 %
-%   jiao_euler('r0', parameters) returns the basic reproduction number. The result is not a number for
-%   values at which the formula does not hold.
+%   jiao_euler('r0', parameters) returns the basic reproduction number. It is NaN where the formula does
+%   not hold.
 %
 %   The columns of y: S, E, I, R.
 %
@@ -335,4 +335,4 @@ function value = positive_of(name, value)
     end
 end
 
-% symseir seal: f208962ecb671a1e
+% symseir seal: 2e4b1de5e561ff9a

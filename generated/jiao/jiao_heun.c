@@ -30,8 +30,7 @@ enum { jiao_heun_states = 4, jiao_heun_order = 2, jiao_heun_message_size = 1024 
 extern const char jiao_heun_method[];
 extern const char *const jiao_heun_compartments[jiao_heun_states];
 
-/* NAN stands for a value that is not given. A value that is declared as a formula is then computed.
- */
+/* NAN stands for a value that is not given. A value that is declared as a formula is then computed. */
 typedef struct {
     double Lambda;
     double beta;
@@ -85,8 +84,7 @@ void jiao_heun_jacobian(const jiao_heun_problem *problem, double t, const double
 /* One step of length h. */
 void jiao_heun_step(const jiao_heun_problem *problem, double t, const double *y, double h, double *y_new);
 
-/* The basic reproduction number. The result is not a number for values at which the formula does not
- * hold. */
+/* The basic reproduction number. It is NaN where the formula does not hold. */
 double jiao_heun_r0(const jiao_heun_problem *problem);
 
 #ifndef SYMSEIR_HEADER
@@ -569,4 +567,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: 50d1666c36614ad3
+// symseir seal: 34a08ba7cd836684

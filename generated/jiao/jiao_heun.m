@@ -20,8 +20,8 @@ function [t, y] = jiao_heun(t_end, step, parameters, initial, options)
 %       [t, y] = ode45(model.rhs, [0, 30], model.initial);
 %       [t, y] = ode15s(model.rhs, [0, 30], model.initial, odeset('Jacobian', model.jacobian));
 %
-%   jiao_heun('r0', parameters) returns the basic reproduction number. The result is not a number for
-%   values at which the formula does not hold.
+%   jiao_heun('r0', parameters) returns the basic reproduction number. It is NaN where the formula does
+%   not hold.
 %
 %   The columns of y: S, E, I, R.
 %
@@ -340,4 +340,4 @@ function value = positive_of(name, value)
     end
 end
 
-% symseir seal: 8311a4dfdaa053fb
+% symseir seal: dd1d189a5a9aa97a

@@ -66,8 +66,7 @@ take_step <- function(t, y, h, parms = NULL) {
   .one_step(t, .state(y), h, .point(t, y, parms))
 }
 
-# The basic reproduction number. The result is not a number for values at which the formula does not
-# hold.
+# The basic reproduction number. It is NaN where the formula does not hold.
 r0 <- function(parameters = NULL) {
   .r0_formula(.resolved(parameters, NULL)$p)
 }
@@ -291,4 +290,4 @@ if (sys.nframe() == 0) {  # the file is run by Rscript, and not read by source()
   write.csv(solve_model(), stdout(), row.names = FALSE)
 }
 
-# symseir seal: af0aa57353087f6c
+# symseir seal: 2f8a45c25a75d3d6

@@ -30,8 +30,7 @@ enum { jiao_rk4_states = 4, jiao_rk4_order = 4, jiao_rk4_message_size = 1024 };
 extern const char jiao_rk4_method[];
 extern const char *const jiao_rk4_compartments[jiao_rk4_states];
 
-/* NAN stands for a value that is not given. A value that is declared as a formula is then computed.
- */
+/* NAN stands for a value that is not given. A value that is declared as a formula is then computed. */
 typedef struct {
     double Lambda;
     double beta;
@@ -85,8 +84,7 @@ void jiao_rk4_jacobian(const jiao_rk4_problem *problem, double t, const double *
 /* One step of length h. */
 void jiao_rk4_step(const jiao_rk4_problem *problem, double t, const double *y, double h, double *y_new);
 
-/* The basic reproduction number. The result is not a number for values at which the formula does not
- * hold. */
+/* The basic reproduction number. It is NaN where the formula does not hold. */
 double jiao_rk4_r0(const jiao_rk4_problem *problem);
 
 #ifndef SYMSEIR_HEADER
@@ -584,4 +582,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: dbcfa3644af3318e
+// symseir seal: a075248c1fe31c47

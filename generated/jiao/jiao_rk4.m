@@ -20,8 +20,8 @@ function [t, y] = jiao_rk4(t_end, step, parameters, initial, options)
 %       [t, y] = ode45(model.rhs, [0, 30], model.initial);
 %       [t, y] = ode15s(model.rhs, [0, 30], model.initial, odeset('Jacobian', model.jacobian));
 %
-%   jiao_rk4('r0', parameters) returns the basic reproduction number. The result is not a number for
-%   values at which the formula does not hold.
+%   jiao_rk4('r0', parameters) returns the basic reproduction number. It is NaN where the formula does
+%   not hold.
 %
 %   The columns of y: S, E, I, R.
 %
@@ -349,4 +349,4 @@ function value = positive_of(name, value)
     end
 end
 
-% symseir seal: ea4a14b8648dd4f1
+% symseir seal: b87d5ada092d64c4

@@ -74,8 +74,7 @@ error_estimate <- function(t, y, h, parms = NULL) {
   .embedded_step(t, .state(y), h, .point(t, y, parms))$y_error
 }
 
-# The basic reproduction number. The result is not a number for values at which the formula does not
-# hold.
+# The basic reproduction number. It is NaN where the formula does not hold.
 r0 <- function(parameters = NULL) {
   .r0_formula(.resolved(parameters, NULL)$p)
 }
@@ -144,7 +143,7 @@ r0 <- function(parameters = NULL) {
 #           | 16/135     0           6656/12825  28561/56430  -9/50   2/55
 #           | 25/216     0           1408/2565   2197/4104    -1/5    0
 
-# One step of order 5, and its difference from one of order 4.
+# One step of order 5, and its difference from the embedded step.
 .embedded_step <- function(t, y, h, k) {
   # Stage 1, at t
   k_1 <- .rhs(t, y, k)
@@ -443,4 +442,4 @@ if (sys.nframe() == 0) {  # the file is run by Rscript, and not read by source()
   write.csv(solve_model(), stdout(), row.names = FALSE)
 }
 
-# symseir seal: 1bbc842e89bd9f42
+# symseir seal: b34f366c6b6e2420

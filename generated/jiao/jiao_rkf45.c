@@ -30,8 +30,7 @@ enum { jiao_rkf45_states = 4, jiao_rkf45_order = 5, jiao_rkf45_message_size = 10
 extern const char jiao_rkf45_method[];
 extern const char *const jiao_rkf45_compartments[jiao_rkf45_states];
 
-/* NAN stands for a value that is not given. A value that is declared as a formula is then computed.
- */
+/* NAN stands for a value that is not given. A value that is declared as a formula is then computed. */
 typedef struct {
     double Lambda;
     double beta;
@@ -87,8 +86,7 @@ void jiao_rkf45_jacobian(const jiao_rkf45_problem *problem, double t, const doub
 /* One step of length h, and its difference from the step of order 4. */
 void jiao_rkf45_step(const jiao_rkf45_problem *problem, double t, const double *y, double h, double *y_new, double *y_error);
 
-/* The basic reproduction number. The result is not a number for values at which the formula does not
- * hold. */
+/* The basic reproduction number. It is NaN where the formula does not hold. */
 double jiao_rkf45_r0(const jiao_rkf45_problem *problem);
 
 #ifndef SYMSEIR_HEADER
@@ -235,7 +233,7 @@ static void constants_at(double t, double now, const double *y, const Parameters
  *           | 25/216     0           1408/2565   2197/4104    -1/5    0
  */
 
-/* One step of order 5, and its difference from one of order 4. */
+/* One step of order 5, and its difference from the embedded step. */
 static void embedded_step(double t, const double *y, double h, const Constants *c, double *y_new, double *y_error)
 {
     /* Stage 1, at t */
@@ -796,4 +794,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: e4cd659421f6c418
+// symseir seal: 87495f7105244b2b

@@ -23,8 +23,8 @@ function [t, y] = jiao_rkf45(t_end, step, parameters, initial, options)
 %       [t, y] = ode45(model.rhs, [0, 30], model.initial);
 %       [t, y] = ode15s(model.rhs, [0, 30], model.initial, odeset('Jacobian', model.jacobian));
 %
-%   jiao_rkf45('r0', parameters) returns the basic reproduction number. The result is not a number for
-%   values at which the formula does not hold.
+%   jiao_rkf45('r0', parameters) returns the basic reproduction number. It is NaN where the formula does
+%   not hold.
 %
 %   The columns of y: S, E, I, R.
 %
@@ -129,7 +129,7 @@ end
 %         | 25/216     0           1408/2565   2197/4104    -1/5    0
 
 function [y_new, y_error] = embedded_step(t, y, h, c)
-    % One step of order 5, and its difference from one of order 4.
+    % One step of order 5, and its difference from the embedded step.
     % Stage 1, at t
     k_1 = rhs(t, y, c);
     % Stage 2, at t + h/4
@@ -541,4 +541,4 @@ function value = positive_of(name, value)
     end
 end
 
-% symseir seal: f9815c3b6f4d02d6
+% symseir seal: 213532e86d1a9b44
