@@ -26,8 +26,8 @@ class MatlabPrinter(ArrayPrinter):
     keywords = KEYWORDS
     # A variable hides the function of the same name, so these are the functions that printed statements call.
     reserved = frozenset(
-        """pi Inf NaN true false ans nargin nargout varargin varargout arguments import double isnan sign sum zeros reshape
-        permute real_sqrt real_power real_value piece sooner""".split()
+        """pi Inf NaN true false ans nargin nargout varargin varargout arguments import double isnan sign sum zeros
+        reshape permute real_sqrt real_power real_value piece sooner""".split()
     )
     dot, negation, brackets, everything = ".", "~", "()", ":"
 
