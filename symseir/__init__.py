@@ -45,6 +45,7 @@ _PUBLIC = {
     "convergence": "verification",
     "verify": "verification",
     "fit": "fitting",
+    "control": "controlling",
     "report": "reporting",
 }
 __all__ = [*_PUBLIC, "plot"]
@@ -75,6 +76,7 @@ if TYPE_CHECKING:
     from symseir.analysis import periodic_r0 as periodic_r0
     from symseir.analysis import r0 as r0
     from symseir.analysis import threshold as threshold
+    from symseir.controlling import control as control
     from symseir.errors import InputError as InputError
     from symseir.errors import RunError as RunError
     from symseir.errors import SymseirError as SymseirError

@@ -15,7 +15,7 @@ LAYERS = [
     "simulation",
     "analysis",
     "proofs generation",
-    "verification sweeping sampling fitting",
+    "verification sweeping sampling fitting controlling",
     "plot",
     "reporting",
     "cli",

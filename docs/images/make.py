@@ -1,5 +1,6 @@
 """Draws the pictures in this folder: python docs/images/make.py"""
 
+import tomllib
 from pathlib import Path
 
 import matplotlib
@@ -47,8 +48,16 @@ def gallery():
     save(figure, "plots.png")
 
 
+def control():
+    page = (HERE.parent / "control.md").read_text("utf-8")
+    declared = tomllib.loads(page.partition("```toml\n")[2].partition("```")[0])
+    best = ss.control(ss.Model("vaccination", **declared), {"u": (0, 0.9)}, "A*I + u**2", end=20)
+    save(ss.plot.control(best), "control.png")
+
+
 if __name__ == "__main__":
     with matplotlib.rc_context(PAPER):
         readme()
         gallery()
+    control()
     save(ss.plot.diagram(ss.load("jiao")), "diagram.png")

@@ -29,6 +29,7 @@ COMMANDS = (
     "sweep",
     "sample",
     "fit",
+    "control",
     "report",
     "export",
     "new",

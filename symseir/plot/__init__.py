@@ -8,6 +8,7 @@ _PUBLIC = {
     "bands": "plot.sweeps",
     "bifurcation": "plot.bifurcation_diagram",
     "comparison": "plot.solver_errors",
+    "control": "plot.controls",
     "convergence": "plot.solver_errors",
     "diagram": "plot.flow_diagram",
     "dot": "diagram.dot_mermaid",
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from symseir.diagram.dot_mermaid import dot as dot
     from symseir.diagram.dot_mermaid import mermaid as mermaid
     from symseir.plot.bifurcation_diagram import bifurcation as bifurcation
+    from symseir.plot.controls import control as control
     from symseir.plot.fits import fit as fit
     from symseir.plot.flow_diagram import diagram as diagram
     from symseir.plot.r0_sensitivity import elasticities as elasticities

@@ -22,6 +22,7 @@ from symseir.reporting.document import Document, Picture
 
 if TYPE_CHECKING:
     from symseir.analysis.problem import Options
+    from symseir.controlling.results import OptimalControl
     from symseir.reporting.subject import Subject
 
 _PAGES = (".html", ".htm")
@@ -30,7 +31,7 @@ FAILED = "a solver failed its verification; the report says which"
 
 
 def report(
-    model: Model,
+    model: Model | OptimalControl,
     path: str | os.PathLike[str] = "report.html",
     *,
     end: float | date | str | None = None,
@@ -42,10 +43,19 @@ def report(
     """Write the whole analysis as one .html page, or as .tex with a folder of figures. Returns the path.
 
     An ending of .svg, .png, .pdf, .dot or .mmd gives the flow diagram alone. `end` is the time to which
-    the model is run, and `along` the parameter of the bifurcation diagram. For the others, see `r0`.
+    the model is run, and `along` the parameter of the bifurcation diagram. For the options, see `r0`.
+    Given the result of `control` in place of a model, it writes that problem, its derivation and its solution.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of the report, not {path!r:.60}")
+    if not isinstance(model, Model):
+        from symseir.controlling.results import OptimalControl
+
+        if isinstance(model, OptimalControl):
+            if end is not None or along is not None or period is not None or options:
+                raise InputError("the report of an optimal control takes only a path and `force`")
+            write_control_report(model, Path(path), force=force)
+            return Path(path)
     last = as_time(end, declaration(model).calendar, "end")
     if not write_report(model, Path(path), last, along, options, force=force, period=period):
         warn(FAILED)
@@ -79,12 +89,31 @@ def write_report(
         raise InputError("the name's ending does not say what to write", Place(str(path)), hint)
     check_replaceable(path, force=force)
 
-    from symseir.plot.style import black_on_white
     from symseir.reporting import outline
-    from symseir.reporting.render.html import page
 
     subject = analysed(model, end, None if along is None else str(along), options, period)
-    document = outline.document(subject)
+    _write_document(outline.document(subject), path, force=force)
+    return subject.verification is None or subject.verification.passed
+
+
+def check_document_path(path: Path, *, force: bool) -> None:
+    if path.suffix.lower() not in (*_PAGES, ".tex"):
+        raise InputError("the name's ending does not say what to write", Place(str(path)), "Use .html or .tex.")
+    check_replaceable(path, force=force)
+
+
+def write_control_report(result: OptimalControl, path: Path, *, force: bool) -> None:
+    from symseir.reporting.sections import control
+
+    check_document_path(path, force=force)
+    _write_document(control.document(result, pictures=True), path, force=force)
+
+
+def _write_document(document: Document, path: Path, *, force: bool) -> None:
+    from symseir.plot.style import black_on_white
+    from symseir.reporting.render.html import page
+
+    ending = path.suffix.lower()
     set_stage("drawing the figures")
     for picture in _pictures(document):
         black_on_white(picture.figure)
@@ -93,7 +122,6 @@ def write_report(
     for figure in files.keys() - {path}:
         save.check(figure, force=force)
     write_files(files, force=True)
-    return subject.verification is None or subject.verification.passed
 
 
 def analysed(

@@ -27,6 +27,7 @@ from symseir.reporting.glossary import Glossary
 from symseir.reporting.render.html import fragment
 from symseir.reporting.sections import (
     bifurcation,
+    control,
     elasticities,
     equilibria,
     fit,
@@ -150,11 +151,12 @@ _OTHERS: dict[str, Callable[[Any], Iterable[Block]]] = {
     "Solution": _solution,
     "Sweep": _sweep,
     "Fit": fit.summary,
+    "OptimalControl": lambda result: _flattened(control.document(result)),
     "Verification": verification.checks,
     "Convergence": lambda result: _flattened(solver_errors.convergence(result, _MOST_COMPARTMENTS)),
     "Comparison": _comparison,
 }
-_WITH_THEIR_NOTES = ("Analysis", "Proofs", "Convergence")
+_WITH_THEIR_NOTES = ("Analysis", "Proofs", "OptimalControl", "Convergence")
 
 
 def as_html(result: Any) -> str | None:

@@ -18,6 +18,7 @@ _CALLS: dict[str, Any] = {
     "run": ctypes.PYFUNCTYPE(ctypes.py_object, _BYTES, _BYTES, _BYTES, _BYTES),  # releases the interpreter by itself
     "sweep": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES),
     "point": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES, ctypes.c_void_p, _BYTES),
+    "control": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES),
 }
 
 
@@ -42,7 +43,8 @@ def kernel_from(source: KernelSource) -> Kernel:
     key = cache.key_of("machine code", hashlib.sha256(source.text.encode()).hexdigest(), _processor())
     if (entry := cache.read(key)) is None:
         set_stage("compiling the solver")
-        entry = compile_kernel(source.text, has_loops=source.has_loops), external_names(source.text)
+        machine_code = compile_kernel(source.text, has_loops=source.has_loops, quick=source.kind == "control")
+        entry = machine_code, external_names(source.text)
         cache.write(key, entry)
     loaded = load_kernel(*entry)
     return Kernel(_CALLS[source.kind](loaded.address), source.sparse_tables, loaded.engine)

@@ -57,20 +57,22 @@ def llvm_version() -> tuple[int, ...]:
     return tuple(_llvm().llvm_version_info)
 
 
-def _machine(target: Target) -> Any:
+def _machine(target: Target, level: int = 2) -> Any:
     # The large code model lets the machine code be loaded at any distance from the C library.
     kind = _llvm().Target.from_triple(target.triple)
     relocation = "static" if kind.name.startswith("x86") else "default"
-    return kind.create_target_machine(target.cpu, target.features, 2, relocation, "jitdefault", jit=True)
+    return kind.create_target_machine(target.cpu, target.features, level, relocation, "jitdefault", jit=True)
 
 
-def compile_kernel(text: str, *, has_loops: bool, target: Target | None = None) -> bytes:
+def compile_kernel(text: str, *, has_loops: bool, quick: bool = False, target: Target | None = None) -> bytes:
     """An object file. Loops get LLVM's whole optimiser, which vectorises them; other code gets a few quick passes."""
     with _lock:
         llvm, target = _llvm(), target or host()
-        machine, context = _machine(target), llvm.create_context()
+        machine, context = _machine(target, 0 if quick else 2), llvm.create_context()
         module = llvm.parse_assembly(text, context)
         module.triple, module.data_layout = target.triple, str(machine.target_data)
+        if quick:  # for a kernel that runs for less time than it would take to optimise it
+            return bytes(machine.emit_object(module))
         options = llvm.create_pipeline_tuning_options(2)
         options.slp_vectorization = False
         builder = llvm.create_pass_builder(machine, options)
@@ -99,7 +101,7 @@ def load_kernel(object_file: bytes, names: Iterable[str]) -> Loaded:
         llvm = _llvm()
         for name in (*names, *["__chkstk"] * (sys.platform == "win32")):
             _provide(name)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(host()))
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(host(), 0))  # it compiles nothing
         engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
         engine.finalize_object()
         if not (address := engine.get_function_address(ENTRY)):

@@ -1,0 +1,102 @@
+"""What the minimum principle says of each control: a formula, a switching function, or only an equation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from symseir.controlling.passes import Passes
+from symseir.controlling.pontryagin import Pontryagin
+from symseir.controlling.problem import Control
+from symseir.model.expressions.exact import exact
+
+
+@dataclass(frozen=True)
+class Characterisation:
+    """`slope` is dH/du. `kind` says how it fixes the control.
+
+    "formula": the control equals `formula`, which is `interior` cut off at the bounds.
+    "switching": H is linear in the control, which is at its upper bound where `slope` is negative, and at its lower
+    bound where `slope` is positive.
+    "implicit": the control minimises H between its bounds, and there is no formula.
+    """
+
+    kind: Literal["formula", "switching", "implicit"]
+    slope: Expr
+    interior: Expr | None = None
+    formula: Expr | None = None
+
+
+def characterise(control: Control, conditions: Pontryagin, passes: Passes) -> Characterisation:
+    """A formula is given only if it is a minimum of H, and not a maximum, all along the solution in `passes`."""
+    u, problem = control.symbol, conditions.problem
+    slope = conditions.slopes[u]
+    written: dict[Symbol, Expr] = {}
+    for symbol, value in problem.definitions_in([slope]).items():
+        if (value := value.xreplace(written)).has(u):
+            written[symbol] = value
+    slope = slope.xreplace(written)
+    if not slope.has(u):
+        return Characterisation("switching", slope)
+    parts = _by_power(slope, u)
+    powers = [power for power in parts or () if power != 0]
+    if parts is None or len(powers) != 1:
+        return Characterisation("implicit", slope)
+    power, factor = powers[0], parts[powers[0]]
+    signs = passes.along(passes.functions.of_adjoints([factor, power]), of_adjoints=True)
+    is_convex = bool((signs >= 0).all() and np.all(signs.max(axis=0) > 0))
+    if not is_convex or (power != 1 and control.low < 0):
+        return Characterisation("implicit", slope)
+    interior = _negated(parts.get(sympy.S.Zero, sympy.S.Zero))
+    number, rest = factor.as_coeff_Mul()
+    if interior.is_Add and number != 1:  # SymPy would multiply the number into each term
+        interior = sympy.Mul(1 / number, interior, *([] if rest == 1 else [1 / rest]), evaluate=False)
+    else:
+        interior = sympy.Mul(1 / number, interior, 1 / rest)
+    if power != 1:
+        interior = sympy.Pow(sympy.Max(0, interior, evaluate=False), 1 / power, evaluate=False)
+    low, high = (exact(repr(bound)) for bound in (control.low, control.high))
+    formula = sympy.Min(high, sympy.Max(low, interior, evaluate=False), evaluate=False)
+    return Characterisation("formula", slope, interior, formula)
+
+
+def _negated(total: Expr) -> Expr:
+    """With the sign taken into a difference where there is one: -S*(a - b) is S*(b - a)."""
+    terms = []
+    for term in sympy.Add.make_args(-total):
+        number, rest = term.as_coeff_Mul()
+        factors = sympy.Mul.make_args(rest)
+        differences = [x for x in factors if x.is_Add and any(part.could_extract_minus_sign() for part in x.args)]
+        if number < 0 and differences:
+            turned = max(differences, key=lambda x: all(not part.is_number for part in x.args))
+            term = sympy.Mul(-number, *(-x if x is turned else x for x in factors))
+        terms.append(term)
+    return sympy.Add(*terms)
+
+
+def _by_power(expression: Expr, u: Symbol) -> dict[Expr, Expr] | None:
+    """The coefficient of each power of u, if the expression is a sum of such terms. Other sums stay unexpanded."""
+    if not expression.has(u):
+        return {sympy.S.Zero: expression}
+    base, exponent = expression.as_base_exp()
+    if base == u and not exponent.has(u):
+        return {exponent: sympy.S.One}
+    found: dict[Expr, Expr] = {}
+    parts = [_by_power(part, u) for part in expression.args]
+    if not (expression.is_Add or expression.is_Mul) or None in parts:
+        return None
+    if expression.is_Add:
+        for power, factor in (pair for part in parts for pair in (part or {}).items()):
+            found[power] = found.get(power, 0) + factor
+        return found
+    found[sympy.S.Zero] = sympy.S.One
+    for part in parts:
+        products = [(p + q, a * b) for p, a in found.items() for q, b in (part or {}).items()]
+        found = {}
+        for power, factor in products:
+            found[power] = found.get(power, 0) + factor
+    return found

@@ -1,0 +1,166 @@
+"""The cost of given controls by a forward pass over the grid, and its exact gradient by a backward pass."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import struct
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from symseir.codegen.engine.adjoint import Layout, PassArguments, pass_source
+from symseir.codegen.kernels.rates import RatesProgram
+from symseir.codegen.runtime.kernels import kernel_from
+from symseir.codegen.targets.python.function import python_function
+from symseir.controlling.grid import Grid
+from symseir.controlling.plain_pass import UNDEFINED, plain_pass
+from symseir.controlling.pontryagin import Pontryagin
+
+Values = Callable[[float, list[float], list[float]], Sequence[float]]
+_RECORD = struct.Struct("4q")
+
+
+class Functions:
+    """The generated code of a problem. The state ends with the running cost, followed by the other `totals`."""
+
+    def __init__(self, conditions: Pontryagin, totals: Sequence[Expr] = (), *, native: bool) -> None:
+        self.conditions, self.problem = conditions, (problem := conditions.problem)
+        rates: Mapping[Symbol, Expr] = {Symbol(f"total#{i}"): x for i, x in enumerate((problem.running, *totals))}
+        self.forward = RatesProgram(conditions.state_system(rates))
+        self.adjoint = RatesProgram(conditions.adjoint_system())
+        self.changing = [*problem.states, *problem.passive]
+        controls = len(problem.controls)
+        inputs, parameters = controls + len(problem.model.series), len(conditions.parameters)
+        own = len(self.changing)
+        self.layout = Layout(own + len(rates), own, len(problem.states), controls, inputs, parameters)
+        self.kernel = kernel_from(pass_source(self.forward, self.adjoint, self.layout)) if native else None
+        self.initial = [problem.values.get(x.name, 0.0) for x in (*self.changing, *rates)]
+        self.constants = [problem.values.get(x.name, 0.0) for x in conditions.parameters]
+        self.terminal = self.of_state([problem.terminal, *conditions.final.values()])
+        kept = [*self.changing, *rates]
+        self.events = [self.of_state([event.set.get(x, x) for x in kept]) for event in problem.model.events]
+        self.jumps = [self.of_adjoints(list(jump.values())) for jump in conditions.jumps]
+
+    def of_state(self, values: Sequence[Expr]) -> Values:
+        """These expressions as a function of the time, the state and the constants."""
+        return python_function(self.forward, self.forward.function("values", values))
+
+    def of_adjoints(self, values: Sequence[Expr]) -> Values:
+        """The same for the time, the adjoints followed by a number for each control, and the constants and states."""
+        return python_function(self.adjoint, self.adjoint.function("values", values))
+
+    @cached_property
+    def plain_rates(self) -> list[Values]:
+        return [python_function(program, program.rates("rates")) for program in (self.forward, self.adjoint)]
+
+    @cached_property
+    def thresholds(self) -> Values:
+        sides = (x if isinstance(x, Expr) else sympy.Piecewise((1, x), (0, True)) for x in self.problem.thresholds)
+        return self.of_state(list(sides))
+
+
+class Passes:
+    """Passes over one grid, with so many `steps` of RK4 in each interval. Controls have a row for each node.
+
+    `states` and `adjoints` hold the rows of the latest passes. At an event they are those just after it.
+    """
+
+    def __init__(self, functions: Functions, grid: Grid, steps: int) -> None:
+        self.functions, self.grid, self.steps = functions, grid, steps
+        layout, nodes = functions.layout, len(grid.times)
+        self.states, self.adjoints = np.zeros((nodes, layout.states)), np.zeros((nodes, layout.adjoints))
+        self.final_cost = 0.0
+        self._inputs, self._gradient = np.zeros((nodes, layout.inputs)), np.zeros((nodes, layout.controls))
+        self._series = list(functions.problem.model.series.values())
+        moments = [*grid.times[:-1].tolist(), grid.times[-1] - grid.gap / 4]  # a step at the very end has no effect
+        for column, data in enumerate(self._series, layout.controls):
+            self._inputs[:, column] = [data.at(time + grid.gap / 8 * (not data.linear)) for time in moments]
+        self._vectors = np.zeros(layout.states), np.zeros(layout.adjoints)
+        constants = np.append(functions.constants, np.zeros(layout.states))
+        shared = grid.times, np.array([grid.gap / 4]), self._inputs, constants
+        stages = np.empty(4 * steps * (nodes - 1) * layout.states)
+        self._arrays = [
+            (*shared, vector, rows, stages, self._gradient)
+            for vector, rows in zip(self._vectors, (self.states, self.adjoints), strict=True)
+        ]
+        self._addresses = [struct.pack("8Q", *(array.ctypes.data for array in arrays)) for arrays in self._arrays]
+        self._stretches = list(itertools.pairwise(sorted({0, *grid.firings, nodes - 1})))
+        self._before_events: dict[int, list[list[float]]] = {}
+
+    def _pass(self, backward: int, first: int, stop: int) -> None:
+        functions = self.functions
+        if functions.kernel is None:
+            arguments = PassArguments(backward, first, stop, self.steps, *self._arrays[backward])
+            plain_pass(functions.plain_rates[backward], functions.layout, arguments)
+        elif not functions.kernel.call(_RECORD.pack(backward, first, stop, self.steps) + self._addresses[backward]):
+            raise MemoryError
+
+    def point(self, node: int) -> tuple[float, list[float]]:
+        """The time of a node, and the constants there."""
+        layout, time = self.functions.layout, float(self.grid.times[node])
+        series = [data.at(time + self.grid.gap / 8 * (not data.linear)) for data in self._series]
+        controls = self._inputs[node, : layout.controls].tolist()
+        return time, [*controls, *series, *self.functions.constants[layout.inputs :]]
+
+    def cost(self, controls: np.ndarray) -> float:
+        """NaN if the run fails."""
+        functions, state = self.functions, self._vectors[0]
+        self._inputs[:, : functions.layout.controls] = controls
+        self.states[0] = state[:] = functions.initial
+        try:
+            self._fire(0)
+            for first, stop in self._stretches:
+                self._pass(0, first, stop)
+                self._fire(stop)
+            time, constants = self.point(-1)
+            self.final_cost, *self._final_slopes = functions.terminal(time, state.tolist(), constants)
+        except UNDEFINED:
+            return math.nan
+        running = float(state[functions.layout.changing])
+        return running + self.final_cost if np.isfinite(state).all() else math.nan
+
+    def _fire(self, node: int) -> None:
+        if node in self.grid.firings:
+            state, (time, constants) = self._vectors[0], self.point(node)
+            self._before_events[node] = []
+            for number in self.grid.firings[node]:
+                self._before_events[node].append(state.tolist())
+                self.states[node] = state[:] = self.functions.events[number](time, state.tolist(), constants)
+
+    def gradient(self) -> np.ndarray:
+        """The derivatives of the latest cost by the controls at each node."""
+        self._gradient.fill(0.0)
+        self.adjoints[-1] = self._vectors[1][:] = self._final_slopes
+        try:
+            for first, stop in reversed(self._stretches):
+                self._jump(stop)
+                self._pass(1, first, stop)
+        except UNDEFINED:
+            self._gradient.fill(math.nan)
+        return self._gradient.copy()
+
+    def _jump(self, node: int) -> None:
+        if node in self.grid.firings:
+            functions, adjoints, (time, constants) = self.functions, self._vectors[1], self.point(node)
+            for number, state in zip(self.grid.firings[node][::-1], self._before_events[node][::-1], strict=True):
+                padded = [*adjoints.tolist(), *[0.0] * functions.layout.controls]
+                adjoints[:] = functions.jumps[number](time, padded, constants + state[: functions.layout.changing])
+
+    def along(self, function: Values, *, of_adjoints: bool = False) -> np.ndarray:
+        """A function from `Functions` at each node of the latest passes. It is NaN where it is undefined."""
+        functions, rows = self.functions, []
+        for node, (state, adjoints) in enumerate(zip(self.states.tolist(), self.adjoints.tolist(), strict=True)):
+            time, constants = self.point(node)
+            if of_adjoints:
+                constants += state[: functions.layout.changing]
+                state = [*adjoints, *[0.0] * functions.layout.controls]
+            try:
+                rows.append(function(time, state, constants))
+            except UNDEFINED:
+                rows.append(())
+        width = max(map(len, rows))
+        return np.array([row or [math.nan] * width for row in rows], dtype=float)

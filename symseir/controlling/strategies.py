@@ -1,0 +1,118 @@
+"""Strategies: the optimum for each subset of the controls, and how cost-effective each is."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from symseir.controlling.problem import ControlProblem
+from symseir.errors import InputError, RunError, collecting_warnings
+from symseir.model.expressions.exact import exact
+from symseir.model.model import Model, declaration
+from symseir.model.selection import select_flows
+
+_MOST_CONTROLS = 6
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """The optimum when only `controls` are used, and the others keep their values in the model.
+
+    `averted` and `control_cost` are differences from no control. `acer` is control_cost/averted. `icer` is the extra
+    cost for each extra infection averted, over the next less effective strategy that is not dominated.
+    `dominated` is "strongly" if another strategy averts as many for less, "weakly" if a more effective one has a lower
+    ICER, and otherwise None.
+    """
+
+    controls: tuple[str, ...]
+    cost: float
+    infections: float
+    averted: float
+    control_cost: float
+    acer: float | None = None
+    icer: float | None = None
+    dominated: str | None = None
+
+
+def subsets(problem: ControlProblem) -> Iterator[tuple[str, ...]]:
+    """The smaller ones first. A grouped control counts as one, unless its members were given one by one."""
+    names = list(dict.fromkeys(control.given_as for control in problem.controls))
+    if len(names) > _MOST_CONTROLS:
+        raise InputError(f"strategies are compared for up to {_MOST_CONTROLS} controls, and there are {len(names)}")
+    return (chosen for size in range(1, len(names) + 1) for chosen in itertools.combinations(names, size))
+
+
+def infection_rate(problem: ControlProblem, given: Any) -> tuple[Expr, tuple[str, ...]]:
+    """The rate of new infections, and the flows that it adds up unless the user gave it."""
+    if given is not None:
+        return problem.read(given, "the rate of new infections"), ()
+    labels = problem.declared.new_infections or _inferred_infections(problem.model)
+    if not labels:
+        hint = 'Give their rate, as in --infections "beta*S*I/N".'
+        raise InputError(f"no flow of {problem.model.name} was recognised as a new infection", hint=hint)
+    return sympy.Add(*(flow.rate for flow in select_flows(problem.model, labels))), tuple(labels)
+
+
+def _inferred_infections(model: Model) -> tuple[str, ...]:
+    """The flows that R0 counts. A growing population has no R0, but its flows still show where infection happens."""
+    from symseir.analysis.infection.generic_rates import generic_rates
+    from symseir.analysis.infection.infected_set import infer
+    from symseir.analysis.problem import Problem
+
+    with collecting_warnings():  # they are about R0, which is not wanted here
+        analysed = Problem(model, {})
+        system = analysed.system
+        try:
+            infection = analysed.infection
+        except RunError:
+            values = system.inputs.nearby(system.inputs.filled(0), 0, (), over_time=True)
+            infection = infer(generic_rates(system), values, declaration(model).infected, None)
+    return tuple(dict.fromkeys(map(system.label, np.flatnonzero(infection.new))))
+
+
+def control_cost_rate(problem: ControlProblem) -> Expr:
+    """What the controls add to the running cost, at the same state."""
+    running = problem.model.expand(problem.running)
+    return running - running.xreplace({control.symbol: exact(repr(control.baseline)) for control in problem.controls})
+
+
+def ranked(strategies: Sequence[Strategy], slack: float) -> tuple[Strategy, ...]:
+    """By infections averted, with their ratios. The first must be the one without control.
+
+    Numbers that differ by less than `slack`, as a share of the largest, count as equal.
+    """
+    nothing = strategies[0]
+    few = slack * max(abs(x.averted) for x in strategies)
+    little = slack * max(abs(x.control_cost) for x in strategies)
+
+    def beats(a: Strategy, b: Strategy) -> bool:
+        is_no_worse = a.averted >= b.averted - few and a.control_cost <= b.control_cost + little
+        is_better = a.averted > b.averted + few or a.control_cost < b.control_cost - little
+        return is_no_worse and (is_better or strategies.index(a) < strategies.index(b))  # of two alike, the simpler
+
+    def ratio(a: Strategy, b: Strategy) -> float:
+        return (b.control_cost - a.control_cost) / (b.averted - a.averted)
+
+    ordered = sorted(strategies, key=lambda x: x.averted)
+    verdicts = {x: "strongly" for x in ordered if any(beats(other, x) for other in ordered)}
+    frontier: list[Strategy] = []
+    for x in (x for x in ordered if x not in verdicts):
+        while len(frontier) > 1 and ratio(frontier[-2], frontier[-1]) > ratio(frontier[-1], x):
+            verdicts[frontier.pop()] = "weakly"
+        frontier.append(x)
+    icers = {b: ratio(a, b) for a, b in itertools.pairwise(frontier)}
+    return tuple(
+        replace(
+            x,
+            acer=x.control_cost / x.averted if x is not nothing and x.averted > few else None,
+            icer=icers.get(x),
+            dominated=verdicts.get(x),
+        )
+        for x in ordered
+    )

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+import symseir as ss
+from symseir.controlling.strategies import Strategy, ranked
+
+
+def test_dominated_strategies_are_marked_and_left_out_of_the_ratios():
+    table = {"": (0, 0), "a": (10, 100), "b": (20, 120), "c": (15, 130), "d": (30, 320), "e": (30, 320), "f": (-1, 5)}
+    rows = ranked([Strategy(tuple(name), 0, 0, *pair) for name, pair in table.items()], 1e-6)
+    assert [("".join(x.controls), x.acer, x.icer, x.dominated) for x in rows] == [
+        ("f", None, None, "strongly"),
+        ("", None, None, None),
+        ("a", 10, None, "weakly"),
+        ("c", 130 / 15, None, "strongly"),
+        ("b", 6, 6, None),
+        ("d", 320 / 30, 20, None),
+        ("e", 320 / 30, None, "strongly"),
+    ]
+
+
+def test_each_strategy_is_the_optimum_of_its_own_controls(sir):
+    model, bounds, cost = sir(counters={"cases": "S -> I"}), {"u": (0, 0.6), "v": (0, 0.03)}, "I + u**2/10 + 20*v**2"
+    best = ss.control(model, bounds, cost, strategies=True, starts=1, verify=False)
+    assert best.new_infections == ("S -> I",)
+    assert sorted(x.controls for x in best.strategies) == [(), ("u",), ("u", "v"), ("v",)]
+    for row in (x for x in best.strategies if x.controls):
+        alone = ss.control(model, {name: bounds[name] for name in row.controls}, cost, starts=1, verify=False)
+        spent = alone.controls.get("u", 0) ** 2 / 10 + 20 * alone.controls.get("v", 0) ** 2
+        assert row.cost == pytest.approx(alone.cost, rel=1e-5)
+        assert row.averted == pytest.approx(alone.states_without["cases"][-1] - alone.states["cases"][-1], rel=2e-3)
+        assert row.control_cost == pytest.approx(np.diff(alone.t) @ (spent[1:] + spent[:-1]) / 2, rel=2e-3)
+
+
+def test_the_user_may_say_what_counts_as_an_infection(sir):
+    best = ss.control(sir(), {"u": (0, 0.9)}, "I + u**2", strategies=True, infections="gamma*I", starts=1, verify=False)
+    assert best.strategies[-1].infections == pytest.approx(best.states["R"][-1])
+
+
+def test_infections_are_found_in_a_growing_population_which_has_no_r0(vaccination):
+    best = ss.control(vaccination.model, {"u": (0, 0.9)}, "A*I + u**2", end=20, strategies=True, starts=1, verify=False)
+    assert best.new_infections == ("S -> E",)
