@@ -13,6 +13,7 @@ from symseir.codegen.runtime import cache
 from symseir.codegen.runtime.calling import Variant
 from symseir.codegen.runtime.kernels import KernelSource
 from symseir.model.model import Model, declaration, from_declaration
+from symseir.progress import set_stage
 from symseir.simulation.solvers import prepare
 
 Chosen = Sequence[Any] | None
@@ -32,6 +33,7 @@ class Sampler:
             return infected_and_new(model, infected, new_infections)
 
         self.outbreak = Outbreak(*self._cached(key, find))
+        set_stage("")
         changes = values if any(not n.is_number for x in declared.reactions for n in x.counts) else None
         self._key = values.structure, self.outbreak, changes, repr(declared.tallies)
 

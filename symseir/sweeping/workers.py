@@ -16,6 +16,7 @@ import numpy as np
 
 from symseir.codegen.runtime.kernels import kernel_from
 from symseir.errors import InputError, RunError, SymseirError, warn
+from symseir.progress import set_stage
 from symseir.sweeping.chunks import run_chunk
 from symseir.sweeping.job import Job, Outcome
 
@@ -87,6 +88,7 @@ def outcomes(
         return
     if executor is None and job.kernel:
         kernel_from(job.kernel)  # compiled once, before the threads need it
+        set_stage("")
     pool = _Threads(workers) if executor is None else executor
     options = {"pure": False} if _is_dask(executor) else {}  # or Dask would hash every chunk
     pending: deque[Any] = deque()

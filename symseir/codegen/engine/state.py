@@ -39,7 +39,7 @@ class State:
         self._provided["rhs"] = self.callee(program.rhs, fused=True, inlined=True) if is_small else self.rhs
         self.constants = self.callee(program.constants)
         self.switches, self.conditions, self.next_stop, self.fastest_wave, self.levels, self.fire = (
-            function and self.callee(function)
+            self.callee(function) if function else None
             for function in (
                 program.switch_values,
                 program.conditions,
