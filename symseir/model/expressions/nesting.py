@@ -54,7 +54,7 @@ def function_for(function: Any, arguments: Sequence[sympy.Basic]) -> Any:
 
 def function_of(node: sympy.Basic) -> Any:
     """`node.func`, with SymPy's own function in place of a subclass from `function_for`. Use it to look up a table."""
-    return getattr(sympy, node.func.__name__) if isinstance(node, _Real) else node.func
+    return getattr(sympy, node.func.__name__) if issubclass(node.func, _Real) else node.func
 
 
 @lru_cache(maxsize=4096)
