@@ -135,3 +135,23 @@ def test_doses_that_outrun_births_get_a_true_reason():
 def test_the_effective_number_sees_a_pool_before_any_vector_is_infected():
     run = ss.simulate(model := build("malaria"), end=10, every=5)
     assert ss.effective_r(model, run) == pytest.approx(4 * np.sqrt((1 - run["x"]) * (1 - run["y"])))
+
+
+def test_the_immune_are_said_not_to_be_susceptible_but_dead_end_hosts_are_not():
+    flows = [
+        "X -> Y : b*X*Y",
+        "Y -> X : g*Y",
+        "S -> I : h*S*Y",
+        "I -> R : g*I",
+        "R -> S : w*R",
+        "A -> B : w*A",
+        "B -> A : g*B",
+    ]
+    compartments = {"X": 99, "Y": 1, "S": 1000, "I": 0, "R": 0, "A": 5, "B": 5}
+    model = ss.Model(flows=flows, compartments=compartments, parameters={"b": 0.01, "g": 0.5, "h": 1e-4, "w": 0.01})
+    found = ss.r0(model)
+    assert found.value == pytest.approx(2)
+    assert [note for note in found.notes if "do not count as susceptible" in note] == [
+        "The disease-free state has the initial state's totals, so those who are in A, B at the start do not count as "
+        "susceptible."
+    ]

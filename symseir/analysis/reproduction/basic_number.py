@@ -163,9 +163,12 @@ def _general_entry(found: Derivation, types: Sequence[str]) -> Expr | None:
 
 def _set_apart(context: AnalysisContext) -> np.ndarray:
     """The occupied compartments, such as the immune, whose members can never become susceptible."""
-    infection, free = context.problem.infection, context.problem.numeric.free
-    weights = free.subspace.totals.weights
-    separate = weights[~weights[:, infection.susceptible].any(axis=1)].any(axis=0)
+    infection, numeric = context.problem.infection, context.problem.numeric
+    free, weights = numeric.free, numeric.free.subspace.totals.weights
+    seeded = free.state + 1e-6 * free.state.max() * infection.infected[:, None]
+    change = context.system.rhs(seeded, numeric.values) - context.system.rhs(free.state, numeric.values)
+    at_risk = infection.susceptible | (change[:, 0] < 0)  # dead-end hosts too
+    separate = weights[~weights[:, at_risk].any(axis=1)].any(axis=0)
     return (separate | ~infection.active) & (free.state[:, 0] != 0)
 
 
