@@ -16,7 +16,7 @@ _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(?!core$)(\w+)/version\d+")
 _DRAWINGS = ("layout", "render")  # packages that hold pictures of the model, and no mathematics
 _ABOUT_A_DRAWING = re.compile(rf"\bpackage '?({'|'.join(_DRAWINGS)})", re.IGNORECASE)
-# Breaches of the specification after which libsbml has still read all the mathematics.
+# Errors against the specification after which libsbml has still read all the mathematics.
 _HARMLESS = {
     *range(10307, 10310),  # metaid and SBO syntax
     libsbml.InvalidUnitIdSyntax,
@@ -34,7 +34,7 @@ _HARMLESS = {
 
 
 class SbmlDocument:
-    """`model` is libsbml's. `notes` gathers what the user should be warned of."""
+    """`model` is libsbml's model. `notes` collects the warnings for the user."""
 
     def __init__(self, text: str, path: Path) -> None:
         self.path = path

@@ -38,7 +38,7 @@ def original(text: str, path: Path) -> Model | None:
 
 
 def _as_exported(model: Model) -> Iterator[Model]:
-    """The model; then the model as it was exported by releases whose counters did not count events."""
+    """The model, and then its form in older exports, whose counters did not count events."""
     yield model
     declared = declaration(model)
     events = tuple(event._replace(moves=tuple(declared.transfers(event))) for event in declared.events)
@@ -56,7 +56,7 @@ def _names_a_file(declared: dict[str, Any]) -> bool:
 
 
 def _content(element: Element) -> Iterator[Any]:
-    """What a simulator reads of a document."""
+    """The parts of a document that a simulator reads."""
     if element.tag not in (f"{{{CORE}}}notes", f"{{{CORE}}}annotation"):
         yield element.tag, element.attrib, (element.text or "").strip(), (element.tail or "").strip()
         yield from itertools.chain.from_iterable(map(_content, element))

@@ -34,7 +34,7 @@ class Inventory:
         self.names = {key: self.fresh(key) if key == "t" else key for key in self.elements}
         if "t" in self.elements:
             document.note(self.elements["t"], f"t is time here, so the id t is renamed {self.names['t']}")
-        # In a compartment whose size has no derivative to hand, a rule must act on the concentration.
+        # Where we cannot work out how fast a compartment changes size, a rule must act on the concentration.
         self.concentrations = {
             key: self.fresh(f"{key}_concentration")
             for key, species in self.species.items()
@@ -76,7 +76,7 @@ class Inventory:
         return found
 
     def _check(self) -> None:
-        """Refuse a model that says two things of one variable."""
+        """Refuse a model that defines one variable in two ways."""
         for key, element in self.elements.items():
             ways = {
                 "a rate rule": key in self.rated,

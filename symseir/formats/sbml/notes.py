@@ -14,7 +14,7 @@ def paragraphs(note: Note) -> Iterator[str]:
 
 
 def note_of(element: Any, model: Any) -> Note:
-    """What a libsbml element says of itself: in such paragraphs, or else in its name and its units."""
+    """The meaning, unit and source of a libsbml element: from such paragraphs, or else from its name and units."""
     found = {}
     if element.isSetNotes():
         for paragraph in ElementTree.fromstring(element.getNotesString()).iterfind(".//{*}p"):

@@ -200,7 +200,7 @@ class _Importer:
 
 
 def _with_signs(model: Model) -> Model:
-    """SBML lets anything be negative. Signed are only those that start so, or lose while they are empty."""
+    """The variables that may be negative: those that start below zero, or have an outflow while they are empty."""
     declared = declaration(model)
     drained = {
         flow.source.name

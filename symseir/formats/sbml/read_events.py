@@ -1,4 +1,4 @@
-"""SBML events as the model's own, which are persistent and act in declared order."""
+"""SBML events as symseir's events, which are persistent and act in declared order."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ def read_events(network: Network, reads: Reads) -> tuple[list[Event], list[str]]
         disturbed = {name for other in found if other is not parts for name in other.values}
         cancellable = not trigger.getPersistent() and bool(reads(parts.trigger) & disturbed)
         values, held = dict(parts.values), {}
-        # A snapshot would take the compartment's size from the wrong moment, and cannot see a cancellation.
+        # A stored value would take the compartment's size from the wrong moment, and cannot see a cancellation.
         if parts.early and (cancellable or reads(*parts.scales.values()) & disturbed):
             for name in [name for name, value in values.items() if reads(value) & disturbed]:
                 store = network.fresh(f"{name}_pending")

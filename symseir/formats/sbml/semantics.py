@@ -59,7 +59,7 @@ class Network(Inventory):
         return self.size(key, context) if scaled else sympy.S.One
 
     def stand_in(self, key: str) -> Expr | None:
-        """What is written in place of an id that would only clutter formulas, or is not finite."""
+        """The value to write in place of an id that would only make formulas longer, or is not finite."""
         if (source := self._copied(key)) and not self._copied(source):
             return self.value(source)
         if not self.is_given(key) or key in self.species:
@@ -101,7 +101,7 @@ class Network(Inventory):
         return Symbol(self.variable(key)) / self.scale(key, self.starting)
 
     def initial_value(self, key: str) -> Expr | None:
-        """That of the id's variable."""
+        """The initial value of the id's variable."""
         element = self.elements[key]
         if key in self.initial:
             return self.math(self.initial[key], self.starting) * self.scale(key, self.starting)
@@ -177,7 +177,7 @@ class Network(Inventory):
         return context.rate(self.species[key].getCompartment())
 
     def rate(self, key: str, context: Context | None = None) -> Expr:
-        """rateOf(id)."""
+        """The value of SBML's rateOf(id): how fast the id changes."""
         context = context or self.running
         value = context.value(key)
         if key in self.assigned or key in self.reactions:

@@ -83,7 +83,7 @@ class _Writer:
         self.changed = {symbol for event in model.events for symbol in event.set}
         symbols = dict.fromkeys([*self.species, *model.parameters, *model.series, *model.definitions])
         self.taken = {"time"}  # simulators keep this id for their clock
-        # Names that are ids already choose first, and so keep themselves.
+        # Names that are valid ids are handled first, so that they stay as they are.
         ranked = sorted(symbols, key=lambda x: not (x.name.isascii() and x.name.isidentifier()))
         self.ids = {symbol: self.new_id(symbol.name) for symbol in ranked}
         self.home = self.new_id("population")
