@@ -11,6 +11,7 @@ import numpy as np
 
 from symseir.errors import InputError, RunError, did_you_mean, listing, warn
 from symseir.fitting.augmented_model import system_for
+from symseir.fitting.basis import Basis
 from symseir.fitting.data import DataSeries, read_observations
 from symseir.fitting.data_options import DataOptions
 from symseir.fitting.diagnostics import doubts, run_warnings
@@ -22,7 +23,7 @@ from symseir.fitting.losses import LOSSES
 from symseir.fitting.observation_model import pairs
 from symseir.fitting.predictor import Predictor
 from symseir.fitting.profiles import BetterFit
-from symseir.fitting.results import ESTIMATED, Basis, Fit, FittedSeries
+from symseir.fitting.results import ESTIMATED, Fit, FittedSeries
 from symseir.fitting.unknowns import Unknown, read_unknowns
 from symseir.model.model import Model, declaration
 from symseir.progress import showing_progress

@@ -15,12 +15,10 @@ from typing import Any, NamedTuple
 from symseir.display import Displayed
 from symseir.errors import RunError, listing
 from symseir.files.atomic_write import seal, write_files
-from symseir.fitting.data import Observations
-from symseir.fitting.information import Information
-from symseir.fitting.knots import FreeSeries, with_fitted_series
+from symseir.fitting.basis import Basis
+from symseir.fitting.knots import with_fitted_series
 from symseir.fitting.losses import Array
 from symseir.fitting.time_courses import TimeCourse, effective_r_course, series_courses
-from symseir.fitting.unknowns import Unknown
 from symseir.model.calendar import spelt
 from symseir.model.model import Model, declaration, from_declaration
 
@@ -75,20 +73,6 @@ class Knot(NamedTuple):
 
     series: str
     t: float
-
-
-class Basis(NamedTuple):
-    """What curves and bands are computed from."""
-
-    model: Model
-    rewritten: Model  # with parameters for the knots of the free series
-    free_series: tuple[FreeSeries, ...]
-    wanted: tuple[tuple[str, str], ...]  # the observed expressions and their columns
-    unknowns: tuple[Unknown, ...]
-    observations: Observations
-    at: Array
-    information: Information
-    varies: bool  # whether the rates change in time or by events
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from symseir.errors import SymseirError, collecting_warnings
 from symseir.fitting.augmented_model import system_for
+from symseir.fitting.basis import Basis
 from symseir.fitting.information import VAGUE
 from symseir.fitting.losses import Array
 from symseir.simulation._simulate import simulate
-
-if TYPE_CHECKING:
-    from symseir.fitting.results import Basis
 
 _FEWEST_TIMES = 60
 _STEP = 1e-4  # in the coordinates, for differences of runs that are good to _RTOL
