@@ -143,6 +143,19 @@ def test_an_adaptive_run_keeps_a_trough_and_a_rate_may_overflow(language):
 
 
 @in_languages()
+def test_a_group_of_one_a_series_for_each_member_and_signed_compartments_agree(language):
+    model = ss.Model(
+        "edges",
+        ["S[u,a] -> : nu[a]*S[u,a]*sum(M[w,a]*S[w,a] for w in one)", "-> X : -1", "-> Y[u] : sum(M[u,a] for a in two)"],
+        groups={"one": 1, "two": ["p", "q"]},
+        compartments={"S[one,two]": [[1, 2]], "X": -1, "Y[one]": -2},
+        parameters={"M[one,two]": [[0.3, 0.5]], "nu[two]": {"times": [0, 1.1], "values": [[1, 2], [3, 0.5]]}},
+        signed=["X", "Y"],
+    )
+    assert_agrees(model, "rk4", language, 3.0, 0.25)
+
+
+@in_languages()
 def test_a_large_model_agrees(language):
     assert_agrees(by_age(16), "heun", language, 20.0, 0.5)
 

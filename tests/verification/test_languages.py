@@ -40,7 +40,8 @@ def test_the_papers_models_pass(name, language):
     sources = {method: ss.generate(model, method, language=language) for method in methods}
     found = verdicts(verify_sources(model, language, sources, None))
     assert {key: verdict for key, verdict in found.items() if verdict != "pass"} == {}
-    assert {(method, check) for method in methods for check in ("jacobian", "R0", "order")} <= found.keys()
+    checks = ["jacobian", "order", *["R0"] * (name != "dengue")]  # that model has no disease-free state
+    assert {(method, check) for method in methods for check in checks} <= found.keys()
 
 
 @in_languages()
