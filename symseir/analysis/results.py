@@ -130,6 +130,7 @@ class ClosedForm:
     Where roots have no tidy form, `state` is in terms of `unknown`, a root of the polynomial with these
     `coefficients`, highest power first. `meaning` is what the unknown stands for, such as beta*I/N.
     Where only the model's numbers gave a polynomial, its coefficients are numbers and `state` is empty.
+    `back_substitution` is a shorter way from a root to the state: each formula may read the compartments before it.
     """
 
     present: tuple[str, ...]
@@ -138,6 +139,7 @@ class ClosedForm:
     unknown: Symbol | None = None
     meaning: Expr | None = None
     coefficients: tuple[Expr, ...] = ()
+    back_substitution: Mapping[str, Expr] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         if self.unknown is not None:

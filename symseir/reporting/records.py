@@ -39,7 +39,8 @@ def analysis_record(analysis: Analysis, along: Branches | None = None) -> dict[s
         "tuned_totals": steady.tuned_totals,
         "closed_forms": {
             "endemic": [
-                _fields(f, "present state conditions unknown meaning coefficients") for f in steady.closed_forms
+                _fields(f, "present state conditions unknown meaning coefficients back_substitution")
+                for f in steady.closed_forms
             ],
             "where": steady.where,
         },

@@ -41,6 +41,7 @@ def switch(at, value, every=10):
         ({"incidence": "b*(1 + 0.3*cos(2*pi*t/365))*(1 + 0.2*sin(2*pi*t/7))*S*I"}, 2555, 2),
         ({"incidence": "b*(1 + 0.3*cos(t))*S*(1 - exp(-I))"}, 2 * np.pi, 2),
         ({"events": [switch(5, "b/2"), switch(10, "2*b")]}, 10, 1.5),
+        ({"events": [switch(0, "b/2"), switch(5, "2*b")]}, 10, 1.5),
         ({"events": [switch(5, "0.6 - b", every=5)]}, 10, 1.5),
         ({"events": [{"at": 0, "every": 10, "move": ["I -> R : I/2"]}]}, 10, CULLED),
         ({"events": [{"when": "mod(t, 10) >= 5", "move": ["I -> R : I/2"]}]}, 10, CULLED),
@@ -148,3 +149,8 @@ def test_the_json_has_the_periodic_number_where_the_start_has_none():
     analysis = ss.analyze(sir(births="0*mu", events=[{"at": 10, "every": 10, "move": ["-> S : 10*mu"]}]))
     assert analysis.r0 is None
     assert analysis_record(analysis)["r0"]["periodic"]["value"] == pytest.approx(2)
+
+
+def test_a_pulse_at_the_start_is_named_in_a_note():
+    notes = ss.r0(sir(events=[{"at": 0, "move": ["S -> R : S/2"]}])).notes
+    assert "An event at the start changes S, R. The analysis is for the initial values before it." in notes

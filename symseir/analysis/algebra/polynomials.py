@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -119,7 +120,7 @@ class Ring:
         return self.multiply(top, self.reduced(bottom.bottom, bottom.top))
 
     def factors(self, polynomial: Polynomial) -> list[tuple[Polynomial, int]]:
-        return [(factor, int(power)) for factor, power in self.checked(polynomial).factor()[1]]
+        return factorised(self.checked(polynomial))[1]
 
     def expanded(self, polynomial: Polynomial) -> Expr:
         return sympy.Add(
@@ -128,6 +129,29 @@ class Ring:
                 for powers, c in polynomial.terms()
             ]
         )
+
+
+def factorised(polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
+    """A number, and irreducible factors with their powers. Each factor has coprime whole coefficients, the first positive.
+
+    FLINT takes milliseconds even for a few terms, if the ring has many variables. But most of our polynomials are
+    linear in some variable, and a*x + b is irreducible once the common factor of a and b is taken out.
+    """
+    if polynomial.is_zero():
+        return fmpq(0), []
+    variables, shared = polynomial.context().gens(), polynomial.term_content()
+    factors = [(variables[i], int(power)) for i, power in enumerate(shared.degrees()) if power > 0]
+    rest = polynomial / shared
+    while len(rest) > 1 and 1 in (degrees := rest.degrees()):
+        slope = rest.derivative(degrees.index(1))
+        common = slope.gcd(rest - slope * variables[degrees.index(1)])
+        factor, rest = rest / common, common
+        coefficients = factor.coeffs()
+        content = fmpq(math.gcd(*(int(c.p) for c in coefficients)), math.lcm(*(int(c.q) for c in coefficients)))
+        factors.append((factor / (content if coefficients[0] > 0 else -content), 1))
+    factors += [(factor, int(power)) for factor, power in rest.factor()[1]] if len(rest) > 1 else []
+    leading = math.prod((factor.leading_coefficient() ** power for factor, power in factors), start=fmpq(1))
+    return polynomial.leading_coefficient() / leading, factors
 
 
 def number(value: Any) -> Expr:

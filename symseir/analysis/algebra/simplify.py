@@ -13,7 +13,16 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, as_float, common_sign, number, used
+from symseir.analysis.algebra.polynomials import (
+    Polynomial,
+    Ratio,
+    Ring,
+    as_float,
+    common_sign,
+    factorised,
+    number,
+    used,
+)
 from symseir.analysis.algebra.time_budget import Budget, NoClosedForm
 from symseir.analysis.numeric.evaluator import evaluate
 from symseir.model.declaration import Declaration
@@ -134,7 +143,7 @@ class Abbreviations:
     def _product(self, ring: Ring, parts: Sequence[tuple[Polynomial, int]]) -> Expr:
         constant, factors = sympy.S.One, []
         for polynomial, side in parts:
-            content, found = ring.checked(polynomial).factor()
+            content, found = factorised(ring.checked(polynomial))
             constant *= number(content) ** side
             for factor, power in found:
                 flip = not common_sign(factor) and self._typical(ring, factor) < 0

@@ -6,7 +6,7 @@ own. The equations are then linear in the compartments, and eliminating those le
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from sympy import Dummy, Expr, Symbol
 from symseir.analysis.algebra.elimination import Eliminator, Step
 from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, common_sign, used
 from symseir.analysis.algebra.time_budget import Budget, NoClosedForm
+from symseir.analysis.numeric.graphs import components, graph_of
 from symseir.analysis.numeric.vector_field import VectorField
 
 _MOST_FACES = 4000  # that are tried, including those ruled out before they are complete
@@ -57,6 +58,7 @@ class SteadyStateSystem:
     `rates` read no other compartment. `totals` maps each total's pivot to an expression that must vanish,
     and that takes the place of the pivot's equation. `value` gives a typical number for a formula in
     parameters. The ring also covers `extra`. `losses` are further per-capita rates of exit, by row.
+    With `split`, a rate such as k*E + p*beta*I*E counts as two flows, so that its force of infection is recognised.
     """
 
     def __init__(
@@ -71,6 +73,7 @@ class SteadyStateSystem:
         value: Callable[[Expr], float] = float,
         extra: Sequence[Expr] = (),
         losses: Mapping[int, Expr] | None = None,
+        split: bool = False,
     ) -> None:
         self.system, self.rows, self.value = system, list(rows), value
         self.symbols = [Symbol(system.names[row]) for row in rows]
@@ -85,12 +88,19 @@ class SteadyStateSystem:
             if atom.has(*self.symbols):
                 raise NoClosedForm("the rates are not rational functions of the compartments")
         try:
-            self.flows = [Term(flow, *ends[flow], ring.ratio(rates[flow])) for flow in kept]
+            parts = [(flow, part) for flow in kept for part in (self._parts(rates[flow]) if split else [rates[flow]])]
+            self.flows = [Term(flow, *ends[flow], ring.ratio(part)) for flow, part in parts]
             self.flows += [Term(-1, position[row], None, ring.ratio(rate)) for row, rate in losses.items()]
         except ZeroDivisionError:
             raise NoClosedForm("a rate is undefined") from None
         self.totals = {position[pivot]: ring.ratio(total).top for pivot, total in totals.items()}
         self.signed = {i for i, row in enumerate(rows) if system.signed[row]}
+
+    def _parts(self, rate: Expr) -> list[Expr]:
+        """The terms that read one compartment at most, and the others."""
+        terms = sympy.Add.make_args(sympy.expand_mul(rate, deep=False))
+        own = [term for term in terms if len(term.free_symbols.intersection(self.symbols)) < 2]
+        return [sympy.Add(*part) for part in (own, [term for term in terms if term not in own]) if part]
 
     def _equations(self, flows: Sequence[Term]) -> list[Polynomial]:
         ring = self.ring
@@ -135,21 +145,49 @@ class SteadyStateSystem:
 
     def solve(self, face: frozenset[int], *, through_forces: bool = True) -> Solved:
         """With or without forces as unknowns. If the chosen way grows too large, the other is tried."""
-        absent = dict.fromkeys(set(range(len(self.rows))) - face, 0)
-        flows = []
-        for term in self.flows:
-            top, bottom = (part.subs(absent) for part in term.rate)
-            if not top.is_zero():
-                if bottom.is_zero():
-                    return Solved([], set(), {})
-                flows.append(term._replace(rate=self.ring.reduced(top, bottom)))
-        totals = {pivot: total.subs(absent) for pivot, total in self.totals.items()}
+        try:
+            flows, totals = self._on_face(face)
+        except ZeroDivisionError:
+            return Solved([], set(), {})
         try:
             return self._solve(face, flows, totals, through_forces=through_forces)
         except TooManyForces:
             raise
         except NoClosedForm:
             return self._solve(face, flows, totals, through_forces=not through_forces)
+
+    def _on_face(self, face: frozenset[int]) -> tuple[list[Term], dict[int, Polynomial]]:
+        absent = dict.fromkeys(set(range(len(self.rows))) - face, 0)
+        flows = []
+        for term in self.flows:
+            top, bottom = (part.subs(absent) for part in term.rate)
+            if not top.is_zero():
+                flows.append(term._replace(rate=self.ring.reduced(top, bottom)))
+        return flows, {pivot: total.subs(absent) for pivot, total in self.totals.items()}
+
+    def equations_on(
+        self, face: frozenset[int], contacts: Collection[int]
+    ) -> tuple[list[list[Polynomial]], dict[int, Force], set[int]]:
+        """Equivalent systems of equations, the forces behind the flows in `contacts`, and the signed unknowns.
+
+        In the second system, the balance of each population takes the place of its longest equation.
+        """
+        plain, totals = self._on_face(face)
+        flows, forces, unsure = self._with_forces(plain, contacts)
+        own, count = self._equations(flows), len(self.rows)
+        ends = np.array([[count if end is None else end for end in term[1:3]] for term in flows], int).reshape(-1, 2)
+        labels, summed = components(graph_of(ends[:, 0], ends[:, 1], count), "weak"), list(own)
+        for members in (np.flatnonzero(labels == label).tolist() for label in np.unique(labels)):
+            if totals.keys().isdisjoint(members):
+                longest = max(members, key=lambda i: len(own[i]))
+                births = [t._replace(target=longest) for t in flows if t.source is None and t.target in members]
+                deaths = [t._replace(source=longest) for t in flows if t.target is None and t.source in members]
+                summed[longest] = self._equations([*births, *deaths])[longest]
+        meanings = [self.ring.variables[i] * force.bottom - force.top for i, (force, _) in forces.items()]
+        systems = [
+            [totals.get(i, e) for i, e in enumerate(x)] + meanings for x in ([own, summed] if summed != own else [own])
+        ]
+        return [[e for e in system if not e.is_zero()] for system in systems], forces, self.signed | unsure
 
     def _solve(
         self, face: frozenset[int], flows: list[Term], totals: dict[int, Polynomial], *, through_forces: bool
@@ -165,8 +203,13 @@ class SteadyStateSystem:
         eliminator = Eliminator(ring, face | forces.keys(), signed, forces)
         return Solved(list(eliminator.solve(equations, nonzero)), signed, forces)
 
-    def _with_forces(self, flows: list[Term]) -> tuple[list[Term], dict[int, Force], set[int]]:
-        """Flows whose per-capita rates differ only by a constant factor share one force."""
+    def _with_forces(
+        self, flows: list[Term], only: Collection[int] | None = None
+    ) -> tuple[list[Term], dict[int, Force], set[int]]:
+        """Flows whose per-capita rates differ only by a constant factor share one force.
+
+        Given `only`, a force must be behind one of those flows.
+        """
         ring, states = self.ring, set(range(len(self.rows)))
         alike: dict[str, tuple[Ratio, list[tuple[int, Ratio]]]] = {}
         for position, (_, source, _, rate) in enumerate(flows):
@@ -180,6 +223,8 @@ class SteadyStateSystem:
             if not (varying[0] * varying[1]).is_constant():
                 constant = Ratio(each.top / varying[0], each.bottom / varying[1])
                 alike.setdefault(str(varying), (Ratio(*varying), []))[1].append((position, constant))
+        if only is not None:
+            alike = {key: force for key, force in alike.items() if any(flows[i].flow in only for i, _ in force[1])}
         if len(alike) > _MOST_FORCES:
             raise TooManyForces(f"there are more than {_MOST_FORCES} forces of infection")
         flows, forces, unsure = list(flows), {}, set()

@@ -17,7 +17,7 @@ from symseir.model.model import Model, declaration
 
 
 def at_start(model: Model) -> tuple[Model, tuple[str, ...]]:
-    """The model with the parameters that its events set at the very start, and a note if there are any."""
+    """The model with the parameters that its events set at the very start, and notes on what those events do."""
     declared = declaration(model)
     if not declared.events:
         return model, ()
@@ -28,18 +28,24 @@ def at_start(model: Model) -> tuple[Model, tuple[str, ...]]:
         return float(evaluate(written, known)) if {s.name for s in written.free_symbols} <= set(known) else None
 
     changes: dict[Symbol, float] = {}
+    moved: dict[Symbol, None] = {}
     for event in model.events:
         if _is_due(model, event, known):
             found = {symbol: value(new) for symbol, new in event.set.items() if symbol in model.parameters}
             fresh = {s: number for s, number in found.items() if number is not None and number != known.get(s.name)}
             changes |= fresh
+            moved |= dict.fromkeys(
+                s for s, new in event.set.items() if s in model.compartments and value(new) != value(s)
+            )
             known |= {symbol.name: number for symbol, number in fresh.items()}
+    before = f"An event at the start changes {listing(moved, 6)}. The analysis is for the initial values before it."
+    notes = (before,) if moved else ()
     if not changes:
-        return model, ()
+        return model, notes
     # An event changes one parameter, and leaves those that were declared in terms of it as they are.
     held = {s: v for s, v in model.values.items() if (model.parameters.get(s) or model.compartments.get(s) or v) != v}
     shown = listing(f"{symbol} = {number:.6g}" for symbol, number in changes.items())
-    return model.with_values(held | changes), (f"Events at the start set {shown}.",)
+    return model.with_values(held | changes), (f"Events at the start set {shown}.", *notes)
 
 
 def changed_at_start(system: VectorField, values: np.ndarray) -> np.ndarray:

@@ -50,7 +50,9 @@ class DiseaseFreeCycle:
         later = [rule._replace(at_start=False) if rule.when is not None else rule for rule in rules]
         self._first, self._later = (Runner(system, self.held, weighted=infection.new, events=e) for e in (rules, later))
         self.longest_step = min([period / 64, *(own / 4 for own in forcing.periods)])
-        self.start, self.values = forcing.start, problem.values
+        self.start, self.values = forcing.start, problem.values.copy()
+        for symbol, value in problem.original.values.items():  # as they are before the events at the start
+            self.values[system.inputs.index[symbol.name]] = float(value)
         self.state = DiseaseFreeSolver(system, infection, self.values, problem.given).start(self.values)[:, 0]
         if not imposed:
             self._pass_the_start()

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -12,17 +15,22 @@ from sympy import Dummy, Expr, Symbol
 from symseir.analysis.algebra.flow_formulas import CORNERS, branch_at, point_of, replaced
 from symseir.analysis.algebra.simplify import Abbreviations, size, written_out
 from symseir.analysis.algebra.steady_state_system import SteadyStateSystem, total_equation
+from symseir.analysis.algebra.substitution import HIGHEST_DEGREE
 from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.analysis.context import AnalysisContext
 from symseir.analysis.next_generation.disease_free_formulas import initial_formulas, total_name
 from symseir.analysis.numeric.conservation_laws import rational
 from symseir.analysis.numeric.evaluator import evaluate
+from symseir.analysis.numeric.graphs import mask_of
 from symseir.analysis.numeric.newton import CompatibilityClass
 from symseir.analysis.results import ClosedForm
+from symseir.analysis.steady_states.endemic_polynomial import MOST_GROUPS, EndemicPolynomial
+from symseir.analysis.steady_states.enumeration import SteadyStates
 from symseir.analysis.steady_states.in_terms_of_r0 import READABLE, InTermsOfR0, Number
 
-_MOST_TERMS = 1200
+_MOST_TERMS, _MOST_PRINTED_TERMS = 1200, 200
 _MOST_FACES = 16
+_HIGHEST_SOLVED = 6  # degree at the model's values, above which a polynomial in symbols is too long to be tried
 _MOST_COMPARTMENTS = 24
 
 
@@ -44,13 +52,13 @@ class EndemicFormulas:
         self.reasons: list[str] = []
         self.force = self.abbreviations.fresh("lambda", "lam", "force")
 
-    def forms(self, faces: Sequence[frozenset[int]]) -> list[ClosedForm]:
-        """`faces` are the sets of occupied compartments that may hold an endemic state.
+    def forms(self, known: SteadyStates) -> list[ClosedForm]:
+        """For each set of occupied compartments that may hold an endemic state, according to what is `known`.
 
         Each is solved with the exit rates as unknowns of their own, which keeps long chains short, and with
         them written out, which lets terms cancel. The simpler answer is kept.
         """
-        ways = []
+        ways, faces = [], known.faces
         for exits in (self._exit_rates(), {}) if self._exit_rates() else ({},):
             try:
                 self.context.budget.allow(len(faces), _MOST_FACES)
@@ -60,8 +68,8 @@ class EndemicFormulas:
                 self.reasons.append(str(reason))
         found: list[ClosedForm] = []
         for face in sorted(faces, key=lambda face: (len(face), sorted(face))):
-            answers, reasons = [], []
-            for phrasing in ways:
+            answers, reasons = [], ["the expressions grow too large"] * (known.degrees.get(face, 0) > _HIGHEST_SOLVED)
+            for phrasing in ways if known.degrees.get(face, 0) <= _HIGHEST_SOLVED else ():
                 try:
                     solved = phrasing.balance.solve(face)
                     forms = (phrasing.form(face, solved, steps) for steps in solved.systems)
@@ -72,9 +80,34 @@ class EndemicFormulas:
             # conservation, which leaves needless denominators.
             if len(answers) == 2 and (not all(answers) or len(self.subspace.totals.pivots)):
                 del answers[0]
-            found += min(answers, key=_complexity, default=[])
-            self.reasons += [] if answers else reasons
+            best = min(answers, key=_complexity, default=[])
+            # Where the model's numbers gave no polynomial of low degree, symbols will not either.
+            is_low = known.degrees.get(face, math.inf) <= HIGHEST_DEGREE
+            if ways and ((is_low and not answers) or (len(best) == 1 and best[0].unknown is not None)):
+                with suppress(NoClosedForm, ZeroDivisionError):
+                    best = self._as_printed(face, best, known.states)
+            found += best
+            self.reasons += [] if answers or best else reasons
         return found
+
+    def _as_printed(self, face: frozenset[int], old: list[ClosedForm], known: Sequence[np.ndarray]) -> list[ClosedForm]:
+        """The polynomial in a force of infection or an infected class, if it gives the known states on the face."""
+        spare, rows = [Dummy() for _ in range(MOST_GROUPS)], self.subspace.rows
+        on_face = [state for state in known if set(np.flatnonzero(state[rows, 0])) == face]
+        phrasing = self._phrasing({}, spare, _MOST_PRINTED_TERMS)
+        somewhere = self.context.system.arbitrary_state() * mask_of(rows[sorted(face)], len(self.start))[:, None]
+        for form, where in EndemicPolynomial(self.context, phrasing, spare, face, [somewhere, *on_face][-1]).forms():
+            trial = copy.copy(self)
+            trial.abbreviations = self.abbreviations.copy()
+            for symbol, meaning in where.items():
+                trial.abbreviations.define(symbol, meaning)
+            states = list(trial.states(form))
+            is_whole = all(any(np.allclose(state, s, rtol=1e-6, atol=0) for s in states) for state in on_face)
+            if is_whole and trial._holds(form) and all(len(form.coefficients) <= len(x.coefficients) for x in old):
+                for symbol, meaning in where.items():
+                    self.abbreviations.define(symbol, meaning)
+                return [form]
+        return old
 
     def _exit_rates(self) -> dict[int, Symbol]:
         """The named exit rates that are plain sums of parameters, by row."""
@@ -95,7 +128,9 @@ class EndemicFormulas:
     def _zeros(self) -> dict[Symbol, Expr]:
         return {Symbol(self.context.system.inputs.names[row]): sympy.S.Zero for row in self.context.problem.zeros}
 
-    def _phrasing(self, exits: Mapping[int, Symbol]) -> InTermsOfR0:
+    def _phrasing(
+        self, exits: Mapping[int, Symbol], spare: Sequence[Dummy] = (), most: int = _MOST_TERMS
+    ) -> InTermsOfR0:
         context, system, abbreviations = self.context, self.context.system, self.abbreviations
         compartments, point = (
             set(map(Symbol, system.names)),
@@ -111,9 +146,10 @@ class EndemicFormulas:
             self.subspace.rows,
             self._totals,
             context.budget,
-            most=_MOST_TERMS,
+            most=most,
+            split=bool(spare),
             value=abbreviations.value,
-            extra=[part for number in numbers for part in (number.stand_in, number.formula)],
+            extra=[*spare, *(part for number in numbers for part in (number.stand_in, number.formula))],
             losses={row: k - replaced(abbreviations.where[k], self._zeros) for row, k in exits.items()},
         )
         return InTermsOfR0(balance, numbers, abbreviations, self.force, context.transmission_parameters)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -42,6 +43,7 @@ class SteadyStates:
     doubt: str = ""
     faces: list[frozenset[int]] = field(default_factory=list)
     eliminants: dict[tuple[int, ...], Eliminant] = field(default_factory=dict)  # by the occupied rows
+    degrees: dict[frozenset[int], float] = field(default_factory=dict)  # by face; infinite if elimination failed
 
 
 def whole_subspace(context: AnalysisContext, values: np.ndarray) -> CompatibilityClass:
@@ -123,7 +125,13 @@ def _on_face(
     start: np.ndarray,
 ) -> None:
     ring, rows = balance.ring, subspace.rows
-    solved = balance.solve(face)
+    found.degrees[face] = math.inf
+    try:
+        solved = balance.solve(face)
+    except NotIsolated:
+        del found.degrees[face]  # the values may be special
+        raise
+    found.degrees[face] = max((int(steps[0].polynomial.total_degree()) for steps in solved.systems if steps), default=0)
     for steps in solved.systems:
         for solution in real_solutions(ring, steps, solved.signed):
             state = np.array(start, float)

@@ -48,7 +48,7 @@ def equilibria_of(context: AnalysisContext) -> Equilibria:
     endemic = SteadyStates()
     if not must_die_out(context.problem, values) and infection.infected.any():
         endemic = steady_states(context, subspace, values, exact, formulas.start, infection.infected)
-    forms = formulas.forms(endemic.faces) if endemic.faces else []
+    forms = formulas.forms(endemic) if endemic.faces else []
     chosen, others, doubt = _disease_free(context, exact)
     if chosen is not None and lacking and len(context.problem.numeric.free.subspace.totals.pivots):
         chosen, others = None, []

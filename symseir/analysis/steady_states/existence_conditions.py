@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 import sympy
 from sympy import Expr
 
-from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, common_sign, used
+from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, common_sign, factorised, used
 from symseir.analysis.algebra.simplify import Abbreviations
 
 Product = tuple[int, dict[str, Polynomial]]  # a sign, and the factors whose own sign is open
@@ -62,7 +62,7 @@ def _product(ring: Ring, value: Ratio, ranges: Mapping[int, Ratio]) -> Product:
     total = 1
     unknown: dict[str, Polynomial] = {}
     for part in value:
-        content, factors = part.factor()
+        content, factors = factorised(part)
         total *= 1 if content > 0 else -1
         for factor in (factor for factor, power in factors if power % 2):
             swept = factor

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import sympy
@@ -84,6 +84,14 @@ class InTermsOfR0:
             meaning=self._written(force.meaning) if force else None,
             coefficients=tuple(map(self._written, coefficients)),
         )
+
+    def with_numbers(self, value: Ratio, face: frozenset[int]) -> Iterator[Ratio]:
+        """The value in terms of the number of each strain on the face, where that is no longer."""
+        present, own = {self.balance.symbols[i].name for i in face}, copy.copy(self)
+        own.ring = copy.copy(self.ring)  # the work is not counted against later calls
+        for variable, number in zip(self.variables, self.numbers, strict=True):
+            if number.entries & present:
+                yield own._in_terms_of([value], variable, number, allowance=1.5)[0]
 
     def _written(self, value: Ratio) -> Expr:
         self.abbreviations.budget.allow(len(value.top) + len(value.bottom), READABLE)

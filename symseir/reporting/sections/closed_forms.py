@@ -30,13 +30,19 @@ def closed_forms(result: Equilibria, glossary: Glossary) -> Iterator[Block]:
         else:
             yield from _root(form, result, present, typeset)
             yield from [Paragraph(["They exist only if ", *conditions, "."])] if conditions else ()
-        is_long = sum(map(sympy.count_ops, form.state.values())) > _LONGEST_STATE
-        if form.state and not (form.unknown is not None and typeset.is_plain and is_long):
-            if form.unknown is not None:
+        state = form.back_substitution or form.state
+        is_long = not form.back_substitution and sum(map(sympy.count_ops, state.values())) > _LONGEST_STATE
+        if state and not (form.unknown is not None and typeset.is_plain and is_long):
+            if form.back_substitution:
+                yield Paragraph("A positive root gives an endemic state if these, taken in turn, are positive too:")
+            elif form.unknown is not None:
                 yield Paragraph("A root gives an endemic state if none of these is negative:")
-            lines = [equation(raised(typeset(name), STAR), typeset.if_short(x)) for name, x in form.state.items()]
-            yield from shortened(Formulas(lines), _MOST_LINES)
-            used += form.state.values()
+            # Formulas that are taken in turn read one another, so their compartments have no star.
+            left = {name: typeset(name) if form.back_substitution else raised(typeset(name), STAR) for name in state}
+            yield from shortened(
+                Formulas([equation(left[n], typeset.if_short(x)) for n, x in state.items()]), _MOST_LINES
+            )
+            used += state.values()
         yield from glossary.where(result.where, used)
     if len(forms) > _MOST_FORMS:
         yield aside(f"And {counted(len(forms) - _MOST_FORMS, 'more form')}")
