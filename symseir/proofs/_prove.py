@@ -16,7 +16,7 @@ from symseir import analysis
 from symseir.analysis.algebra.flow_formulas import flow_formulas
 from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.analysis.problem import Options, Problem
-from symseir.analysis.results import R0, Equilibria
+from symseir.analysis.results import R0, Analysis, Equilibria
 from symseir.errors import RunError, SymseirError, collecting_warnings, listing
 from symseir.model.model import Model
 from symseir.progress import set_stage
@@ -47,18 +47,23 @@ def prove(model: Model, **options: Unpack[Options]) -> Proofs:
 
     Each is proved, shown to be false, or not proved with the reason. For options, see `r0`.
     """
+    return proofs_of(model, options)
+
+
+def proofs_of(model: Model, options: Options, known: Analysis | None = None) -> Proofs:
+    """`known` is the analysis with the same options, if that has been done already."""
     problem = Problem(model, options)
     try:
         flow_formulas(problem.system, problem.budget)
     except NoClosedForm as reason:
         nothing = dict.fromkeys(THEOREMS, Theorem(status="not proved", reason=str(reason)))
         return Proofs(model=model, shares=(), stray_terms={}, notes=(), **nothing)
-    return Prover(Equations(model, problem.budget), options).proofs()
+    return Prover(Equations(model, problem.budget), options, known).proofs()
 
 
 class Prover:
-    def __init__(self, equations: Equations, options: Options) -> None:
-        self.equations, self.model, self.options = equations, equations.model, options
+    def __init__(self, equations: Equations, options: Options, known: Analysis | None = None) -> None:
+        self.equations, self.model, self.options, self.known = equations, equations.model, options, known
         # The analysis chooses its own names, so the theorems that need no analysis have a separate set of names.
         self.plain, self.work = Workspace(equations), Workspace(equations)
         self.theorems: dict[str, Theorem] = {}
@@ -131,7 +136,7 @@ class Prover:
 
     @cached_property
     def _r0(self) -> R0:
-        return analysis.r0(self.model, **self._remaining())
+        return (self.known and self.known.r0) or analysis.r0(self.model, **self._remaining())
 
     def _disease_free_local(self) -> Theorem:
         self.equations.require_autonomous()
@@ -158,7 +163,7 @@ class Prover:
 
     @cached_property
     def _equilibria(self) -> Equilibria:
-        return analysis.equilibria(self.model, **self._remaining())
+        return self.known.equilibria if self.known else analysis.equilibria(self.model, **self._remaining())
 
     @cached_property
     def _endemic_state(self) -> dict[Symbol, Expr]:
@@ -184,7 +189,8 @@ class Prover:
     def _bifurcation(self) -> Theorem:
         local, preferred = self._local, []
         with suppress(SymseirError):
-            preferred.append(analysis.bifurcation(self.model, **self._remaining()).parameter)
+            numeric = self.known.bifurcation if self.known else analysis.bifurcation(self.model, **self._remaining())
+            preferred += [numeric.parameter] if numeric else []
         return statements.proved(self.work, *find_bifurcation(self.work, local, preferred))
 
     def _endemic_local(self) -> Theorem:

@@ -127,12 +127,14 @@ def _write_document(document: Document, path: Path, *, force: bool) -> None:
 def analysed(
     model: Model, end: float | None, along: str | None, options: Options, period: float | None = None
 ) -> Subject:
-    from symseir.analysis import analyze
+    from symseir.analysis._analyze import analysis_of
+    from symseir.analysis.context import AnalysisContext
     from symseir.reporting.subject import Subject, View
 
     set_stage("analysing the model")
     try:
-        return Subject(model, analyze(model, period=period, **options), View.REPORT, end, along, options)
+        context = AnalysisContext(model, options)
+        return Subject(model, analysis_of(context, period=period), View.REPORT, end, along, options, context=context)
     except RunError as error:  # the sections that need no analysis are still written
         return Subject(model, error, View.REPORT, end, along, options)
 

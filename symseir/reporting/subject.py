@@ -15,6 +15,7 @@ from symseir.typeset.expressions import Typesetter
 from symseir.typeset.text import PlainTypesetter
 
 if TYPE_CHECKING:
+    from symseir.analysis.context import AnalysisContext
     from symseir.analysis.problem import Options
     from symseir.analysis.results import Analysis, Branches
     from symseir.verification.results import Verification
@@ -47,6 +48,7 @@ class Subject:
     options: Options | None = None
     branches: Branches | None = None
     verification: Verification | None = None
+    context: AnalysisContext | None = None  # of the analysis, for sections that carry it further
     said: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:

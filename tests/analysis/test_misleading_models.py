@@ -169,6 +169,7 @@ def test_waiting_uses_none_of_the_time_budget(monkeypatch):
     assert not budget.spent
     worked = time.process_time() + 61
     monkeypatch.setattr(time, "process_time", lambda: worked)
+    time.sleep(0.01)  # the clock is read only every few milliseconds
     assert budget.spent
 
 

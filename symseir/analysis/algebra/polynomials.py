@@ -132,7 +132,7 @@ class Ring:
 
 
 def factorised(polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
-    """A number, and irreducible factors with their powers. Each factor has coprime whole coefficients, the first positive.
+    """A number, and irreducible factors with their powers. A factor has coprime whole coefficients, the first positive.
 
     FLINT takes milliseconds even for a few terms, if the ring has many variables. But most of our polynomials are
     linear in some variable, and a*x + b is irreducible once the common factor of a and b is taken out.

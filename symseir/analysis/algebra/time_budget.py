@@ -14,6 +14,7 @@ import numpy as np
 from symseir.errors import InputError
 
 DEFAULT_SECONDS = 10.0
+_LOOK_EVERY = 0.002  # seconds
 
 
 class NoClosedForm(Exception):
@@ -30,11 +31,16 @@ class Budget:
         ):
             raise InputError(f"the time budget must be a number of seconds, 0 or more, not {seconds!r}")
         self.seconds: float = float(seconds)
-        self._started: float = time.process_time()
+        self.restart()
+
+    def restart(self) -> None:
+        self._started, self._next_look, self._is_spent = time.process_time(), 0.0, False
 
     @property
     def spent(self) -> bool:
-        return time.process_time() - self._started >= self.seconds
+        if (now := time.perf_counter()) >= self._next_look:  # reading the processor time takes a call to the system
+            self._is_spent, self._next_look = time.process_time() - self._started >= self.seconds, now + _LOOK_EVERY
+        return self._is_spent
 
     def check(self) -> None:
         if self.spent:

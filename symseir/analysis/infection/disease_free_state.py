@@ -23,6 +23,7 @@ from symseir.errors import RunError, listing
 from symseir.model.text_printer import Printer
 
 OVERRIDE = "To take R0 at a state of your choice, give it as disease_free, or with --disease-free."
+_REMEMBERED = 16
 Candidate = tuple[np.ndarray, Spectrum]
 
 
@@ -54,6 +55,7 @@ class DiseaseFreeSolver:
         self, system: VectorField, infection: Infection, values: np.ndarray, given: Mapping[int, Expr]
     ) -> None:
         self.system, self.infection, self.given = system, infection, given
+        self._found: dict[bytes, DiseaseFree] = {}  # each derivation asks at the same nearby values
         self.susceptible_origins = susceptible_origins(system, infection, values)
         self.free = infection.active & ~infection.infected & ~mask_of(list(given), system.size)
         # With no initial values to go by, nobody starts in a class that is reached only from another.
@@ -71,6 +73,13 @@ class DiseaseFreeSolver:
         return state[:size]
 
     def find(self, values: np.ndarray) -> DiseaseFree:
+        if (key := values.tobytes()) not in self._found:
+            if len(self._found) >= _REMEMBERED:
+                self._found.clear()
+            self._found[key] = self._find(values)
+        return self._found[key]
+
+    def _find(self, values: np.ndarray) -> DiseaseFree:
         system, infection, start = self.system, self.infection, self.start(values)
         if self.given:
             return self._settle(start, values, np.zeros(system.size, bool))

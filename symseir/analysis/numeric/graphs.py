@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from graphlib import TopologicalSorter
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+
+_SMALL = 100  # nodes
 
 
 def graph_of(tails: np.ndarray, heads: np.ndarray, size: int) -> Any:
@@ -35,6 +38,18 @@ def components(graph: Any, connection: str = "strong") -> np.ndarray:
 
 def blocks(graph: Any) -> list[np.ndarray]:
     """The irreducible blocks, each after those that lead to it."""
+    if isinstance(graph, np.ndarray) and len(graph) <= _SMALL:
+        return [block.copy() for block in _small_blocks(len(graph), (graph != 0).tobytes())]
+    return _blocks(graph)
+
+
+@lru_cache(maxsize=64)
+def _small_blocks(size: int, edges: bytes) -> list[np.ndarray]:
+    """Along a branch of equilibria, the same pattern comes thousands of times."""
+    return _blocks(np.frombuffer(edges, bool).reshape(size, size))
+
+
+def _blocks(graph: Any) -> list[np.ndarray]:
     labels = components(graph)
     order: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(labels.tolist(), ()))
     tails, heads = (labels[ends] for ends in graph.nonzero())

@@ -12,7 +12,7 @@ from symseir.analysis.numeric.vector_field import VectorField
 from symseir.errors import SymseirError
 from symseir.simulation.backend import is_native
 
-_WORTH_COMPILING = 4000  # evaluations of the rates by LSODA, which take about as long as compiling does
+_WORTH_COMPILING = 3000  # evaluations of the rates by LSODA, which take about as long as compiling does
 _RTOL = 1e-8
 
 

@@ -47,7 +47,12 @@ def spectrum(subspace: CompatibilityClass, state: np.ndarray, values: np.ndarray
         return Spectrum(np.zeros(0, complex))
     if _jumps(system, subspace.rows, state, values):
         return Spectrum(np.full(len(kept), np.nan, complex))
-    slopes = system.flow_jacobian(state, values, np.concatenate([kept, pivots]))
+    columns = np.concatenate([kept, pivots])
+    if isinstance(system.stoichiometry, np.ndarray):  # a small model, for which sparse matrices only cost time
+        slopes = np.hstack(list(system.flow_derivatives(state, values, columns)))
+        slopes = slopes if np.isfinite(slopes).all() else system.flow_jacobian(state, values, columns)
+    else:
+        slopes = system.flow_jacobian(state, values, columns)
     net, gross = dense(system.stoichiometry[kept] @ slopes), dense(system.incidence[kept] @ abs(slopes))
     count = len(kept)
     with np.errstate(all="ignore"):

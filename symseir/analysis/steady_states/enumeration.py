@@ -67,7 +67,9 @@ def steady_states(
             raise NoClosedForm(context.unsolvable[key])
         _eliminate(found, context, subspace, values, exact, start, wanted)
     except NoClosedForm as reason:
-        found.doubt = context.unsolvable[key] = str(reason)
+        found.doubt = str(reason)
+        if not context.budget.spent:
+            context.unsolvable[key] = found.doubt
     if found.doubt:
         found.states += [s for s in _search(context, subspace, values, start) if wanted is None or s[wanted].any()]
     found.states = distinct(np.hstack(found.states), 1e-6 if found.doubt else 1e-12) if found.states else []

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from symseir import plot
-from symseir.analysis import branches
+from symseir.analysis.bifurcations.branches import branches_of
+from symseir.analysis.context import AnalysisContext
 from symseir.analysis.results import Bifurcation, Branch, Branches
 from symseir.reporting.document import Block, Items, Paragraph, Part, Picture, Text, letter
 from symseir.reporting.sections.formulas import AT_THRESHOLD
@@ -31,7 +32,9 @@ def section(subject: Subject) -> Iterator[Block]:
     elif subject.is_report or not subject.analysis.final_size:  # a single outbreak has no endemic branch to miss
         yield from subject.why_not("bifurcation")
     if subject.is_report and (along := subject.along or (local and local.parameter)):
-        curves = branches(subject.model, along, **subject.options or {})
+        context = subject.context or AnalysisContext(subject.model, subject.options or {})
+        context.budget.restart()
+        curves = branches_of(context, along, None)
         caption: Text = ["Equilibria along ", typeset(curves.parameter), ", with the other parameters as declared."]
         yield Picture("bifurcation", plot.bifurcation(curves), caption)
     if curves is not None:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from symseir.proofs import certificates, prove
+from symseir.analysis.results import Analysis
+from symseir.proofs import certificates
+from symseir.proofs._prove import proofs_of
 from symseir.proofs.results import Proofs, Theorem
 from symseir.reporting.document import Block, Document, Heading, Paragraph, Part, Section, Table, aside, prose, series
 from symseir.reporting.sections.proofs import bifurcation, disease_free, endemic, invariance
@@ -48,7 +50,8 @@ def section(subject: Subject) -> Iterator[Block]:
             "The proofs take a grouped model member by member, which is too long here. The prove command gives them"
         )
     else:
-        yield from blocks(prove(subject.model, **subject.options or {}))
+        known = subject.outcome if isinstance(subject.outcome, Analysis) else None
+        yield from blocks(proofs_of(subject.model, subject.options or {}, known))
 
 
 def blocks(proofs: Proofs) -> Iterator[Block]:
