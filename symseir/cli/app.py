@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -78,6 +79,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command. Exits with 0, with 1 for a failed check or run, or with 2 for bad input."""
     arguments = sys.argv[1:] if arguments is None else arguments
     streams.set_encodings()
+    gc.set_threshold(50_000)  # with Python's usual 700, searching SymPy's objects for garbage takes a tenth of the time
     with warnings.catch_warnings():
         warnings.simplefilter("default", SymseirWarning)
         warnings.showwarning = _show_warning

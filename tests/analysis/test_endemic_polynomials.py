@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import sympy
+from analysis import catalogue
 from flint import fmpq, fmpq_mpoly_ctx
 
 import symseir as ss
@@ -15,8 +16,8 @@ from symseir.analysis.numeric.evaluator import evaluate
     ("name", "degree"),
     [("wangari_recurrent_tb", 3), ("aldila_vector_bias", 3), ("arino_sliarvs", 2), ("buonomo_meningitis_info", 2)],
 )
-def test_published_models_get_a_short_polynomial_in_the_force_of_infection(name, degree, shared):
-    model = ss.load(shared / "published" / f"{name}.toml")
+def test_published_models_get_a_short_polynomial_in_the_force_of_infection(name, degree):
+    model = catalogue.model(name)
     found = ss.equilibria(model, time_budget=100)
     (form,) = found.closed_forms
     assert (str(form.unknown), len(form.coefficients) - 1) == ("lambda", degree)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import sympy
+from analysis import catalogue
 
 import symseir as ss
 from symseir.analysis.algebra.simplify import written_out
@@ -70,8 +71,8 @@ def test_equal_strains_are_not_decided():
     assert "does not decide" in found[0].meaning
 
 
-def test_the_published_two_strain_model(shared):
-    analysis = ss.analyze(ss.load(shared / "published" / "gavish_two_strain.toml"))
+def test_the_published_two_strain_model():
+    analysis = ss.analyze(catalogue.model("gavish_two_strain"))
     assert [(x.invader, x.resident) for x in analysis.invasion] == [(("i2", "y2"), ("i1",)), (("i1", "y1"), ("i2",))]
     assert [x.value for x in analysis.invasion] == pytest.approx([4.2577, 4.6263], abs=1e-4)
     assert "coexistence" in analysis._repr_html_()
