@@ -62,7 +62,7 @@ _FROZEN_TITLES = {
     "r0": "Reproduction number with the rates frozen at the start",
     "bifurcation": "Bifurcation with the rates frozen at the start",
 }
-_FROZEN_LEFT_OUT = {"equilibria", "invasion", "elasticities", "outbreak", "bifurcation"}
+_FROZEN_LEFT_OUT = {"equilibria", "invasion", "elasticities", "outbreak", "chance", "bifurcation"}
 
 
 def document(subject: Subject) -> Document:

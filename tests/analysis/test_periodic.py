@@ -86,6 +86,11 @@ def test_the_known_problems(name, shared):
     assert (found.period, found.value) == pytest.approx((expected["period"], expected["r0"]), rel=1e-7)
 
 
+def test_a_wave_in_a_term_that_is_small_for_small_populations_sets_the_period():
+    model = sir("b*S*I/1e9", births="S*(1 - S/(1e9*(1 + 0.8*cos(2*pi*t/365))))")
+    assert ss.periodic_r0(model).period == 365
+
+
 def test_a_given_period_repeats_the_first_stretch():
     model = sir(values={"b": {"times": [0, 5], "values": [0.4, 0.2]}})
     with pytest.raises(ss.RunError, match="series b keeps its last value"):

@@ -108,7 +108,7 @@ class Forcing:
         period = common_period(self.periods) if self.periods else None
         if period is None or not self.repeats_after(period):
             raise NotPeriodic("the rates change in time in a way that does not repeat")
-        if not any(part.has(sympy.floor, sympy.Piecewise, sympy.Min, sympy.Max) for part in self.expressions):
+        if not any(part.has(sympy.floor) for part in self.expressions):
             while self.expressions and period > self.periods[0] / 8 and self.repeats_after(period / 2):
                 period /= 2  # as for the square of a wave
         return float(f"{period:.15g}")
@@ -117,11 +117,12 @@ class Forcing:
         """Every condition and argument has to repeat too, or else samples could miss a brief lockdown."""
         if not all(is_multiple(period, self.number(e.every)) for e in self.events if e.every is not None):
             return False
+        states = set(map(Symbol, self.system.names))
         times = self.start + period * (np.random.default_rng(0).random(200) + np.array([[0], [1], [2], [101]]))
-        for part in (part for expression in self.expressions for part in _parts(expression)):
+        for part in (part for expression in self.expressions for part in _parts(expression, states)):
             found = np.broadcast_to(evaluate(part, self.point | {"t": times}), times.shape)
-            size = np.abs(found[0]).max(where=np.isfinite(found[0]), initial=0)
-            if not np.allclose(found, found[0], rtol=1e-7, atol=1e-7 * size, equal_nan=True):
+            finite = np.nan_to_num(found[0], posinf=0, neginf=0)
+            if not np.allclose(found, found[0], rtol=1e-11, atol=1e-7 * np.ptp(finite), equal_nan=True):
                 return False
         return True
 
@@ -136,9 +137,22 @@ def _slope(expression: Expr, point: Mapping[str, Any], time: float) -> float:
     return float(np.imag(evaluate(expression, {**point, "t": time + 1j * STEP}))) / STEP
 
 
-def _parts(expression: Expr) -> Iterator[Expr]:
-    if isinstance(expression, Expr):
-        yield expression
+def _of_time(node: Any, states: set[Symbol]) -> Iterator[Expr]:
+    """The largest parts that read the time and no compartment. In a whole rate, a small term could hide them."""
+    if not node.has(t):
+        return
+    if isinstance(node, Expr) and node.free_symbols.isdisjoint(states):
+        yield node
+    elif node.is_Add or node.is_Mul:
+        own = [part for part in node.args if part.free_symbols.isdisjoint(states)]
+        yield from (x for part in (node.func(*own), *set(node.args) - set(own)) for x in _of_time(part, states))
+    else:
+        parts = [node.lhs - node.rhs] if isinstance(node, sympy.Rel) else node.args
+        yield from (x for part in parts for x in _of_time(part, states))
+
+
+def _parts(expression: Expr, states: set[Symbol]) -> Iterator[Expr]:
+    yield from _of_time(expression, states)
     for node in expression.atoms(sympy.Rel, sympy.Function, sympy.Min, sympy.Max):
         if isinstance(node, sympy.Rel):
             yield from [node.lhs - node.rhs] if node.has(t) else ()

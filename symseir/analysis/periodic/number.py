@@ -92,7 +92,8 @@ class Periodicity:
             raise
         except RunError as error:
             raise NotPeriodic(f"a run without infection stopped ({error.message})", None) from None
-        path = cycle.lap(times=np.linspace(cycle.start, cycle.end, 257))
+        margins = monodromy.lengths[:, None] * [1e-6, 1 - 1e-6]  # on both sides of each pulse
+        path = cycle.lap(times=(monodromy.nodes[:-1, None] + margins).ravel())
         shown = forcing.active & path.states.any(axis=1)
         means = [np.tensordot(monodromy.lengths, m.mean(axis=1), 1)[None] for m in (monodromy.F, monodromy.V)]
         averaged = np.nan if monodromy.jumps else radii(*means)[0]
@@ -193,6 +194,7 @@ def _seed_growth(
     cycle, rows, times = monodromy.cycle, monodromy.rows, monodromy.stretches(weight, growth)
     if len(times) > _MOST_STRETCHES:
         raise NotPeriodic("the rates are too fast to follow a small outbreak for a whole period", None)
+    times += 0 if cycle.imposed else cycle.period  # the next period, so that a wrong period cannot pass
     state, values, total = cycle.state.copy(), cycle.values, 0.0
     seed = share * typical_size(state[cycle.forcing.active])
     for start, end in itertools.pairwise(times):

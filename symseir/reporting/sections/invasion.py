@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 
 from symseir.analysis.invasion.result import Invasions
 from symseir.analysis.results import Equilibrium
 from symseir.errors import RunError
 from symseir.model.members import family_of
-from symseir.reporting.document import Block, Formulas, Paragraph, Part, aside, counted, equation, prose, series
+from symseir.reporting.document import Block, Formulas, Paragraph, Part, aside, counted, equation, series
 from symseir.reporting.glossary import Glossary
 from symseir.reporting.sections.equilibria import titled
 from symseir.reporting.sections.formulas import by_family, sides
 from symseir.reporting.subject import Subject
 from symseir.typeset.boxes import Atom, Scripts
+from symseir.typeset.expressions import Typesetter
 from symseir.typeset.symbols import R0
 
 _MOST_NUMBERS = 12
@@ -50,4 +52,12 @@ def numbers(result: Invasions, glossary: Glossary, points: Mapping[str, Equilibr
         yield aside(f"And {counted(len(result) - _MOST_NUMBERS, 'more number')}")
     if any(family_of(symbol).rstrip("_").endswith("_eq") for found in result for symbol in found.where):
         yield aside("A name that ends in eq is the size of that compartment at the equilibrium")
-    yield from (Paragraph(prose(outcome)) for outcome in result.outcomes[:_MOST_NUMBERS])
+    yield from outcomes(result, typeset)
+
+
+def outcomes(result: Invasions, typeset: Typesetter) -> Iterator[Paragraph]:
+    """The sentences, with the compartments as symbols."""
+    names = sorted({name for found in result for name in found.invader} - {"a"}, key=len, reverse=True)
+    pattern = re.compile(rf"(?<=[ (])({'|'.join(map(re.escape, names)) or '$^'})(?=[ ,.)])")
+    for outcome in result.outcomes[:_MOST_NUMBERS]:
+        yield Paragraph([typeset(piece) if i % 2 else piece for i, piece in enumerate(pattern.split(outcome))])

@@ -92,7 +92,8 @@ def answer(result: PeriodicR0, typeset: Typesetter) -> Iterator[Block]:
     names: list[Text] = [[typeset(name), ", total" * (name not in result.disease_free)] for name in paths]
     if result.is_cycle:
         yield Paragraph("Without infection, the population follows a cycle. Over one period it has about these sizes:")
-        header, sizes = ["Lowest", "Mean", "Highest"], [(x.min(), x[1:].mean(), x.max()) for x in paths.values()]
+        header, shares = ["Lowest", "Mean", "Highest"], np.diff(result.times) / np.ptp(result.times)
+        sizes = [(x.min(), shares @ (x[1:] + x[:-1]) / 2, x.max()) for x in paths.values()]
         rows = [[name, *(number(size, 4) for size in own)] for name, own in zip(names, sizes, strict=True)]
     else:
         yield Paragraph("Without infection, the population stays constant:")

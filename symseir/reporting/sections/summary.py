@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 from symseir.errors import RunError
 from symseir.model.expressions.symbols import t
-from symseir.reporting.document import Block, Paragraph, Part, aside, counted, prose
+from symseir.reporting.document import Block, Paragraph, Part, aside, counted, parts
 from symseir.reporting.sections.equilibria import summary_sentence
 from symseir.reporting.sections.formulas import AT_THRESHOLD
+from symseir.reporting.sections.invasion import outcomes
 from symseir.reporting.sections.periodic import headline
 from symseir.reporting.sections.r0 import cautions
 from symseir.reporting.sections.verification import verdict
@@ -38,8 +39,8 @@ def overview(subject: Subject) -> Iterator[Block]:
                 found = []
         if len(analysis.equilibria):
             found += [f"{summary_sentence(analysis.equilibria)}. "]
-        for outcome in analysis.invasion.outcomes[:1] if analysis.invasion else ():
-            found += [*prose(outcome), " "]
+        for outcome in list(outcomes(analysis.invasion, subject.typeset))[:1] if analysis.invasion else ():
+            found += [*parts(outcome.text), " "]
         if analysis.bifurcation:
             found += ["The bifurcation at ", AT_THRESHOLD, f" is {analysis.bifurcation.direction}. "]
     if subject.verification is not None:
