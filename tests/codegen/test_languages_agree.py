@@ -155,6 +155,17 @@ def test_a_group_of_one_a_series_for_each_member_and_signed_compartments_agree(l
     assert_agrees(model, "rk4", language, 3.0, 0.25)
 
 
+@in_languages("matlab", "r")
+def test_a_minimal_adaptive_script_finds_a_pulse_and_rejects_a_step_that_is_undefined(language):
+    flows = ["-> X : exp(-((t - 41.37)/width)**2)", "Y -> : Y**3", "Z -> : 1000*Z**1.5", "-> W : a*W**2"]
+    values = {"compartments": {"X": 1, "Y": 1e4, "Z": 1, "W": 1}, "parameters": {"width": 0.02, "a": 0}}
+    with solver(ss.Model("pulse", flows, **values), "rkf45", language, minimal=True) as other:
+        exact = [1 + 0.02 * np.sqrt(np.pi), (200 + 1e-8) ** -0.5, 50_001**-2, 1]
+        assert other.solve(100.0, None)[1][-1] == pytest.approx(exact, rel=1e-6)
+        with pytest.raises(RuntimeError, match=r"cannot go on from t = (1|0\.99)"):
+            other.solve(2.0, None, parameters=[0.02, 1], rtol=1e-4)
+
+
 @in_languages()
 def test_a_large_model_agrees(language):
     assert_agrees(by_age(16), "heun", language, 20.0, 0.5)

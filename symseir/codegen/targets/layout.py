@@ -9,9 +9,11 @@ from sympy import Symbol
 
 from symseir.codegen import limits
 from symseir.codegen.failures import ADVICE, USE_IMPLICIT, WHAT, Status
+from symseir.codegen.ir.discontinuities import extract_switches
 from symseir.codegen.ir.nodes import Function
 from symseir.codegen.kernels import records
 from symseir.codegen.kernels.defaults import Defaults, Family
+from symseir.codegen.kernels.events import fastest_wave_function
 from symseir.codegen.kernels.records import R0Formula, RecordProgram
 from symseir.codegen.kernels.textbook import TextbookProgram
 from symseir.codegen.targets.formatter import Formatter
@@ -27,6 +29,7 @@ from symseir.model.text_printer import Printer, equation_lines
 from symseir.templating import environment
 from symseir.version import __version__
 
+_WAVE = "The highest angular frequency at which the model is forced."
 _DERIVE = "Work out the values that are declared as formulas, except those that were given."
 
 
@@ -91,7 +94,10 @@ def script_text(language: Language, program: TextbookProgram, defaults: Defaults
     derive = records.derive_function(defaults, records.fields_of(program.declared))
     functions = [statements.define(program.rhs, result="dy"), *_step_functions(statements, program.steps, method)]
     functions += [statements.define(derive, _DERIVE)] if derive else []
-    return _rendered(language, "minimal", context, functions=functions, derives=derive is not None)
+    switches = extract_switches(program.model, program.declared.series)[1]
+    wave = fastest_wave_function(program.builder, switches) if method.is_adaptive else None
+    functions += [statements.define(wave, _WAVE)] if wave else []
+    return _rendered(language, "minimal", context, functions=functions, derives=derive is not None, wave=wave)
 
 
 def _rendered(language: Language, kind: str, context: dict[str, Any], **more: Any) -> str:
@@ -200,7 +206,7 @@ def _model_functions(statements: Formatter, program: RecordProgram, method: Meth
         (gap_rates, "", "How fast each gap changes, if the state changes at the rates dy."),
         (program.levels, "event_levels", "A number for each event. The event fires when its number rises."),
         (program.fire, "", "Write an event's changes into y and p. They are computed from y_read and the constants."),
-        (wave, "", "The highest angular frequency at which the model is forced."),
+        (wave, "", _WAVE),
     ]
     yield from (statements.define(function, about, name=name) for function, name, about in others if function)
 
