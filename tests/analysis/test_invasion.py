@@ -64,6 +64,15 @@ def test_co_infection_of_a_host_and_a_vector_borne_disease_grows_at_the_given_ra
         assert (number.value > 1) == (number.growth_rate > 0)
 
 
+def test_a_pair_is_judged_with_a_third_infection_absent():
+    flows = ["-> S : 2", "S -> A : 5*S*A/(1 + 3*A)", "S -> B : 3*S*B/(1 + 3*B)", "S -> C : 0.9*S*C", "A -> : A/2"]
+    start = {"S": 1, "A": 0.1, "B": 0.1, "C": 0.1}
+    model = ss.Model("three", [*flows, *(f"{x} -> : {x}" for x in start)], compartments=start)
+    (outcome,) = (text for text in ss.invasion_numbers(model).outcomes if "B and C" in text)
+    assert "There is a stable equilibrium with both. This is with the other infections absent." in outcome
+    assert ss.simulate(model, end=300, initial={"A": 0}).values[-1] == pytest.approx([10 / 9, 0, 7 / 9, 1 / 9])
+
+
 def test_equal_strains_are_not_decided():
     found = ss.invasion_numbers(ss.Model("equal", FLOWS, compartments=START, parameters=VALUES | {"b2": 12}))
     assert [x.value for x in found] == pytest.approx([1, 1])

@@ -42,10 +42,13 @@ def invasions_of(context: AnalysisContext, steady: Equilibria) -> Invasions:
     found.sort(key=lambda x: (not x.resident, len(x.resident), [problem.system.names.index(n) for n in x.resident]))
     if found and not steady.complete and not problem.unknown.any():
         notes.append("The equilibria were searched for, so there may be others, with invasion numbers of their own.")
+    states = [_state(context, point) for point in steady.endemic] if len(found) > 1 else []
+    infected = problem.infection.infected
+    stable = [set(problem.system.named(infected & (x[:, 0] != 0))) for x in states if _is_stable_alone(context, x)]
     return Invasions(
         model=problem.original,
         numbers=tuple(found),
-        outcomes=tuple(dict.fromkeys(outcomes(found, steady.endemic))),
+        outcomes=tuple(dict.fromkeys(outcomes(found, stable))),
         notes=tuple(dict.fromkeys([*(problem.time_notes if found else ()), *notes])),
     )
 
@@ -58,7 +61,7 @@ def _at(
     if point is None:
         state = np.isin(system.names, form.present if form else ())[:, None] * system.arbitrary_state()
     else:
-        state = np.array([[point.state.get(name, 0.0)] for name in system.names])
+        state = _state(context, point)
         if system.is_singular(state, values):  # a population has died out, so there is nobody to infect
             return
     resident = system.named(infection.infected & (state[:, 0] != 0))
@@ -95,6 +98,10 @@ def _at(
                 resident_stable=stable,
                 meaning=meaning(value, stable),
             )
+
+
+def _state(context: AnalysisContext, point: Equilibrium) -> np.ndarray:
+    return np.array([[point.state.get(name, 0.0)] for name in context.system.names])
 
 
 def _is_stable_alone(context: AnalysisContext, state: np.ndarray) -> bool | None:

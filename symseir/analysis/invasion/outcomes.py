@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from symseir.analysis.invasion.result import Invasion
-from symseir.analysis.results import Equilibrium
 from symseir.errors import listing
 
 _NEUTRAL = 1e-8
@@ -26,18 +25,20 @@ def meaning(value: float | None, resident_stable: bool | None) -> str:
     return "This is above 1, so it can invade." if value > 1 else "This is below 1, so a small outbreak of it dies out."
 
 
-def outcomes(numbers: Sequence[Invasion], endemic: Sequence[Equilibrium]) -> Iterator[str]:
-    """For each two infections that have one stable equilibrium each, and a number at that of the other."""
+def outcomes(numbers: Sequence[Invasion], stable: Sequence[set[str]]) -> Iterator[str]:
+    """For each two infections that have one stable equilibrium each, and a number at that of the other.
+
+    `stable` has the infected compartments of each equilibrium that is stable while absent infections stay absent.
+    """
     held = [x for x in numbers if x.resident and x.resident_stable is not False]
     single = [x for x in held if sum((y.resident, y.invader) == (x.resident, x.invader) for y in held) == 1]
     decided = [(x, x.value > 1) for x in single if x.resident_stable and x.value and abs(x.value - 1) >= _NEUTRAL]
     for (x, x_invades), (y, y_invades) in itertools.combinations(decided, 2):
         if not (set(x.resident) <= set(y.invader) and set(y.resident) <= set(x.invader)):
             continue
-        stable = [point for point in endemic if point.stable]
-        both = any(all(point[name] for name in (*x.resident, *y.resident)) for point in stable)
         first, second = named(y.invader), named(x.invader)
         pair = {*x.invader, *y.invader}
+        both = any({*x.resident, *y.resident} <= present <= pair for present in stable)
         alone = " This is with the other infections absent." * any(not pair >= set(z.invader) for z in numbers)
         if x_invades and y_invades:
             end = "There is a stable equilibrium with both." if both else "No stable equilibrium with both was found."
