@@ -75,7 +75,7 @@ def test_r_as_a_user_calls_it(tmp_path):
     source("awkward.R")
     changes <- setNames(list(0.2, 80, 5), c("\u03b2", "total", "C[young,old]"))
     show(solve_model(30, 0.1, changes, list(I = c(old = 3, young = 2)))[301, -1])
-    changes <- list(beta = 0.2, total = 80, C = rbind(old = c(3, 4), young = c(1, 5)))
+    changes <- list(beta = 0.2, total = 80, C = rbind(old = c(old = 4, young = 3), young = c(5, 1)))
     show(solve_model(30, 0.1, changes, c("I[young]" = 2, "I[old]" = 3))[301, -1])
     for (wrong in list(c(betta = 1), list(C = 1:4), c("C[young,olde]" = 1), c(total = NA))) {
       cat(tryCatch(solve_model(30, 0.1, wrong), error = conditionMessage), "\n", sep = "")
