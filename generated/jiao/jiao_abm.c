@@ -72,7 +72,8 @@ int jiao_abm_solve(const jiao_abm_problem *problem, void (*row)(double t, const 
 /* Set a parameter or an initial value by its name in the model. */
 int jiao_abm_set(jiao_abm_problem *problem, const char *name, double value, char *message);
 
-/* Compute the values that are declared as formulas, and check all values. Only needed to read those values. */
+/* Compute the values that are declared as formulas, and check all values. Only needed to read those values.
+ * They then count as given, and do not follow later changes. So call this on a copy of the problem. */
 int jiao_abm_resolve(jiao_abm_problem *problem, char *message);
 
 /* The rates of change at time t and state y. */
@@ -616,4 +617,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: 844c8c363553c62e
+// symseir seal: 7d2af0bf3beb674c

@@ -261,7 +261,7 @@ r0 <- function(parameters = NULL) {
 
 .state <- function(y) {
   if (length(y) != length(COMPARTMENTS)) .refuse("the state needs %d values, not %d", length(COMPARTMENTS), length(y))
-  if (!identical(names(y), COMPARTMENTS) && setequal(names(y), COMPARTMENTS)) {
+  if (any(names(y) %in% COMPARTMENTS & names(y) != COMPARTMENTS)) {
     .refuse("the state must be in the order of COMPARTMENTS")
   }
   as.numeric(y)
@@ -276,4 +276,4 @@ if (sys.nframe() == 0) {  # the file is run by Rscript, and not read by source()
   write.csv(solve_model(), stdout(), row.names = FALSE)
 }
 
-# symseir seal: 7e42c4ce35f110d6
+# symseir seal: b8a0057b5409fc35

@@ -72,7 +72,8 @@ int jiao_euler_solve(const jiao_euler_problem *problem, void (*row)(double t, co
 /* Set a parameter or an initial value by its name in the model. */
 int jiao_euler_set(jiao_euler_problem *problem, const char *name, double value, char *message);
 
-/* Compute the values that are declared as formulas, and check all values. Only needed to read those values. */
+/* Compute the values that are declared as formulas, and check all values. Only needed to read those values.
+ * They then count as given, and do not follow later changes. So call this on a copy of the problem. */
 int jiao_euler_resolve(jiao_euler_problem *problem, char *message);
 
 /* The rates of change at time t and state y. */
@@ -559,4 +560,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: 11495668f3bb55ec
+// symseir seal: b3a139a1dfade044

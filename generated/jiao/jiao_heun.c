@@ -72,7 +72,8 @@ int jiao_heun_solve(const jiao_heun_problem *problem, void (*row)(double t, cons
 /* Set a parameter or an initial value by its name in the model. */
 int jiao_heun_set(jiao_heun_problem *problem, const char *name, double value, char *message);
 
-/* Compute the values that are declared as formulas, and check all values. Only needed to read those values. */
+/* Compute the values that are declared as formulas, and check all values. Only needed to read those values.
+ * They then count as given, and do not follow later changes. So call this on a copy of the problem. */
 int jiao_heun_resolve(jiao_heun_problem *problem, char *message);
 
 /* The rates of change at time t and state y. */
@@ -567,4 +568,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: 34a08ba7cd836684
+// symseir seal: e0e9ce792b9d58ce

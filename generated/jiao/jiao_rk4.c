@@ -72,7 +72,8 @@ int jiao_rk4_solve(const jiao_rk4_problem *problem, void (*row)(double t, const 
 /* Set a parameter or an initial value by its name in the model. */
 int jiao_rk4_set(jiao_rk4_problem *problem, const char *name, double value, char *message);
 
-/* Compute the values that are declared as formulas, and check all values. Only needed to read those values. */
+/* Compute the values that are declared as formulas, and check all values. Only needed to read those values.
+ * They then count as given, and do not follow later changes. So call this on a copy of the problem. */
 int jiao_rk4_resolve(jiao_rk4_problem *problem, char *message);
 
 /* The rates of change at time t and state y. */
@@ -582,4 +583,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: a075248c1fe31c47
+// symseir seal: f91311ad93ccacb7

@@ -37,6 +37,9 @@ function [t, y] = jiao_rk4(t_end, step, parameters, initial, options)
         [p, y] = resolved(step, parameters);
         t = model_of(p, y);
     elseif strcmp(t_end, 'r0')
+        if nargin > 2
+            error('symseir:argument', 'R0 takes only parameters, and uses the declared initial values');
+        end
         t = r0_formula(resolved(step, []));
     else
         [p, y] = resolved(parameters, initial);
@@ -223,9 +226,16 @@ function model = model_of(p, y)
     model.parameters = p;
     model.initial = y;
     c = constants(p);
-    model.rhs = @(t, y) rhs(t, y(:), c);
-    model.jacobian = @(t, y) jacobian(t, y(:), c);
-    model.step = @(t, y, h) one_step(t, y(:), h, c);
+    model.rhs = @(t, y) rhs(double(t), state_of(y), c);
+    model.jacobian = @(t, y) jacobian(double(t), state_of(y), c);
+    model.step = @(t, y, h) one_step(double(t), state_of(y), double(h), c);
+end
+
+function y = state_of(y)
+    if ~isvector(y) || numel(y) ~= 4
+        error('symseir:argument', 'the state must be a vector of 4 values');
+    end
+    y = double(y(:));
 end
 
 function setup = setup_of(t_end, step, options)
@@ -349,4 +359,4 @@ function value = positive_of(name, value)
     end
 end
 
-% symseir seal: b87d5ada092d64c4
+% symseir seal: 8dfba9199b20ec2d

@@ -74,7 +74,8 @@ int jiao_rkf45_solve(const jiao_rkf45_problem *problem, void (*row)(double t, co
 /* Set a parameter or an initial value by its name in the model. */
 int jiao_rkf45_set(jiao_rkf45_problem *problem, const char *name, double value, char *message);
 
-/* Compute the values that are declared as formulas, and check all values. Only needed to read those values. */
+/* Compute the values that are declared as formulas, and check all values. Only needed to read those values.
+ * They then count as given, and do not follow later changes. So call this on a copy of the problem. */
 int jiao_rkf45_resolve(jiao_rkf45_problem *problem, char *message);
 
 /* The rates of change at time t and state y. */
@@ -794,4 +795,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: 87495f7105244b2b
+// symseir seal: 00917439cfe167f6

@@ -40,6 +40,9 @@ function [t, y] = jiao_rkf45(t_end, step, parameters, initial, options)
         [p, y] = resolved(step, parameters);
         t = model_of(p, y);
     elseif strcmp(t_end, 'r0')
+        if nargin > 2
+            error('symseir:argument', 'R0 takes only parameters, and uses the declared initial values');
+        end
         t = r0_formula(resolved(step, []));
     else
         [p, y] = resolved(parameters, initial);
@@ -390,10 +393,17 @@ function model = model_of(p, y)
     model.parameters = p;
     model.initial = y;
     c = constants(p);
-    model.rhs = @(t, y) rhs(t, y(:), c);
-    model.jacobian = @(t, y) jacobian(t, y(:), c);
-    model.step = @(t, y, h) one_step(t, y(:), h, c);
-    model.error_estimate = @(t, y, h) error_estimate(t, y(:), h, c);
+    model.rhs = @(t, y) rhs(double(t), state_of(y), c);
+    model.jacobian = @(t, y) jacobian(double(t), state_of(y), c);
+    model.step = @(t, y, h) one_step(double(t), state_of(y), double(h), c);
+    model.error_estimate = @(t, y, h) error_estimate(double(t), state_of(y), double(h), c);
+end
+
+function y = state_of(y)
+    if ~isvector(y) || numel(y) ~= 4
+        error('symseir:argument', 'the state must be a vector of 4 values');
+    end
+    y = double(y(:));
 end
 
 function setup = setup_of(t_end, step, options)
@@ -541,4 +551,4 @@ function value = positive_of(name, value)
     end
 end
 
-% symseir seal: 213532e86d1a9b44
+% symseir seal: ff5ce3cbd58c70cf
