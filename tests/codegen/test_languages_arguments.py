@@ -1,6 +1,5 @@
 """A value of the wrong shape, type or labels is never read as some other value by a solver in MATLAB or R."""
 
-import pytest
 from languages import needs, printed
 from models import sir
 
@@ -56,7 +55,8 @@ def test_r_follows_labels_and_shapes_or_refuses_them(tmp_path):
     source("plain.R"); source("whole.R"); short <- new.env(); source("short.R", local = short)
     rates <- function(...) rhs(0, c(1, 10), list(...))
     stepped <- function(...) short$solve_model(parameters = list(...))[2, -1]
-    show <- function(x) writeLines(tryCatch(sprintf("[%s]", paste(unlist(x), collapse = " ")), error = conditionMessage))
+    joined <- function(x) sprintf("[%s]", paste(unlist(x), collapse = " "))
+    show <- function(x) writeLines(tryCatch(joined(x), error = conditionMessage))
     """
     check(printed("r", code + "".join(f"show({call})\n" for call in cases), tmp_path), cases)
 
