@@ -25,7 +25,7 @@ from symseir.proofs.certificates import Rejected, Threshold
 from symseir.proofs.checker import check
 from symseir.proofs.checker.equations import Equations
 from symseir.proofs.finders import counterexamples
-from symseir.proofs.finders.assumptions import Assuming, confirmed
+from symseir.proofs.finders.assumptions import Assuming, confirmed, require_possible
 from symseir.proofs.finders.bifurcation import find_bifurcation
 from symseir.proofs.finders.bounds import find_region
 from symseir.proofs.finders.disease_free import find_comparison, find_threshold, names_for
@@ -158,8 +158,9 @@ class Prover:
 
     def _disease_free_global(self) -> Theorem:
         threshold, bounded, assuming = self._for_global()
-        finder = partial(find_comparison, self.work, threshold, bounded)
-        return statements.proved(self.work, *confirmed(self.work, finder, assuming))
+        found = confirmed(self.work, partial(find_comparison, self.work, threshold, bounded), assuming)
+        require_possible(self.work, threshold, found[0].assuming, above=False)
+        return statements.proved(self.work, *found)
 
     @cached_property
     def _equilibria(self) -> Equilibria:
@@ -182,6 +183,7 @@ class Prover:
         require_constant_totals(self.work, threshold)
         values = self._endemic_state
         found = confirmed(self.work, partial(find_lyapunov, self.work, threshold, bounded, values), assuming)
+        require_possible(self.work, threshold, found[0].assuming, above=True)
         with suppress(NoClosedForm):
             values = values or endemic_values(self.work, self._equilibria)
         return statements.proved(self.work, *found, values)
@@ -196,6 +198,7 @@ class Prover:
     def _endemic_local(self) -> Theorem:
         """By Routh and Hurwitz if their conditions always hold, else from a Lyapunov function, else with conditions."""
         local, work, lyapunov = self._local, self.work, self.theorems["endemic_global"]
+        require_possible(work, local.threshold, local.assuming, above=True)
         unstable = counterexamples.own_equilibria(work, local.threshold, self._equilibria, stable=False)
         try:
             certificate, undecided = find_routh_hurwitz(work, local, self._endemic_state)

@@ -18,6 +18,8 @@ from symseir.proofs.checker.equations import Equations
 from symseir.proofs.finders.workspace import Workspace, sides
 from symseir.proofs.results import Theorem
 
+_UNLESS = ", unless this is positive"
+
 
 def is_positive(expression: Expr) -> Expr:
     """The inequality as people write it: a > b for a - b, and p < 1 for 1 - p."""
@@ -114,11 +116,11 @@ def refuted(work: Workspace, certificate: Counterexample, steps: Any, reason: st
 
 
 def not_proved(work: Workspace, obstacle: Rejected) -> Theorem:
-    term, where = obstacle.term, {}
+    reason, term, where = obstacle.reason, obstacle.term, {}
     if term is not None:
         with suppress(NoClosedForm):
             term = work.short(term, [work.words.r0])
         where = work.where(term)
-    return Theorem(
-        status="not proved", reason=obstacle.reason, term=term, where=_amounts(work, [term, *where.values()]) | where
-    )
+    if term == 0 and reason.endswith(_UNLESS):
+        reason, term = reason.removesuffix(_UNLESS) + ": the quantity that would decide this is exactly 0", None
+    return Theorem(status="not proved", reason=reason, term=term, where=_amounts(work, [term, *where.values()]) | where)

@@ -182,6 +182,55 @@ def test_events_must_respect_the_region(change, failing):
     assert not getattr(ss.prove(sir(events=[{"at": 3, "every": 1, "set": change}])), failing).proved
 
 
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ({"v": 0.5}, ["v < 1"]),
+        ({"v": 0}, ["Eq(v, 0)"]),
+        ({"v": "w/(1 + w)", "w": 2}, ["Eq(v, w/(w + 1))"]),
+        ({"v": -0.5}, None),
+    ],
+)
+def test_the_hypotheses_cover_a_parameter_that_only_an_event_reads(values, expected):
+    theorem = ss.prove(sir(events=[{"at": 3, "move": ["S -> R : v*S"]}], **values)).positivity
+    assert (conditions(theorem) if theorem.proved else None) == expected
+
+
+def test_a_share_may_stand_in_an_event():
+    proofs = ss.prove(sir(events=[{"at": 3, "set": {"beta": "(1 - u)*beta"}}], u=0.3))
+    assert (proofs.shares, proofs.bounded.proved, conditions(proofs.bounded)) == (("u",), True, [])
+
+
+@pytest.mark.parametrize(("event", "holds"), [({"set": {"I": "I + net"}}, False), ({"move": ["S -> I : S/2"]}, True)])
+def test_a_counter_may_be_negative(event, holds):
+    declared = {"compartments": {"S": 9, "I": 1}, "counters": {"net": "I - S", "cases": "S -> I"}}
+    model = ss.Model("counted", ["S -> I : S*I"], events=[{"at": 0.1, **event}], **declared)
+    assert ss.prove(model).positivity.proved == holds
+
+
+@pytest.mark.parametrize(
+    ("rate", "empty", "kept"),
+    [
+        ("gamma", ["endemic_local", "endemic_global"], "disease_free_global"),
+        ("(beta + gamma + mu)", ["disease_free_global"], "endemic_global"),
+    ],
+)
+def test_nothing_is_proved_for_a_side_of_the_threshold_that_cannot_be_reached(rate, empty, kept):
+    proofs = ss.prove(sir(f"{rate}*S*I/(S + I + R)"))
+    assert getattr(proofs, kept).proved
+    assert all("1 for any values" in getattr(proofs, name).reason for name in empty)
+
+
+def test_a_quantity_that_is_always_0_is_not_asked_to_be_positive():
+    flows = ["S -> I : 3*S*I", "I -> R : I", "I -> D : I", "R -> S : R"]
+    outbreak = ss.prove(ss.Model("fatal", flows, compartments={"S": 9, "I": 1, "R": 0, "D": 0}))
+    assert "continuum" in outbreak.disease_free_local.reason
+    flows = ["-> S : 1", "S -> : S", "S -> A : b*S*A", "S -> B : b*S*B", "A -> : A", "B -> : B"]
+    twins = ss.prove(ss.Model("twins", flows, compartments={"S": 1, "A": 1, "B": 1}, parameters={"b": 2})).bifurcation
+    assert twins.term is None
+    assert twins.reason.endswith("exactly 0")
+
+
 def test_a_wave_in_the_births_is_bounded_by_its_peak():
     proofs = ss.prove(sir("beta*S*I", "-> S : Lambda*e*cos(t)", e=0.5))
     assert conditions(proofs.bounded) == ["e < 1"]

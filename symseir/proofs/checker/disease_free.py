@@ -68,7 +68,8 @@ def check_threshold(equations: Equations, threshold: Threshold) -> Linearised:
         facts.require_positive(r0, "the formula for R0 may not be positive")
         facts.require_zero(left - right * (1 - (r0 * z) ** max(1, generations)), "the formula for R0 is wrong")
     others = [x for x in rates if x not in infected]
-    if not all(any((x, y) in whole for y in others) for x in others):
+    entries = [(x, y) for x, y in whole if x in others and y in others]
+    if not {x for x, _ in entries} == {y for _, y in entries} == set(others):  # a row or a column is 0
         raise Rejected(
             "the Jacobian has the eigenvalue 0. This happens in a model of a single outbreak, whose disease-free "
             "states form a continuum, so that none of them attracts its neighbours"

@@ -26,7 +26,8 @@ class Equations:
     Parameters are positive, and `shares`, which appear as 1 - p, are below 1. So that the theorems cover the model's
     own values, there are exceptions. `fixed` replaces a parameter that is 0, a share that is 1, and a parameter
     that is a formula in others. `unusual` lists formulas that are positive for a negative parameter or a share
-    above 1. The symbols in `varying` change in time.
+    above 1. The symbols in `varying` change in time. `changes` holds the new values that each event sets, and the
+    hypotheses cover these formulas as they cover the rates.
     """
 
     def __init__(self, model: Model, budget: Budget) -> None:
@@ -37,13 +38,16 @@ class Equations:
         changed = {symbol for event in model.events for symbol in event.set if symbol in model.parameters}
         self.varying: set[Symbol] = {t, *model.series, *changed}
         odes = dict(model.odes)
+        changes = [{symbol: model.expand(new) for symbol, new in event.set.items()} for event in model.events]
+        formulas = [*odes.values(), *(new for change in changes for new in change.values())]
         self.fixed = _formulas(model, changed)
         values = {p: v for p, v in model.values.items() if p in model.parameters and p not in self.fixed}
-        shares = _shares([ode.xreplace(self.fixed) for ode in odes.values()], {*model.parameters, *model.series})
+        shares = _shares([formula.xreplace(self.fixed) for formula in formulas], {*model.parameters, *model.series})
         numbers = {p: v for p, v in values.items() if p not in changed and (v == 0 or (v == 1 and p in shares))}
         self.fixed = {p: formula.xreplace(numbers) for p, formula in self.fixed.items()} | numbers
         self.rates: dict[Symbol, Expr] = {x: ode.xreplace(self.fixed) for x, ode in odes.items()}
-        read = set().union(*(ode.free_symbols for ode in (*odes.values(), *self.rates.values())))
+        self.changes = [{symbol: new.xreplace(self.fixed) for symbol, new in change.items()} for change in changes]
+        read = set().union(*(formula.free_symbols | formula.xreplace(self.fixed).free_symbols for formula in formulas))
         self.read_fixed = {p: value for p, value in self.fixed.items() if p in read}
         free = [p for p in model.parameters if p in read and p not in self.fixed]
         negative = [p for p in free if values.get(p, 1) < 0]

@@ -38,7 +38,7 @@ def check_positivity(equations: Equations, certificate: Positivity) -> Faces:
         reason = "a capacity may be exceeded, unless this is not negative"
         others.on(pivot, value).require_positive(slopes[capacity], reason, strictly=False)
     for change in _changes(equations):
-        for kept in (*slopes, *(symbol for symbol in change if symbol not in equations.compartments)):
+        for kept in (*slopes, *(symbol for symbol in change if symbol in equations.model.parameters)):
             if kept.free_symbols & change.keys():
                 domain.require_positive(kept.xreplace(change), "an event may make this negative", strictly=False)
         for fact in (*equations.standing, *equations.unusual):
@@ -69,7 +69,7 @@ def _changes(equations: Equations) -> list[dict[Symbol, Expr]]:
     model = equations.model
     if len(model.events) > 1 and any(event.snapshot for event in model.events):
         raise Rejected("an event reads values from before other events, so they cannot be checked one at a time")
-    return [{s: model.expand(new).xreplace(equations.fixed) for s, new in event.set.items()} for event in model.events]
+    return equations.changes
 
 
 class Region(NamedTuple):

@@ -15,7 +15,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symseir.analysis.algebra.time_budget import NoClosedForm
-from symseir.proofs.certificates import Certificate, Rejected
+from symseir.proofs.certificates import Certificate, Rejected, Threshold
 from symseir.proofs.checker import check
 from symseir.proofs.checker.signs import Facts
 from symseir.proofs.finders.sampling import parameter_sets
@@ -57,6 +57,17 @@ def confirmed(
             fewer = finder(tuple(other for other in certificate.assuming if other != wish))
             certificate, steps = fewer, check(work.model, fewer, work.budget)
     return certificate, steps
+
+
+def require_possible(work: Workspace, threshold: Threshold, assuming: Assuming, *, above: bool) -> None:
+    """Refuses a theorem for a side of R0 = 1 that no values reach. It would be true, but would say nothing."""
+    if threshold.r0 not in work.words.where:
+        return
+    excess = (work.words.where[threshold.r0] ** max(1, threshold.generations) - 1) * (1 if above else -1)
+    with suppress(NoClosedForm):
+        if not work.value(excess) > 0 and work.under(assuming).facts.is_not_negative(-excess):
+            values = "that meet the conditions of the proof" if assuming else "of the parameters"
+            raise Rejected(f"R0 is not {'above' if above else 'below'} 1 for any values {values}")
 
 
 def _wishes(work: Workspace, obstacle: Rejected, assuming: Assuming, any_values: bool) -> list[Expr]:
