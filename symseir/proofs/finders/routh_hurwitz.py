@@ -86,23 +86,24 @@ def _polynomials(work: Workspace, threshold: Threshold, state: State) -> dict[tu
     return found
 
 
+def is_plainly_positive(work: Workspace, threshold: Threshold, form: Expr) -> bool:
+    """The only minus signs are in R0 - 1, and in 1 - p for a share p."""
+    positive = [threshold.r0 ** max(1, threshold.generations) - 1, *(1 - p for p in work.equations.shares)]
+    sums = form.xreplace({difference: Dummy() for difference in positive}).atoms(sympy.Add)
+    return all(term.as_coeff_Mul()[0] > 0 for term in (form, *(term for total in sums for term in total.args)))
+
+
 def in_excess(work: Workspace, threshold: Threshold, expression: Expr) -> Expr:
     """A short form, in powers of R0 - 1 if that leaves no other minus sign than those of the shares."""
     r0, excess = threshold.r0, Dummy("excess")
     power = max(1, threshold.generations)
     short = work.short(expression, [r0])
-    rests = {1 - p: Dummy() for p in work.equations.shares}
-
-    def is_plain(form: Expr) -> bool:
-        sums = form.xreplace(rests).atoms(sympy.Add)
-        return all(term.as_coeff_Mul()[0] > 0 for term in (form, *(term for total in sums for term in total.args)))
-
-    if is_plain(short):
+    if is_plainly_positive(work, threshold, short):
         return short
     for form in dict.fromkeys([expression, work.written_out(expression, [r0])]):
         with suppress(NoClosedForm):
             shifted = work.factored(form.xreplace({r0: (1 + excess) ** sympy.Rational(1, power)}))
-            if is_plain(shifted):
+            if is_plainly_positive(work, threshold, shifted):
                 return shifted.xreplace({excess: r0**power - 1})
     return short
 

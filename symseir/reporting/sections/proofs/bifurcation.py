@@ -71,6 +71,8 @@ def centre_manifold(notation: Notation, certificate: CentreManifold, direction: 
         "other block of the Jacobian is stable. The coefficients in Theorem 4.1 of Castillo-Chavez and Song (2004) are"
     )
     yield from notation.display([(a, EQUALS, certificate.a), (b, EQUALS, certificate.b)])
+    if direction in ("forward", "backward"):
+        yield notation.say("To see the sign of {a}, put in the null vectors and multiply out.", a=a)
     yield notation.say(_ENDINGS[direction], **parts)
     if is_simplified:
         yield Paragraph("Putting in the null vectors and cancelling positive factors gives the condition above.")

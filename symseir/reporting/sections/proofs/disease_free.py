@@ -31,8 +31,8 @@ def local_stability(notation: Notation, certificate: DiseaseFreeLocal, steps: Li
     yield Paragraph("Proof. At this state every compartment is 0" + (", except that" if occupied else "."))
     yield from notation.display(occupied)
     yield notation.say(
-        "Without infection the derivatives of {infected} are 0, so the Jacobian is block triangular. Its block for "
-        "the infected compartments is {growth}, with",
+        "Without infection {infected} cannot change, so the Jacobian is block triangular. Its block for the infected "
+        "compartments is {growth}, with",
         infected=notation.listed(infected),
     )
     yield from notation.matrix("F", by_names(new, infected), infected)
@@ -51,7 +51,7 @@ def local_stability(notation: Notation, certificate: DiseaseFreeLocal, steps: Li
         yield notation.say("{pivots}The other block of the Jacobian, for {names}, is", pivots=pivots, names=names)
         yield from notation.matrix("J", steps.jacobian, others)
         yield from notation.stability(_J, steps.uninfected)
-        yield notation.say("So {J} is stable for all values of the parameters.", J=_J)
+        yield notation.say("So {J} is stable on both sides of the threshold.", J=_J)
     elif conserved:
         yield Paragraph("The conserved totals determine the other compartments.")
 

@@ -13,7 +13,7 @@ from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.proofs.certificates import EndemicGlobal, EndemicLocal, Quadratic, Volterra
 from symseir.proofs.checker.disease_free import Attractor
 from symseir.proofs.checker.lyapunov import Descent, QuadraticForm, balance
-from symseir.proofs.finders.routh_hurwitz import in_excess
+from symseir.proofs.finders.routh_hurwitz import in_excess, is_plainly_positive
 from symseir.reporting.document import Block, Paragraph
 from symseir.reporting.sections.proofs.disease_free import limit_sets
 from symseir.reporting.sections.proofs.notation import GREATER, ONE, ZERO, Notation, product
@@ -72,7 +72,7 @@ def _multiplied_out(notation: Notation, certificate: EndemicLocal, determinant: 
     kept = [name for name in certificate.where if name not in determinant.free_symbols]
     with suppress(NoClosedForm):
         form = in_excess(notation.work, certificate.threshold, notation.work.written_out(determinant, kept))
-        if size(form) <= _LONGEST:
+        if size(form) <= _LONGEST and is_plainly_positive(notation.work, certificate.threshold, form):
             return EQUALS, form
     return ()
 
