@@ -64,6 +64,7 @@ def test_a_model_without_values_gets_the_formula():
         (sir("0.3*(1 + cos(t))*S*I/1000"), "needs constant rates"),
         (sir(events=[{"at": 3, "move": ["S -> R : S"]}]), "needs constant rates"),
         (sir("0.3*S*I/1000/(1 + I)"), "S -> I is far from proportional to I"),
+        (sir("0.3*S*I/1000", "R -> I : 0.1*R", "R -> : I*R", "R -> : R"), "act on each other"),
         (sir("0.3*S*I", start=(0.6, 0.01, 0.8)), "in proportions"),
     ],
 )
@@ -84,6 +85,27 @@ def test_some_starts_give_only_the_probability_from_one_case(model, note):
     found = ss.outbreak_probability(model)
     assert (found.value, found.formula, found.by_type) == (None, None, pytest.approx({"I": 2 / 3}))
     assert note in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        sir("0.4*S*I/1000", "I -> R : 0.5*min(I, 2)"),
+        sir("0.3*S*I/10000", "I -> R : 0.3*I/(1 + I/20)", start=(9800, 200, 0)),
+        sir("0.2*S*I/1000*(0.1 if I > 3 else 1)"),
+    ],
+)
+def test_there_is_no_value_where_more_cases_reverse_the_growth(model):
+    found = ss.outbreak_probability(model)
+    assert (found.value, found.formula) == (None, None)
+    assert "depends on the number of cases" in found.notes[0]
+
+
+def test_virions_from_a_burst_are_not_counted_as_cells():
+    flows = ["T -> I : 2e-5*T*V", {"changes": {"I": -1, "V": 20}, "rate": "I"}, "V -> : 5*V"]
+    model = ss.Model("bursts", flows, compartments={"T": 10000, "I": 0, "V": 10000})
+    assert ss.r0(model).value == pytest.approx(0.8)
+    assert ss.outbreak_probability(model).value == 0
 
 
 def test_analyze_shows_it(cli):

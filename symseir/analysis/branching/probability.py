@@ -20,6 +20,7 @@ from symseir.model.counts import is_in_proportions, is_whole, whole_counts
 from symseir.model.model import Model
 
 _SAME_START = 0.01  # the most by which the initial state may change the probability
+_SMALL = 0.1  # below this probability, R0 is so near 1 that a few cases stop the growth in any finite population
 
 
 def outbreak_probability(model: Model, **options: Unpack[Options]) -> OutbreakProbability:
@@ -38,7 +39,7 @@ def outbreak_probability_of(context: AnalysisContext) -> OutbreakProbability:
         process.confirm(p)
     if system.declared.has_split_flows:
         notes.append("The probability of an outbreak depends on how the equations were split into flows.")
-    cases, remark = _initial_cases(problem, start, p)
+    cases, remark = _initial_cases(process, start, p)
     notes += [remark] if remark else []
 
     found = context.derivation if p is None or p.any() else None
@@ -96,8 +97,11 @@ def _process(problem: Problem) -> BranchingProcess:
     return BranchingProcess(problem, numeric.free.state)
 
 
-def _initial_cases(problem: Problem, start: list[float] | None, p: np.ndarray | None) -> tuple[np.ndarray | None, str]:
+def _initial_cases(
+    process: BranchingProcess, start: list[float] | None, p: np.ndarray | None
+) -> tuple[np.ndarray | None, str]:
     """The number of cases of each type, or None if they give no probability; and a note."""
+    problem = process.problem
     infected, none = problem.infection.infected, "There is no probability of an outbreak from the initial cases"
     if start is None:
         return None, ""
@@ -116,6 +120,8 @@ def _initial_cases(problem: Problem, start: list[float] | None, p: np.ndarray | 
             gap = 1.0
         if not gap <= _SAME_START:
             return None, f"{none}, because the uninfected start far from the disease-free state. Use sample."
+    if p is not None and not 0 < _combined(p, cases) < _SMALL and process.turns_with(cases):
+        return None, f"{none}, because whether the infection grows depends on the number of cases. Use sample."
     if not is_whole(declared.tolist()):
         pairs = zip(problem.system.named(infected), cases, strict=True)
         shown = listing(f"{name} = {n:.0f}" for name, n in pairs if n)

@@ -18,6 +18,7 @@ from symseir.model.declaration import Flow
 NONE = "there is no probability of an outbreak"
 _ALMOST_ONE = 1 - 1e-15
 _NONLINEAR = 0.1  # the most by which the rates with one case may differ from their linear parts
+_FEW = 10  # cases: an outbreak must get past so many, unless they are more than a twentieth of the population
 _AGREEMENT = 1e-7
 
 
@@ -75,6 +76,28 @@ class BranchingProcess:
             for column in np.flatnonzero(~(gaps.sum(axis=0) <= _NONLINEAR * abs(self.slopes[:, part]).sum(axis=0)))[:1]:
                 label, name = system.label(self.flows[gaps[:, column].argmax()]), system.names[self.rows[part[column]]]
                 raise RunError(f"{NONE}: even for one case, the rate of {label} is far from proportional to {name}")
+        together, each = self.state.copy(), min(1, 2 / self.size)  # two cases, spread over all the types
+        together[self.rows] = each
+        paired = abs(system.rates(together, self.problem.values)[self.flows, 0] / each - self.slopes.sum(axis=1))
+        paired *= np.isin(system.source[self.flows], self.rows)  # new infections also fall as the population grows
+        if paired.sum() > _NONLINEAR * abs(self.slopes).sum():
+            label = system.label(self.flows[paired.argmax()])
+            raise RunError(f"{NONE}: even two cases act on each other, in {label}")
+
+    def turns_with(self, cases: np.ndarray) -> bool:
+        """Whether the infection grows with one case but shrinks with a few or with `cases`, or the other way round."""
+        system, counts = self.problem.system, np.maximum(cases, min(_FEW, self.state.sum() // 20) or 1)
+        changes, crowded = sparse.csr_array(system.stoichiometry)[self.rows], np.zeros((self.size, self.size))
+        for part in system.batches(np.arange(self.size)):
+            states = np.repeat(self.state, len(part), axis=1)
+            states[self.rows[part], np.arange(len(part))] = counts[part]
+            crowded[:, part] = changes @ system.rates(states, self.problem.values) / counts[part]
+        if not np.isfinite(crowded).all():
+            return True
+        means = self.jacobian(np.zeros(self.size)).T, crowded
+        met = np.flatnonzero(reached(abs(means[0]).T + abs(crowded).T, cases > 0))
+        first, later = (np.linalg.eigvals(x[np.ix_(met, met)]).real.max() > 1e-9 * abs(x).max() for x in means)
+        return bool(first != later)
 
     def change(self, p: np.ndarray) -> np.ndarray:
         """The backward Kolmogorov equation for the probability that a case still has infected descendants."""

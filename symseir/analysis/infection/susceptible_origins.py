@@ -21,6 +21,10 @@ def susceptible_origins(system: VectorField, infection: Infection, values: np.nd
     made = np.flatnonzero(infection.produced & np.append(recovers, False)[system.target])
     flows, makers = needs.drivers[made].nonzero()
     entering = inside[system.target]
+    # A cell that bursts is a flow I -> V and a gain of V. Those virions are a reservoir too, and were never cells.
+    shed = np.flatnonzero(infection.produced & ~np.append(recovers, True)[system.target])
+    for flow, maker in zip(*needs.drivers[shed].nonzero(), strict=True):
+        entering &= (system.source != maker) | (system.target != system.target[shed[flow]])
     upstream = graph_of(
         np.concatenate([system.target[entering], system.target[made[flows]]]),
         np.concatenate([needs.origin[entering], makers]),
