@@ -56,6 +56,43 @@ def test_pure_birth_at_a_changing_rate_is_geometric(rate, integral):
         assert fits(sizes, stats.geom.pmf(np.arange(400), math.exp(-integral(time))))
 
 
+@pytest.mark.parametrize(
+    ("rate", "mean"),
+    [
+        ("sin(2 - k*t) > 0.9999", 16 * 2 * math.acos(0.9999)),
+        ("500*((t - 33*k)**2 < 0.000001)", 1),
+        ("500*((t - 33.3)*(33.302 - t) > 0)", 1),
+        ("exp(-(t - 1)/(k - 1)) if k > 1 else 0.01", 1),
+        ("25*(tanh(1000*(t - 60.1)) - tanh(1000*k*(t - 60.12)))", 1),
+    ],
+)
+def test_narrow_windows_in_time_are_found(rate, mean):
+    model = one([f"-> X : 3*({rate})"], 0, parameters={"k": 1})
+    sizes = ss.sample(model, 500, seed=1, times=[100])["X"][:, 0]
+    assert fits(sizes, stats.poisson.pmf(np.arange(30), 3 * mean))
+    assert np.array_equal(sizes[:3], ss.sample(model, 3, seed=1, times=[100], backend="python")["X"][:, 0])
+
+
+def test_an_event_fires_at_the_first_crest_of_a_wave():
+    model = one(["-> X : b"], 0, parameters={"b": 3}, events=[{"when": "sin(t) > 0.9999", "set": {"b": 0}}])
+    sizes = ss.sample(model, 1000, seed=1, times=[100])["X"][:, 0]
+    assert fits(sizes, stats.poisson.pmf(np.arange(30), 3 * math.asin(0.9999)))
+
+
+def test_a_counter_of_the_sum_of_rates_counts_those_flows():
+    model = ss.Model(
+        "split",
+        ["E -> A : p*s*E", "E -> B : (1 - p)*s*E", "E -> : m*E", "B -> C : g*B"],
+        compartments={"E": 10, "A": 0, "B": 0, "C": 0},
+        parameters={"p": 0.3, "s": 1, "m": 0.5, "g": 1},
+        counters={"onsets": "s*E", "ended": "p*s*E + g*B", "days": "E"},
+    )
+    runs = ss.sample(model, 50, seed=1, times=[2])
+    assert np.array_equal(runs["onsets"], runs["A"] + runs["B"] + runs["C"])
+    assert np.array_equal(runs["ended"], runs["A"] + runs["C"])
+    assert (runs["days"] % 1 > 0).all()
+
+
 def test_waiting_times_are_exponential_far_into_the_tail():
     times = ss.sample(one(["X -> : 1*X"], 1), 2_000_000, seed=8, times=[50], infected=["X"]).extinction_time
     assert fits(times * 50, stats.geom.pmf(np.arange(1, 600), -math.expm1(-0.02)))

@@ -14,9 +14,10 @@ from sympy import Expr, Symbol
 from symseir.codegen import jump_rules
 from symseir.codegen.ir.nodes import Allocate, Assign, Entry, Function, If, Pack, Position, Return, Statement, c, y
 from symseir.codegen.kernels.builder import loop
-from symseir.codegen.kernels.events import fire_function
+from symseir.codegen.kernels.events import fire_function, next_stop_function
 from symseir.codegen.kernels.program import Program
 from symseir.codegen.kernels.transitions import Transition, TransitionRules, ranges, slot_count
+from symseir.codegen.kernels.turning_points import turning_points
 from symseir.methods.method import Method
 from symseir.model.declaration import Declaration, FlowRule, reading_any
 from symseir.model.expressions.exact import exact
@@ -56,6 +57,9 @@ class JumpProgram(Program):
             for x in self.transitions
         ]
         self.rates = self._rates()
+        if turns := turning_points(self.model, self.switches):
+            stops = replace(self.switches, crossings=(*self.switches.crossings, *turns))
+            self.next_stop = next_stop_function(self.builder, stops)
         self.amounts = self._amounts() if self.moves else None
         if self.fire:
             builder = copy.copy(self.builder)

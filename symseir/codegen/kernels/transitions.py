@@ -8,14 +8,15 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+import sympy
 from sympy import Expr
 
 from symseir.codegen.kernels.builder import position
 from symseir.errors import InputError
-from symseir.model.declaration import Declaration, Domain, Flow, FlowRule, Reaction
+from symseir.model.declaration import Declaration, Domain, Flow, FlowRule, Reaction, reading_any
 from symseir.model.expressions.parser import parse
 from symseir.model.expressions.scope import Scope
-from symseir.model.expressions.symbols import Index
+from symseir.model.expressions.symbols import Index, names_in
 from symseir.model.frontend.counters import Tally, read_counters
 from symseir.model.frontend.flows import between
 from symseir.model.frontend.source_location import SourceLocation
@@ -67,15 +68,11 @@ class TransitionRules:
             for event in declared.events
         ]
         self._tallies = list(_tallies_of_flows(declared))
-        self._by_rate: list[tuple[FlowRule, Expr]] = []  # a flow, and a counter whose expression is that flow's rate
+        self._by_rate: list[tuple[FlowRule, Expr]] = []  # a flow, and a counter of an expression that counts it
         self.integrals: list[Rule] = []
-        written = (lambda rate: rate) if declared.groups else model.expand
         for rule in _tallies_of_expressions(declared):
-            same = [
-                x for x in declared.flows if set(x.over) == set(rule.over) and written(x.rate) == written(rule.rate)
-            ]
-            if len(same) == 1:
-                self._by_rate.append((same[0], rule.target))
+            if counted := _flows_counted_by(model, rule):
+                self._by_rate += [(flow, rule.target) for flow in counted]
             else:
                 self.integrals.append(Rule(rule, ((rule, 1),)))
 
@@ -128,6 +125,42 @@ class TransitionRules:
 
     def _label(self, source: int, target: int) -> str:
         return Flow(self.names[source] if source >= 0 else None, self.names[target] if target >= 0 else None, 0).label
+
+
+def _flows_counted_by(model: Model, counter: FlowRule) -> list[FlowRule]:
+    """The flows whose rates add up to the counter's expression, if there is one plain way to choose them."""
+    declared = declaration(model)
+    written = (lambda rate: rate) if declared.groups else model.expand
+    flows = [(flow, written(flow.rate)) for flow in declared.flows if set(flow.over) == set(counter.over)]
+    changing = reading_any(declared.definitions, ["t", *(quantity.name for quantity in declared.compartments)])
+
+    def with_rate(rate: Expr) -> list[FlowRule]:
+        if same := [flow for flow, own in flows if own == rate]:
+            return same if len(same) == 1 else []
+        if not rate.is_Mul:  # a bare compartment means person-days
+            return []
+        # Exits of one compartment that share the rate, as p*rate and (1 - p)*rate do.
+        exits: dict[Expr, list[tuple[FlowRule, Expr]]] = {}
+        for flow, own in flows:
+            if flow.source is not None and changing.isdisjoint(names_in(share := own / rate)):
+                exits.setdefault(flow.source, []).append((flow, share))
+        wholes = [
+            [flow for flow, _ in own]
+            for own in exits.values()
+            if sympy.expand_mul(sympy.Add(*(share for _, share in own))) == 1
+        ] or [
+            [flow for flow, _ in some]
+            for own in exits.values()
+            for some in itertools.combinations(own, len(own) - 1)  # all but one, such as death
+            if len(some) > 1 and sympy.expand_mul(sympy.Add(*(share for _, share in some))) == 1
+        ]
+        return wholes[0] if len(wholes) == 1 else []
+
+    rate = written(counter.rate)
+    if (found := with_rate(rate)) or not rate.is_Add:
+        return found
+    terms = [with_rate(term) if term.is_Mul else [] for term in rate.args]
+    return [flow for own in terms for flow in own] if all(terms) else []
 
 
 def _has_members(flow: FlowRule) -> bool:
