@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 
@@ -56,3 +57,33 @@ def test_a_formula_follows_an_edit_of_the_value_that_it_reads():
 def test_what_a_script_cannot_keep_exact_is_refused_by_name(model, named):
     with pytest.raises(ss.InputError, match=f"cannot keep .*{named}"):
         ss.generate(model, "rk4", minimal=True)
+
+
+@pytest.mark.parametrize(
+    ("rate", "start", "exact"),
+    [
+        ("exp(-((t - 41.37)/width)**2)", 1, 1 + 0.02 * np.pi**0.5),
+        ("sin(8*pi*t)**40", 1, 1 + 100 * math.comb(40, 20) / 2**40),
+        ("-X**3", 1e4, (200 + 1e-8) ** -0.5),
+        ("-30*X*log(X)", 1e9, 1),
+    ],
+    ids=["pulse", "wave", "overflow", "undefined"],
+)
+def test_an_adaptive_script_meets_every_pulse_and_shortens_a_step_that_fails(rate, start, exact):
+    values = {"compartments": {"X": start}, "parameters": {"half": 0.01}, "definitions": {"width": "2*half"}}
+    script = ss.generate(ss.Model("one", equations={"X": rate}, **values), "rkf45", minimal=True).load()
+    assert script.solve(100)[1][-1][0] == pytest.approx(exact, rel=1e-4)
+
+
+def test_an_adaptive_script_meets_the_pulse_of_each_member():
+    values = {"compartments": {"X[age]": 1}, "parameters": {"w[age]": [1, 0.02]}, "groups": {"age": 2}}
+    model = ss.Model("pulses", ["-> X[a] : exp(-((t - 20*a - 1.37)/w[a])**2)"], **values)
+    last = ss.generate(model, "rkf45", minimal=True).load().solve(100)[1][-1]
+    assert last == pytest.approx(1 + np.pi**0.5 * np.array([1, 0.02]), rel=1e-6)
+
+
+@pytest.mark.parametrize("step", [0.1, None])
+def test_an_adaptive_script_that_blows_up_says_so(step):
+    model = ss.Model("infinite", ["-> X : X*Y", "-> Y : X*Y"], compartments={"X": 1, "Y": 1})
+    with pytest.raises(ArithmeticError, match="the run"):
+        ss.generate(model, "rkf45", minimal=True).load().solve(5, step)

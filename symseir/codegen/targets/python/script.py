@@ -6,7 +6,9 @@ from sympy import Expr, Symbol
 
 from symseir.codegen import limits
 from symseir.codegen.ir import nodes
+from symseir.codegen.ir.discontinuities import extract_switches
 from symseir.codegen.kernels.defaults import Defaults
+from symseir.codegen.kernels.events import fastest_wave_function
 from symseir.codegen.kernels.textbook import TextbookProgram
 from symseir.codegen.targets.identifiers import Identifiers
 from symseir.codegen.targets.python.formatter import Lines, PythonFormatter, indented
@@ -70,6 +72,7 @@ def script_source(program: TextbookProgram, defaults: Defaults, method: Method) 
     places |= {member: f"#INITIAL[{position}]" for position, member in enumerate(members)}
     places |= {x.name: f"#defined[{as_string(x.name)}]" for x in defaults.formulas if x.name not in places}
     placed = text.reading({name: Symbol(place) for name, place in places.items()})
+    switches = extract_switches(program.model, program.declared.series)[1]
     template = python_environment().get_template("python/minimal.py.jinja")
     return template.render(
         declared=program.declared,
@@ -77,6 +80,7 @@ def script_source(program: TextbookProgram, defaults: Defaults, method: Method) 
         method=method,
         rhs=program.rhs,
         steps=program.steps,
+        fastest_wave=fastest_wave_function(program.builder, switches) if method.is_adaptive else None,
         formulas=[f"{placed(symbol)} = {placed(value)}" for symbol, value in defaults.formulas.items()],
         equations=equation_lines(program.declared),
         version=__version__,
