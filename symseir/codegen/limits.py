@@ -14,6 +14,8 @@ NUDGE = 1e-13  # the relative change of the state that shows by how much
 STIFFNESS_EVERY = 25  # steps between two tests for stiffness
 STIFF_TESTS = 4  # a run is stiff after so many positive tests in a row
 SMALLEST_PIVOT = 1e-3  # of 1/(gamma*h), in a Rosenbrock step
+INNER_POINT = 0.4  # where in such a step the dense output is tested; not the middle, where an odd error vanishes
+INNER_SHARE = 0.1  # how much of the error there counts towards the error of the step
 
 # Conditions and events
 LOOKS = 8  # points in an adaptive step at which the conditions are tested

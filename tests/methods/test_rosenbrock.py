@@ -63,3 +63,36 @@ def test_a_stiff_model_of_many_states_is_solved_with_sparse_factors():
     with pytest.warns(ss.SymseirWarning, match="rodas was used"):
         run = ss.simulate(model, times=[3], rtol=1e-6)
     assert run["A[4]"][0] == pytest.approx(math.exp(-3) * 27 / 6, rel=1e-5)
+
+
+@pytest.mark.parametrize("backend", ["python", "native"])
+@pytest.mark.parametrize("clock", ["u", "t"])
+def test_rows_between_steps_are_right_for_a_compartment_that_follows_at_once(clock, backend):
+    equations = {"u": "1", "W": f"k*(1 + {clock}**8/(5**8 + {clock}**8) - W)"}
+    model = ss.Model("follower", equations=equations, compartments={"u": 0, "W": 1}, parameters={"k": 1e9})
+    times = np.linspace(0, 400, 801)
+    options = {"times": times, "method": "rodas", "backend": backend}
+    exact = 1 + times**8 / (5**8 + times**8)
+    assert ss.simulate(model, **options)["W"] == pytest.approx(exact, rel=1e-6)
+    assert ss.sweep(model, {"k": [1e7, 1e9, 1e12]}, **options)["W"] == pytest.approx(np.tile(exact, (3, 1)), rel=1e-6)
+
+
+def test_a_row_soon_after_a_jump_of_a_fast_compartment_is_right():
+    events = [{"at": 50, "set": {"W": 0}}]
+    model = ss.Model("flushed", equations={"W": "1e10*(1 - W)"}, compartments={"W": 1}, events=events)
+    assert ss.simulate(model, times=[50.5, 60, 100], method="rodas")["W"] == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize("backend", ["python", "native"])
+def test_the_peak_of_a_fast_compartment_and_its_events_are_located(backend):
+    model = ss.Model(
+        "bump",
+        equations={"u": "1", "noted": "0", "W": "k*(1 + u**4*exp(-u) - W)"},
+        compartments={"u": 0, "noted": 0, "W": 1},
+        parameters={"k": 1e9},
+        events=[{"when": "W > 1 + exp(-1)", "set": {"noted": "u"}}],
+    )
+    swept = ss.sweep(model, {"k": [1e7, 1e9, 1e14]}, end=400, method="rodas", backend=backend)
+    assert swept.peak("W") == pytest.approx(1 + 256 * math.exp(-4), rel=2e-7)
+    assert swept.peak_time("W") == pytest.approx(4, abs=5e-5)
+    assert swept.final("noted") == pytest.approx(1, abs=1e-6)

@@ -12,7 +12,7 @@ from symseir.codegen.engine.state import State
 from symseir.codegen.failures import Status
 from symseir.codegen.targets.llvm.code import Position
 from symseir.codegen.targets.llvm.memory import Variables, Vector, Word
-from symseir.codegen.targets.llvm.values import WHOLE, Value, inverse_root, is_finite, larger, smaller, where
+from symseir.codegen.targets.llvm.values import WHOLE, Value, inverse_root, is_finite, larger, power, smaller, where
 
 _HOPELESS = 1e20  # the error ratio of a step whose result is not finite
 
@@ -24,7 +24,8 @@ class AdaptiveSteps:
         self.state, self.monitor = state, monitor
         self.own = Variables(state.code, "h longest growth taken ratio stiff next_test")
         self.embedded_step = state.steps["embedded_step"]
-        self.error, *self.terms = (state.vector() for _ in self.embedded_step.results[1:])
+        self.results = [state.vector() for _ in self.embedded_step.results[1:]]
+        self.error, *self.terms = self.results[1:] if state.method.needs_jacobian else self.results
         self.middle, self.other, *self.slopes = (state.vector() for _ in range(5))
         self.has_knots = Word(state.code, WHOLE)  # whether `middle` and `slopes` belong to the latest step
 
@@ -56,7 +57,7 @@ class AdaptiveSteps:
         t, h, y_new = run.t, smaller(own.h, own.longest), state.y_new
         t_new = where(t + h < run.stop - run.near, t + h, run.stop)
         own.taken = taken = t_new - t
-        self.embedded_step(t, state.y, taken, state.c, y_new, self.error, *self.terms)
+        self.embedded_step(t, state.y, taken, state.c, y_new, *self.results)
         self.has_knots.set(0)
         own.ratio = self._error_ratio(self.monitor.atols)
         with code.when((own.ratio > 1.0) & (own.ratio < _HOPELESS)):
@@ -137,6 +138,23 @@ class AdaptiveSteps:
             return y[i] + s * (y_new[i] - y[i] + (1.0 - s) * inner)
 
         self.state.between.overwrite(entry)
+
+    def slope_at(self, time: Value, out: Vector) -> None:
+        """The slope of the method's own polynomial. The rates of a stiff model would magnify the state's error."""
+        state, t, h = self.state, self.state.run.t, self.own.taken
+        s = (time - t) / h
+
+        def entry(i: Position) -> Value:
+            total = state.y_new[i] - state.y[i]
+            for k, term in enumerate(self.terms, 1):
+                factor = float(k) - (k + 1.0) * s
+                total = total + term[i] * (factor * power(s, k - 1) if k > 1 else factor)
+            return total / h
+
+        out.overwrite(entry)
+        with state.code.when(time <= t):  # after a restart there is no step yet
+            state.rhs(time, state.between, state.c, self.slopes[0])
+            out.copy(self.slopes[0])
 
     def _quintic(self, s: Value) -> None:
         """Hermite's quintic through the start, the middle and the end of the step. It is as accurate as the step."""

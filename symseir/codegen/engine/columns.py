@@ -17,8 +17,11 @@ _CLIMBS = 6  # iterations of the secant method towards a peak
 class Columns:
     """A column is a sum of *readings*, which are the state followed by the model's outputs."""
 
-    def __init__(self, state: State, state_at: Callable[[Value], None]) -> None:
-        self.state, self.state_at, code = state, state_at, state.code
+    def __init__(
+        self, state: State, state_at: Callable[[Value], None], slope_at: Callable[[Value, Vector], None] | None = None
+    ) -> None:
+        """`slope_at` replaces the model's rates as the slope of the state in `between`."""
+        self.state, self.state_at, self.slope_at, code = state, state_at, slope_at, state.code
         self.arguments, self.column = Word(code, POINTER), Word(code, WHOLE)
         self.own = Variables(code, "number low high before last slope_before slope_last count")
         self.readings, self.slopes = (Vector(code, state.size + state.output_count) for _ in range(2))
@@ -53,7 +56,10 @@ class Columns:
     def _read_with_slopes(self, time: Value, now: Value) -> None:
         state, dy = self.state, self.slopes.part(0, self.state.size)
         state.code.subroutine(self._read, time, now)
-        state.rhs(time, state.between, state.c, dy)
+        if self.slope_at:
+            self.slope_at(time, dy)
+        else:
+            state.rhs(time, state.between, state.c, dy)
         if state.outputs:  # by central differences
             h, slopes = 1e-7 * (state.run.end - state.run.start), self.slopes.part(state.size, state.output_count)
             self.nudged.overwrite(lambda i: state.between[i] + h * dy[i])

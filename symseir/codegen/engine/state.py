@@ -31,7 +31,6 @@ class State:
         self.y, self.p, self.m, self.c = (Vector(code, program.sizes[name][0]) for name in ("#y", "#p", "#m", "#c"))
         self.y_new = self.vector()  # the end of the latest step
         self.between = self.vector()  # a state within it, or the state of a row
-        self._spare = [self.vector() for _ in range(4)]  # the results of a step that are not wanted
 
         self._provided: dict[str, Callable[..., Any]] = {"sooner": _sooner, "piece": self._piece}
         is_small = self.size <= UNROLLED
@@ -56,6 +55,8 @@ class State:
         self.steps = {name: self.callee(step, fused=True) for name, step in program.steps(method).items()}
         if "embedded_step" in self.steps and not method.needs_jacobian and not variant.adaptive:
             self.steps["step"] = self.callee(program.plain_step(method), fused=True)
+        most_results = max(len(step.results) for step in self.steps.values())
+        self._spare = [self.vector() for _ in range(most_results - 1)]  # the results of a step that are not wanted
 
         self.inlined_step = self.steps.get("step")  # for a loop that keeps a small state in registers
         if self.inlined_step and is_small and variant.width > 1:

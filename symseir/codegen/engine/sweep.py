@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from symseir.codegen.engine.adaptive import AdaptiveSteps
 from symseir.codegen.engine.columns import Columns
 from symseir.codegen.engine.driver import Driver
 from symseir.codegen.engine.state import State
@@ -12,7 +13,8 @@ from symseir.codegen.targets.llvm.values import NUMBER, WHOLE
 
 def write_sweep(state: State) -> None:
     code, driver = state.code, Driver(state)
-    driver.recorder = columns = Columns(state, driver.steps.state_at)
+    slope_at = driver.steps.slope_at if isinstance(driver.steps, AdaptiveSteps) and driver.steps.terms else None
+    driver.recorder = columns = Columns(state, driver.steps.state_at, slope_at)
     first, lanes = Word(code, WHOLE), code.table(range(code.width))
     values = Vector(code, state.size + state.p.size, code.workspace, state.y.offset)  # p follows y in the workspace
     with code.entry(1, WHOLE) as (arguments,):

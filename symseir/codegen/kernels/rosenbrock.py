@@ -12,6 +12,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, Symbol
 
+from symseir.codegen import limits
 from symseir.codegen.failures import TooDense
 from symseir.codegen.ir.nodes import (
     Assign,
@@ -49,7 +50,9 @@ class LinearAlgebra(NamedTuple):
 
 
 def rosenbrock_step(builder: Builder, method: Rosenbrock, *, follows_time: bool) -> Function:
-    """Returns the state at t + h, the estimate of its error, and the vectors of the dense output."""
+    """Returns the state at t + h, the estimate of its error, the error that an adaptive run must keep small, and the
+    vectors of the dense output.
+    """
     vectors, count = VectorStep(builder), len(method.nodes)
     solved = [f"u{number}" for number in range(1, count + 1)]
     inverse = Symbol("#inverse")
@@ -74,10 +77,39 @@ def rosenbrock_step(builder: Builder, method: Rosenbrock, *, follows_time: bool)
         block.append(Assign(vectors.pack(solved[i]), call("substitute", lu, vectors.pack("right"))))
     block.append(Comment("The state at t + h, the estimate of its error, and the dense output"))
     block += vectors.each("new", lambda start, *u: OrderedSum(start, _sum(method.weights, u)), "", *solved)
-    others = {"error": method.error_weights} | {f"curve{k}": row for k, row in enumerate(method.dense, 1)}
-    for tag, weights in others.items():
+    curves = {f"curve{k}": row for k, row in enumerate(method.dense, 1)}
+    for tag, weights in ({"error": method.error_weights} | curves).items():
         block += vectors.each(tag, lambda *u, w=weights: _sum(w, u), *solved)
-    return Function("embedded_step", (t, y, h, c), [*block, Return([vectors.pack(tag) for tag in ("new", *others)])])
+    block += _error_within_the_step(vectors, list(curves), inverse)
+    results = [vectors.pack(tag) for tag in ("new", "error", "bound", *curves)]
+    return Function("embedded_step", (t, y, h, c), [*block, Return(results)])
+
+
+def _error_within_the_step(vectors: VectorStep, curves: list[str], inverse: Expr) -> list[Statement]:
+    """The vector `bound`: the error at the end of the step, and a share of the error of the dense output.
+
+    A very fast compartment is right at the end of any step, however long, so the first error does not limit the step.
+    The second is found from how far the dense output is from solving the equations at one point within the step.
+    """
+    s, powers = limits.INNER_POINT, range(1, len(curves) + 1)
+    values = [s, *((1 - s) * s**k for k in powers)]
+    slopes = [-1.0, *((k + 1) * s**k - k * s ** (k - 1) for k in powers)]  # with the opposite sign
+
+    def residual(rate: Expr, *terms: Expr) -> Expr:
+        return OrderedSum(rate, Scaled(inverse, _sum(slopes, terms)))
+
+    def bound(error: Expr, inner: Expr) -> Expr:
+        return _sum([1, limits.INNER_SHARE], [sympy.Abs(x, evaluate=False) for x in (error, inner)])
+
+    return [
+        Comment("The error of the dense output, at one point within the step"),
+        *vectors.each("change", lambda start, new: _sum([1, -1], [new, start]), "", "new"),
+        *vectors.each("stage", lambda start, *terms: OrderedSum(start, _sum(values, terms)), "", "change", *curves),
+        *vectors.slopes("dstage", "stage", s),
+        *vectors.each("right", residual, "dstage", "change", *curves),
+        Assign(vectors.pack("inner"), call("substitute", lu, vectors.pack("right"))),
+        *vectors.each("bound", bound, "error", "inner"),
+    ]
 
 
 def _sum(weights: tuple[float, ...] | list[float], terms: tuple[Expr, ...] | list[Expr]) -> Expr:
