@@ -138,6 +138,13 @@ def _without_control(functions: Functions, grid: Grid, tolerance: float) -> tupl
 
 def _cautions(problem: ControlProblem, optimum: Optimum, without: tuple[Passes, float] | None) -> Iterator[str]:
     best, times = optimum.start_costs[0], optimum.passes.grid.times
+    direct = {x for flow in problem.flows for x in flow.rate.free_symbols} & {x.symbol for x in problem.controls}
+    for x in problem.following:  # such as beta = "R0*gamma", by which treatment would also raise transmission
+        if (causes := direct & problem.reads([x])) and x in problem.reads(flow.rate for flow in problem.flows):
+            yield (
+                f"the parameter {x} is computed from the control {min(map(str, causes))}, so it changes in time too. "
+                f"If {x} should stay constant, give it a number, as in --set {x}={problem.following[x]:.6g}"
+            )
     if others := [cost for cost in optimum.start_costs if cost - best > _OTHER_OPTIMUM * optimum.scale]:
         yield (
             f"{len(others)} of {len(optimum.start_costs)} starts ended at a higher cost, from {others[0]:.4g} upward. "
@@ -170,4 +177,4 @@ def _compared(
     for names, optimum in optima.items():
         infections, spent = optimum.passes.states[-1, -2:].tolist()
         rows.append(Strategy(names, optimum.cost, infections, usual - infections, spent))
-    return ranked(rows, math.sqrt(tolerance) / 10)
+    return ranked(rows, math.sqrt(tolerance) / 10, tolerance)

@@ -33,13 +33,8 @@ class Characterisation:
 
 def characterise(control: Control, conditions: Pontryagin, passes: Passes) -> Characterisation:
     """A formula is given only if it is a minimum of H, and not a maximum, all along the solution in `passes`."""
-    u, problem = control.symbol, conditions.problem
-    slope = conditions.slopes[u]
-    written: dict[Symbol, Expr] = {}
-    for symbol, value in problem.definitions_in([slope]).items():
-        if (value := value.xreplace(written)).has(u):
-            written[symbol] = value
-    slope = slope.xreplace(written)
+    u = control.symbol
+    slope = conditions.slope_in_full(u)
     if not slope.has(u):
         return Characterisation("switching", slope)
     parts = _by_power(slope, u)

@@ -47,6 +47,15 @@ class Grid:
         middles = ((self.times[1:] + self.times[:-1]) / 2)[self._is_interval]
         return Grid(np.sort(np.append(self.times, middles)), self.gap, self._events)
 
+    def with_jumps(self, values: np.ndarray, jumps: np.ndarray) -> tuple[Grid, np.ndarray]:
+        """A grid on which the ramps that `jumps` marks are jumps in the middle of their intervals; and the values."""
+        split = np.flatnonzero(jumps.any(axis=1) & (np.diff(self.times) > 8 * self.gap))
+        middles, means = (self.times[split] + self.times[split + 1]) / 2, (values[split] + values[split + 1]) / 2
+        sides = [np.where(jumps[split], values[split + side], means) for side in (0, 1)]
+        times = np.concatenate([self.times, middles - self.gap, middles])
+        order = times.argsort()
+        return Grid(times[order], self.gap, self._events), np.concatenate([values, *sides])[order]
+
     def interpolated(self, coarse: Grid, values: np.ndarray) -> np.ndarray:
         """Columns of values on another grid, on this one."""
         return np.column_stack([np.interp(self.times, coarse.times, column) for column in values.T])

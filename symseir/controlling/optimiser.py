@@ -2,36 +2,28 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
+from symseir.controlling.descent import MORE_TOLERANT, ROUGH, Descent, Level
 from symseir.controlling.grid import Grid
-from symseir.controlling.passes import Functions, Passes
+from symseir.controlling.nonconvex import Nonconvex
+from symseir.controlling.passes import Passes
 from symseir.errors import RunError
 from symseir.progress import set_stage
 
 FIRST_INTERVALS = 25
 _FEWEST_HALVINGS, _MOST_INTERVALS = 2, 25_600
-_MOST_STORED = 20_000_000  # numbers that a forward pass keeps for the backward pass
-_MOST_PLAIN = 1_000_000  # the same without machine code
-_MOST_ITERATIONS = 1500
-_NEIGHBOURS = 4  # on each side of a node
-_ROUGH = 1e-3  # the error of integration that is allowed while the starts are compared
-_MORE_TOLERANT = "Give a larger --tolerance, narrower bounds or an earlier end."
-_SMOOTHER = "If the optimum runs along a corner such as max(I - K, 0), smooth it, for example by squaring it."
-
-
-class Level(NamedTuple):
-    """The result on one grid."""
-
-    intervals: int
-    cost: float
-    residual: float
+_MOST_MOVES = 12  # to other minima of H, on one grid
+_SMOOTHER = "If the optimum runs along a corner such as max(I - K, 0), square it. If it is squared, lower its weight."
+_CHATTERING = (
+    "The Hamiltonian is not convex in a control. Faster switching may then always cost less, so that there is no "
+    "best course. Use a convex cost such as u**2, or a larger --tolerance."
+)
 
 
 class Optimum(NamedTuple):
@@ -47,15 +39,8 @@ class Optimum(NamedTuple):
         return self.levels[-1].cost
 
 
-class Optimiser:
-    """It varies the controls that were given under `names`. The others keep their values in the model."""
-
-    def __init__(self, functions: Functions, names: Collection[str], tolerance: float) -> None:
-        self.functions, self.tolerance, controls = functions, tolerance, functions.problem.controls
-        self.baseline = np.array([x.baseline for x in controls])
-        bounds = [(x.low, x.high) if x.given_as in names else (x.baseline, x.baseline) for x in controls]
-        self.low, self.high = np.array(bounds).T
-        self.worst = -math.inf  # the highest cost of a start, or of no control
+class Optimiser(Descent):
+    """Repeats the descent from several starts and on finer grids."""
 
     def solve(self, grid: Grid, starts: int, guesses: Sequence[Optimum] = ()) -> Optimum:
         """`guesses` are further starts. Raises RunError unless the cost settles and the residual is small."""
@@ -63,10 +48,10 @@ class Optimiser:
         trials = [*self._starts(grid, starts), *(grid.interpolated(x.passes.grid, x.controls) for x in guesses)]
         found, failure, passes = [], None, Passes(self.functions, grid, 1)
         with suppress(RunError):
-            passes, self.worst = self.accurate(passes, self.baseline, _ROUGH)
+            passes, self.worst = self.accurate(passes, self.baseline, ROUGH)
         for trial in trials:
             try:
-                reached, controls, level = self._on_grid(passes, np.clip(trial, self.low, self.high), _ROUGH)
+                reached, controls, level = self._on_grid(passes, np.clip(trial, self.low, self.high), ROUGH)
                 found.append((level, controls, reached))
             except RunError as error:  # a bound may be too large to integrate, although the optimum is not
                 failure = failure or error
@@ -79,36 +64,77 @@ class Optimiser:
         gaps = ((other - controls) / self._reach(controls) for x, other, _ in found if x.cost <= equal)
         doubt = max(float(np.sqrt(grid.weights @ gap**2).max()) for gap in gaps)
         while True:
-            coarse, grid = grid, grid.halved()
+            coarse, grid = passes.grid, passes.grid.halved()
             set_stage(f"solving on {grid.intervals} intervals")
             passes = self._passes(grid, max(1, passes.steps // 2))
             passes, controls, level = self._on_grid(passes, grid.interpolated(coarse, controls), self.tolerance / 10)
+            sharp, sharp_controls, level = self._with_jumps(passes, controls, level)
             levels.append(level)
-            scale = self.scale(passes, level.cost)
-            has_settled = self._change(levels) <= self.tolerance * scale
-            if has_settled and level.residual <= self.allowed_residual and len(levels) > _FEWEST_HALVINGS:
-                return Optimum(passes, controls, levels, start_costs, doubt, scale)
-            stalls += has_settled and level.residual > self.allowed_residual  # finer grids will hardly help
+            scale = self.scale(sharp, level.cost)
+            has_settled = self._change(levels, has_jumps=sharp is not passes) <= self.tolerance * scale
+            is_minimum = self._nonconvex.better(sharp, sharp_controls)[1].sum() <= 10 * self.tolerance * scale
+            if (
+                has_settled
+                and is_minimum
+                and level.residual <= self.allowed_residual
+                and len(levels) > _FEWEST_HALVINGS
+            ):
+                finer = self._between_nodes(passes, controls, level.cost, scale)
+                if finer is None:
+                    return Optimum(sharp, sharp_controls, levels, start_costs, doubt, scale)
+                passes, controls, level = finer
+                levels.append(level)
+                continue
+            is_stuck = level.residual > self.allowed_residual * (1 if has_settled else 3)
+            stalls += is_stuck or (has_settled and not is_minimum)  # finer grids will hardly help
             if stalls > 2 or 2 * grid.intervals > max(_MOST_INTERVALS, 4 * levels[0].intervals):
                 costs = " and ".join(f"{x.cost:.9g} on {x.intervals} intervals" for x in levels[-2:])
                 hint = f"The cost was {costs}, and the last residual was {level.residual:.1e}. "
-                hint += _SMOOTHER if stalls else _MORE_TOLERANT
+                hint += _CHATTERING if not is_minimum else _SMOOTHER if stalls else MORE_TOLERANT
                 raise RunError("the optimal control did not converge", hint=hint)
 
-    def _change(self, levels: Sequence[Level]) -> float:
+    @cached_property
+    def _nonconvex(self) -> Nonconvex:
+        return Nonconvex(self.functions, self.low, self.high)
+
+    def _with_jumps(self, passes: Passes, controls: np.ndarray, level: Level) -> tuple[Passes, np.ndarray, Level]:
+        """A ramp across a maximum of H costs more than a jump, and halving the grid only halves that error."""
+        jumps = self._nonconvex.jumps(passes, controls)
+        if jumps.any():
+            grid, start = passes.grid.with_jumps(controls, jumps)
+            sharp, reached, found = self._local(self._passes(grid, passes.steps), start, self.tolerance / 10)
+            if found.cost < level.cost:
+                return sharp, reached, found._replace(intervals=level.intervals)
+        return passes, controls, level
+
+    def _between_nodes(
+        self, passes: Passes, controls: np.ndarray, cost: float, scale: float
+    ) -> tuple[Passes, np.ndarray, Level] | None:
+        """The result with a node at each step of RK4, if that costs clearly less.
+
+        If the epidemic is over within one interval, halving a grid that is too coarse may change nothing.
+        """
+        grid, steps = passes.grid, passes.steps
+        while steps > 1 and 4 * grid.intervals <= _MOST_INTERVALS:
+            grid, steps = grid.halved(), steps // 2
+        if grid is passes.grid:
+            return None
+        fine, start = self._passes(grid, steps), grid.interpolated(passes.grid, controls)
+        fine.cost(start)
+        if self._residual(fine, start, scale) <= self.allowed_residual:
+            return None
+        found = self._on_grid(fine, start, self.tolerance / 10)
+        return found if found[2].cost < cost - 2 * self.tolerance * scale else None
+
+    def _change(self, levels: Sequence[Level], *, has_jumps: bool) -> float:
         """By how much the last halving changed the cost.
 
         If a switch lies in the middle of an interval, the next grid gives the same ramp, and the same cost. So with
         a control that may switch, the change before counts too. Each should be about a quarter of the one before.
         """
         *before, last = np.abs(np.diff([level.cost for level in levels[-3:]])).tolist()
-        may_switch = any(not slope.has(u) for u, slope in self.functions.conditions.slopes.items())
+        may_switch = has_jumps or any(not slope.has(u) for u, slope in self.functions.conditions.slopes.items())
         return float(max(last, before[0] / 4) if may_switch and before else last)
-
-    @property
-    def allowed_residual(self) -> float:
-        """Near an optimum, the error of the cost is about the square of the residual."""
-        return math.sqrt(self.tolerance)
 
     def _starts(self, grid: Grid, count: int) -> Iterator[np.ndarray]:
         """Half strength, each bound, a falling and a rising ramp, and then random courses."""
@@ -119,104 +145,12 @@ class Optimiser:
             shares.append(np.column_stack([np.interp(clock[:, 0], np.linspace(0, 1, 7), row) for row in knots]))
         return (self.low + share * (self.high - self.low) for share in shares)
 
-    def scale(self, passes: Passes, cost: float) -> float:
-        """The size of the cost, or what the controls can change of it if that is less."""
-        size = np.abs(np.diff(passes.states[:, self.functions.layout.changing])).sum() + abs(passes.final_cost)
-        gain = self.worst - cost
-        return float(max(min(size, max(gain, 1e-3 * size)), 1e-9 * gain)) or 1.0
-
-    def _passes(self, grid: Grid, steps: int) -> Passes:
-        most = _MOST_PLAIN if self.functions.kernel is None else _MOST_STORED
-        if 4 * steps * len(grid.times) * self.functions.layout.states > most:
-            hint = f"The model may be stiff, blow up or have an undefined rate. {_MORE_TOLERANT}"
-            taken = steps * grid.intervals // 2
-            raise RunError(f"the cost cannot be computed accurately, even in {taken:,} steps", hint=hint)
-        return Passes(self.functions, grid, steps)
-
-    def accurate(self, passes: Passes, controls: np.ndarray, tolerance: float) -> tuple[Passes, float]:
-        """Passes with so many steps that twice as many give the same cost; and that cost."""
-        cost = passes.cost(controls)
-        while True:
-            finer = self._passes(passes.grid, 2 * passes.steps)
-            better = finer.cost(controls)
-            if abs(better - cost) < math.inf and abs(better - cost) <= tolerance * self.scale(finer, better):
-                return passes, cost
-            passes, cost = finer, better
-
     def _on_grid(self, passes: Passes, start: np.ndarray, accuracy: float) -> tuple[Passes, np.ndarray, Level]:
-        passes, cost = self.accurate(passes, start, accuracy)
-        self._refuse_crossings(passes)
-        self.worst, controls, repeats = max(self.worst, cost), start, 0
-        while True:
-            scale = self.scale(passes, cost)
-            free = np.broadcast_to(self.low < self.high, controls.shape)
-            if repeats == 0 and accuracy < _ROUGH:  # on a finer grid, most nodes at a bound stay there
-                free = free & ~self._pinned(passes, controls)
-            reached = self._descend(passes, controls, free, cost, scale)
-            checked, new_cost = self.accurate(passes, reached, accuracy)
-            if checked is not passes and new_cost > (old_cost := checked.cost(controls)):
-                passes, cost = checked, old_cost  # the search gained only from the error of long steps
-                continue
-            is_same, passes, controls, cost = checked is passes, checked, reached, checked.cost(reached)
-            self._refuse_crossings(passes)
-            residual = self._residual(passes, controls, self.scale(passes, cost))
-            repeats += is_same
-            # A search that began far away worked to a scale that was too large.
-            is_done = residual <= self.allowed_residual / 4 and scale <= 10 * self.scale(passes, cost)
-            if is_same and (is_done or repeats >= 4):
-                return passes, controls, Level(passes.grid.intervals, cost, residual)
-
-    def _reach(self, controls: np.ndarray) -> np.ndarray:
-        """The unit of each control: its range, or how much of it is in use if the bounds are far wider."""
-        used = np.abs(controls - np.clip(self.baseline, self.low, self.high)).max(axis=0)
-        whole = np.where(self.high > self.low, self.high - self.low, 1.0)
-        return np.where(used > 0, np.clip(4 * used, 1e-6 * whole, whole), whole)
-
-    def _pinned(self, passes: Passes, controls: np.ndarray) -> np.ndarray:
-        """Where dH/du holds a control against a bound, at a node and at its neighbours."""
-        gradient = passes.gradient()
-        is_held = ((controls <= self.low) & (gradient > 0)) | ((controls >= self.high) & (gradient < 0))
-        for _ in range(_NEIGHBOURS):
-            is_held[1:-1] &= is_held[2:] & is_held[:-2]
-        return is_held
-
-    def _descend(self, passes: Passes, start: np.ndarray, free: np.ndarray, first: float, scale: float) -> np.ndarray:
-        """L-BFGS-B, in variables whose length is the root mean square over time, so that every grid is alike."""
-        controls, unit = start.copy(), (self._reach(start) / np.sqrt(passes.grid.weights)[:, None])[free]
-        low, high = (np.broadcast_to(bound, start.shape)[free] for bound in (self.low, self.high))
-        factor, upper = unit / scale, (high - low) / unit
-
-        def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
-            controls[free] = low + x * unit
-            change = (passes.cost(controls) - first) / scale
-            if change < 10:  # beyond that the run has usually blown up, and its numbers would spoil the line search
-                gradient = passes.gradient()[free] * factor
-                if math.isfinite(change + gradient.sum()):
-                    return change, gradient
-            return 10.0, np.zeros(len(x))
-
-        if free.any():
-            options = {"ftol": self.tolerance * 1e-4, "gtol": 0.0, "maxiter": _MOST_ITERATIONS, "maxls": 40}
-            with np.errstate(all="ignore"):
-                x = (start[free] - low) / unit
-                x = minimize(objective, x, jac=True, method="L-BFGS-B", bounds=Bounds(0.0, upper), options=options).x
-            controls[free] = np.where(x >= upper * (1 - 1e-12), high, np.clip(low + x * unit, low, high))
-        return controls
-
-    def _residual(self, passes: Passes, controls: np.ndarray, scale: float) -> float:
-        """How far a step against dH/du moves the controls within their bounds, as a root mean square over time."""
-        weights, reach, gradient = passes.grid.weights[:, None], self._reach(controls), passes.gradient()
-        if not np.isfinite(gradient).all():
-            hint = "A root or a logarithm of zero has no derivative. Keep the bounds and the compartments away from it."
-            raise RunError("the adjoint equations or dH/du are undefined along the run", hint=hint)
-        moved = np.clip(controls - gradient / weights * reach**2 / scale, self.low, self.high)
-        return float(np.sqrt((weights * ((moved - controls) / reach) ** 2).sum()))
-
-    def _refuse_crossings(self, passes: Passes) -> None:
-        problem = self.functions.problem
-        if problem.thresholds:
-            # The first row is left out, since a guard such as I > 0 may be false only at the very start.
-            sides = passes.along(self.functions.thresholds)[1:]
-            for condition, column in zip(problem.thresholds, sides.T, strict=False):
-                if (column != column[0]).any():
-                    raise problem.crossing_error(condition)
+        """A local minimum, from which no move to another minimum of H lowers the cost."""
+        passes, controls, level = self._local(passes, start, accuracy)
+        for _ in range(_MOST_MOVES if self._nonconvex.columns else 0):
+            least = self.tolerance / 100 * self.scale(passes, level.cost)
+            if (moved := self._nonconvex.improved(passes, controls, level.cost, least)) is None:
+                break
+            passes, controls, level = self._local(passes, moved, accuracy)
+        return passes, controls, level

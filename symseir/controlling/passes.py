@@ -66,7 +66,7 @@ class Functions:
 class Passes:
     """Passes over one grid, with so many `steps` of RK4 in each interval. Controls have a row for each node.
 
-    `states` and `adjoints` hold the rows of the latest passes. At an event they are those just after it.
+    `inputs`, `states` and `adjoints` hold the rows of the latest passes. At an event they are those just after it.
     """
 
     def __init__(self, functions: Functions, grid: Grid, steps: int) -> None:
@@ -74,14 +74,14 @@ class Passes:
         layout, nodes = functions.layout, len(grid.times)
         self.states, self.adjoints = np.zeros((nodes, layout.states)), np.zeros((nodes, layout.adjoints))
         self.final_cost = 0.0
-        self._inputs, self._gradient = np.zeros((nodes, layout.inputs)), np.zeros((nodes, layout.controls))
+        self.inputs, self._gradient = np.zeros((nodes, layout.inputs)), np.zeros((nodes, layout.controls))
         self._series = list(functions.problem.model.series.values())
         moments = [*grid.times[:-1].tolist(), grid.times[-1] - grid.gap / 4]  # a step at the very end has no effect
         for column, data in enumerate(self._series, layout.controls):
-            self._inputs[:, column] = [data.at(time + grid.gap / 8 * (not data.linear)) for time in moments]
+            self.inputs[:, column] = [data.at(time + grid.gap / 8 * (not data.linear)) for time in moments]
         self._vectors = np.zeros(layout.states), np.zeros(layout.adjoints)
         constants = np.append(functions.constants, np.zeros(layout.states))
-        shared = grid.times, np.array([grid.gap / 4]), self._inputs, constants
+        shared = grid.times, np.array([grid.gap / 4]), self.inputs, constants
         stages = np.empty(4 * steps * (nodes - 1) * layout.states)
         self._arrays = [
             (*shared, vector, rows, stages, self._gradient)
@@ -103,13 +103,13 @@ class Passes:
         """The time of a node, and the constants there."""
         layout, time = self.functions.layout, float(self.grid.times[node])
         series = [data.at(time + self.grid.gap / 8 * (not data.linear)) for data in self._series]
-        controls = self._inputs[node, : layout.controls].tolist()
+        controls = self.inputs[node, : layout.controls].tolist()
         return time, [*controls, *series, *self.functions.constants[layout.inputs :]]
 
     def cost(self, controls: np.ndarray) -> float:
         """NaN if the run fails."""
         functions, state = self.functions, self._vectors[0]
-        self._inputs[:, : functions.layout.controls] = controls
+        self.inputs[:, : functions.layout.controls] = controls
         self.states[0] = state[:] = functions.initial
         try:
             self._fire(0)

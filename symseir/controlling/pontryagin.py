@@ -69,6 +69,14 @@ class Pontryagin:
         rates = net_rates([*problem.states, *problem.passive], flows)
         return sympy.Add(problem.running, *(adjoint * rates[x] for x, adjoint in self.adjoints.items()))
 
+    def slope_in_full(self, u: Symbol) -> Expr:
+        """dH/du, with the definitions that read u written out."""
+        written: dict[Symbol, Expr] = {}
+        for symbol, value in self.problem.definitions_in([self.slopes[u]]).items():
+            if (value := value.xreplace(written)).has(u):
+                written[symbol] = value
+        return self.slopes[u].xreplace(written)
+
     @cached_property
     def parameters(self) -> list[Symbol]:
         """The controls, then the series, then the parameters that never change."""

@@ -39,12 +39,15 @@ class ControlProblem:
 
     `states` have adjoints. `passive` also change along a run, but no state depends on the controls through them:
     they are the counters that nothing reads, and the parameters that events set to values known beforehand.
+    `following` has the parameters that are computed from a control, with their values without control.
     """
 
     def __init__(self, model: Model, bounds: Any, running: Any, terminal: Any, end: Any) -> None:
         limits = dict(_limits(model, bounds))
         unset = {name: low for name, (low, _, _) in limits.items() if model.parameters[name] is None}
-        self.model = model = with_following_parameters(model.with_values(unset), limits)
+        given = model.with_values(unset)
+        self.model = model = with_following_parameters(given, limits)
+        self.following = {x: numbers(given)[x.name] for x in given.parameters if x not in model.parameters}
         self.declared, self.values = declaration(model), numbers(model)
         self.controls = [Control(Symbol(x), low, high, self.values[x], key) for x, (low, high, key) in limits.items()]
         self.start, self.end = float(model.time.start), _end(model, end)

@@ -15,7 +15,8 @@ from sympy import Expr
 
 from symseir.controlling.characterisation import Characterisation, characterise
 from symseir.controlling.controlled_model import controlled
-from symseir.controlling.optimiser import Level, Optimum
+from symseir.controlling.descent import Level
+from symseir.controlling.optimiser import Optimum
 from symseir.controlling.pontryagin import Pontryagin
 from symseir.controlling.problem import Control
 from symseir.controlling.strategies import Strategy

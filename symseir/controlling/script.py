@@ -23,6 +23,7 @@ from symseir.model.calculus import net_rates
 from symseir.model.text_printer import Ordering, Printer
 
 _FEWEST_STEPS = 1000
+_CLEARLY_HIGHER = 1e-3  # as a share of the cost
 
 
 def _matlab_script(program: SweepProgram, name: str) -> OtherSource:
@@ -94,6 +95,7 @@ def _program(optimum: Optimum, found: Mapping[Symbol, Characterisation]) -> Swee
     defined = [x.name for x in problem.model.definitions]
     terminal = f", plus {text(problem.terminal)} at the end" * (problem.terminal != 0)
     grid = optimum.passes.grid
+    means = [float(f"{mean:.2g}") for mean in grid.weights @ optimum.controls]  # far away may be another local optimum
     return SweepProgram(
         title=f"Optimal control of {problem.model.name}",
         statement=[
@@ -105,7 +107,9 @@ def _program(optimum: Optimum, found: Mapping[Symbol, Characterisation]) -> Swee
         parameters=parameters,
         initial={x.name: problem.values.get(x.name, 0.0) for x in states},
         bounds={x.symbol.name: (x.low, x.high) for x in problem.controls},
-        guess=[min(max(x.baseline, x.low), x.high) for x in problem.controls],
+        guess=[min(max(mean, x.low), x.high) for mean, x in zip(means, problem.controls, strict=True)],
+        cost=float(f"{optimum.cost:.7g}"),
+        highest_cost=float(f"{optimum.cost + _CLEARLY_HIGHER * optimum.scale + 1e-6 * abs(optimum.cost):.7g}"),
         start=problem.start,
         end=problem.end,
         steps=max(_FEWEST_STEPS, grid.intervals * optimum.passes.steps),

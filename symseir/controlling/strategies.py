@@ -82,19 +82,26 @@ def control_cost_rate(problem: ControlProblem) -> Expr:
     return running - running.xreplace({control.symbol: exact(repr(control.baseline)) for control in problem.controls})
 
 
-def ranked(strategies: Sequence[Strategy], slack: float) -> tuple[Strategy, ...]:
+def ranked(strategies: Sequence[Strategy], slack: float, noise: float = 0.0) -> tuple[Strategy, ...]:
     """By infections averted, with their ratios. The first must be the one without control.
 
-    Numbers that differ by less than `slack`, as a share of the largest, count as equal.
+    Two numbers count as equal if they differ by less than `slack`, as a share of the larger. Infections averted are
+    differences, so they also count as equal within `noise`, as a share of the infections without control.
     """
     nothing = strategies[0]
-    few = slack * max(abs(x.averted) for x in strategies)
-    little = slack * max(abs(x.control_cost) for x in strategies)
+    fewest = noise * abs(nothing.infections)
+
+    def is_ahead(a: Strategy, b: Strategy) -> bool:
+        return a.averted > b.averted + fewest and a.control_cost < b.control_cost
 
     def beats(a: Strategy, b: Strategy) -> bool:
+        few = max(fewest, slack * max(abs(a.averted), abs(b.averted)))
+        little = slack * max(abs(a.control_cost), abs(b.control_cost))
         is_no_worse = a.averted >= b.averted - few and a.control_cost <= b.control_cost + little
         is_better = a.averted > b.averted + few or a.control_cost < b.control_cost - little
-        return is_no_worse and (is_better or strategies.index(a) < strategies.index(b))  # of two alike, the simpler
+        # Of two that are alike, the simpler one wins, unless the other is a little better in both numbers.
+        is_first = is_ahead(a, b) or (not is_ahead(b, a) and strategies.index(a) < strategies.index(b))
+        return is_no_worse and (is_better or is_first)
 
     def ratio(a: Strategy, b: Strategy) -> float:
         return (b.control_cost - a.control_cost) / (b.averted - a.averted)
@@ -110,7 +117,7 @@ def ranked(strategies: Sequence[Strategy], slack: float) -> tuple[Strategy, ...]
     return tuple(
         replace(
             x,
-            acer=x.control_cost / x.averted if x is not nothing and x.averted > few else None,
+            acer=x.control_cost / x.averted if x is not nothing and x.averted > fewest else None,
             icer=icers.get(x),
             dominated=verdicts.get(x),
         )

@@ -40,3 +40,16 @@ def test_the_user_may_say_what_counts_as_an_infection(sir):
 def test_infections_are_found_in_a_growing_population_which_has_no_r0(vaccination):
     best = ss.control(vaccination.model, {"u": (0, 0.9)}, "A*I + u**2", end=20, strategies=True, starts=1, verify=False)
     assert best.new_infections == ("S -> E",)
+
+
+def test_a_small_strategy_is_not_taken_for_nothing_beside_a_large_one():
+    table = {"": (0, 0), "a": (1, 1), "b": (500, 2000), "c": (1e4, 1e8)}
+    rows = ranked([Strategy(tuple(name), 0, 2e4, *pair) for name, pair in table.items()], 3e-4, 1e-5)
+    assert [x.dominated for x in rows] == [None] * 4
+    assert [x.icer for x in rows] == [None, 1, 1999 / 499, (1e8 - 2000) / 9500]
+
+
+def test_a_strategy_that_is_a_little_better_in_both_numbers_is_not_dominated():
+    table = {"": (0, 0), "a": (1000, 50), "ab": (1000.1, 49.99)}
+    rows = ranked([Strategy(tuple(name), 0, 2000, *pair) for name, pair in table.items()], 3e-4, 1e-5)
+    assert [x.dominated for x in rows] == [None, "strongly", None]

@@ -37,6 +37,8 @@ class SweepProgram(NamedTuple):
     initial: Mapping[str, float]
     bounds: Mapping[str, tuple[float, float]]
     guess: Sequence[float]
+    cost: float  # what symseir found
+    highest_cost: float  # above this, the script warns that it has not reached that optimum
     start: float
     end: float
     steps: int
