@@ -35,9 +35,11 @@ class Nonconvex:
         conditions, first = self.functions.conditions, self.functions.layout.inputs
         part = sympy.Add(*(term for term in sympy.Add.make_args(conditions.slope_in_full(u)) if term.has(u)))
         constants = dict(zip(conditions.parameters[first:], self.functions.constants[first:], strict=True))
-        if not part.is_polynomial(u):
-            return False
-        curvature = sympy.sympify(part.diff(u).xreplace(constants))
+        curvature, rest = sympy.sympify(part.xreplace(constants)).as_coeff_Mul()
+        if part != 0 and rest != u:  # the usual cases need no derivative
+            if not rest.is_polynomial(u):
+                return False
+            curvature *= rest.diff(u)
         return bool(curvature.is_Number and curvature.is_nonnegative)
 
     @cached_property
@@ -46,19 +48,20 @@ class Nonconvex:
         arguments = [t, *self.functions.changing, *conditions.adjoints.values(), *conditions.parameters]
         plain = {x: Symbol(f"x{i}_") for i, x in enumerate(arguments)}
         hamiltonian = conditions.problem.model.expand(conditions.hamiltonian).xreplace(plain)
-        return sympy.lambdify(list(plain.values()), hamiltonian, "numpy", cse=True)  # type: ignore[no-any-return]
+        return sympy.lambdify(list(plain.values()), hamiltonian, "numpy", cse=True)
 
     def _hamiltonian(self, passes: Passes, column: int, courses: Iterable[Any]) -> np.ndarray:
         """A row for each of these courses of one control, with H at each node. It is infinite where it is undefined."""
         grid, layout, rows = passes.grid, self.functions.layout, []
         times = np.minimum(grid.times + grid.gap / 4, grid.times[-1] - grid.gap / 4)  # the same side of a jump
         inputs, constants = list(passes.inputs.T), np.array(self.functions.constants[layout.inputs :])
+        known = np.hstack([passes.states[:, : layout.changing], passes.adjoints])
+        if len(times) - 1 in grid.firings:  # the last row is for the time after that event
+            known[-1] = known[-2]
         for course in courses:
             inputs[column] = np.broadcast_to(course, times.shape)
             with np.errstate(all="ignore"):
-                row = self._function(
-                    times, *passes.states.T[: layout.changing], *passes.adjoints.T, *inputs, *constants
-                )
+                row = self._function(times, *known.T, *inputs, *constants)
             rows.append(np.broadcast_to(np.where(np.isfinite(row), row, np.inf), times.shape))
         return np.array(rows)
 
@@ -71,7 +74,6 @@ class Nonconvex:
             best[:, i] = values[table[1:].argmin(axis=0)]
             is_far = np.abs(best[:, i] - controls[:, i]) > _FAR * np.ptp(values)
             is_far &= np.isfinite(table[0])
-            is_far[-1] &= len(grid.times) - 1 not in grid.firings  # those rows are for the time after the end
             savings[is_far, i] = table[0, is_far] - table[:, is_far].min(axis=0)
         return best, savings * grid.weights[:, None] * np.ptp(grid.times)
 

@@ -78,3 +78,11 @@ def test_the_script_reaches_the_same_one_of_two_optima_or_says_that_it_did_not(s
     script.GUESS = [0.0]
     script.main()
     assert "lower cost" in capsys.readouterr().err
+
+
+def test_an_event_at_the_end_is_the_same_as_a_terminal_cost_that_includes_it(sir):
+    def cost(terminal, *times):
+        model = sir(events=[{"at": [0, 15, *times], "move": "I -> R : 0.5*I"}, {"at": 20, "set": {"beta": 0.6}}])
+        return ss.control(model, {"u": (0, 0.8)}, "5*I + u - 0.3*u**2", terminal=terminal, end=40, starts=1).cost
+
+    assert cost("50*I", 40) == pytest.approx(cost("25*I"), rel=1e-5)
