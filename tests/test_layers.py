@@ -28,18 +28,10 @@ def exists(parts):
     return path.name in {entry.stem for entry in path.parent.glob("*")}
 
 
-def executed(node):
-    """The nodes of a tree, without those that only a type checker reads."""
-    yield node
-    is_for_types = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
-    for child in node.orelse if is_for_types else ast.iter_child_nodes(node):
-        yield from executed(child)
-
-
 def imports():
-    """Pairs of the importing and the imported module, each as its path inside the package."""
+    """Pairs of the importing and the imported module, each as its path. Imports for type checking count too."""
     for file in sorted(PACKAGE.rglob("*.py")):
-        for node in executed(ast.parse(file.read_text("utf-8"))):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "symseir":
                 module = tuple(node.module.split(".")[1:])
                 for alias in node.names:

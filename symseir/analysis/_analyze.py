@@ -15,13 +15,12 @@ from symseir.analysis.numeric.conservation_laws import identical_totals
 from symseir.analysis.outbreaks.final_size import final_size_of
 from symseir.analysis.outbreaks.growth_rate import growth_rate_of
 from symseir.analysis.periodic.number import Periodicity
-from symseir.analysis.periodic.result import PeriodicR0
 from symseir.analysis.problem import Options
 from symseir.analysis.reproduction.basic_number import is_below_one, new_infections, r0_of, with_endemic_caution
 from symseir.analysis.reproduction.elasticities import elasticities_of
 from symseir.analysis.reproduction.herd_immunity import herd_immunity_of
 from symseir.analysis.reproduction.thresholds import threshold_of
-from symseir.analysis.results import R0, Analysis, Elasticities, Threshold
+from symseir.analysis.results import R0, Analysis, Elasticities, PeriodicR0, Threshold
 from symseir.analysis.steady_states.enumeration import stable_endemic_totals
 from symseir.analysis.steady_states.equilibria import equilibria_of, sentence
 from symseir.errors import RunError

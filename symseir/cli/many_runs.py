@@ -59,9 +59,7 @@ def check_output(output: Path | None, force: bool) -> None:
 
 def run_lines(parts: Iterable[Sweep]) -> Iterator[str]:
     """The CSV of all the parts, under one header."""
-    from symseir.sweeping.tables import sweep_lines
-
-    return (line for i, part in enumerate(parts) for line in islice(sweep_lines(part), i > 0, None))
+    return (line for i, part in enumerate(parts) for line in islice(part._lines(), i > 0, None))
 
 
 def write(lines: Iterable[str], output: Path | None) -> None:

@@ -7,8 +7,7 @@ from typing import Any
 from sympy import Expr
 
 from symseir.analysis.algebra.simplify import needed
-from symseir.analysis.invasion.result import Invasion
-from symseir.analysis.results import R0, Analysis, Branches, Equilibrium
+from symseir.analysis.results import R0, Analysis, Branches, Equilibrium, Invasion
 from symseir.model.calculus import net_rates, written_odes
 from symseir.model.model import Model, declaration
 from symseir.reporting.sections.jacobian import short_jacobian

@@ -15,11 +15,12 @@ from symseir.codegen.failures import WHAT, Status
 from symseir.display import Displayed
 from symseir.errors import InputError, did_you_mean, listing
 from symseir.files.atomic_write import check_replaceable, write_chunks
+from symseir.files.csv_text import column_lines
+from symseir.model.calendar import restored
 from symseir.model.members import family_of
 from symseir.sweeping.columns import families
 from symseir.sweeping.job import INVALID, RUINED, Job, Results
 from symseir.sweeping.statistics import LEVELS, partial_rank_correlations
-from symseir.sweeping.tables import sweep_lines, table_of
 
 if TYPE_CHECKING:
     import pandas
@@ -174,20 +175,53 @@ class Sweep(Displayed):
             raise InputError(f"the outcome needs the shape ({len(self)},), not {np.shape(outcome)}", hint=hint)
         return partial_rank_correlations(self._parameters, np.asarray(outcome, float))
 
+    def _outcomes(self) -> dict[str, np.ndarray]:
+        """The results that are one number for each run, by the names of their columns in a table."""
+        found = self._figures()
+        for name in self.summarised:
+            found |= {f"{kind.__name__}_{name}": kind(name) for kind in (self.peak, self.peak_time, self.final)}
+        return found
+
+    def _table(self, *, as_text: bool = False) -> dict[str, np.ndarray]:
+        """Columns by name: the run, its values and summaries, then any times, trajectories and dates."""
+        starts = {family_of(name) for name in self._job.outline.compartments}
+        failures = np.full(len(self), "", object)
+        failures[list(self.failures)] = list(self.failures.values())
+        each = [(self._NUMBER_COLUMN, np.arange(len(self)) + self._first)]
+        each += [(f"initial_{name}" if family_of(name) in starts else name, x) for name, x in self.parameters.items()]
+        repeats = max(len(self.t), 1)
+        columns = [(name, np.repeat(x, repeats)) for name, x in (*each, *self._outcomes().items())]
+        columns += [("t", np.tile(self.t, len(self)))] if self.names else []
+        columns += [(name, self[name].ravel()) for name in self.names]
+        columns += [("failure", np.repeat(failures, repeats))] if self._MAY_FAIL else []
+        if self.names and (calendar := restored(self._job.outline.calendar)):
+            times = self.t.tolist()
+            dates = np.array(calendar.labels(times), object) if as_text else np.array(calendar.dates(times), "M8[s]")
+            columns.append(("date", np.tile(dates, len(self))))
+        table: dict[str, np.ndarray] = {}
+        for name, column in columns:
+            while name in table:  # a parameter may itself be called R0
+                name += "_"
+            table[name] = column
+        return table
+
+    def _lines(self) -> Iterator[str]:
+        return column_lines(self._table(as_text=True))
+
     def to_pandas(self) -> pandas.DataFrame:
         """A row for each run and kept time, with the columns of `to_csv`."""
         try:
             import pandas
         except ImportError:
             raise InputError("to_pandas needs pandas", hint="Install it with: pip install pandas") from None
-        return pandas.DataFrame(table_of(self))
+        return pandas.DataFrame(self._table())
 
     def to_csv(self, path: str | os.PathLike[str] | None = None, *, force: bool = False) -> str | None:
         """CSV at full precision, as text or written to `path`."""
         if path is None:
-            return "".join(sweep_lines(self))
+            return "".join(self._lines())
         check_replaceable(Path(path), force=force)
-        write_chunks(Path(path), (line.encode() for line in sweep_lines(self)))
+        write_chunks(Path(path), (line.encode() for line in self._lines()))
         return None
 
 

@@ -13,12 +13,11 @@ from symseir.analysis.infection.disease_free_state import NoR0
 from symseir.analysis.invasion.formulas import invasion_formula
 from symseir.analysis.invasion.invaders import confirm, invaders, linearised
 from symseir.analysis.invasion.outcomes import meaning, named, outcomes
-from symseir.analysis.invasion.result import Invasion, Invasions
 from symseir.analysis.numeric.conservation_laws import totals_at
 from symseir.analysis.numeric.newton import CompatibilityClass
 from symseir.analysis.numeric.stability import spectrum
 from symseir.analysis.problem import Options
-from symseir.analysis.results import ClosedForm, Equilibria, Equilibrium
+from symseir.analysis.results import ClosedForm, Equilibria, Equilibrium, Invasion, Invasions
 from symseir.analysis.steady_states.equilibria import equilibria_of
 from symseir.model.model import Model
 

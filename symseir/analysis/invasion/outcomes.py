@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 
-from symseir.analysis.invasion.result import Invasion
+from symseir.analysis.results import Invasion
 from symseir.errors import listing
 
 _NEUTRAL = 1e-8

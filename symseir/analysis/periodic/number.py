@@ -19,8 +19,8 @@ from symseir.analysis.numeric.vector_field import typical_size
 from symseir.analysis.periodic.disease_free_cycle import DiseaseFreeCycle
 from symseir.analysis.periodic.forcing import Forcing, NotPeriodic, is_multiple
 from symseir.analysis.periodic.monodromy import Monodromy
-from symseir.analysis.periodic.result import PeriodicR0
 from symseir.analysis.problem import Options
+from symseir.analysis.results import PeriodicR0
 from symseir.errors import InputError, RunError, listing
 from symseir.model.model import Model
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 
-from symseir.analysis.invasion.result import Invasions
-from symseir.analysis.results import Equilibrium
+from symseir.analysis.results import Equilibrium, Invasions
 from symseir.errors import RunError
 from symseir.model.members import family_of
 from symseir.reporting.document import Block, Formulas, Paragraph, Part, aside, counted, equation, series

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symseir.analysis.periodic.result import PeriodicR0
+from symseir.analysis.results import PeriodicR0
 from symseir.errors import RunError
 from symseir.model.members import family_of
 from symseir.reporting.document import (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symseir.analysis.results import Result
+from symseir.analysis.results.base import Result
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

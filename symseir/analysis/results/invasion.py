@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from sympy import Expr
 
-from symseir.analysis.results import Equilibrium, Result, Where
+from symseir.analysis.results.base import Result, Where
+from symseir.analysis.results.steady_states import Equilibrium
 from symseir.errors import listing
 
 
