@@ -55,7 +55,7 @@ class State:
         self.steps = {name: self.callee(step, fused=True) for name, step in program.steps(method).items()}
         if "embedded_step" in self.steps and not method.needs_jacobian and not variant.adaptive:
             self.steps["step"] = self.callee(program.plain_step(method), fused=True)
-        most_results = max(len(step.results) for step in self.steps.values())
+        most_results = max((len(step.results) for step in self.steps.values()), default=1)
         self._spare = [self.vector() for _ in range(most_results - 1)]  # the results of a step that are not wanted
 
         self.inlined_step = self.steps.get("step")  # for a loop that keeps a small state in registers
