@@ -23,7 +23,7 @@ from symseir.sweeping.job_builder import chunk_size, make_job
 from symseir.sweeping.parts import check_size, computed, joined, keeps_summaries, with_shared_values
 from symseir.sweeping.result import Sweep
 from symseir.sweeping.values import RunValues
-from symseir.sweeping.workers import outcomes, worker_count
+from symseir.sweeping.workers import Threads, outcomes, worker_count
 
 if TYPE_CHECKING:
     from symseir.model.model import Model
@@ -89,7 +89,8 @@ def sweep(
     available = worker_count(executor)
     workers = available if workers is None else whole_number("workers", workers)
     chunk = chunk_size(job, design.size, workers) if chunk is None else whole_number("chunk", chunk)
-    attempts = Attempts(solvers, job, job_for, partial(outcomes, workers=workers, executor=executor), workers)
+    execute = partial(outcomes, workers=workers, executor=executor, threads=Threads(workers))
+    attempts = Attempts(solvers, job, job_for, execute, workers)
     r0_of = _r0_function(model, design.names) if r0 else None
     parts = _parts(model, design, chunk, run_values, attempts, progress, r0_of)
     return parts if stream else joined(parts, design.size)

@@ -42,7 +42,7 @@ class Attempts:
 
     def _retry(self, job: Job, rows: np.ndarray, outcome: Outcome) -> None:
         before = outcome.field("status").copy()
-        for status in np.unique(before[(before > Status.DONE) & (before < INVALID)]).tolist():
+        for status in sorted(set(before[(before > Status.DONE) & (before < INVALID)].tolist())):
             if (following := self._next_job(job, status)) is None:
                 continue
             runs = np.flatnonzero(before == status)

@@ -56,8 +56,8 @@ class Diagnostics:
                 "stiff": status == RESCUED,
             }
             for kind, found in kinds.items():
-                self.counts[kind] += int(found.sum())
-                runs = np.flatnonzero(found)
+                runs = found.nonzero()[0]
+                self.counts[kind] += len(runs)
                 # A large strain need not mean that the step is unstable, so the worst runs are looked at closely.
                 runs = runs[np.argsort(-strain[runs] / size[runs])[:_SUSPECTS]] if kind == "rough" else runs[:1]
                 for run in runs.tolist():

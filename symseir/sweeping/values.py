@@ -35,7 +35,8 @@ class RunValues:
         places = {place: name for place, name in enumerate(self.declared) if name in changing}
         self.places, self._names = np.array(list(places), np.int64), list(places.values())
         self.base = np.array([math.nan if value is None else value for value in self.declared.values()])
-        self._populations = np.isin(self.places, outline.populations)
+        populations = set(outline.populations)
+        self._populations = np.array([place in populations for place in places], bool)
 
     def rows(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From a row for each varied name: a row for each of `places`, and whether each run's values are valid."""

@@ -29,11 +29,11 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class _Threads:
-    """Like a ThreadPoolExecutor, but closing it stops the work that is in hand."""
+class Threads:
+    """Like a ThreadPoolExecutor, but closing it stops the work that is in hand. It closes when its last user leaves."""
 
     def __init__(self, most: int) -> None:
-        self.most = most
+        self.most, self.users = most, 0
         self.threads: list[threading.Thread] = []
         self.halt = np.zeros(1, np.int64)
         self.tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -42,25 +42,32 @@ class _Threads:
         future: Future[Outcome] = Future()
         self.tasks.put((future, function, arguments))
         if len(self.threads) < self.most:
-            self.threads.append(threading.Thread(target=self._work, name="symseir sweep", daemon=True))
+            self.threads.append(
+                threading.Thread(target=self._work, args=(self.tasks, self.halt), name="symseir sweep", daemon=True)
+            )
             self.threads[-1].start()
         return future
 
-    def _work(self) -> None:
-        for future, function, arguments in iter(self.tasks.get, None):
+    @staticmethod
+    def _work(tasks: queue.SimpleQueue[Any], halt: np.ndarray) -> None:
+        for future, function, arguments in iter(tasks.get, None):
             if future.set_running_or_notify_cancel():
                 try:
-                    future.set_result(function(*arguments, self.halt))
+                    future.set_result(function(*arguments, halt))
                 except BaseException as error:
                     future.set_exception(error)
 
-    def close(self) -> None:
+    def leave(self) -> None:
         """Machine code notices `halt` within a moment. No thread may be inside it when the process ends."""
+        self.users -= 1
+        if self.users:
+            return
         self.halt[0] = 1
         for _ in self.threads:
             self.tasks.put(None)
         for thread in self.threads:
             thread.join(_PATIENCE)
+        self.threads, self.halt, self.tasks = [], np.zeros(1, np.int64), queue.SimpleQueue()
 
 
 def worker_count(executor: Any) -> int:
@@ -79,9 +86,17 @@ def _is_dask(executor: Any) -> bool:
 
 
 def outcomes(
-    job: Job, chunks: Iterable[np.ndarray], workers: int, executor: Any, run: Callable[..., Outcome] | None = None
+    job: Job,
+    chunks: Iterable[np.ndarray],
+    workers: int,
+    executor: Any,
+    run: Callable[..., Outcome] | None = None,
+    threads: Threads | None = None,
 ) -> Generator[Outcome, None, None]:
-    """The outcome of each chunk, in order. Only two chunks for each worker are in hand, which bounds the memory."""
+    """The outcome of each chunk, in order. Only two chunks for each worker are in hand, which bounds the memory.
+
+    Calls that are given the same `threads` share them, as a sweep and its further attempts do.
+    """
     run = run or run_chunk
     if executor is None and job.kernel is None:  # threads would only wait for each other in the interpreter
         yield from (run(job, values) for values in chunks)
@@ -89,7 +104,7 @@ def outcomes(
     if executor is None and job.kernel:
         kernel_from(job.kernel)  # compiled once, before the threads need it
         set_stage("")
-    pool = _Threads(workers) if executor is None else executor
+    pool = (threads or Threads(workers)) if executor is None else executor
     options = {"pure": False} if _is_dask(executor) else {}  # or Dask would hash every chunk
     pending: deque[Any] = deque()
     watch = _ClusterWatch(executor) if _is_dask(executor) else None
@@ -108,6 +123,8 @@ def outcomes(
                 pending.popleft()
                 return Outcome(*(array if array.flags.writeable else array.copy() for array in outcome))
 
+    if executor is None:
+        pool.users += 1
     try:
         for values in chunks:
             pending.append(pool.submit(run, job, values, **options))
@@ -124,7 +141,7 @@ def outcomes(
         for future in pending:
             future.cancel()
         if executor is None:
-            pool.close()
+            pool.leave()
 
 
 class _ClusterWatch:

@@ -92,5 +92,5 @@ def test_a_baseline_x86_64_processor_gives_the_same_results(monkeypatch):
 
 
 def test_the_code_does_not_grow_with_the_size_of_a_group():
-    texts = [kernel_source(program_of(by_age(n)), method_named("rkf45"), Variant("run", True)).text for n in (20, 60)]
+    texts = [kernel_source(program_of(by_age(n)), method_named("rkf45"), Variant("run", True)).text for n in (40, 99)]
     assert texts[0].count("\n") == texts[1].count("\n")

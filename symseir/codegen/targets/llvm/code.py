@@ -25,6 +25,7 @@ from symseir.codegen.targets.llvm.values import (
 
 Position = Value | int
 UNROLLED = 12  # a loop over so few entries is written out
+_SHORT = range(8, 33)  # LLVM would write out a loop of such a length before it could turn it into vector instructions
 
 
 class Code:
@@ -139,8 +140,8 @@ class Code:
         if test.width > 1:
             self.mask = test if self.mask is None else self.mask & test
 
-    def _jump(self, target: str, then: str) -> None:
-        self.emit(f"br label %{target}")
+    def _jump(self, target: str, then: str, note: str = "") -> None:
+        self.emit(f"br label %{target}{note}")
         self.emit(f"{then}:")
 
     @contextmanager
@@ -152,13 +153,15 @@ class Code:
         self.mask = outer
 
     @contextmanager
-    def while_(self, test: Callable[[], Value]) -> Iterator[None]:
+    def while_(self, test: Callable[[], Value], *, stays_a_loop: bool = False) -> Iterator[None]:
         """Repeat a block for as long as some lane passes the test."""
-        outer, head, end = self.mask, self._name("b"), self._name("b")
+        outer, head, end, note = self.mask, self._name("b"), self._name("b"), self._name("!")
+        if stays_a_loop:
+            self._parts.append(f'{note} = distinct !{{{note}, !{{!"llvm.loop.unroll.disable"}}}}')
         self._jump(head, head)
         self._enter(test(), end)
         yield
-        self._jump(head, end)
+        self._jump(head, end, f", !llvm.loop {note}" if stays_a_loop else "")
         self.mask = outer
 
     def range(self, first: Position, stop: Position, *, unroll: bool = True) -> Iterator[Position]:
@@ -168,7 +171,8 @@ class Code:
             return
         counter = self.allocate(WHOLE, 1, 1)
         self.store(self.whole(first), counter)
-        with self.while_(lambda: self.load(counter, WHOLE) < stop):
+        is_short = self.width == 1 and isinstance(first, int) and isinstance(stop, int) and stop - first in _SHORT
+        with self.while_(lambda: self.load(counter, WHOLE) < stop, stays_a_loop=is_short):
             position = self.load(counter, WHOLE)
             yield position
             self.store(position + 1, counter)
