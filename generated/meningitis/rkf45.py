@@ -220,8 +220,8 @@ def _step(t, y, h, c):
 def _run(y, p, run, watch=None):
     """Step from the start to the end. `watch(t, y)` is called after every step."""
     t, near, pending = run.start, run.near, iter(run.times or ())
-    due = next(pending, math.inf)
-    times, rows = ([t], [y]) if run.times is None else (run.times, [])
+    due, keeps_steps = next(pending, math.inf), run.times is None
+    times, rows = ([t], [y]) if keeps_steps else (run.times, [])
     try:
         c = _constants(p)
         for t_new, y_new, curve in run.stepper(t, y, run.end, c, run):
@@ -231,7 +231,7 @@ def _run(y, p, run, watch=None):
             t, y = t_new, y_new
             if watch:
                 watch(t, y)
-            if run.times is None:
+            if keeps_steps:
                 times.append(t)
                 rows.append(y)
     except (ArithmeticError, ValueError) as error:
@@ -242,10 +242,10 @@ def _run(y, p, run, watch=None):
 def _grid(t, stop, run):
     """The times after `t` at which fixed steps end, and then `stop`. A running sum of the steps would drift."""
     origin, stride, scale = run.grid
-    n, last = int(((t + run.near)*scale - origin)//stride) + 1, stop - run.near
+    n, last = ((t + run.near)*scale - origin)//stride + 1.0, stop - run.near
     while (t := (origin + n*stride)/scale) < last:
         yield t
-        n += 1
+        n += 1.0
     yield stop
 
 
@@ -253,7 +253,7 @@ def _fixed_steps(t, y, stop, c, run):
     """Yield the time and the state after each step, and a function for the states within it."""
     for t_new in _grid(t, stop, run):
         y_new = _step(t, y, t_new - t, c)
-        if not math.isfinite(sum(y_new)):
+        if not math.isfinite(y_new[0] + y_new[1] + y_new[2] + y_new[3]):
             raise OverflowError
         run.steps += 1
         yield t_new, y_new, partial(_side_step, t, y, c)
@@ -294,7 +294,7 @@ def _adaptive_steps(t, y, stop, c, run):
     # A compartment needs atol only until it has been entered. From then on its error is relative.
     empty = _entered(_POSITIVE if run.deep else (), y, atols, 0.0)
     while t < stop:
-        h = min(h, longest)
+        h = h if h < longest else longest
         if t + 0.1*h == t or run.steps + run.rejected >= _MOST_ATTEMPTS:
             raise _failure("stalled" if t + 0.1*h == t else "too many", t, y, _rhs(t, y, c))
         t_new = t + h if t + h < stop - run.near else stop
@@ -316,7 +316,8 @@ def _adaptive_steps(t, y, stop, c, run):
             h, growth = taken*max(_SHRINK, factor), 1.0
             run.rejected += 1
             continue
-        run.h = h = max(h if t_new == stop else 0.0, taken*min(growth, factor))
+        longer = taken*(factor if factor < growth else growth)
+        run.h = h = max(h, longer) if t_new == stop else longer
         run.steps, growth = run.steps + 1, _GROW
         if run.steps % 25 == 0:
             stiff = stiff + 1 if run.end - t > run.stiff_steps*h and _is_stiff(t, y, taken, y_new, c) else 0
@@ -330,8 +331,11 @@ def _adaptive_steps(t, y, stop, c, run):
 
 def _error_ratio(y, error, atols, rtol):
     """The largest error, as a fraction of what the tolerances allow."""
-    ratios = [abs(e)/(atol + rtol*abs(x)) for e, atol, x in zip(error, atols, y, strict=False)]
-    return max(ratios) if math.isfinite(sum(y) + sum(ratios)) else math.inf
+    largest = total = 0.0
+    for i, x in enumerate(y):
+        ratio = abs(error[i])/(atols[i] + rtol*abs(x))
+        largest, total = ratio if ratio > largest else largest, total + ratio + x
+    return largest if math.isfinite(total) else math.inf
 
 
 def _first_step(t, y, c, run):
@@ -408,7 +412,7 @@ def _settings(start, end, step, times, rtol=1e-8, atol=None, first_step=None, ma
     if end - start > 10_000_000*step or step < 10.0*near:
         raise ValueError(f"a step of {step:g} needs {(end - start)/step:.3g} steps; the limit is 10,000,000")
     scale = math.lcm(*(Fraction(repr(x)).denominator for x in (start, step)))  # so that 3 steps of 0.1 reach 0.3
-    grid = (round(start*scale), round(step*scale), scale) if scale <= 10**9 else (start, step, 1)
+    grid = (round(start*scale, 0), round(step*scale, 0), float(scale)) if scale <= 10**9 else (start, step, 1.0)
     run.step, run.grid, run.stepper = step, grid, _fixed_steps
     return run
 
@@ -457,4 +461,4 @@ def _point(t, y, parameters):
     return float(t), _state(y), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: d00861ec95b3f369
+# symseir seal: c6111ff73bc2bc56

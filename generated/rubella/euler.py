@@ -130,36 +130,37 @@ def _step(t, y, h, c):
 def _run(y, p, run, watch=None):
     """Step from the start to the end. `watch(t, y)` is called after every step."""
     t, near, pending = run.start, run.near, iter(run.times or ())
-    due = next(pending, math.inf)
-    times, rows = ([t], [y]) if run.times is None else (run.times, [])
+    due, keeps_steps = next(pending, math.inf), run.times is None
+    times, rows = ([t], [y]) if keeps_steps else (run.times, [])
     try:
-        c = _constants(p)
+        c, steps = _constants(p), 0
         for t_new in _grid(t, run.end, run):
             y_new = _step(t, y, t_new - t, c)
-            if not math.isfinite(sum(y_new)):
+            if not math.isfinite(y_new[0] + y_new[1] + y_new[2] + y_new[3]):
                 raise OverflowError
-            run.steps += 1
+            steps += 1
             while due < t_new - near:  # a row between two steps is a short step to the side
                 rows.append(y if due <= t + near else _step(t, y, due - t, c))
                 due = next(pending, math.inf)
             t, y = t_new, y_new
             if watch:
                 watch(t, y)
-            if run.times is None:
+            if keeps_steps:
                 times.append(t)
                 rows.append(y)
     except (ArithmeticError, ValueError) as error:
         raise _failure("blew up" if isinstance(error, OverflowError) else "undefined", t, y, y) from None
+    run.steps = steps
     return times, rows + [y]*(len(times) - len(rows))
 
 
 def _grid(t, stop, run):
     """The times after `t` at which fixed steps end, and then `stop`. A running sum of the steps would drift."""
     origin, stride, scale = run.grid
-    n, last = int(((t + run.near)*scale - origin)//stride) + 1, stop - run.near
+    n, last = ((t + run.near)*scale - origin)//stride + 1.0, stop - run.near
     while (t := (origin + n*stride)/scale) < last:
         yield t
-        n += 1
+        n += 1.0
     yield stop
 
 
@@ -194,7 +195,7 @@ def _settings(start, end, step, times):
     if end - start > 10_000_000*step or step < 10.0*near:
         raise ValueError(f"a step of {step:g} needs {(end - start)/step:.3g} steps; the limit is 10,000,000")
     scale = math.lcm(*(Fraction(repr(x)).denominator for x in (start, step)))  # so that 3 steps of 0.1 reach 0.3
-    grid = (round(start*scale), round(step*scale), scale) if scale <= 10**9 else (start, step, 1)
+    grid = (round(start*scale, 0), round(step*scale, 0), float(scale)) if scale <= 10**9 else (start, step, 1.0)
     return SimpleNamespace(start=start, end=end, near=near, times=times, step=step, grid=grid, steps=0)
 
 
@@ -242,4 +243,4 @@ def _point(t, y, parameters):
     return float(t), _state(y), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: 6dba0b5d687365ca
+# symseir seal: 58ba1c4412ab4ff9
