@@ -88,7 +88,9 @@ class Code:
         yield arguments
         listed = [f"ptr noalias {x.name}" if x.kind == POINTER else str(x) for x in arguments]
         listed = ["ptr noalias %workspace", *listed] if head.startswith("internal") else list(map(str, arguments))
-        attributes = f'nounwind {tail} "prefer-vector-width"="512"'
+        # LLVM would not align the stack by itself, and a vector that lies across two cache lines is slow.
+        aligned = "alignstack(64)" if self.width > 1 else ""
+        attributes = f'nounwind {tail} {aligned} "prefer-vector-width"="512"'
         self._parts += [f"define {head} @{name}({', '.join(listed)}) {attributes} {{", *self._locals, *self._lines, "}"]
         self._lines, self._locals, self.mask, self.flags = outer
 
