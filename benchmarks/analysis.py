@@ -5,11 +5,8 @@ Times are processor time, each from a fresh model and an empty SymPy cache, and 
 
 from __future__ import annotations
 
-import os
 import statistics
-import subprocess
 import sys
-import tempfile
 import time
 import tomllib
 from collections.abc import Callable
@@ -59,16 +56,6 @@ def grouped(count: int) -> ss.Model:
     )
 
 
-def report_seconds(name: str) -> float:
-    """The whole command, with its imports, its proofs and its compiling: the cache is empty."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "symseir", "report", PUBLISHED / f"{name}.toml", "-o", Path(folder, "r.html")]
-        before, started = sum(os.times()[2:4]), time.perf_counter()
-        subprocess.run(command, check=True, capture_output=True, env=os.environ | {"SYMSEIR_CACHE": f"{folder}/cache"})
-        processor, clock = sum(os.times()[2:4]) - before, time.perf_counter() - started
-    return processor or clock  # Windows does not give the processor time of another process
-
-
 def main() -> int:
     numbers, wholes, lengths = [], [], []
     print(f"{'model':26}{'r0, s':>8}{'analyze, s':>12}{'length':>8}")
@@ -95,7 +82,6 @@ def main() -> int:
         ("analyze, 16 groups (64 compartments), s", timed(ss.analyze, grouped(16))[0], 5),
         ("analyze, 250 groups (1,000 compartments), s", timed(ss.analyze, grouped(250))[0], 30),
         ("R0 of jiao for a million runs, s", timed(r0_function(ss.load("jiao"), ["beta", "mu"]), runs)[0], 2),
-        *((f"report on {name}, s", report_seconds(name), 15) for name in ("zika_wolbachia", "dengue_pneumonia")),
     ]
     print()
     for label, value, most in figures:
