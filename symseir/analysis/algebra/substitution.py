@@ -16,7 +16,7 @@ from typing import Any
 
 from flint import fmpq, fmpq_poly
 
-from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, common_sign, factorised, used
+from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, as_float, common_sign, factorised, used
 from symseir.analysis.algebra.time_budget import NoClosedForm
 
 HIGHEST_DEGREE = 4
@@ -126,7 +126,7 @@ class Substitution:
         if not self._spare:
             raise NoClosedForm("the expressions grow too large")
         sizes = {i: self._sizes[i] if i in self._sizes else self._value(i) for i in used(group)}
-        size = sum(float(c) * math.prod(x ** int(p[i]) for i, x in sizes.items()) for p, c in group.terms())
+        size = sum(as_float(c) * math.prod(x ** int(p[i]) for i, x in sizes.items()) for p, c in group.terms())
         variable, sign = self._spare.pop(0), -1 if size < 0 else 1
         self.groups[variable], self._point[variable], self._sizes[variable] = sign * group, sign * exact, abs(size)
         self._signed |= {variable} if self._may_vanish(group) else set()
