@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
@@ -13,12 +13,12 @@ State = Sequence[float]
 Curve = Callable[[float], State]
 """The state at any time within one step."""
 
-Stepper = Callable[[float, State, float, Any, SimpleNamespace], Iterator[tuple[float, State, Curve]]]
-"""`stepper(t, y, stop, constants, run)` yields the end of each step up to `stop`, and its curve."""
-
 
 class SolverModule:
-    """A `run` is the namespace that `settings` returns. It holds the checked arguments, and counts the steps."""
+    """A `run` is the namespace that `settings` returns. It holds the checked arguments, and counts the steps.
+
+    An adaptive run's `stepper(t, y, stop, constants, run)` yields the end of each step up to `stop`, and its Curve.
+    """
 
     def __init__(self, module: ModuleType) -> None:
         self.public = module

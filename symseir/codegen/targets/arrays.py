@@ -27,6 +27,9 @@ class ArrayPrinter(RecordPrinter):
     everything: str  # the subscript for all of an axis
     across: tuple[Index, tuple[int, ...]] | None = None  # the index that stands for all these positions at once
 
+    def own_call(self, name: str, arguments: list[str]) -> str:
+        return f"sign({arguments[0]})" if name == "side" else super().own_call(name, arguments)
+
     def span(self, first: str, stride: int, last: str) -> str:
         raise NotImplementedError
 

@@ -31,9 +31,14 @@ def one_line(text: str) -> str:
 
 
 def folded(text: str, margin: int = 0) -> list[str]:
+    """A user's paragraph as short lines of printable characters."""
+    return wrapped(one_line(text), margin)
+
+
+def wrapped(text: str, margin: int = 0) -> list[str]:
     """A paragraph as short lines. Words stay whole."""
     return textwrap.wrap(
-        one_line(text),
+        text,
         100,
         initial_indent=" " * margin,
         subsequent_indent=" " * 2 * margin,

@@ -53,9 +53,6 @@ class MatlabPrinter(ArrayPrinter):
     def shaped(self, vector: str, sizes: tuple[int, ...]) -> str:
         return _reversed(f"reshape({vector}, {', '.join(map(str, sizes[::-1]))})", sizes) if len(sizes) > 1 else vector
 
-    def own_call(self, name: str, arguments: list[str]) -> str:
-        return f"sign({arguments[0]})" if name == "side" else super().own_call(name, arguments)
-
     def function(self, name: str, arguments: list[str]) -> str:
         text = super().function(name, arguments)
         is_complex_somewhere = name in ("log", "log1p", "asin", "acos", "acosh", "atanh")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -21,6 +20,7 @@ from symseir.codegen.kernels.program import Program
 from symseir.codegen.targets.identifiers import Identifiers
 from symseir.codegen.targets.python.formatter import PythonFormatter, indented, packed
 from symseir.codegen.targets.python.printer import RESERVED, PythonPrinter, as_identifier, as_string, as_text
+from symseir.codegen.targets.spelling import wrapped
 from symseir.methods.method import Method
 from symseir.model.calendar import spelt
 from symseir.model.expressions.symbols import Total, t
@@ -33,14 +33,7 @@ _NAN = sympy.Symbol("#math.nan")
 
 def _folded(text: str, margin: int = 0) -> str:
     """A docstring paragraph. Words stay whole, so that no escape is cut in two."""
-    return textwrap.fill(
-        as_text(text),
-        100,
-        initial_indent=" " * margin,
-        subsequent_indent=" " * 2 * margin,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
+    return "\n".join(wrapped(as_text(text), margin))
 
 
 def _ranges(positions: Sequence[int]) -> str:

@@ -41,9 +41,6 @@ class RPrinter(ArrayPrinter):
             return f"matrix({vector}, {sizes[0]}, {sizes[1]}, byrow = TRUE)"
         return f"aperm(array({vector}, c{sizes[::-1]}))" if len(sizes) > 2 else vector
 
-    def own_call(self, name: str, arguments: list[str]) -> str:
-        return f"sign({arguments[0]})" if name == "side" else super().own_call(name, arguments)
-
     def branches(self, node: sympy.Piecewise) -> tuple[str, int]:
         if (test := indicated(node)) is not None:
             return f"as.numeric({self(test)})", ATOM
