@@ -22,8 +22,8 @@ class AdaptiveSteps:
 
     def __init__(self, state: State, monitor: Monitor) -> None:
         self.state, self.monitor = state, monitor
-        self.own = Variables(state.code, "h longest growth taken ratio stiff next_test")
-        self.embedded_step = state.steps["embedded_step"]
+        self.own = Variables(state.code, "h longest growth taken ratio factor is_good stiff next_test")
+        self.embedded_step = state.callee(state.steps["embedded_step"].function, fused=True, inlined=True)
         self.results = [state.vector() for _ in self.embedded_step.results[1:]]
         self.error, *self.terms = self.results[1:] if state.method.needs_jacobian else self.results
         self.middle, self.other, *self.slopes = (state.vector() for _ in range(5))
@@ -59,32 +59,39 @@ class AdaptiveSteps:
         own.taken = taken = t_new - t
         self.embedded_step(t, state.y, taken, state.c, y_new, *self.results)
         self.has_knots.set(0)
-        own.ratio = self._error_ratio(self.monitor.atols)
-        with code.when((own.ratio > 1.0) & (own.ratio < _HOPELESS)):
-            code.subroutine(self._allow_for_round_off)
-        ratio = own.ratio
-        factor = limits.SAFETY * inverse_root(ratio, state.method.embedded_order + 1)
-        is_good, is_last = ratio <= 1.0, t_new == run.stop
-        longer = larger(where(is_last, h, 0.0), taken * smaller(own.growth, factor))
-        own.h = where(is_good, longer, taken * larger(limits.SHRINK, factor))
-        own.growth = where(is_good, limits.GROW, 1.0)
-        is_stalled = (t + 0.1 * h == t) | (~is_good & is_last & (taken <= 2.0 * run.near))
-        with code.when(is_stalled | (run.steps + run.rejected >= run.most_attempts)):
-            run.status = where(is_stalled, Status.STALLED, Status.TOO_MANY)
-        run.steps, run.rejected = run.steps + where(is_good, 1.0, 0.0), run.rejected + where(is_good, 0.0, 1.0)
+        ratio, is_sound = self._error_ratio(self.monitor.atols)
+        growth, factor = own.growth, self._factor(ratio)
+        own.h, own.growth, own.is_good = taken * smaller(growth, factor), limits.GROW, 1.0
+        # The rare cases have a branch of their own, so that the next step need not wait for their tests.
+        is_last = t_new == run.stop
+        with code.when((ratio > 1.0) | ~is_sound | is_last | (t + 0.1 * h == t)):
+            own.ratio, own.factor = where(is_sound, ratio, _HOPELESS), where(is_sound, factor, 0.0)
+            with code.when((own.ratio > 1.0) & (own.ratio < _HOPELESS)):
+                code.subroutine(self._allow_for_round_off)
+            is_good = own.ratio <= 1.0
+            longer = larger(where(is_last, h, 0.0), taken * smaller(growth, own.factor))
+            own.h = where(is_good, longer, taken * larger(limits.SHRINK, own.factor))
+            own.growth, own.is_good = where(is_good, limits.GROW, 1.0), where(is_good, 1.0, 0.0)
+            is_stalled = (t + 0.1 * h == t) | (~is_good & is_last & (taken <= 2.0 * run.near))
+            run.status = where(is_stalled, Status.STALLED, run.status)
+        with code.when(run.steps + run.rejected >= run.most_attempts):
+            run.status = where(state.running(), Status.TOO_MANY, run.status)
+        run.steps, run.rejected = run.steps + own.is_good, run.rejected + (1.0 - own.is_good)
         if not state.method.needs_jacobian:
             with code.when(run.steps >= own.next_test):
                 code.subroutine(self._test_stiffness)
-        with code.when(is_good & state.running()):
+        with code.when((own.is_good > 0.0) & state.running()):
             yield t_new
 
-    def _error_ratio(self, atols: Vector) -> Value:
-        """The largest error, as a fraction of what the tolerances allow."""
+    def _error_ratio(self, atols: Vector) -> tuple[Value, Value]:
+        """The largest error, as a fraction of what the tolerances allow, and whether all values are finite."""
         y_new, error, rtol = self.state.y_new, self.error, self.state.run.rtol
         ratio = error.fold(1e-20, lambda most, i: larger(most, abs(error[i]) / (atols[i] + rtol * abs(y_new[i]))))
-        return where(
-            is_finite(y_new.total(lambda i: y_new[i] + error[i] + atols[i])), smaller(ratio, _HOPELESS), _HOPELESS
-        )
+        return smaller(ratio, _HOPELESS), is_finite(y_new.total(lambda i: y_new[i] + error[i] + atols[i]))
+
+    def _factor(self, ratio: Value) -> Value:
+        """How many times as long as this step the next one may be."""
+        return limits.SAFETY * inverse_root(ratio, self.state.method.embedded_order + 1)
 
     def _allow_for_round_off(self) -> None:
         """A small compartment cannot be more accurate than the round-off of the large ones allows."""
@@ -96,7 +103,8 @@ class AdaptiveSteps:
             nudged.overwrite(lambda i: y[i] * (1.0 + nudge * state.code.read(factors, i)))
             state.step(state.run.t, nudged, self.own.taken, atols)
             atols.overwrite(lambda i: self.monitor.atols[i] + abs(atols[i] - state.y_new[i]))
-            self.own.ratio = self._error_ratio(atols)
+            ratio, is_sound = self._error_ratio(atols)
+            self.own.ratio, self.own.factor = where(is_sound, ratio, _HOPELESS), where(is_sound, self._factor(ratio), 0.0)
 
     def _test_stiffness(self) -> None:
         """The run is stiff if h times the fastest rate of decay is so large that stability limits the step."""

@@ -53,7 +53,7 @@ class State:
         if method.needs_jacobian:
             self._provide_linear_algebra(inlined=is_small)
         self.steps = {name: self.callee(step, fused=True) for name, step in program.steps(method).items()}
-        if "embedded_step" in self.steps and not method.needs_jacobian and not variant.adaptive:
+        if "embedded_step" in self.steps and not method.needs_jacobian:
             self.steps["step"] = self.callee(program.plain_step(method), fused=True)
         most_results = max((len(step.results) for step in self.steps.values()), default=1)
         self._spare = [self.vector() for _ in range(most_results - 1)]  # the results of a step that are not wanted

@@ -100,13 +100,21 @@ class Expressions:
         """With `fused`, a product is added with one rounding. That is written here and not left to LLVM, so that
         two copies of one function give the same bits.
         """
-        parts = [self.factors(term) if self.fused else (self(term),) for term in terms]
+        parts = [part for term in terms for part in self.split(term)] if self.fused else [(self(x),) for x in terms]
         if len(parts) > 1 and len(parts[0]) > len(parts[1]):
             parts[:2] = parts[1::-1]
         total = reduce(operator.mul, parts[0])
         for part in parts[1:]:
             total = total + part[0] if len(part) == 1 else function("fmuladd", *part, total)
         return total
+
+    def split(self, term: Expr) -> list[tuple[Value, ...]]:
+        """h*(a*k1 + b*k2) as h*(a*k1) and (h*b)*k2. Then only one operation must wait for the newest slope, k2."""
+        if isinstance(term, nodes.Scaled) and isinstance(term.args[1], nodes.OrderedSum):
+            h, (*earlier, last) = term.args[0], term.args[1].args
+            if earlier and isinstance(last, nodes.Scaled) and last.args[1].is_Symbol:
+                return [(self(h), self.sum(earlier)), (self(h) * self(last.args[0]), self(last.args[1]))]
+        return [self.factors(term)]
 
     def factors(self, term: Expr) -> tuple[Value, ...]:
         """The two factors of a product, or the value alone for anything else."""
