@@ -5,7 +5,7 @@ from __future__ import annotations
 from symseir.fitting.augmented_model import Runnable
 from symseir.simulation.integrate import integrate
 from symseir.simulation.request import Request
-from symseir.simulation.solution import Record
+from symseir.simulation.result import Attempt
 from symseir.simulation.solvers import prepare
 
 
@@ -16,6 +16,6 @@ class Runner:
         self.readers, self._solvers = runnable.readers, prepare(runnable.model).solvers(backend)
         self.compiled = self._solvers.kernel is not None
 
-    def __call__(self, request: Request) -> Record:
+    def __call__(self, request: Request) -> Attempt:
         plan, found = integrate(self._solvers, request, quiet=True)
-        return plan.record(found)
+        return plan.checked(found)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from symseir.model.model import Model
 
 _NOT_PLAIN = {str, date, datetime}
+_new = tuple.__new__  # makes a named tuple in half the time that its class takes
 
 
 def simulate(
@@ -54,8 +55,8 @@ def simulate(
             prepared, parameters = prepare(model.with_values(parameters)), None
         else:
             parameters, initial = sort_values(prepared.outline, parameters, initial)
-    request = Request(method, start, end, step, every, times, rtol, atol, first_step, max_step, parameters, initial)
-    return run_checked(prepared.solvers(backend), request)
+    fields = method, start, end, step, every, times, rtol, atol, first_step, max_step, parameters, initial, False
+    return run_checked(prepared.solvers(backend), _new(Request, fields))
 
 
 def _are_plain(prepared: CompiledModel, parameters: Mapping[Any, Any]) -> bool:

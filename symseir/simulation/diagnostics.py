@@ -14,7 +14,7 @@ from symseir.simulation.integrate import Failure, Plan, integrate
 from symseir.simulation.outline import Outline
 from symseir.simulation.request import DEFAULT_METHOD, Request
 from symseir.simulation.result import Attempt
-from symseir.simulation.solution import Record, Solution
+from symseir.simulation.solution import Solution
 from symseir.simulation.solvers import Solvers
 from symseir.simulation.step_size import eigenvalues_along, is_stable, suggest_step
 
@@ -33,31 +33,30 @@ class Diagnosis(NamedTuple):
 def run_checked(solvers: Solvers, request: Request) -> Solution:
     """The run, with a warning for each reason to doubt it."""
     plan, found = integrate(solvers, request)
-    report, outline = found.report, solvers.outline
-    if report.status or report.lowest or report.strain or report.trough >= 0 or outline.needs_checks:
+    if not found.is_clean or solvers.outline.needs_checks:
         for doubt in list(doubts_of(solvers, request, plan, found)):
             warn(doubt)
-    return Solution(outline, plan.record(found))
+    return Solution(plan.heading, found)
 
 
 def doubts_of(solvers: Solvers, request: Request, plan: Plan, found: Attempt) -> Iterator[str]:
     """The reasons to doubt a run. Raises RunError for a run that stopped, or whose numbers mean nothing."""
     outline, report, run = solvers.outline, found.report, plan.settings
     try:
-        record = plan.record(found)
+        plan.checked(found)
     except Failure as failure:
         if run.step and (diagnosis := _diagnosis(solvers, request, plan, found)):
             raise RunError(failure.message, hint=diagnosis.advice) from None
         raise
     yield from coverage(outline, run.start, run.end)
-    yield from _undefined_outputs(outline, record)
+    yield from _undefined_outputs(plan, found)
     is_negative = has_dip(report.lowest, report.size, getattr(run, "atol", 0.0))
     if run.step and (is_negative or report.strain) and (diagnosis := _diagnosis(solvers, request, plan, found)):
         if diagnosis.ruined:
             raise RunError(diagnosis.complaint, hint=diagnosis.advice)
         yield f"{diagnosis.complaint}. {diagnosis.advice}"
     elif report.trough >= 0:  # what grows from a trough with no correct digits may well be negative
-        name, time = record.names[int(report.trough)], report.trough_time
+        name, time = plan.heading.names[int(report.trough)], report.trough_time
         if run.deep:
             yield (
                 f"{name} fell below the smallest number that can be kept accurately near t = {time:g}, and later grew "
@@ -70,7 +69,7 @@ def doubts_of(solvers: Solvers, request: Request, plan: Plan, found: Attempt) ->
             )
     elif is_negative:
         yield (
-            f"{record.names[int(report.lowest_position)]} is negative, reaching {report.lowest:.3g} at "
+            f"{plan.heading.names[int(report.lowest_position)]} is negative, reaching {report.lowest:.3g} at "
             f"t = {report.lowest_time:g}. "
             "Check that its outflows vanish when it is empty, and that no event takes more than it holds."
         )
@@ -81,12 +80,12 @@ def has_dip(lowest: Any, size: Any, atol: float = 0.0) -> Any:
     return lowest < -limits.ROUND_OFF * size - 100 * atol
 
 
-def _undefined_outputs(outline: Outline, record: Record) -> Iterator[str]:
-    for position, name in enumerate(outline.outputs, len(record.names) - len(outline.outputs)):
-        rows = record.rows
+def _undefined_outputs(plan: Plan, found: Attempt) -> Iterator[str]:
+    rows = found.rows
+    for position, name in enumerate(plan.outline.outputs, len(plan.module.compartments)):
         column = rows[:, position].tolist() if hasattr(rows, "tolist") else [row[position] for row in rows]
         if math.isnan(sum(column)):
-            time = record.times[next(row for row, value in enumerate(column) if math.isnan(value))]
+            time = found.times[next(row for row, value in enumerate(column) if math.isnan(value))]
             yield f"the output {name} is undefined at t = {time:g}, and is given as nan wherever it is"
 
 

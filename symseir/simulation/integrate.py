@@ -11,13 +11,14 @@ from symseir.codegen.failures import USE_IMPLICIT, Status, TooDense
 from symseir.codegen.runtime.calling import Report, Variant
 from symseir.errors import RunError, warn
 from symseir.model.members import family_of
-from symseir.simulation.native import NativeRun, needs_plain_python, packed
+from symseir.simulation.native import NativeRun, needs_plain_python
 from symseir.simulation.outline import Outline
 from symseir.simulation.plain import run_plain
-from symseir.simulation.request import DEFAULT_METHOD, SCIPY_METHODS, STIFF_METHOD, Request, refusal, settings_of
-from symseir.simulation.result import Attempt
-from symseir.simulation.solution import Record
+from symseir.simulation.request import DEFAULT_METHOD, SCIPY_METHODS, STIFF_METHOD, Request, settings_of
+from symseir.simulation.result import Attempt, PlainAttempt
+from symseir.simulation.solution import Heading, Solution
 from symseir.simulation.solvers import Solvers
+from symseir.simulation.values import StartingValues
 
 _MOST_PLANS, _MOST_PLANNED_TIMES = 16, 100_000
 _SMALL, _MEDIUM = 40, 1000  # states: up to which rodas is quick in plain Python, and a dense matrix is small
@@ -34,42 +35,28 @@ class Plan:
         self.outline, self.method = solvers.outline, request.method or DEFAULT_METHOD
         self.module = module = solvers.module(request.module_method)
         self.settings = run = settings_of(module, self.outline, request)
-        self.names, self.span = module.compartments + self.outline.outputs, (run.start, run.end)
+        names = module.compartments + self.outline.outputs
+        self.heading = Heading(self.outline, names, self.outline.shapes, self.method, tuple(module.parameters))
         self.native: NativeRun | None = None
         if solvers.kernel and request.method not in SCIPY_METHODS:
             variant = Variant("run", adaptive=not run.step, outputs=bool(self.outline.outputs))
             self.native = NativeRun(solvers.kernel(self.method, variant), module, run, len(self.outline.outputs))
-        self._declared: tuple[Any, list[float], bytes] | None = None
-
-    def _values(self, request: Request) -> tuple[Any, list[float], bytes]:
-        try:
-            y, p = self.module.values(request.initial, request.parameters)
-        except ValueError as error:
-            raise refusal(self.outline, error) from None
-        return y, p, packed([*y, *p]) if self.native else b""
+        self._values = StartingValues(module, self.outline)
 
     def attempt(self, request: Request) -> Attempt:
         """A run with the values of `request`."""
-        if request.parameters is None and request.initial is None:
-            y, p, values = self._declared = self._declared or self._values(request)
-        else:
-            y, p, values = self._values(request)
+        y, p, packed = self._values.of(request.initial, request.parameters)
         if self.native:
-            found = self.native(values, p)
-            if not (found.report.status and needs_plain_python(found.report.status)):
+            found = self.native.run(packed, p)
+            if found.is_clean or not needs_plain_python(found.report.status):
                 return found
         return run_plain(self.module, self.outline, request.method, self.settings, y, p)
 
-    def record(self, found: Attempt) -> Record:
-        """The result, or the error for a run that stopped."""
-        report = found.report
-        if report.status:
+    def checked(self, found: Attempt) -> Attempt:
+        """The attempt itself. Raises Failure if the run stopped."""
+        if not found.is_clean and found.report.status:
             raise self._failure(found)
-        counts, parameters = (int(report.steps), int(report.rejected)), self.module.parameters
-        shapes = self.outline.shapes
-        return Record(
-            found.times, found.rows, self.names, shapes, self.method, *counts, parameters, found.parameters, self.span
-        )
+        return found
 
     def _failure(self, found: Attempt) -> Failure:
         module, status, t, y = self.module, Status(int(found.report.status)), found.report.t, found.last_state
@@ -107,10 +94,10 @@ def plan_of(solvers: Solvers, request: Request) -> Plan:
     return plan
 
 
-def attempt(solvers: Solvers, request: Request) -> Record:
+def attempt(solvers: Solvers, request: Request) -> Solution:
     """The run, by the method that was named and no other."""
     plan, found = integrate(solvers, request._replace(method=request.method or DEFAULT_METHOD))
-    return plan.record(found)
+    return Solution(plan.heading, plan.checked(found))
 
 
 def next_request(solvers: Solvers, asked: Request, tried: Request, status: float) -> Request | None:
@@ -136,13 +123,16 @@ def next_request(solvers: Solvers, asked: Request, tried: Request, status: float
 def integrate(solvers: Solvers, request: Request, *, quiet: bool = False) -> tuple[Plan, Attempt]:
     """The last attempt. With no method named, a stiff model goes to an implicit one, with a warning unless `quiet`."""
     plan = plan_of(solvers, request)
-    found, tried, stiff_from = plan.attempt(request), request, math.nan
+    found = plan.attempt(request)
+    if found.is_clean:
+        return plan, found
+    tried, stiff_from = request, math.nan
     while (status := found.report.status) and (following := next_request(solvers, request, tried, status)):
         stiff_from, tried = found.report.t if status == Status.STIFF else stiff_from, following
         try:
             plan = plan_of(solvers, tried)
         except TooDense:
-            found = found._replace(report=Report(Status.STIFF, stiff_from))
+            found = PlainAttempt(None, None, found.parameters, Report(Status.STIFF, t=stiff_from), found.last_state)
             continue
         found = plan.attempt(tried)
     if tried.method != request.method and not found.report.status and not quiet:

@@ -5,21 +5,22 @@ from __future__ import annotations
 import ctypes
 import math
 import struct
-import sys
 from array import array
 from collections.abc import Callable, Sequence
+from sys import modules as _modules
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from symseir.codegen.failures import Status
-from symseir.codegen.runtime.calling import Report, Settings
+from symseir.codegen.runtime.calling import CLEAN, Report, Settings
 from symseir.codegen.runtime.kernels import Kernel
-from symseir.simulation.result import Attempt
+from symseir.simulation.result import History
 from symseir.simulation.solver_module import SolverModule, State
 
 _read_report = struct.Struct(f"{len(Report._fields)}d").unpack_from
-_read_number = struct.Struct("d").unpack_from
-_REPORT_BYTES = 8 * len(Report._fields)
+_CLEAN = struct.pack(f"{len(CLEAN)}d", *CLEAN)
+_read_count = struct.Struct(f"{8 * len(Report._fields)}xq").unpack_from  # the number of rows follows the report
+_REPORT_BYTES = 8 * len(Report._fields) + 8
 _MORE_ATTEMPTS = 20  # times the limit of plain Python, for a model whose many terms have lowered that
 
 
@@ -47,32 +48,62 @@ class NativeRun:
     """A kernel with the settings of a run. It may be called with any values, from any thread."""
 
     def __init__(self, kernel: Kernel, module: SolverModule, run: SimpleNamespace, outputs: int) -> None:
-        self.kernel, self.call = kernel, kernel.call
+        self.call, self.tables = kernel.call, kernel.sparse_tables
         self.settings, self.times = packed(native_settings(module, run)), packed([*(run.times or ()), math.inf])
-        self.size, self.parameter_count = len(module.compartments), len(module.parameters)
-        self.width, self.first_row = 1 + self.size + outputs, _REPORT_BYTES + 8 * (self.size + 1)
+        size = len(module.compartments)
+        self.layout = _REPORT_BYTES + 8 * size, size + outputs
 
-    def __call__(self, values: bytes, p: Sequence[float]) -> Attempt:
+    def run(self, values: bytes, p: Sequence[float]) -> NativeAttempt:
         """`values` are the state and the parameters `p`, packed."""
-        data = self.call(self.settings, values, self.times, self.kernel.sparse_tables)
-        report, first, width = Report._make(_read_report(data)), self.first_row, self.width
-        count = int(_read_number(data, first - 8)[0])
-        parameters: list[tuple[int, Sequence[float]]] = [(0, p)]
-        if len(data) > (last := first + 8 * width * count):
-            changes = _rows(data[last:], 1 + self.parameter_count)
-            parameters += [(int(change[0]), change[1:]) for change in changes]
-        if report.status:
-            return Attempt(report, None, None, parameters, _rows(data[_REPORT_BYTES : first - 8], self.size)[0])
-        if numpy := sys.modules.get("numpy"):  # a command that only prints CSV starts sooner without it
-            times = numpy.ndarray(count, float, data, first, (8 * width,))
-            rows = numpy.ndarray((count, width - 1), float, data, first + 8, (8 * width, 8))
-            return Attempt(report, times, rows, parameters)
-        table = _rows(data[first:last], width)
-        return Attempt(report, [row[0] for row in table], [row[1:] for row in table], parameters)
+        return NativeAttempt(self.call(self.settings, values, self.times, self.tables), self.layout, p)
+
+
+class NativeAttempt:
+    """The kernel's bytes. Apart from the rows, they are read only when asked for, since a short run would notice."""
+
+    __slots__ = "_data", "_layout", "_p", "is_clean", "rows"
+    error, step_times = None, ()
+
+    def __init__(self, data: bytearray, layout: tuple[int, int], p: Sequence[float]) -> None:
+        """`layout` is the byte at which the rows start, and how many columns follow the time in a row."""
+        self._data, self._layout, self._p = data, layout, p
+        self.is_clean = data.startswith(_CLEAN)
+        first, columns = layout
+        if (numpy := _modules.get("numpy")) and (count := _read_count(data)[0]):
+            self.rows = numpy.ndarray((count, columns), None, data, first + 8, (8 + 8 * columns, 8))
+        else:  # a command that only prints CSV starts sooner without NumPy
+            self.rows = [row[1:] for row in _rows(data[first : self._end], 1 + columns)]
+
+    @property
+    def report(self) -> Report:
+        return Report._make(_read_report(self._data))
+
+    @property
+    def last_state(self) -> Sequence[float]:
+        return memoryview(self._data)[_REPORT_BYTES : self._layout[0]].cast("d").tolist()
+
+    @property
+    def times(self) -> Any:
+        first, columns = self._layout
+        if type(self.rows) is list:
+            return memoryview(self._data)[first : self._end].cast("d")[:: 1 + columns].tolist()
+        return _modules["numpy"].ndarray(len(self.rows), None, self._data, first, (8 + 8 * columns,))
+
+    @property
+    def parameters(self) -> History:
+        changes = _rows(self._data[self._end :], 1 + len(self._p))
+        return [(0, self._p), *((int(change[0]), change[1:]) for change in changes)]
+
+    @property
+    def _end(self) -> int:
+        """The byte at which the rows end."""
+        first, columns = self._layout
+        return int(first + 8 * (1 + columns) * _read_count(self._data)[0])
 
 
 def _rows(data: bytearray, width: int) -> list[list[float]]:
-    return memoryview(data).cast("d", (len(data) // (8 * width), width)).tolist()  # type: ignore[return-value]
+    numbers = memoryview(data).cast("d").tolist()
+    return [numbers[first : first + width] for first in range(0, len(numbers), width)]  # type: ignore[misc]
 
 
 def native_module(module: SolverModule, kernel_of: Callable[[str, bool], Kernel]) -> ModuleType:
@@ -83,7 +114,7 @@ def native_module(module: SolverModule, kernel_of: Callable[[str, bool], Kernel]
     size = len(module.compartments)
 
     def run(y: State, p: list[float], settings: SimpleNamespace) -> Any:
-        found = NativeRun(kernel_of("run", not settings.step), module, settings, 0)(packed([*y, *p]), p)
+        found = NativeRun(kernel_of("run", not settings.step), module, settings, 0).run(packed([*y, *p]), p)
         if needs_plain_python(found.report.status):
             return module.run(y, p, settings, lambda t, y: None)
         if found.report.status:

@@ -25,6 +25,7 @@ class Outline(NamedTuple):
     time_unit: str | None = None
     calendar: tuple[str, float, str] | None = None  # see Calendar.stored
     member_series: dict[str, str] | None = None  # from nu[young] to its key in `series`
+    has_plain_values: bool = False  # whether every value is a number, and no event repeats with a period to check
 
     def is_series(self, name: str) -> bool:
         """Whether a parameter, or a member or the whole of a grouped one, follows a series."""
@@ -32,6 +33,7 @@ class Outline(NamedTuple):
 
 
 def outline_of(model: Model) -> Outline:
+    from symseir.codegen.runtime.cache_key import open_values
     from symseir.model.model import declaration
 
     declared = declaration(model)
@@ -51,4 +53,5 @@ def outline_of(model: Model) -> Outline:
         time_unit=declared.time_unit,
         calendar=declared.calendar.stored() if declared.calendar else None,
         member_series=dict(declared.member_series),
+        has_plain_values=not open_values(declared) and all(event.every is None for event in declared.events),
     )

@@ -13,13 +13,13 @@ from symseir.codegen.failures import Status
 from symseir.codegen.runtime.calling import Report
 from symseir.simulation.outline import Outline
 from symseir.simulation.request import SCIPY_METHODS
-from symseir.simulation.result import Attempt
+from symseir.simulation.result import PlainAttempt
 from symseir.simulation.solver_module import SolverModule, State
 
 
 def run_plain(
     module: SolverModule, outline: Outline, method: str | None, settings: SimpleNamespace, y: State, p: list[float]
-) -> Attempt:
+) -> PlainAttempt:
     run = copy.copy(settings)
     run.rejected, run.parameters = 0, [(0, p)]
     monitor = _Monitor(module, outline.populations, run, y)
@@ -33,11 +33,9 @@ def run_plain(
             times, rows = module.run(y, p, run, monitor)
     except module.error as error:
         status, t, state = module.stop_of(error)
-        return Attempt(Report(status, t), None, None, run.parameters, state, error)
-    report = monitor.report()
-    return Attempt(
-        report, times, _with_outputs(module, outline, run, times, rows), run.parameters, step_times=monitor.times
-    )
+        return PlainAttempt(None, None, run.parameters, Report(status, t=t), state, error)
+    rows = _with_outputs(module, outline, run, times, rows)
+    return PlainAttempt(times, rows, run.parameters, monitor.report(), step_times=monitor.times)
 
 
 def _with_outputs(
@@ -115,5 +113,5 @@ class _Monitor:
         self._probe(run.end, self.y)
         (lowest, lowest_time, position), (trough_time, trough) = self.lowest, self.trough
         size = max(self.size, sum(map(abs, self.y)))
-        found = lowest, self.strain, trough, size, lowest_time, position, trough_time
-        return Report(Status.DONE, run.end, *found, run.steps, run.rejected)
+        found = lowest, self.strain, trough, run.end, size, lowest_time, position, trough_time
+        return Report(Status.DONE, *found, run.steps, run.rejected)

@@ -3,18 +3,56 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from symseir.codegen.runtime.calling import Report
+from symseir.codegen.runtime.calling import CLEAN, Report
+
+History = Sequence[tuple[int, Sequence[float]]]
+"""The parameters that are in force from each row on."""
 
 
-class Attempt(NamedTuple):
-    """If the report's status is not DONE, there are no rows."""
+class Attempt(Protocol):
+    """If the report's status is not DONE, the rows mean nothing."""
 
-    report: Report
+    @property
+    def report(self) -> Report: ...
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether the run is done, and its report has no sign of trouble."""
+
+    @property
+    def times(self) -> Any: ...
+
+    @property
+    def rows(self) -> Any:
+        """The state and then the outputs, as lists or as an array."""
+
+    @property
+    def parameters(self) -> History: ...
+
+    @property
+    def last_state(self) -> Sequence[float]:
+        """Where a run stopped."""
+
+    @property
+    def error(self) -> Exception | None:
+        """In plain Python: the module's own error, if it raised one."""
+
+    @property
+    def step_times(self) -> Sequence[float]:
+        """In plain Python: where each step ended. An event's time stands twice."""
+
+
+class PlainAttempt(NamedTuple):
     times: Any
-    rows: Any  # the state and then the outputs, as lists or as an array
-    parameters: Sequence[tuple[int, Sequence[float]]]  # those in force from each row on
-    last_state: Sequence[float] = ()  # where a run stopped
-    error: Exception | None = None  # the Python module's own, if it raised one
-    step_times: Sequence[float] = ()  # in plain Python: where each step ended. An event's time stands twice.
+    rows: Any
+    parameters: History = ()
+    report: Report = Report()
+    last_state: Sequence[float] = ()
+    error: Exception | None = None
+    step_times: Sequence[float] = ()
+
+    @property
+    def is_clean(self) -> bool:
+        return self.report[: len(CLEAN)] == CLEAN

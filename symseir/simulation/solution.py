@@ -16,25 +16,21 @@ from symseir.files.csv_text import csv_lines
 from symseir.model.calendar import ADVICE, restored
 from symseir.model.members import family_of, member_name, split_member
 from symseir.simulation.outline import Outline
+from symseir.simulation.result import Attempt, PlainAttempt
 
 if TYPE_CHECKING:
     import pandas
     from numpy import ndarray
 
 
-class Record(NamedTuple):
-    """A run as the solver returned it: lists, or arrays from the native back end."""
+class Heading(NamedTuple):
+    """What all runs of one model by one method have in common."""
 
-    times: Any
-    rows: Any
+    outline: Outline
     names: tuple[str, ...]
     shapes: Mapping[str, tuple[str, ...]]
     method: str
-    steps: int
-    rejected: int
-    parameters: Mapping[str, Any]  # the module's, for their names and order
-    history: Sequence[tuple[int, Sequence[float]]]  # the parameters in force from each row on
-    span: tuple[float, float] = (0.0, 0.0)  # the start and the end
+    parameters: tuple[str, ...] = ()  # their names, in the solver's order
 
 
 class Solution(Displayed):
@@ -43,18 +39,22 @@ class Solution(Displayed):
     `run["I"]` is one column; for a grouped name it is the sum over its members.
     """
 
-    def __init__(self, outline: Outline, record: Record) -> None:
-        self._outline, self._record = outline, record
-        if type(record.rows) is not list:  # already an array; a loop of short runs would notice the property
-            vars(self)["values"] = record.rows
+    def __init__(self, heading: Heading, attempt: Attempt) -> None:
+        self._heading, self._attempt = heading, attempt
+        if type(rows := attempt.rows) is not list:  # already an array; a loop of short runs would notice the property
+            self.values = rows
+
+    @property
+    def _outline(self) -> Outline:
+        return self._heading.outline
 
     def __repr__(self) -> str:
-        times = self._record.times
+        times = self._attempt.times
         span = f"{len(times)} times from {times[0]:g} to {times[-1]:g}"
         return f"<Solution of {self._outline.name} by {self.method}: {listing(self.names, 6)}; {span}>"
 
     def __len__(self) -> int:
-        return len(self._record.times)
+        return len(self._attempt.times)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)
@@ -65,26 +65,26 @@ class Solution(Displayed):
     @property
     def names(self) -> tuple[str, ...]:
         """Compartments, then counters, then the model's outputs."""
-        return self._record.names
+        return self._heading.names
 
     @property
     def method(self) -> str:
         """The method that produced the run, which for a stiff model may not be the one first tried."""
-        return self._record.method
+        return self._heading.method
 
     @property
     def steps(self) -> int:
-        return self._record.steps
+        return int(self._attempt.report.steps)
 
     @property
     def rejected(self) -> int:
-        return self._record.rejected
+        return int(self._attempt.report.rejected)
 
     @cached_property
     def t(self) -> ndarray:
         import numpy as np
 
-        return np.asarray(self._record.times, dtype=float)
+        return np.asarray(self._attempt.times, dtype=float)
 
     @cached_property
     def dates(self) -> ndarray:
@@ -101,7 +101,7 @@ class Solution(Displayed):
         """An array of times by names."""
         import numpy as np
 
-        return np.asarray(self._record.rows, dtype=float)
+        return np.asarray(self._attempt.rows, dtype=float)
 
     def __getitem__(self, name: Any) -> ndarray:
         columns = self._columns(str(name))
@@ -135,16 +135,16 @@ class Solution(Displayed):
         """A parameter's value at each time, as events and series have changed it."""
         import numpy as np
 
-        name, record = (self._outline.member_series or {}).get(str(name), str(name)), self._record
+        name, known = (self._outline.member_series or {}).get(str(name), str(name)), self._heading.parameters
         if name in self._outline.series:
             times, values, linear = self._outline.series[name]
             steps = [values[max(0, bisect_right(times, time) - 1)] for time in self.t]
             return np.interp(self.t, times, values) if linear else np.array(steps)
-        if name not in record.parameters:
-            raise InputError(f"the model has no parameter {name!r}", hint=did_you_mean(name, record.parameters))
-        position = list(record.parameters).index(name)
+        if name not in known:
+            raise InputError(f"the model has no parameter {name!r}", hint=did_you_mean(name, known))
+        position = known.index(name)
         column = np.empty(len(self))
-        for row, parameters in record.history:
+        for row, parameters in self._attempt.parameters:
             column[row:] = parameters[position]
         return column
 
@@ -157,7 +157,7 @@ class Solution(Displayed):
             if group not in known:
                 hint = f"{did_you_mean(group, known)}Its groups are {listing(known)}." if known else None
                 raise InputError(f"the model has no group {group!r}", hint=hint)
-        summed, shapes = set(groups or known), self._record.shapes
+        summed, shapes = set(groups or known), self._heading.shapes
         merged: dict[str, list[int]] = {}
         for position, column in enumerate(self.names):
             family, labels = split_member(column)
@@ -165,7 +165,10 @@ class Solution(Displayed):
             merged.setdefault(member_name(family, kept), []).append(position)
         rows = np.column_stack([self.values[:, columns].sum(axis=1) for columns in merged.values()])
         shapes = {name: tuple(group for group in shape if group not in summed) for name, shape in shapes.items()}
-        return Solution(self._outline, self._record._replace(rows=rows, names=tuple(merged), shapes=shapes))
+        return Solution(self._heading._replace(names=tuple(merged), shapes=shapes), self._with_rows(rows))
+
+    def _with_rows(self, rows: Any) -> Attempt:
+        return PlainAttempt(self._attempt.times, rows, self._attempt.parameters, self._attempt.report)
 
     def to_numpy(self) -> ndarray:
         """A copy of `values`."""
@@ -202,10 +205,10 @@ class _UnknownColumn(InputError, KeyError):
 
 def only_columns(run: Solution, names: Sequence[str]) -> Solution:
     """The run with these columns alone. A grouped name is the sum of its members."""
-    columns, record = {name: run._columns(name) for name in names}, run._record
-    rows = record.rows.tolist() if hasattr(record.rows, "tolist") else record.rows
+    columns, attempt = {name: run._columns(name) for name in names}, run._attempt
+    rows = attempt.rows.tolist() if hasattr(attempt.rows, "tolist") else attempt.rows
     rows = [[sum(row[i] for i in positions) for positions in columns.values()] for row in rows]
-    return Solution(run._outline, record._replace(rows=rows, names=tuple(columns)))
+    return Solution(run._heading._replace(names=tuple(columns)), run._with_rows(rows))
 
 
 def date_heading(taken: Collection[str]) -> str:
@@ -217,8 +220,8 @@ def date_heading(taken: Collection[str]) -> str:
 
 
 def solution_lines(run: Solution, *, incidence: bool = False) -> Iterator[str]:
-    record, names = run._record, list(run.names)
-    times, rows = (part.tolist() if hasattr(part, "tolist") else part for part in (record.times, record.rows))
+    attempt, names = run._attempt, list(run.names)
+    times, rows = (part.tolist() if hasattr(part, "tolist") else part for part in (attempt.times, attempt.rows))
     if incidence:
         families = {family_of(member) for member in run._outline.counters}
         counted = [i for i, name in enumerate(names) if family_of(name) in families]

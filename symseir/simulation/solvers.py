@@ -7,7 +7,7 @@ from functools import cache as remembered
 from functools import lru_cache, partial
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import finalize
 
 from symseir.codegen.runtime import cache
 from symseir.codegen.runtime.calling import Variant
@@ -127,14 +127,14 @@ class CompiledModel:
         return self._native if is_native(backend) else self._native.plain
 
 
-_prepared: WeakKeyDictionary[Model, CompiledModel] = WeakKeyDictionary()
+_prepared: dict[int, CompiledModel] = {}  # by the id of a model, for as long as that lives
 
 
 def prepare(model: Model) -> CompiledModel:
-    try:
-        return _prepared[model]
-    except (KeyError, TypeError):
-        pass
+    return _prepared.get(id(model)) or _prepare_afresh(model)
+
+
+def _prepare_afresh(model: Model) -> CompiledModel:
     from symseir.codegen.kernels.defaults import as_float
     from symseir.codegen.runtime.cache_key import open_values, structure_key
     from symseir.model.model import declaration, exact_values, from_declaration
@@ -151,8 +151,9 @@ def prepare(model: Model) -> CompiledModel:
     initial = tuple(numbers(*declared.compartments, *declared.counters).values())
     values = ModelValues(structure_key(declared), open_values(declared), initial, numbers(*declared.parameters))
     # The model is built again from its declaration, because a reference to it would keep it alive.
-    _prepared[model] = CompiledModel(outline_of(model), values, partial(from_declaration, declared))
-    return _prepared[model]
+    prepared = _prepared[id(model)] = CompiledModel(outline_of(model), values, partial(from_declaration, declared))
+    finalize(model, _prepared.pop, id(model), None)
+    return prepared
 
 
 def solvers_of(model: Model, backend: str | None = "python") -> Solvers:

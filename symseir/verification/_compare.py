@@ -15,7 +15,8 @@ from symseir.model.model import Model
 from symseir.simulation.diagnostics import diagnose
 from symseir.simulation.integrate import Failure, attempt
 from symseir.simulation.request import SCIPY_METHODS, Request
-from symseir.simulation.solution import Record, Solution
+from symseir.simulation.result import PlainAttempt
+from symseir.simulation.solution import Heading, Solution
 from symseir.simulation.solvers import Solvers, solvers_of
 from symseir.verification._convergence import grid, whole_span
 from symseir.verification.lambdified import Lambdified
@@ -63,8 +64,8 @@ def compare(
     differences = {
         (a, b): _mean_gap(runs[a].values, runs[b].values, functions.names) for a, b in itertools.combinations(runs, 2)
     }
-    record = Record(times, reference.values, tuple(functions.names), solvers.outline.shapes, "reference", 0, 0, {}, [])
-    return Comparison(model.name, trials, differences, Solution(solvers.outline, record))
+    heading = Heading(solvers.outline, tuple(functions.names), solvers.outline.shapes, "reference")
+    return Comparison(model.name, trials, differences, Solution(heading, PlainAttempt(times, reference.values)))
 
 
 def _mean_gap(one: Any, other: Any, names: Sequence[str]) -> dict[str, float]:
@@ -76,13 +77,13 @@ def _trial(solvers: Solvers, request: Request, reference: Reference, names: Sequ
     method, step = str(request.method), request.step
     finer = request._replace(step=step / 2) if step else request._replace(rtol=max((request.rtol or RTOL) / 32, 1e-15))
     try:
-        record, second = attempt(solvers, request), attempt(solvers, finer)
+        run, second = attempt(solvers, request), attempt(solvers, finer)
     except Failure as failure:
         diagnosis = diagnose(solvers, request) if step else None
         warning = f"{failure.message}. {diagnosis.advice if diagnosis else failure.hint}"
         return Trial(method, step, None, {}, {}, warning, diagnosis.suggested_step if diagnosis else None)
     diagnosis = diagnose(solvers, request) if step else None
-    moved = reference.distance(*(np.asarray(run.rows)[:, : len(names)] for run in (record, second)))
+    moved = reference.distance(*(one.values[:, : len(names)] for one in (run, second)))
     complaint = f"{diagnosis.complaint}. {diagnosis.advice}" if diagnosis else None
     if complaint is None and moved > _INCONSISTENT:
         change = (
@@ -94,9 +95,9 @@ def _trial(solvers: Solvers, request: Request, reference: Reference, names: Sequ
     return Trial(
         method,
         step,
-        Solution(solvers.outline, record),
-        _mean_gap(record.rows, reference.values, names),
-        _mean_gap(record.rows, second.rows, names),
+        run,
+        _mean_gap(run.values, reference.values, names),
+        _mean_gap(run.values, second.values, names),
         complaint,
         diagnosis.suggested_step if diagnosis else None,
     )

@@ -68,7 +68,7 @@ def convergence(
     for step, times in zip(steps, grids, strict=True):
         exact = reference.at(times)
         try:
-            rows = attempt(solvers_of(model, "python"), Request(method, step=step, times=times)).rows
+            rows = attempt(solvers_of(model, "python"), Request(method, step=step, times=times)).values
             error = np.abs(np.array(rows)[:, : len(functions.names)] - exact.values)
         except Failure as failure:
             error = np.full_like(exact.values, math.inf)

@@ -87,12 +87,12 @@ class Runner:
         initial, parameters = [*state.tolist(), *self._zeros], [*np.ravel(values)[size:].tolist(), weight]
         request = Request(start=float(start), end=float(end), parameters=parameters, initial=initial, **settings)
         plan, attempt = integrate(self._solvers, request, quiet=True)
-        record = plan.record(attempt)
-        rows = np.array(record.rows, float).T
-        inputs = np.repeat(values.reshape(-1, 1), rows.shape[1] if len(record.history) > 1 else 1, axis=1)
-        for first, current in record.history:
+        rows = np.array(plan.checked(attempt).rows, float).T
+        inputs = np.repeat(values.reshape(-1, 1), rows.shape[1] if len(attempt.parameters) > 1 else 1, axis=1)
+        for first, current in attempt.parameters:
             inputs[size:, first:] = np.array(current[: len(inputs) - size])[:, None]
-        return Run(np.array(record.times, float), rows[:size], inputs, rows[self._first_tally :], record.steps)
+        times, steps = np.array(attempt.times, float), int(attempt.report.steps)
+        return Run(times, rows[:size], inputs, rows[self._first_tally :], steps)
 
     def stretches(self, state: np.ndarray, values: np.ndarray, most_steps: int, **settings: Any) -> Iterator[Run]:
         """One run after another, each three times as long as the last, until they have taken `most_steps` steps."""

@@ -104,7 +104,8 @@ class AdaptiveSteps:
             state.step(state.run.t, nudged, self.own.taken, atols)
             atols.overwrite(lambda i: self.monitor.atols[i] + abs(atols[i] - state.y_new[i]))
             ratio, is_sound = self._error_ratio(atols)
-            self.own.ratio, self.own.factor = where(is_sound, ratio, _HOPELESS), where(is_sound, self._factor(ratio), 0.0)
+            self.own.ratio = where(is_sound, ratio, _HOPELESS)
+            self.own.factor = self._factor(self.own.ratio)
 
     def _test_stiffness(self) -> None:
         """The run is stiff if h times the fastest rate of decay is so large that stability limits the step."""

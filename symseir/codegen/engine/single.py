@@ -1,9 +1,9 @@
 """The kernel for one run. It returns a bytearray, and lets other threads run and Ctrl-C act while it works.
 
-    run(settings, values, times, sparse_tables) -> the report, the last state, the number of rows, the rows, the changes
+    run(settings, values, times, sparse_tables) -> the report, the number of rows, the last state, the rows, the changes
 
-`values` is the state and then the parameters. A row is the time, the state and the outputs. A change is the number of
-a row, and the parameters that are in force from that row on.
+It is a built-in function of Python, and its arguments are bytes. `values` is the state and then the parameters. A row
+is the time, the state and the outputs. A change is the number of a row, and the parameters in force from that row on.
 """
 
 from __future__ import annotations
@@ -86,7 +86,9 @@ class _Rows:
 def write_single_run(state: State) -> None:
     code, run, driver, recorder = state.code, state.run, Driver(state), _Rows(state)
     driver.recorder, logs = recorder, (recorder.rows, recorder.changes)
-    with code.entry(4, POINTER) as (settings, values, times, tables):
+    with code.entry(3, POINTER) as (_, arguments, _):
+        objects = (code.read(arguments, i, POINTER) for i in range(4))
+        settings, values, times, tables = [code.call("PyBytes_AsString", POINTER, 1, one) for one in objects]
         recorder.release_interpreter()
         run.share(settings)
         driver.times.set(times)
@@ -97,7 +99,7 @@ def write_single_run(state: State) -> None:
         driver.integrate()
         recorder.take_interpreter()
 
-        result, header = Word(code, POINTER), len(Report._fields) + state.size + 1
+        result, header = Word(code, POINTER), len(Report._fields) + 1 + state.size
         has_failed = (logs[0].failed.get() | logs[1].failed.get()) != 0
         with code.when((run.status != HALTED) & has_failed):
             code.call("PyErr_NoMemory", POINTER, 1)
@@ -109,8 +111,8 @@ def write_single_run(state: State) -> None:
             out = Vector(code, header, memory)
             for position, name in enumerate(Report._fields):
                 out[position] = getattr(run, name)
-            out.part(len(Report._fields), state.size).copy(state.y)
-            out[header - 1] = run.row
+            code.store(run.row.converted("fptosi", WHOLE), out.address(len(Report._fields)))
+            out.part(header - state.size, state.size).copy(state.y)
             for log, offset in zip(logs, (code.whole(header), header + logs[0].length.get()), strict=True):
                 code.copy_memory(code.address(memory, offset), log.memory.get(), log.length.get())
         for log in logs:

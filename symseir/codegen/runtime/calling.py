@@ -39,10 +39,10 @@ class Report(NamedTuple):
     """How a run went. It is judged from the steps, so it does not depend on the rows that were asked for."""
 
     status: float = 0.0
-    t: float = 0.0  # the time that the run reached
     lowest: float = 0.0  # the most negative value of a population, or 0
     strain: float = 0.0  # how far a fixed step ends from two half steps, if that is far; otherwise 0
     trough: float = -1.0  # the position of a compartment that grew again after it had lost all its digits, or -1
+    t: float = 0.0  # the time that the run reached
     size: float = 0.0  # the sum of the state's sizes, at the start or at the end, whichever is larger
     lowest_time: float = 0.0
     lowest_position: float = 0.0
@@ -51,6 +51,7 @@ class Report(NamedTuple):
     rejected: float = 0.0
 
 
+CLEAN = Report()[:4]  # how the report starts if there is no sign of trouble
 SWEEP_REPORT = Report._fields[:6]  # what a sweep keeps for each run
 
 

@@ -10,12 +10,12 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from symseir.codegen.runtime import cache
-from symseir.codegen.runtime.machine_code import compile_kernel, external_names, host, llvm_version, load_kernel
+from symseir.codegen.runtime.machine_code import Loaded, compile_kernel, external_names, host, llvm_version, load_kernel
 from symseir.progress import set_stage
 
 _BYTES = ctypes.c_char_p  # a bytes object is passed as its address
+_FAST_CALL = 0x80  # METH_FASTCALL: the function takes its owner, the address of its arguments, and their number
 _CALLS: dict[str, Any] = {
-    "run": ctypes.PYFUNCTYPE(ctypes.py_object, _BYTES, _BYTES, _BYTES, _BYTES),  # releases the interpreter by itself
     "sweep": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES),
     "point": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES, ctypes.c_void_p, _BYTES),
     "control": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES),
@@ -47,7 +47,22 @@ def kernel_from(source: KernelSource) -> Kernel:
         entry = machine_code, external_names(source.text)
         cache.write(key, entry)
     loaded = load_kernel(*entry)
-    return Kernel(_CALLS[source.kind](loaded.address), source.sparse_tables, loaded.engine)
+    call = _built_in(loaded) if source.kind == "run" else _CALLS[source.kind](loaded.address)
+    return Kernel(call, source.sparse_tables, loaded.engine)
+
+
+class _MethodDefinition(ctypes.Structure):
+    """PyMethodDef, from Python's stable C interface."""
+
+    _fields_ = (("name", _BYTES), ("address", ctypes.c_void_p), ("flags", ctypes.c_int), ("documentation", _BYTES))
+
+
+def _built_in(loaded: Loaded) -> Callable[..., Any]:
+    """The kernel as a built-in function, which Python calls much faster than it calls through ctypes."""
+    definition = _MethodDefinition(b"run", loaded.address, _FAST_CALL, None)
+    signature = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
+    new_function = signature(("PyCFunction_NewEx", ctypes.pythonapi))
+    return new_function(ctypes.addressof(definition), (definition, loaded.engine), None)  # it keeps both alive
 
 
 @remembered

@@ -65,7 +65,7 @@ class Expressions:
         """The nodes that only the statement tree has."""
         match node:
             case nodes.OrderedSum():
-                return self.sum(node.args)
+                return self.sum(node.args, earliest_first=self.fused)
             case nodes.Scaled():
                 return self(node.args[0]) * self(node.args[1])
             case nodes.Position():
@@ -96,11 +96,13 @@ class Expressions:
         place = position(reference, self.program.sizes) if isinstance(reference, Member) else reference.args[1]
         return self.vectors[reference.args[0].name], self.position(place)
 
-    def sum(self, terms: Sequence[Expr]) -> Value:
+    def sum(self, terms: Sequence[Expr], *, earliest_first: bool = False) -> Value:
         """With `fused`, a product is added with one rounding. That is written here and not left to LLVM, so that
-        two copies of one function give the same bits.
+        two copies of one function give the same bits. With `earliest_first`, the term that is ready last is added last.
         """
-        parts = [part for term in terms for part in self.split(term)] if self.fused else [(self(x),) for x in terms]
+        parts = [part for term in terms for part in (self.split(term) if self.fused else [(self(term),)])]
+        if earliest_first:
+            parts.sort(key=lambda part: max(factor.depth for factor in part))
         if len(parts) > 1 and len(parts[0]) > len(parts[1]):
             parts[:2] = parts[1::-1]
         total = reduce(operator.mul, parts[0])

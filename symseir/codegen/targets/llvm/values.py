@@ -6,6 +6,7 @@ A value has one entry for each *lane*, and each lane belongs to one run. A value
 from __future__ import annotations
 
 import struct
+from collections.abc import Iterable
 from typing import Protocol
 
 NUMBER, TRUTH, WHOLE, POINTER = "double", "i1", "i64", "ptr"
@@ -33,6 +34,11 @@ def constant(code: Writer, number: float, kind: str = NUMBER, width: int = 1) ->
 class Value:
     def __init__(self, code: Writer, kind: str, width: int, name: str) -> None:
         self.code, self.kind, self.width, self.name = code, kind, width, name
+        self.depth = 0  # the longest chain of operations that it must wait for
+
+    def after(self, operands: Iterable[Value]) -> Value:
+        self.depth = 1 + max(operand.depth for operand in operands)
+        return self
 
     def __str__(self) -> str:
         return f"{self.type} {self.name}"
@@ -58,7 +64,7 @@ class Value:
     def _arithmetic(self, operation: str, left: Operand, right: Operand) -> Value:
         a, b = alike(left, right)
         name = f"f{operation}{self.code.flags}" if a.kind in (NUMBER, "float") else operation
-        return self.code.instruction(a.kind, a.width, f"{name} {a}, {b.name}")
+        return self.code.instruction(a.kind, a.width, f"{name} {a}, {b.name}").after((a, b))
 
     def compared(self, relation: str, other: Operand) -> Value:
         a, b = alike(self, other)
@@ -77,7 +83,7 @@ class Value:
     def __and__(self, other: Operand) -> Value: return self._arithmetic("and", self, other)
     def __or__(self, other: Operand) -> Value: return self._arithmetic("or", self, other)
     def __invert__(self) -> Value: return self._arithmetic("xor", self, 1)
-    def __neg__(self) -> Value: return self.code.instruction(self.kind, self.width, f"fneg {self}")
+    def __neg__(self) -> Value: return self.code.instruction(self.kind, self.width, f"fneg {self}").after([self])
     def __abs__(self) -> Value: return function("fabs", self)
     def __lt__(self, other: Operand) -> Value: return self.compared("<", other)
     def __le__(self, other: Operand) -> Value: return self.compared("<=", other)
@@ -110,7 +116,8 @@ def function(name: str, *arguments: Operand) -> Value:
     """One of LLVM's mathematical functions."""
     values = alike(*arguments)
     width = values[0].width
-    return values[0].code.call(f"llvm.{name}.{f'v{width}' if width > 1 else ''}f64", NUMBER, width, *values)
+    full_name = f"llvm.{name}.{f'v{width}' if width > 1 else ''}f64"
+    return values[0].code.call(full_name, NUMBER, width, *values).after(values)
 
 
 def larger(first: Operand, second: Operand) -> Value:
