@@ -27,7 +27,7 @@ from symseir.sweeping.job import Job, Outcome, Results
 from symseir.sweeping.job_builder import chunk_size, make_job
 from symseir.sweeping.parts import Chunk, check_size, computed, joined, keeps_summaries, with_shared_values
 from symseir.sweeping.values import RunValues
-from symseir.sweeping.workers import outcomes, worker_count
+from symseir.sweeping.workers import Threads, outcomes, worker_count
 
 if TYPE_CHECKING:
     from symseir.model.model import Model
@@ -99,7 +99,7 @@ def sample(
     workers = available if workers is None else whole_number("workers", workers)
     jumps = None if step else 2 * float(np.nansum(abs(job.base[: job.states]))) + 100  # a guess
     chunk = chunk_size(job, design.size, workers, jumps) if chunk is None else whole_number("chunk", chunk)
-    starts = Starts(job)
+    starts, threads = Starts(job), Threads(workers)
 
     def with_inputs(chunks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         number = 0
@@ -113,10 +113,10 @@ def sample(
             yield np.vstack([rows, inputs])
 
     def execute(chunks: Iterable[np.ndarray]) -> Generator[Outcome, None, None]:
-        return outcomes(job, with_inputs(chunks), workers, executor, sample_chunk)
+        return outcomes(job, with_inputs(chunks), threads, executor, sample_chunk)
 
     def parts() -> Generator[Sample, None, None]:
-        with closing(computed(design, chunk, run_values, execute, "Sampling", progress)) as chunks:
+        with threads, closing(computed(design, chunk, run_values, execute, "Sampling", progress)) as chunks:
             for found in chunks:
                 named = dict(zip(design.names, found.values, strict=True))
                 for run in np.flatnonzero(found.outcome.report[0])[:1].tolist():

@@ -23,7 +23,7 @@ from symseir.sweeping.job_builder import chunk_size, make_job
 from symseir.sweeping.parts import check_size, computed, joined, keeps_summaries, with_shared_values
 from symseir.sweeping.result import Sweep
 from symseir.sweeping.values import RunValues
-from symseir.sweeping.workers import Threads, outcomes, worker_count
+from symseir.sweeping.workers import Threads, worker_count
 
 if TYPE_CHECKING:
     from symseir.model.model import Model
@@ -89,8 +89,7 @@ def sweep(
     available = worker_count(executor)
     workers = available if workers is None else whole_number("workers", workers)
     chunk = chunk_size(job, design.size, workers) if chunk is None else whole_number("chunk", chunk)
-    execute = partial(outcomes, workers=workers, executor=executor, threads=Threads(workers))
-    attempts = Attempts(solvers, job, job_for, execute, workers)
+    attempts = Attempts(solvers, job, job_for, Threads(workers), executor)
     r0_of = _r0_function(model, design.names) if r0 else None
     parts = _parts(model, design, chunk, run_values, attempts, progress, r0_of)
     return parts if stream else joined(parts, design.size)
@@ -112,11 +111,14 @@ def _parts(
     progress: bool | None,
     r0_of: Callable[[np.ndarray], np.ndarray] | None,
 ) -> Generator[Sweep, None, None]:
-    job, diagnostics = attempts.first, Diagnostics(attempts.solvers, attempts.first, design.names)
-    with closing(computed(design, chunk, run_values, partial(attempts.execute, job), "Sweeping", progress)) as chunks:
+    job, diagnostics = attempts.first, Diagnostics(attempts.solvers, attempts.first, design)
+    chunks = computed(design, chunk, run_values, partial(attempts.execute, job), "Sweeping", progress)
+    with attempts.threads, closing(chunks):
         for first, values, rows, valid, outcome in chunks:
-            results, named = attempts.complete(rows, valid, outcome), dict(zip(design.names, values, strict=True))
-            diagnostics.note(values, outcome)
+            if not (valid.all() and outcome.is_clean()) or job.columns.reads_outputs:
+                attempts.complete(rows, valid, outcome)
+                diagnostics.note(first, values, outcome)
+            results, named = outcome.results(), dict(zip(design.names, values, strict=True))
             yield Sweep(model, job, named, results, r0_of(values) if r0_of else None, first)
     for message in diagnostics.messages():
         warn(message)

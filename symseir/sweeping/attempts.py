@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,33 +14,27 @@ from symseir.simulation.integrate import next_request
 from symseir.simulation.native import needs_plain_python
 from symseir.simulation.request import Request
 from symseir.simulation.solvers import Solvers
-from symseir.sweeping.job import INVALID, RESCUED, RUINED, Job, Outcome, Results
+from symseir.sweeping.job import INVALID, RESCUED, RUINED, Job, Outcome
 from symseir.sweeping.job_builder import chunk_size
-
-Execute = Callable[[Job, Iterable[np.ndarray]], Generator[Outcome, None, None]]
+from symseir.sweeping.workers import Threads, outcomes
 
 
 class Attempts:
-    """`job_for(request, native)` makes a job, and `execute(job, chunks)` gives an outcome for each chunk."""
+    """`job_for(request, native)` makes a job. Chunks go to `executor`, or with None to `threads`."""
 
     def __init__(
-        self, solvers: Solvers, first: Job, job_for: Callable[[Request, bool], Job], execute: Execute, workers: int
+        self, solvers: Solvers, first: Job, job_for: Callable[[Request, bool], Job], threads: Threads, executor: Any
     ) -> None:
-        self.solvers, self.first, self.execute, self.workers = solvers, first, execute, workers
+        self.solvers, self.first, self.threads = solvers, first, threads
+        self.execute = partial(outcomes, threads=threads, executor=executor)
         self._job_for = job_for
         self._jobs: dict[object, Job] = {}
 
-    def complete(self, rows: np.ndarray, valid: np.ndarray, outcome: Outcome) -> Results:
-        """The results of a chunk, whose runs have the values `rows`. `outcome` is from the first job."""
-        status = outcome.field("status")
-        if not valid.all():
-            status[~valid] = INVALID
-        if status.any():
-            self._retry(self.first, rows, outcome)
+    def complete(self, rows: np.ndarray, valid: np.ndarray, outcome: Outcome) -> None:
+        """Mend the `outcome` that the first job gave for a chunk, whose runs have the values `rows`."""
+        outcome.field("status")[~valid] = INVALID
+        self._retry(self.first, rows, outcome)
         self._judge(rows, outcome)
-        return Results(
-            outcome.table, outcome.summaries, status.astype(np.int8), outcome.field("t"), np.empty((len(status), 0))
-        )
 
     def _retry(self, job: Job, rows: np.ndarray, outcome: Outcome) -> None:
         before = outcome.field("status").copy()
@@ -46,7 +42,7 @@ class Attempts:
             if (following := self._next_job(job, status)) is None:
                 continue
             runs = np.flatnonzero(before == status)
-            size = chunk_size(following, len(runs), self.workers)
+            size = chunk_size(following, len(runs), self.threads.most)
             parts = [runs[first : first + size] for first in range(0, len(runs), size)]
             for part, again in zip(parts, self.execute(following, (rows[:, part] for part in parts)), strict=True):
                 self._retry(following, rows[:, part], again)

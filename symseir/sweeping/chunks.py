@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+import threading
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _pack = struct.Struct(f"{len(SweepArguments._fields)}q").pack
 
 def run_chunk(job: Job, varied: np.ndarray, halt: np.ndarray | None = None) -> Outcome:
     """`varied` has a row for each of the job's places, and a column for each run. Setting `halt[0]` abandons them."""
+    takes_signals = halt is None and threading.current_thread() is threading.main_thread()
     halt = np.zeros(1, np.int64) if halt is None else halt
     if job.kernel is None:
         return run_plain_chunk(job, varied, halt)
@@ -35,6 +37,7 @@ def run_chunk(job: Job, varied: np.ndarray, halt: np.ndarray | None = None) -> O
         "sparse_tables": np.frombuffer(kernel.sparse_tables, np.int64),
     } | outcome._asdict()
     arguments = SweepArguments(
+        takes_signals=takes_signals,
         runs=size,
         room=room,
         place_count=len(job.places),

@@ -12,6 +12,7 @@ from symseir.errors import SymseirError
 from symseir.simulation.diagnostics import coverage, doubts_of
 from symseir.simulation.integrate import integrate, sort_values
 from symseir.simulation.solvers import Solvers
+from symseir.sweeping.designs import Design
 from symseir.sweeping.job import RESCUED, Job, Outcome
 from symseir.sweeping.result import reason
 
@@ -36,41 +37,39 @@ class _Example(NamedTuple):
 
 
 class Diagnostics:
-    def __init__(self, solvers: Solvers, job: Job, names: tuple[str, ...]) -> None:
-        self.solvers, self.job, self.names = solvers, job, names
+    def __init__(self, solvers: Solvers, job: Job, design: Design) -> None:
+        self.solvers, self.job, self.names, self.runs = solvers, job, design.names, design.size
         self._shared = list(coverage(job.outline, job.settings.start, job.settings.end))
-        self.seen = 0
         self.counts = dict.fromkeys(_WARNINGS, 0)
         self.examples: dict[str, list[_Example]] = {}
 
-    def note(self, values: np.ndarray, outcome: Outcome) -> None:
+    def note(self, first: int, values: np.ndarray, outcome: Outcome) -> None:
+        """Look at a chunk. `first` is the number of its first run."""
         status, lowest, strain, trough, size = map(outcome.field, ("status", "lowest", "strain", "trough", "size"))
-        if status.any() or lowest.any() or strain.any() or trough.max() >= 0 or self.job.columns.reads_outputs:
-            has_nan = np.isnan(outcome.table).any(axis=1) | np.isnan(outcome.summaries).any(axis=(1, 2))
-            kinds = {
-                "failed": status > Status.DONE,
-                "negative": (lowest < 0) & (trough < 0),
-                "rough": (strain > 0) & (lowest == 0),
-                "trough": trough >= 0,
-                "undefined": has_nan & (status <= Status.DONE),
-                "stiff": status == RESCUED,
-            }
-            for kind, found in kinds.items():
-                runs = found.nonzero()[0]
-                self.counts[kind] += len(runs)
-                # A large strain need not mean that the step is unstable, so the worst runs are looked at closely.
-                runs = runs[np.argsort(-strain[runs] / size[runs])[:_SUSPECTS]] if kind == "rough" else runs[:1]
-                for run in runs.tolist():
-                    named = dict(zip(self.names, values[:, run].tolist(), strict=True))
-                    rank = -strain[run] / size[run] if kind == "rough" else self.seen + run
-                    example = _Example(rank, self.seen + run, named, int(status[run]), float(outcome.field("t")[run]))
-                    self.examples[kind] = sorted([*self.examples.get(kind, ()), example])[:_SUSPECTS]
-        self.seen += len(status)
+        has_nan = np.isnan(outcome.table).any(axis=1) | np.isnan(outcome.summaries).any(axis=(1, 2))
+        kinds = {
+            "failed": status > Status.DONE,
+            "negative": (lowest < 0) & (trough < 0),
+            "rough": (strain > 0) & (lowest == 0),
+            "trough": trough >= 0,
+            "undefined": has_nan & (status <= Status.DONE),
+            "stiff": status == RESCUED,
+        }
+        for kind, found in kinds.items():
+            runs = found.nonzero()[0]
+            self.counts[kind] += len(runs)
+            # A large strain need not mean that the step is unstable, so the worst runs are looked at closely.
+            runs = runs[np.argsort(-strain[runs] / size[runs])[:_SUSPECTS]] if kind == "rough" else runs[:1]
+            for run in runs.tolist():
+                named = dict(zip(self.names, values[:, run].tolist(), strict=True))
+                rank = -strain[run] / size[run] if kind == "rough" else first + run
+                example = _Example(rank, first + run, named, int(status[run]), float(outcome.field("t")[run]))
+                self.examples[kind] = sorted([*self.examples.get(kind, ()), example])[:_SUSPECTS]
 
     def messages(self) -> Iterator[str]:
         yield from self._shared
         for kind, examples in self.examples.items():
-            what = _WARNINGS[kind].format(share=f"{self.counts[kind]:,} of {self.seen:,} runs")
+            what = _WARNINGS[kind].format(share=f"{self.counts[kind]:,} of {self.runs:,} runs")
             for example in examples:
                 why = None if kind in ("stiff", "undefined") else self._explained(example)
                 if kind != "rough" or why != "":

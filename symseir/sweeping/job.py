@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symseir.codegen.runtime.calling import SWEEP_REPORT, Settings
+from symseir.codegen.runtime.calling import CLEAN, SWEEP_REPORT, Settings
 from symseir.codegen.runtime.kernels import KernelSource
 from symseir.simulation.outline import Outline
 from symseir.simulation.request import Request
@@ -59,6 +59,14 @@ class Outcome(NamedTuple):
 
     def field(self, name: str) -> np.ndarray:
         return np.asarray(self.report[SWEEP_REPORT.index(name)])
+
+    def is_clean(self) -> bool:
+        """Whether every run is done, with no sign of trouble."""
+        return all((row == value).all() for row, value in zip(self.report, CLEAN, strict=False))
+
+    def results(self) -> Results:
+        status = self.field("status").astype(np.int8)
+        return Results(self.table, self.summaries, status, self.field("t"), np.empty((len(status), 0)))
 
     def blank_undefined(self) -> None:
         """Give NaN for each output that is infinite, and for the time of a peak that has no value."""

@@ -9,8 +9,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, Future
+from itertools import chain, islice
 from time import monotonic
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,10 +31,10 @@ def _cores() -> int:
 
 
 class Threads:
-    """Like a ThreadPoolExecutor, but closing it stops the work that is in hand. It closes when its last user leaves."""
+    """Like a ThreadPoolExecutor, but leaving it stops the work that is in hand. A thread starts when it is needed."""
 
     def __init__(self, most: int) -> None:
-        self.most, self.users = most, 0
+        self.most = most
         self.threads: list[threading.Thread] = []
         self.halt = np.zeros(1, np.int64)
         self.tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -57,17 +58,16 @@ class Threads:
                 except BaseException as error:
                     future.set_exception(error)
 
-    def leave(self) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
         """Machine code notices `halt` within a moment. No thread may be inside it when the process ends."""
-        self.users -= 1
-        if self.users:
-            return
         self.halt[0] = 1
         for _ in self.threads:
             self.tasks.put(None)
         for thread in self.threads:
             thread.join(_PATIENCE)
-        self.threads, self.halt, self.tasks = [], np.zeros(1, np.int64), queue.SimpleQueue()
 
 
 def worker_count(executor: Any) -> int:
@@ -86,25 +86,23 @@ def _is_dask(executor: Any) -> bool:
 
 
 def outcomes(
-    job: Job,
-    chunks: Iterable[np.ndarray],
-    workers: int,
-    executor: Any,
-    run: Callable[..., Outcome] | None = None,
-    threads: Threads | None = None,
+    job: Job, chunks: Iterable[np.ndarray], threads: Threads, executor: Any, run: Callable[..., Outcome] | None = None
 ) -> Generator[Outcome, None, None]:
     """The outcome of each chunk, in order. Only two chunks for each worker are in hand, which bounds the memory.
 
-    Calls that are given the same `threads` share them, as a sweep and its further attempts do.
+    The chunks go to `executor`, or else to `threads`. `run` replaces the sweep's own way to compute a chunk.
     """
-    run = run or run_chunk
-    if executor is None and job.kernel is None:  # threads would only wait for each other in the interpreter
-        yield from (run(job, values) for values in chunks)
-        return
-    if executor is None and job.kernel:
-        kernel_from(job.kernel)  # compiled once, before the threads need it
-        set_stage("")
-    pool = (threads or Threads(workers)) if executor is None else executor
+    if executor is None:
+        first_two = list(islice(chunks := iter(chunks), 2))
+        chunks = chain(first_two, chunks)
+        if job.kernel:
+            kernel_from(job.kernel)  # compiled once, before the threads need it
+            set_stage("")
+        # In plain Python, threads would only wait for each other. Only a sweep's kernel looks for Ctrl-C often enough.
+        if job.kernel is None or (run is None and min(threads.most, len(first_two)) == 1):
+            yield from ((run or run_chunk)(job, values) for values in chunks)
+            return
+    pool, run = threads if executor is None else executor, run or run_chunk
     options = {"pure": False} if _is_dask(executor) else {}  # or Dask would hash every chunk
     pending: deque[Any] = deque()
     watch = _ClusterWatch(executor) if _is_dask(executor) else None
@@ -123,12 +121,10 @@ def outcomes(
                 pending.popleft()
                 return Outcome(*(array if array.flags.writeable else array.copy() for array in outcome))
 
-    if executor is None:
-        pool.users += 1
     try:
         for values in chunks:
             pending.append(pool.submit(run, job, values, **options))
-            if len(pending) >= 2 * workers:
+            if len(pending) >= 2 * threads.most:
                 yield oldest()
         while pending:
             yield oldest()
@@ -140,8 +136,6 @@ def outcomes(
     finally:
         for future in pending:
             future.cancel()
-        if executor is None:
-            pool.leave()
 
 
 class _ClusterWatch:

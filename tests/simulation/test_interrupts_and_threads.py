@@ -32,7 +32,8 @@ except KeyboardInterrupt:
     "call",
     [
         "ss.simulate(model, times=[end], method='rk4', step=0.01)",
-        "ss.sweep(model, {'I': [1, 2]}, times=[end], method='rk4', step=0.01)",
+        "ss.sweep(model, {'I': [1, 2]}, times=[end], method='rk4', step=0.01, workers=1)",
+        "ss.sweep(model, {'I': [1, 2]}, times=[end], method='rk4', step=0.01, workers=2, chunk=1)",
     ],
 )
 def test_ctrl_c_stops_machine_code_that_would_run_for_many_minutes(call):

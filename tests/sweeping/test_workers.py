@@ -61,7 +61,8 @@ def test_ctrl_c_halts_the_threads_and_waits_for_them(monkeypatch):
     finished = threading.Event()
 
     def busy(job, values, halt):
-        _thread.interrupt_main()
+        if values[0, 0] == VALUES["beta"][0]:
+            _thread.interrupt_main()
         for _ in range(6000):
             if halt[0]:
                 return finished.set()
@@ -69,7 +70,7 @@ def test_ctrl_c_halts_the_threads_and_waits_for_them(monkeypatch):
 
     monkeypatch.setattr(workers, "run_chunk", busy)
     with pytest.raises(KeyboardInterrupt):
-        ss.sweep(sir(), VALUES, workers=1, **COMPILED)
+        ss.sweep(sir(), VALUES, workers=2, chunk=100, **COMPILED)
     assert finished.is_set()
 
 

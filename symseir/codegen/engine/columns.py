@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
+from symseir.codegen.engine.interpreter import Interpreter
 from symseir.codegen.engine.state import State
 from symseir.codegen.runtime.calling import SweepArguments
 from symseir.codegen.targets.llvm.code import Position
@@ -29,10 +31,22 @@ class Columns:
         self.peak, self.when, self.rising, self.value, self.slope = (
             Vector(code, 2 * self.readings.size * state.variant.peaks) for _ in range(5)
         )
-        self.nudged = state.vector()
+        self.nudged, self.interpreter = state.vector(), Interpreter(code)
 
     def argument(self, name: str, kind: str = POINTER) -> Value:
         return self.state.code.read(self.arguments.get(), SweepArguments._fields.index(name), kind)
+
+    @contextmanager
+    def entry(self) -> Iterator[None]:
+        """Write the function that Python calls with the packed `SweepArguments`. Other threads run meanwhile."""
+        code = self.state.code
+        with code.entry(1, WHOLE) as (arguments,):
+            self.interpreter.release()
+            self.arguments.set(arguments)
+            self.state.run.share(self.argument("settings"))
+            yield
+            self.interpreter.take()
+            code.emit("ret i64 1")
 
     def _each(self, count: str = "column_count") -> Iterator[Position]:
         return self.state.code.range(0, self.argument(count, WHOLE))
@@ -140,7 +154,10 @@ class Columns:
                     code.scatter(value, self.argument("summaries"), place)
 
     def poll(self, halt: Callable[[], None]) -> None:
-        with self.state.code.when(self.is_halted()):
+        code = self.state.code
+        with code.when((self.argument("takes_signals", WHOLE) != 0) & ~self.is_halted()):
+            code.store(self.interpreter.is_interrupted().converted("zext", WHOLE), self.argument("halt"))
+        with code.when(self.is_halted()):
             halt()
 
     def is_halted(self) -> Value:

@@ -12,6 +12,7 @@ from collections.abc import Callable
 
 from symseir.codegen import limits
 from symseir.codegen.engine.driver import Driver
+from symseir.codegen.engine.interpreter import Interpreter
 from symseir.codegen.engine.state import State
 from symseir.codegen.runtime.calling import HALTED, Report
 from symseir.codegen.targets.llvm.code import Code
@@ -51,7 +52,7 @@ class _Log:
 
 class _Rows:
     def __init__(self, state: State) -> None:
-        self.state, self.thread = state, Word(state.code, POINTER)
+        self.state, self.interpreter = state, Interpreter(state.code)
         self.rows, self.changes = _Log(state.code), _Log(state.code)
 
     def row(self, time: Value) -> None:
@@ -69,18 +70,8 @@ class _Rows:
         pass
 
     def poll(self, halt: Callable[[], None]) -> None:
-        code = self.state.code
-        self.take_interpreter()
-        is_interrupted = code.call("PyErr_CheckSignals", "i32", 1) != 0
-        self.release_interpreter()
-        with code.when(is_interrupted):
+        with self.state.code.when(self.interpreter.is_interrupted()):
             halt()
-
-    def release_interpreter(self) -> None:
-        self.thread.set(self.state.code.call("PyEval_SaveThread", POINTER, 1))
-
-    def take_interpreter(self) -> None:
-        self.state.code.call("PyEval_RestoreThread", None, 1, self.thread.get())
 
 
 def write_single_run(state: State) -> None:
@@ -89,7 +80,7 @@ def write_single_run(state: State) -> None:
     with code.entry(3, POINTER) as (_, arguments, _):
         objects = (code.read(arguments, i, POINTER) for i in range(4))
         settings, values, times, tables = [code.call("PyBytes_AsString", POINTER, 1, one) for one in objects]
-        recorder.release_interpreter()
+        recorder.interpreter.release()
         run.share(settings)
         driver.times.set(times)
         if state.sparse:
@@ -97,7 +88,7 @@ def write_single_run(state: State) -> None:
         state.y.copy(Vector(code, state.size, values))
         state.p.copy(Vector(code, state.p.size, values, state.size))
         driver.integrate()
-        recorder.take_interpreter()
+        recorder.interpreter.take()
 
         result, header = Word(code, POINTER), len(Report._fields) + 1 + state.size
         has_failed = (logs[0].failed.get() | logs[1].failed.get()) != 0

@@ -17,9 +17,7 @@ def write_sweep(state: State) -> None:
     driver.recorder = columns = Columns(state, driver.steps.state_at, slope_at)
     first, lanes = Word(code, WHOLE), code.table(range(code.width))
     values = Vector(code, state.size + state.p.size, code.workspace, state.y.offset)  # p follows y in the workspace
-    with code.entry(1, WHOLE) as (arguments,):
-        columns.arguments.set(arguments)
-        state.run.share(columns.argument("settings"))
+    with columns.entry():
         driver.times.set(columns.argument("times"))
         if state.sparse:
             state.sparse.address.set(columns.argument("sparse_tables"))
@@ -36,4 +34,3 @@ def write_sweep(state: State) -> None:
             for row, name in enumerate(SWEEP_REPORT):
                 code.store(getattr(state.run, name), code.address(columns.argument("report"), row * room + first.get()))
             first.set(first.get() + code.width)
-        code.emit("ret i64 1")

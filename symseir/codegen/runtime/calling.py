@@ -75,6 +75,7 @@ class SweepArguments(NamedTuple):
     summaries: int  # for each run, the peaks of the columns, then their times, then their final values
     report: int  # a row for each field of SWEEP_REPORT
     halt: int  # a whole number which another thread sets to abandon the work
+    takes_signals: int  # 1 if the kernel runs in the caller's own thread, and so must look for Ctrl-C itself
     sparse_tables: int
 
 

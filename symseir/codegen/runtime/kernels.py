@@ -16,7 +16,7 @@ from symseir.progress import set_stage
 _BYTES = ctypes.c_char_p  # a bytes object is passed as its address
 _FAST_CALL = 0x80  # METH_FASTCALL: the function takes its owner, the address of its arguments, and their number
 _CALLS: dict[str, Any] = {
-    "sweep": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES),
+    "sweep": ctypes.PYFUNCTYPE(ctypes.c_int64, _BYTES),  # releases the interpreter by itself
     "point": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES, ctypes.c_void_p, _BYTES),
     "control": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES),
 }

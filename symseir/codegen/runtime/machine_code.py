@@ -31,8 +31,8 @@ def _llvm() -> Any:
 
         if llvm.llvm_version_info < (20,):
             raise ImportError("its version is older than 0.45")
-        llvm.initialize_all_targets()
-        llvm.initialize_all_asmprinters()
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
     except (ImportError, OSError) as error:
         raise NoMachineCode(f"llvmlite cannot be used: {error}") from None
     return llvm
@@ -67,7 +67,11 @@ def _machine(target: Target, level: int = 2) -> Any:
 def compile_kernel(text: str, *, has_loops: bool, quick: bool = False, target: Target | None = None) -> bytes:
     """An object file. Loops get LLVM's whole optimiser, which vectorises them; other code gets a few quick passes."""
     with _lock:
-        llvm, target = _llvm(), target or host()
+        llvm = _llvm()
+        if target is not None:
+            llvm.initialize_all_targets()
+            llvm.initialize_all_asmprinters()
+        target = target or host()
         machine, context = _machine(target, 0 if quick else 2), llvm.create_context()
         module = llvm.parse_assembly(text, context)
         module.triple, module.data_layout = target.triple, str(machine.target_data)

@@ -54,9 +54,7 @@ class _Driver:
     def write(self) -> None:
         state, code, columns, own = self.state, self.state.code, self.columns, self.population.own
         number, values = Word(code, WHOLE), Vector(code, state.size + state.p.size, code.workspace, state.y.offset)
-        with code.entry(1, WHOLE) as (arguments,):
-            columns.arguments.set(arguments)
-            state.run.share(columns.argument("settings"))
+        with columns.entry():
             room, varied = columns.argument("room", WHOLE), columns.argument("place_count", WHOLE)
 
             def given(row: Value | int) -> Value:
@@ -87,7 +85,6 @@ class _Driver:
                     code.store(report[name], code.address(columns.argument("report"), row * room + number.get()))
                 # The caller reports only the first run that fails, so the rest of the chunk is skipped.
                 number.set(where(state.run.status == Status.DONE, number.get() + 1, columns.argument("runs", WHOLE)))
-            code.emit("ret i64 1")
 
     def _run(self) -> None:
         state, code, run = self.state, self.state.code, self.state.run
