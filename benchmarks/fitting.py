@@ -18,6 +18,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from processes import in_new_process
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 from timing import score
@@ -60,10 +61,27 @@ def with_symseir(data, **options):
     return np.array([estimate.value for estimate in result.parameters.values()])
 
 
+def in_bed():
+    """The boys in bed on each day, or simulated counts where those data are not at hand."""
+    if SCHOOL.is_file():
+        return np.genfromtxt(SCHOOL, delimiter=",", names=True)["in_bed"]
+    return NOISE["squares"](np.random.default_rng(0), ss.simulate(MODEL, times=DAYS, parameters=TRUTH)["I"])
+
+
+def second(rtol):
+    """A process has only one second fit. It is compared with SciPy's best fit just before and just after it."""
+    data = in_bed()
+    ours, theirs = (
+        timeit.Timer(fit, timer=time.process_time)
+        for fit in (partial(with_symseir, data), partial(with_scipy, data, float(rtol)))
+    )
+    before = theirs.repeat(3, 1)
+    seconds = ours.repeat(2, 1)[1]
+    print(min(before + theirs.repeat(3, 1)) / seconds)
+
+
 def speed():
-    data = NOISE["squares"](np.random.default_rng(0), ss.simulate(MODEL, times=DAYS, parameters=TRUTH)["I"])
-    if SCHOOL.is_file():  # the boys in bed on each day, where those data are at hand
-        data = np.genfromtxt(SCHOOL, delimiter=",", names=True)["in_bed"]
+    data = in_bed()
     optimum = with_scipy(data, 1e-12)
 
     def error(found):
@@ -80,8 +98,6 @@ def speed():
         began = time.process_time()
         errors[name] = error(fit())
         print(f"first call: {time.process_time() - began:5.2f} s  {name}")
-        if name == "symseir":
-            second = timeit.timeit(fit, number=1, timer=time.process_time)
     for _ in range(25):
         for name, fit in fits.items():
             seconds = timeit.timeit(fit, number=3, timer=time.process_time) / 3
@@ -90,7 +106,9 @@ def speed():
     for name, seconds in best.items():
         ratio = next(iter(best.values())) / seconds
         print(f"{1e3 * seconds:6.2f} ms {ratio:5.1f} times  optimum to {errors[name]:.0e}  {name}")
-    score("the second fit: times as fast as SciPy's best", next(iter(best.values())) / second, at_least=10)
+    ratios = [float(in_new_process(__file__, "second", str(rtol))) for _ in range(5)]
+    print("The second fit, in five new processes, times as fast:", *(f"{ratio:.1f}" for ratio in ratios))
+    score("the second fit: times as fast as SciPy, median of five", np.median(ratios), at_least=10)
     score("later fits: times as fast as SciPy", next(iter(best.values())) / best["symseir"], at_least=10)
 
 
@@ -179,7 +197,9 @@ def knots(count=300):
         print(f"{name:12} {shares.mean():.1f} on average, from {shares.min():.1f} to {shares.max():.1f}")
 
 
-if __name__ == "__main__":
+if __name__ == "__main__" and sys.argv[1:2] == ["second"]:
+    second(sys.argv[2])
+elif __name__ == "__main__":
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache:
         os.environ["SYMSEIR_CACHE"] = cache
         for part in (speed, coverage, totals, knots):

@@ -13,7 +13,7 @@ from timing import score, timed
 PUBLISHED = Path(__file__).parents[1] / "tests" / "analysis" / "published"
 
 
-def _fresh(*words, cache=None):
+def in_new_process(*words, cache=None):
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"SYMSEIR_CACHE": cache or folder}
         return subprocess.run(
@@ -24,26 +24,28 @@ def _fresh(*words, cache=None):
 def first():
     print("\nThe first result, in a new process with an empty cache and the model loaded; the best of three")
     for name, limit in (("jiao", 0.5), ("sixteen_groups", 2), ("thousand_compartments", 2)):
-        seconds = min(float(_fresh(__file__, "first", name)) for _ in range(3))
+        seconds = min(float(in_new_process(__file__, "first", name)) for _ in range(3))
         print(f"{name:26}{seconds:6.2f} s")
         score(f"first native result, {name}, s", seconds, at_most=limit)
 
 
 def reports():
     for name in ("zika_wolbachia", "dengue_pneumonia"):
-        seconds = timed(partial(_fresh, "-m", "symseir", "report", PUBLISHED / f"{name}.toml", "-o", "report.html"))
+        seconds = timed(
+            partial(in_new_process, "-m", "symseir", "report", PUBLISHED / f"{name}.toml", "-o", "report.html")
+        )
         score(f"report on {name}, s", seconds, at_most=15)
 
 
 def command():
     with tempfile.TemporaryDirectory() as cache:
-        run = partial(_fresh, "-m", "symseir", "simulate", "jiao", "--every", "1", cache=cache)
+        run = partial(in_new_process, "-m", "symseir", "simulate", "jiao", "--every", "1", cache=cache)
         cold, *later = (timed(run) for _ in range(6))
     print(f"\nsymseir simulate jiao: {cold:.2f} s the first time, then {min(later):.2f} s")
 
 
 def million():
-    seconds, megabytes = map(float, _fresh(__file__, "million").split())
+    seconds, megabytes = map(float, in_new_process(__file__, "million").split())
     print(f"\njiao: a million runs, with the summaries of all four compartments: {seconds:.2f} s on one thread")
     score("a million runs: the process's peak memory, MB", megabytes, at_most=300)
 

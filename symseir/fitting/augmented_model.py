@@ -23,11 +23,21 @@ from symseir.model.model import Model, declaration, from_declaration, numbers
 
 
 class PredictionReader(NamedTuple):
-    """`function(t, *columns)` gives an observed value and any derivatives. `counters` index `columns`."""
+    """Gives an observed value and any derivatives, from some columns of a run. `counters` index `columns`."""
 
-    columns: list[int]
+    columns: np.ndarray  # with the shape (count, 1), so that rows[places, columns] has a row for each
     counters: list[int]
-    function: Callable[..., list[Any]]
+    function: Callable[..., list[Any]] | None  # of t and the columns; None if the columns themselves are wanted
+
+    def values(self, times: Array, arguments: Array) -> Array:
+        if self.function is None:
+            return arguments
+        with np.errstate(all="ignore"):
+            parts = self.function(times, *arguments)
+        found = np.empty((len(parts), len(times)))
+        for row, part in zip(found, parts, strict=True):
+            row[:] = part  # it may be one number
+        return found
 
 
 class Runnable(NamedTuple):
@@ -35,13 +45,13 @@ class Runnable(NamedTuple):
 
     model: Model
     readers: list[PredictionReader]
+    seeds: tuple[str, ...] = ()  # with sensitivities: the name of each unknown's own derivative
 
 
 class AugmentedModel:
     def __init__(self, model: Model, unknowns: Sequence[Unknown], wanted: Sequence[tuple[str, str]]) -> None:
         self.observed = [one for pair in wanted for one in read_observed(model, *pair)]
         self.names = [unknown.name for unknown in unknowns]
-        self._seeds = {u.name: Symbol(u.name) if u.positive else sympy.S.One for u in unknowns}
         declared = _freed(declaration(model), {u.name: sympy.Rational(repr(u.start)) for u in unknowns})
         read = {family_of(symbol) for one in self.observed for symbol in one.expression.free_symbols}
         states = {quantity.name for quantity in (*declared.compartments, *declared.counters)}
@@ -55,10 +65,11 @@ class AugmentedModel:
 
     @cached_property
     def sensitive(self) -> Runnable:
-        """With derivatives in the logarithm of each positive unknown, and in each other one itself."""
-        declared, directions = with_sensitivities(self._declared, self._seeds)
+        """With the derivatives in each unknown, which are in proportion to the value of its seed."""
+        declared, directions = with_sensitivities(self._declared, self.names)
         expressions = [one.expression for one in self.observed]
-        return _runnable(declared, [[value, *(d(value) for d in directions)] for value in expressions])
+        found = _runnable(declared, [[value, *(d(value) for d in directions)] for value in expressions])
+        return found._replace(seeds=tuple(d.prefix + name for d, name in zip(directions, self.names, strict=True)))
 
     def r0(self, values: Array) -> Array:
         """R0 for rows of values of the unknowns. Whether there is one is judged at the first row."""
@@ -95,9 +106,11 @@ def _runnable(declared: Declaration, readings: list[list[Expr]]) -> Runnable:
         # Names of our own, so that the user's never become code.
         arguments = {columns[i]: Symbol(f"x{i}") for i in used}
         renamed = [expression.xreplace(arguments) for expression in expressions]
-        function = sympy.lambdify([t, *arguments.values()], renamed, "numpy", docstring_limit=0)
+        function = None
+        if renamed != list(arguments.values()):
+            function = sympy.lambdify([t, *arguments.values()], renamed, "numpy", docstring_limit=0)
         counted = [k for k, i in enumerate(used) if family_of(columns[i]) in counters]
-        readers.append(PredictionReader(used, counted, function))
+        readers.append(PredictionReader(np.array(used, int).reshape(-1, 1), counted, function))
     return Runnable(from_declaration(declared), readers)
 
 

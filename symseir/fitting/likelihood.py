@@ -47,6 +47,7 @@ class Likelihood:
         self.parts = list(map(slice, [0, *ends], ends))
         self.low = np.array([u.coordinate(u.low) for u in predictor.unknowns])
         self.high = np.array([u.coordinate(u.high) for u in predictor.unknowns])
+        self.is_unbounded = bool(np.isinf(self.low).all() and np.isinf(self.high).all())
         self.logarithmic = np.array([u.positive for u in predictor.unknowns])
         self.first_size = np.full_like(self.data, _FIRST_SIZE) if loss == "negbin" else None
 
@@ -80,7 +81,7 @@ class Likelihood:
             key = step.tobytes()
             if key not in visited:
                 at = start + step
-                if any(np.abs(at - point.at).max() < _SAME for point in known):
+                if any(max(map(abs, (at - point.at).tolist())) < _SAME for point in known):
                     raise _Known
                 try:
                     mean, slopes = self.predictor.with_slopes(at, rough=rough)
@@ -126,7 +127,7 @@ class Likelihood:
     ) -> Array:
         """The step from `start` to the optimum. Both methods then begin with a trust region of radius 1."""
         zero, most = np.zeros_like(start), (100 if tolerance == FINE else 20) + 20 * len(start)
-        if np.isinf(self.low).all() and np.isinf(self.high).all():
+        if self.is_unbounded:
             # Levenberg-Marquardt runs in compiled code, which halves the time of a small fit.
             options = {"ftol": tolerance, "xtol": 1e-10, "maxfev": most, "factor": 1.0, "diag": zero + 1}
             return np.asarray(leastsq(values, zero, Dfun=slopes, full_output=True, **options)[0])

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from symseir.errors import InputError, RunError
-from symseir.fitting.augmented_model import AugmentedModel
+from symseir.fitting.augmented_model import AugmentedModel, PredictionReader
 from symseir.fitting.data import DataSeries
 from symseir.fitting.losses import Array
 from symseir.fitting.runner import Runner
@@ -38,7 +38,7 @@ class Predictor:
         self.progress = progress or Progress()
         model = system.plain.model
         times = np.unique(np.concatenate([t for s in series for t in (s.times, s.opens) if t is not None]))
-        self._times, self._count = times.tolist(), sum(len(one.times) for one in series)
+        self._times = times
         self._rows = [
             (times.searchsorted(one.times), None if one.opens is None else times.searchsorted(one.opens))
             for one in series
@@ -48,7 +48,6 @@ class Predictor:
         self._sensitive = None if system.jump else Runner(system.sensitive, backend)
         self._proven = False  # whether the sensitivity equations have been seen to run
         self._is_initial = [u.name in prepared.outline.compartments for u in unknowns]
-        self._units = np.array([1.0 if u.positive else u.unit for u in unknowns])
         # Errors are relative down to far less than one individual, or than the least that the model starts with.
         self._least = 1e-4 * min([1.0, *(abs(x) for x in prepared.values.initial if x)])
         self._start = model.time.start
@@ -68,20 +67,20 @@ class Predictor:
 
     def mean(self, at: Array, rtol: float = _ROUGH) -> Array:
         if self._sensitive and self._sensitive.compiled and self._proven:  # avoids a second compilation
-            return np.asarray(self._predict(self._sensitive, at, rtol, 1 + len(at))[0])
-        return np.asarray(self._predict(self._plain, at, rtol, 1)[0])
+            return np.asarray(self._predict(self._sensitive, at, rtol)[0])
+        return np.asarray(self._predict(self._plain, at, rtol)[0])
 
     def with_slopes(self, at: Array, *, rough: bool = False) -> tuple[Array, Array]:
         """The predictions, and their derivatives: a row for each observation and a column for each unknown."""
         if self._sensitive:
             try:
-                found = self._predict(self._sensitive, at, _ROUGH if rough else _FINE, 1 + len(at))
+                found = self._predict(self._sensitive, at, _ROUGH if rough else _FINE)
                 self._proven = True
-                return found[0], found[1:].T * self._units
+                return found[0], found[1:].T
             except RunError:
                 if self._proven:
                     raise
-                self._predict(self._plain, at, _ROUGH if rough else _FINE, 1)
+                self._predict(self._plain, at, _ROUGH if rough else _FINE)
                 self._sensitive = None
                 self._reason = "a derivative is undefined, as that of sqrt(I) is at I = 0"
         rtol, step = (_FINE, 10 * _DIFFERENCE) if rough else (_FINEST, _DIFFERENCE)
@@ -102,46 +101,53 @@ class Predictor:
         sides[0.0] = mean
         return np.asarray((sides[max(sides)] - sides[min(sides)]) / (max(sides) - min(sides)))
 
-    def _predict(self, runner: Runner, at: Array, rtol: float, depth: int) -> Array:
-        """`depth` rows: the predictions, then their derivatives if the runner has them."""
+    def _predict(self, runner: Runner, at: Array, rtol: float) -> Array:
+        """A row of predictions, and then a row for each of their derivatives if the runner has them."""
         self.progress.runs += 1
         parameters: dict[str, float] = {}
         initial: dict[str, float] = {}
-        for unknown, is_initial, x in zip(self.unknowns, self._is_initial, at.tolist(), strict=True):
-            (initial if is_initial else parameters)[unknown.name] = unknown.value(x)
+        for i, (unknown, x) in enumerate(zip(self.unknowns, at.tolist(), strict=True)):
+            values = initial if self._is_initial[i] else parameters
+            values[unknown.name] = value = unknown.value(x)
+            if runner.seeds:  # the derivative of the value with respect to its coordinate
+                values[runner.seeds[i]] = value if unknown.positive else unknown.unit
+        times, atol = self._times, rtol * self._least
         request = Request(
             None,
             self._start,
-            self._times[-1],
-            times=self._times,
-            rtol=rtol,
-            atol=rtol * self._least,
-            parameters=parameters,
-            initial=initial or None,
-            keeps_troughs=True,
+            float(times[-1]),
+            None,
+            None,
+            times,
+            rtol,
+            atol,
+            None,
+            None,
+            parameters,
+            initial or None,
+            True,
         )
         try:
-            columns = np.asarray(runner(request).rows).T
+            rows = np.asarray(runner(request).rows)
         except InputError as error:  # the values were ours, not the user's
             raise RunError(error.message) from None
-        found, first = np.empty((depth, self._count)), 0
+        parts = [_read(rows, *each) for each in zip(self.series, runner.readers, self._rows, strict=True)]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def _read(rows: Array, one: DataSeries, reader: PredictionReader, places: tuple[Array, Array | None]) -> Array:
+    """One series, from the `rows` of a run. `places` are the rows at which its values close and open."""
+    closes, opens = places
+    arguments = rows[closes, reader.columns]
+    is_whole = one.totals is not None and not one.observed.is_linear  # its own increase is needed
+    if opens is not None and not is_whole:
+        arguments[reader.counters] -= rows[opens, reader.columns[reader.counters]]
+    found = reader.values(one.times, arguments)
+    if is_whole and opens is not None and one.opens is not None:
+        rest = slice(int(one.from_zero), None)
         with np.errstate(all="ignore"):
-            for one, reader, (closes, opens) in zip(self.series, runner.readers, self._rows, strict=True):
-                read = columns.take(reader.columns, 0)
-                arguments = read.take(closes, 1)
-                is_whole = one.totals is not None and not one.observed.is_linear  # its own increase is needed
-                if opens is not None and not is_whole:
-                    arguments[reader.counters] -= read[reader.counters].take(opens, 1)
-                part = found[:, first : first + len(closes)]
-                for row, values in zip(part, reader.function(one.times, *arguments), strict=True):
-                    row[:] = values
-                if is_whole and opens is not None and one.opens is not None:
-                    rest = slice(int(one.from_zero), None)
-                    earlier = reader.function(one.opens[rest], *read.take(opens[rest], 1))
-                    for row, values in zip(part, earlier, strict=True):
-                        row[rest] -= values
-                first += len(closes)
-                if not np.abs(part).max() < 1e100:
-                    time = one.times[np.argmin((np.abs(part) < 1e100).all(axis=0))]
-                    raise RunError(f"the observed {one.observed.text} is undefined or infinite at t = {time:g}")
-        return found
+            found[:, rest] -= reader.values(one.opens[rest], rows[opens[rest], reader.columns])
+    if not np.vdot(found, found) < 1e200:
+        time = one.times[np.argmin((np.abs(found) < 1e100).all(axis=0))]
+        raise RunError(f"the observed {one.observed.text} is undefined or infinite at t = {time:g}")
+    return found

@@ -14,6 +14,7 @@ class Runner:
 
     def __init__(self, runnable: Runnable, backend: str | None) -> None:
         self.readers, self._solvers = runnable.readers, prepare(runnable.model).solvers(backend)
+        self.seeds = runnable.seeds
         self.compiled = self._solvers.kernel is not None
 
     def __call__(self, request: Request) -> Attempt:

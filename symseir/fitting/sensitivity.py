@@ -9,7 +9,7 @@ moves the moment of a jump, which `moved_jump` detects.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 
@@ -95,26 +95,23 @@ class Direction:
             if target.name in self.moving:
                 yield Assignment(self.companion(target), self(value), over)
 
-    def quantities(
-        self, declared: Declaration, quantities: Iterable[Quantity], seeds: Mapping[str, Expr]
-    ) -> Iterator[Quantity]:
+    def quantities(self, declared: Declaration, quantities: Iterable[Quantity], free: str) -> Iterator[Quantity]:
         for name, groups, values in quantities:
             if name in self.moving:
                 members = zip(declared.members(name), values, strict=True)
-                changes = tuple(seeds[member] if member in seeds else self(v) for member, v in members)
+                changes = tuple(sympy.S.One if member == free else self(v) for member, v in members)
                 yield Quantity(self.prefix + name, groups, changes)
 
 
-def with_sensitivities(declared: Declaration, seeds: Mapping[str, Expr]) -> tuple[Declaration, list[Direction]]:
-    """The declaration with companions for each free member, whose own derivative is its seed.
+def with_sensitivities(declared: Declaration, free: Sequence[str]) -> tuple[Declaration, list[Direction]]:
+    """The declaration with companions for each free member, whose own derivative, its *seed*, is 1.
 
-    A seed of 1 gives d/dx; a seed of x gives d/d(log x), in the units of the states themselves.
+    That gives d/dx. A run that sets the seed to x gives d/d(log x), in the units of the states themselves.
     """
     mark = next("d" * n for n in count(1) if not any(_is_marked(name, n) for name in declared.shapes))
-    directions = [Direction(f"{mark}{j}_", dependents(declared, [name])) for j, name in enumerate(seeds, 1)]
+    directions = [Direction(f"{mark}{j}_", dependents(declared, [name])) for j, name in enumerate(free, 1)]
     result = declared
-    for d, (name, seed) in zip(directions, seeds.items(), strict=True):
-        own = {name: seed}
+    for d, own in zip(directions, free, strict=True):
         states = tuple(d.quantities(declared, declared.compartments, own))
         events = tuple(
             so_far._replace(
