@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import gc
 import sys
@@ -80,6 +81,7 @@ def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     streams.set_encodings()
     gc.set_threshold(50_000)  # with Python's usual 700, searching SymPy's objects for garbage takes a tenth of the time
+    atexit.register(gc.freeze)  # or Python would spend most of a second collecting them at exit
     with warnings.catch_warnings():
         warnings.simplefilter("default", SymseirWarning)
         warnings.showwarning = _show_warning

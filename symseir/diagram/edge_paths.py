@@ -18,7 +18,8 @@ class Rectangle(NamedTuple):
     half: np.ndarray
 
     def holds(self, points: np.ndarray, margin: float = 0) -> np.ndarray:
-        return (np.abs(points - self.centre) < self.half + margin).all(axis=-1)
+        (x, y), (wide, high) = self.centre, self.half + margin
+        return (np.abs(points[..., 0] - x) < wide) & (np.abs(points[..., 1] - y) < high)
 
     def edge(self, direction: np.ndarray) -> np.ndarray:
         """Where a ray from the centre leaves."""
@@ -30,15 +31,17 @@ class CandidatePaths(NamedTuple):
 
     paths: np.ndarray
     prices: np.ndarray
+    steps: np.ndarray  # the distances between samples
 
 
 def _courses(candidates: list[tuple[list[np.ndarray], float]]) -> CandidatePaths:
     controls, prices = zip(*candidates, strict=True)
     paths = _BERNSTEIN @ np.array(controls)
     steps = np.diff(paths, axis=1)
+    lengths = np.linalg.norm(steps, axis=2)
     turns = np.linalg.norm(np.diff(unit(steps), axis=1), axis=2)
-    curvature = (turns / np.maximum(np.linalg.norm(steps[:, 1:], axis=2), 1e-9)).max(axis=1)
-    return CandidatePaths(paths, np.array(prices) + 400 * np.maximum(0, curvature - 1 / _TIGHTEST))
+    curvature = (turns / np.maximum(lengths[:, 1:], 1e-9)).max(axis=1)
+    return CandidatePaths(paths, np.array(prices) + 400 * np.maximum(0, curvature - 1 / _TIGHTEST), lengths)
 
 
 def turned(vector: np.ndarray, degrees: float) -> np.ndarray:

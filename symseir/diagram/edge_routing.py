@@ -80,7 +80,10 @@ class _Raster:
             self._mark_box(node, 1, 8)
 
     def _cells(self, points: np.ndarray) -> np.ndarray:
-        return np.clip(((points - self.origin) / _CELL).astype(int), 0, self.shape - 1)
+        return self._clipped(((points - self.origin) / _CELL).astype(int))
+
+    def _clipped(self, cells: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(cells, 0), self.shape - 1)
 
     def _window(self, box: Rectangle, margin: float) -> tuple[slice, slice]:
         (left, low), (right, high) = self._cells(box.centre + np.outer([-1, 1], box.half + margin))
@@ -101,12 +104,12 @@ class _Raster:
                 (self.ink, 0, 1),
             ):
                 around = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
-                x, y = np.clip(cells[:, None] + around, 0, self.shape - 1).reshape(-1, 2).T
+                x, y = self._clipped(cells[:, None] + around).reshape(-1, 2).T
                 layer[x, y] += sign * weight  # once a cell, however often it is listed
 
     def path_prices(self, courses: CandidatePaths, ends: list[Rectangle]) -> np.ndarray:
         points = courses.paths[:, 1:]
-        steps = np.linalg.norm(np.diff(courses.paths, axis=1), axis=2)
+        steps = courses.steps
         cells = self._cells(points)
         crowding = self.crowding[cells[..., 0], cells[..., 1]]
         for box in ends:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import random
+from collections.abc import Sequence
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 from symseir.diagram.graph import Flowchart
 
 Cell = tuple[int, int]  # column, row
-Point = tuple[float, float]
 _WORK = 400_000  # tests of a pair of lines in one search, so that its time does not grow with the model
 
 
@@ -72,33 +73,32 @@ def _populations(chart: Flowchart) -> list[int]:
     return numbers
 
 
-def _side(a: Point, b: Point, c: Point) -> float:
-    return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
-
-
-def _cost(cells: list[Cell], links: list[_Link], populations: list[int]) -> float:
+def _cost(cells: Sequence[Cell], links: list[_Link], populations: list[int]) -> float:
     # Hosts and vectors read best on rows of their own, and the first declared on top.
     shared = len({(row, kind) for (_, row), kind in zip(cells, populations, strict=True)})
     cost = 1.5 * (shared - len({row for _, row in cells}))
     cost += 0.02 * sum(a[1] > b[1] for a, b in pairwise(cells))
     taken = set(cells)
-    lines: list[tuple[Point, Point, float]] = []
+    lines: list[tuple[float, ...]] = []  # the start, the step to the end, and the weight
     for start, (first, second), weight, forward in links:
-        a = cells[start]
-        b = ((cells[first][0] + cells[second][0]) / 2, (cells[first][1] + cells[second][1]) / 2)
-        dx, dy = b[0] - a[0], b[1] - a[1]
+        x, y = cells[start]
+        dx, dy = (cells[first][0] + cells[second][0]) / 2 - x, (cells[first][1] + cells[second][1]) / 2 - y
         price = math.hypot(dx, dy)
         if forward:
             price += (0 if dx > 0 else 0.7) + (0 if dy == 0 else 0.3 if dy > 0 else 0.45)
-        if first == second:
-            parts = math.gcd(int(dx), int(dy))
-            hidden = sum((a[0] + k * dx / parts, a[1] + k * dy / parts) in taken for k in range(1, parts))
+        if first == second and (parts := math.gcd(int(dx), int(dy))) > 1:
+            hidden = sum((x + k * dx / parts, y + k * dy / parts) in taken for k in range(1, parts))
             price += hidden * (2 if forward else 0.7)
         cost += weight * price
-        for c, d, other in lines:
-            if _side(a, b, c) * _side(a, b, d) < 0 and _side(c, d, a) * _side(c, d, b) < 0:
+        for u, v, du, dv, other in lines:
+            # By Cramer's rule, two lines meet at these shares of their lengths.
+            if (
+                (turn := dx * dv - dy * du)
+                and 0 < ((u - x) * dv - (v - y) * du) / turn < 1
+                and 0 < ((u - x) * dy - (v - y) * dx) / turn < 1
+            ):
                 cost += 5 * (weight * other) ** 1.5
-        lines.append((a, b, weight))
+        lines.append((x, y, dx, dy, weight))
     columns, rows = zip(*cells, strict=True)
     return cost + 0.35 * (max(rows) - min(rows)) + 0.05 * (max(columns) - min(columns))
 
@@ -136,14 +136,15 @@ def place(chart: Flowchart) -> list[Cell]:
     populations = _populations(chart)
     columns = max(6, math.ceil(math.sqrt(1.5 * len(chart.nodes))))
     best = _snaked(chains, columns)
-    lowest = _cost(best, links, populations)
+    cost_of = cache(partial(_cost, links=links, populations=populations))  # the search often tries a move again
+    lowest = cost_of(tuple(best))
     moves = min(400 * len(best), 2 * _WORK // (len(links) ** 2 + 20))
     draw = random.Random(0)
     for heat in (0.7, 0.3):
         cells, cost = best, lowest
         for move in range(moves):
             trial = _moved(cells, draw, columns)
-            price = cost if trial == cells else _cost(trial, links, populations)
+            price = cost_of(tuple(trial))
             if price - cost < heat * (1.02 - move / moves) * draw.expovariate(1):
                 cells, cost = trial, price
                 if cost < lowest - 1e-9:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from typing import Any, NamedTuple
 
@@ -49,8 +50,9 @@ class Sketch(NamedTuple):
 
 def _lettering(box: Box, size: float) -> Lettering:
     font = FontProperties(family=FONTS, size=size, math_fontfamily="stix")
-    with LOCK:  # \mathit, because the user's rcParams may make letters upright
-        text = TextPath((0, 0), rf"$\mathit{{{MathText()(box)}}}$", prop=font)
+    formula = re.sub(r"([_^])\{([A-Za-z0-9])\}", r"\1\2", MathText()(box))  # matplotlib parses braces slowly
+    with LOCK:  # \it, because the user's rcParams may make letters upright
+        text = TextPath((0, 0), rf"$\it {formula}$", prop=font)
     assert text.codes is not None
     points = np.asarray(text.vertices)
     drawn = points[np.asarray(text.codes) != Path.CLOSEPOLY]
@@ -124,7 +126,7 @@ def _draw_arrow(ax: Axes, stroke: Stroke) -> None:
     kind = "_event" if stroke.dotted else "_influence" if stroke.dashed else "_flow"
     if stroke.dotted:
         style = {"linestyle": (0, (0.01, 2.2)), "linewidth": 1.6, "dash_capstyle": "round"}
-    ax.plot(*shaft.T, color=colour, marker="", label=kind, clip_on=False, **({"linestyle": "-"} | style))
+    ax.plot(*shaft.T, color=colour, marker="", label=kind, clip_on=False, snap=False, **({"linestyle": "-"} | style))
     head = Polygon([tip, tip - along + wing, tip - along - wing], facecolor=colour, linewidth=0, clip_on=False)
     ax.add_artist(head)
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 ENDINGS = (".png", ".svg", ".pdf")
 _MARK = b" symseir seal: "
+_DPI, _POINTS_PER_INCH = 200, 72
 _BLANK = b"0" * 16
 _METADATA: dict[str, dict[str, Any]] = {
     "png": {},
@@ -30,19 +31,53 @@ _PNG_END, _PNG_SEAL = 12, 12 + len(b"Comment\0" + _MARK + _BLANK)  # lengths of 
 
 def rendered(figure: Figure, kind: str) -> bytes:
     """The figure as "png", "svg" or "pdf", unsealed: the same bytes each time."""
-    from matplotlib import patheffects, rcParams
-    from matplotlib.text import Text
+    from matplotlib import rcParams
 
     from symseir.plot.style import LOCK
 
     image = io.BytesIO()
     with LOCK:
-        # Letters are drawn as outlines, so a file needs no fonts. Many journals refuse matplotlib's Type 3 fonts.
         if kind == "pdf" or (kind == "svg" and rcParams["svg.fonttype"] != "path"):
-            for text in figure.findobj(Text):
-                text.set_path_effects([patheffects.Normal()])
-        figure.savefig(image, format=kind, dpi=200, metadata=_METADATA[kind])
+            _outline_letters(figure)
+        figure.savefig(image, format=kind, dpi=_DPI, metadata=_METADATA[kind])
     return _numbered(image.getvalue()) if kind == "svg" else image.getvalue()
+
+
+def page_svg(figure: Figure) -> str:
+    """SVG for a figure that was made for one page, and is not used again.
+
+    `savefig` has three renderers (for the layout, a trial and the result), and each parses every label anew.
+    Here one renderer does it all, in less than half the time.
+    """
+    from matplotlib import rcParams
+    from matplotlib.backends.backend_mixed import MixedModeRenderer
+    from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
+
+    from symseir.plot.style import LOCK
+
+    text, (width, height) = io.StringIO(), figure.get_size_inches()
+    with LOCK:
+        if rcParams["svg.fonttype"] != "path":
+            _outline_letters(figure)
+        vector = RendererSVG(
+            width * _POINTS_PER_INCH, height * _POINTS_PER_INCH, text, image_dpi=_DPI, metadata=_METADATA["svg"]
+        )
+        canvas: Any = FigureCanvasSVG(figure)
+        figure.set_dpi(_POINTS_PER_INCH)
+        renderer: Any = MixedModeRenderer(figure, width, height, _DPI, vector)
+        canvas.get_renderer = lambda: renderer  # the layout asks the canvas for it
+        figure.draw(renderer)
+        renderer.finalize()
+    return _numbered(text.getvalue().encode()).decode()
+
+
+def _outline_letters(figure: Figure) -> None:
+    """Then a file needs no fonts. Many journals refuse matplotlib's Type 3 fonts."""
+    from matplotlib import patheffects
+    from matplotlib.text import Text
+
+    for text in figure.findobj(Text):
+        text.set_path_effects([patheffects.Normal()])
 
 
 def _numbered(svg: bytes) -> bytes:

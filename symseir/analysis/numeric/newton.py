@@ -27,6 +27,11 @@ class CompatibilityClass:
         return np.flatnonzero(self.free)
 
     @cached_property
+    def independent(self) -> np.ndarray:
+        """The rows that do not follow from the totals."""
+        return np.setdiff1d(self.rows, self.totals.pivots)
+
+    @cached_property
     def _is_pivot(self) -> np.ndarray:
         return np.isin(self.rows, self.totals.pivots)[:, None]
 
@@ -159,9 +164,9 @@ def columns(array: np.ndarray, chosen: np.ndarray) -> np.ndarray:
 def distinct(states: np.ndarray, tolerance: float = 1e-6) -> list[np.ndarray]:
     """The columns, with repeats left out."""
     kept: list[np.ndarray] = []
-    for state in states.T:
-        if not any(np.allclose(state, other[:, 0], rtol=tolerance, atol=0) for other in kept):
-            kept.append(state[:, None])
+    while states.shape[1]:
+        kept.append(first := states[:, :1])
+        states = states[:, 1:][:, ~np.isclose(states[:, 1:], first, rtol=tolerance, atol=0).all(axis=0)]
     return kept
 
 

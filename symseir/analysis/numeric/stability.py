@@ -42,7 +42,7 @@ class Spectrum(NamedTuple):
 def spectrum(subspace: CompatibilityClass, state: np.ndarray, values: np.ndarray) -> Spectrum:
     """Of the dynamics on the subspace, in which each total's pivot follows from the other compartments."""
     system, (weights, pivots) = subspace.system, subspace.totals
-    kept = np.setdiff1d(subspace.rows, pivots)
+    kept = subspace.independent
     if not len(kept):
         return Spectrum(np.zeros(0, complex))
     if _jumps(system, subspace.rows, state, values):

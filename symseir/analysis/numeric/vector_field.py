@@ -226,11 +226,14 @@ class VectorField:
         """Each rate of change, relative to the size of the terms that it is made of."""
         rates = self.rates(states, values)
         # Terms may cancel within one flow, as in r*S*(1 - S/K). A change of the state shows their size.
-        tilt = np.random.default_rng(0).uniform(0.5, 1, (self.size, 1))
-        hidden = self.rates(states * (1 + 1j * STEP * tilt), values).imag / STEP
+        hidden = self.rates(states * (1 + 1j * STEP * self._tilt), values).imag / STEP
         gross = self.incidence @ (np.abs(rates) + np.abs(hidden))
         with np.errstate(all="ignore"):
             return np.abs(self.stoichiometry @ rates) / np.maximum(gross, 1e-300)
+
+    @cached_property
+    def _tilt(self) -> np.ndarray:
+        return np.random.default_rng(0).uniform(0.5, 1, (self.size, 1))
 
     def flow_jacobian(self, state: np.ndarray, values: np.ndarray, columns: np.ndarray, step: float = STEP) -> Any:
         """The derivatives of the rates at one state by the compartments in `columns`, as a sparse matrix."""

@@ -190,7 +190,7 @@ class _Batch:
     def _stable(self, states: np.ndarray, values: np.ndarray) -> np.ndarray:
         subspace = self.numeric.free.subspace
         weights, pivots = subspace.totals
-        kept = np.setdiff1d(subspace.rows, pivots)
+        kept = subspace.independent
         if not len(kept) or not states.shape[1]:
             return np.ones(states.shape[1], bool)
         full = self.system.jacobians(states, values, np.concatenate([kept, pivots]))[:, kept]

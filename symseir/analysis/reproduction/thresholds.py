@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Unpack
 
 import numpy as np
@@ -24,6 +25,7 @@ from symseir.model.model import Model
 _READABLE = 150  # operations
 _MOST_TERMS = 50
 _REFINEMENTS = 10
+_JUMP = 1e-6  # R0 jumps if all of its change takes place within this relative change of the parameter
 
 
 def threshold(model: Model, parameter: str | Symbol, **options: Unpack[Options]) -> Threshold:
@@ -35,8 +37,6 @@ def threshold(model: Model, parameter: str | Symbol, **options: Unpack[Options])
 
 
 def threshold_of(context: AnalysisContext, parameter: str | Symbol) -> Threshold:
-    from scipy.optimize import brentq  # slow to import, and R0 alone needs none of it
-
     row = context.row_of(parameter)
     name, _ = context.system.inputs.names[row], context.problem.numeric
     formulas = list(_formulas(context, name))
@@ -58,15 +58,11 @@ def threshold_of(context: AnalysisContext, parameter: str | Symbol) -> Threshold
     quick = context.problem.numeric.free.linear
     grid = _grid(abs(own) or 1.0, fraction, context.system.size * (1 if quick else 4), [value for _, value in formulas])
     grid, excess = _with_edges_refined(function, grid)
-
-    def excess_at(value: float) -> float:
-        return float(np.nan_to_num(function(np.array([value]))[0] - 1, nan=1e300))
-
     roots = []
     for i in np.flatnonzero(((excess[:-1] < 0) != (excess[1:] < 0)) & (excess[:-1] > -1) & (excess[1:] > -1)):
-        root = brentq(excess_at, grid[i], grid[i + 1], xtol=1e-300, rtol=1e-14, disp=False)
-        if abs(excess_at(root)) < 1e-7 and abs(excess[i] - excess[i + 1]) > 1e-12:  # neither a jump nor noise
-            roots.append((float(root), bool(excess[i] < 0)))
+        is_noise = abs(excess[i] - excess[i + 1]) <= 1e-12
+        if not is_noise and (root := _root(function, grid[i], grid[i + 1])) is not None:
+            roots.append((root, bool(excess[i] < 0)))
     value, rising = min(roots, key=lambda root: abs(root[0] - own), default=(None, None))
     if value is None:
         known = excess[np.isfinite(excess)]
@@ -88,6 +84,24 @@ def threshold_of(context: AnalysisContext, parameter: str | Symbol) -> Threshold
         rising=rising,
         notes=tuple(notes),
     )
+
+
+def _root(function: Function, low: float, high: float) -> float | None:
+    """Where R0 = 1 between two values at which it is on either side of 1. None if it jumps over 1."""
+    from scipy.optimize import brentq  # slow to import, and R0 alone needs none of it
+
+    @cache  # the second search begins with the same steps as the first
+    def excess_at(value: float) -> float:
+        return float(np.nan_to_num(function(np.array([value]))[0] - 1, nan=1e300))
+
+    # At a jump the search can only halve its interval, and 50 steps would go to a value that is then discarded.
+    rough = brentq(excess_at, low, high, xtol=1e-300, rtol=_JUMP, disp=False)
+    if abs(excess_at(rough)) > 1e-3 and low < rough * (1 - 20 * _JUMP) and rough * (1 + 20 * _JUMP) < high:
+        far_left, left, right, far_right = (excess_at(rough * (1 + k * _JUMP)) for k in (-20, -2, 2, 20))
+        if abs(far_left - left) < 0.01 * abs(left) and abs(far_right - right) < 0.01 * abs(right):
+            return None
+    root = brentq(excess_at, low, high, xtol=1e-300, rtol=1e-14, disp=False)
+    return float(root) if abs(excess_at(root)) < 1e-7 else None
 
 
 def _grid(scale: float, fraction: bool, compartments: int, hints: list[float]) -> np.ndarray:

@@ -8,7 +8,7 @@ from html import escape
 
 from markupsafe import Markup
 
-from symseir.plot.save import rendered
+from symseir.plot.save import page_svg
 from symseir.reporting.document import Block, Code, Document, Picture, Spelled, Text, parts
 from symseir.templating import environment
 from symseir.typeset.boxes import Box, lines, pieces
@@ -39,7 +39,7 @@ def _terms(box: Box, continued: bool = True) -> Markup:
 
 def _inline_svg(picture: Picture) -> Markup:
     """Without its prologue, and with ids that no other picture on the page has."""
-    svg = rendered(picture.figure, "svg").decode()
+    svg = page_svg(picture.figure)
     svg = re.sub(r"<!--.*?-->|<metadata>.*?</metadata>|<style.*?</style>", "", svg, flags=re.DOTALL)
     opening = re.search(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', svg)
     assert opening
