@@ -62,6 +62,15 @@ class NumericR0:
     confirmation: Confirmation
     recounted: int
 
+    def is_moved_by(self, rows: Sequence[int], values: np.ndarray) -> bool:
+        """Whether `values`, which were changed in `rows`, have any bearing on the disease-free state."""
+        system, both = self.solver.system, np.hstack([self.values, values])
+        start = self.solver.start(both)
+        somewhere = np.where(self.free.subspace.free[:, None], system.arbitrary_state(), start)
+        change = system.rhs(somewhere, both)[self.free.subspace.rows]
+        cornered = any(family_of(system.inputs.names[row]) in system.cornered for row in rows)
+        return cornered or bool(np.ptp(start, axis=1).any() or np.ptp(change, axis=1).any())
+
 
 class Problem:
     def __init__(self, model: Model, options: Options, budget: Budget | None = None) -> None:

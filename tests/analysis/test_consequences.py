@@ -70,6 +70,15 @@ def test_thresholds_of_every_kind():
     assert ss.threshold(make(SIR, compartments="S I R", parameters="beta gamma"), beta).formula == gamma
 
 
+@pytest.mark.parametrize(
+    ("factor", "roots"),
+    [("(1 if p < 0.7 else 0.2)", []), ("(0.5 - 0.3*tanh(1e5*(p - 0.7)))", [0.7 + math.atanh(1 / 3) / 1e5])],
+)
+def test_a_jump_over_one_is_no_threshold_but_a_steep_fall_is(factor, roots):
+    declared = sir(SIR.replace("beta", f"beta*{factor}"), {"p": 0.5})
+    assert ss.threshold(declared, "p").values == pytest.approx(roots, rel=1e-12)
+
+
 def test_a_route_that_is_switched_off_does_not_hide_a_threshold():
     assert ss.threshold(model("vdw_tb_treatment").with_values(p=0), "beta1").value == pytest.approx(
         0.2643 * 1.0143 / 0.05

@@ -3,7 +3,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from symseir.errors import InputError
-from symseir.plot.save import save
+from symseir.plot.save import page_svg, rendered, save
 
 
 def line(height):
@@ -46,3 +46,13 @@ def test_other_endings_are_refused(tmp_path, name):
     with pytest.raises(InputError, match=r"\.png, \.svg or \.pdf"):
         save(line(1), tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_picture_for_a_page_is_the_one_that_savefig_gives():
+    def labelled():
+        figure = Figure(figsize=(2, 2), layout="constrained")
+        ax = figure.add_subplot(xlabel=r"$\beta_1$", xticks=[1], yticks=[])
+        ax.pcolormesh([[1, 2], [3, 4]], rasterized=True)
+        return figure
+
+    assert page_svg(labelled()) == rendered(labelled(), "svg").decode()

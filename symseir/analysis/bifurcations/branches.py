@@ -115,7 +115,10 @@ def _seeds(
     system, infected = context.system, context.problem.infection.infected
     values = system.inputs.changed(context.problem.values, [row], np.array([[value]]))
     try:
-        free = context.problem.numeric.solver.find(values)
+        numeric = context.problem.numeric
+        # A parameter that is 0 may switch on a flow that leaves no disease-free state, as imported cases do.
+        is_same = numeric.values[row, 0] * value > 0 and not numeric.is_moved_by([row], values)
+        free = numeric.free if is_same else numeric.solver.find(values)
         yield from ((False, free.subspace, state) for state in (free.state, *free.others))
     except NoR0:
         pass

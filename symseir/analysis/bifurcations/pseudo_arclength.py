@@ -77,19 +77,21 @@ class Continuation:
 
     def corrected(self, guess: np.ndarray, normal: np.ndarray, heading: np.ndarray) -> BranchPoint | None:
         """The point of the curve in the plane through `guess`, with the tangent that goes along `heading`."""
-        place = guess.copy()
+        place, previous = guess.copy(), 0.0
         with np.errstate(all="ignore"):
             for _ in range(10):
                 errors, jacobian = self._linearised(place)
                 step = solve(np.vstack([jacobian, normal])[None], -np.append(errors, 0)[None])[0]
-                if not np.abs(step).max() < 2:
+                if not (size := np.abs(step).max()) < 2:
                     return None
                 place += step
-                if np.abs(step).max() < 1e-8:
+                # The steps shrink at least as fast as they have, so the next would be below size**2/previous.
+                if size < 1e-8 or size**2 < 1e-9 * previous:
                     last = np.eye(len(place))[-1]
                     tangent = solve(np.vstack([jacobian, heading])[None], last[None])[0]
                     state, values, _ = self.unpacked(place)
                     return BranchPoint(place, tangent / np.linalg.norm(tangent), self.spectrum(state, values))
+                previous = size
         return None
 
     def curve(self, place: np.ndarray) -> list[BranchPoint]:

@@ -18,7 +18,6 @@ from symseir.analysis.next_generation.r0_formula import Derivation
 from symseir.analysis.numeric.evaluator import evaluate
 from symseir.analysis.numeric.initial_time import changed_at_start
 from symseir.errors import InputError
-from symseir.model.members import family_of
 from symseir.model.model import Model, numbers
 
 _CHUNK = 1_000_000  # array entries
@@ -123,12 +122,7 @@ class _Batch:
     @cached_property
     def moves(self) -> bool:
         """Whether the varied values have any bearing on the disease-free state."""
-        free, both = self.numeric.free, np.hstack([self.context.problem.values, self.probe])
-        start = self.numeric.solver.start(both)
-        somewhere = np.where(free.subspace.free[:, None], self.system.arbitrary_state(), start)
-        change = self.system.rhs(somewhere, both)[free.subspace.rows]
-        cornered = any(family_of(self.system.inputs.names[row]) in self.system.cornered for row in self.rows)
-        return cornered or bool(np.ptp(start, axis=1).any() or np.ptp(change, axis=1).any())
+        return self.numeric.is_moved_by(self.rows, self.probe)
 
     @cached_property
     def formula(self) -> Derivation | None:
