@@ -49,8 +49,8 @@ def find_cycles(system: VectorField, needs: FlowDrivers) -> Cycles:
 
 def populations(system: VectorField, needs: FlowDrivers) -> np.ndarray:
     """A label for each compartment, and -1 for the outside. Those that exchange members share a label."""
-    moves = ~needs.converted
-    return np.append(components(graph_of(system.source[moves], system.target[moves], system.size), "weak"), -1)
+    moves, source = ~needs.converted, needs.host_sources(system)
+    return np.append(components(graph_of(source[moves], system.target[moves], system.size), "weak"), -1)
 
 
 def _caused_by_the_healthy(system: VectorField, needs: FlowDrivers, flows: np.ndarray, causes: np.ndarray) -> Any:

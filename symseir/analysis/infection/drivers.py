@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from symseir.analysis.infection.conversions import conversions
-from symseir.analysis.numeric.graphs import mask_of
+from symseir.analysis.numeric.graphs import graph_of, mask_of, reached
 from symseir.analysis.numeric.vector_field import STEP, VectorField, typical_size
 from symseir.model.members import family_of
 
@@ -28,6 +28,7 @@ class FlowDrivers(NamedTuple):
     drivers       Each raises the rate by itself: I in beta*S*I out of S, or in xi*I from outside the model.
     cofactors     These raise it only together: S and I in a gain of beta*S*I that nobody loses.
     origin        The flow's source. For a gain of beta*S*I from outside, it is the S that loses by that contact.
+                  For a move of a virion, V -> I at beta*T*V, it is the T that loses by that contact.
     pools         The drivers whose term has a factor that can run out, such as y in beta*y*(1 - x).
     limited       The flow comes from outside, and its target uses up what it draws on, as x does there.
     converted     The flow is a contact that passes on only a share of what its source loses, as a predator's does.
@@ -44,6 +45,10 @@ class FlowDrivers(NamedTuple):
     converted: np.ndarray
     slopes: Any
 
+    def host_sources(self, system: VectorField) -> np.ndarray:
+        """The compartment whose members each flow moves. That is its source, unless the source is a virion."""
+        return np.where(system.source < system.size, self.origin, system.size)
+
 
 def find_drivers(system: VectorField, values: np.ndarray) -> FlowDrivers:
     size, source, target = system.size, system.source, system.target
@@ -58,6 +63,7 @@ def find_drivers(system: VectorField, values: np.ndarray) -> FlowDrivers:
     drivers.eliminate_zeros()
     cofactors = _cofactors(system, raising, drivers, spontaneous)
     origin, drivers, cofactors = _with_origins(system, raising, drivers, cofactors, _depletion(system, effects))
+    origin, drivers = _with_hosts_as_origins(system, origin, drivers, spontaneous)
     gains = (source == size) & ~spontaneous
     huge = system.flow_jacobian(small / small.max() * _HUGE * typical_size(values[:size]), values, everyone)
     pools = sparse.csr_array(drivers.multiply(huge.multiply(slopes) < 0).multiply(gains[:, None]))
@@ -160,6 +166,34 @@ def _with_origins(
             drivers[flow, involved[losses[loser]]] = 1
             cofactors[flow, involved] = 0
     return origin, sparse.csr_array(drivers), sparse.csr_array(cofactors)
+
+
+def _with_hosts_as_origins(
+    system: VectorField, origin: np.ndarray, drivers: Any, spontaneous: np.ndarray
+) -> tuple[np.ndarray, Any]:
+    """The reaction V + T -> I may be written as a move V -> I and a loss of T. Then T is the host, and V the driver.
+
+    A virion differs from a host in that it is shed by what the contact leads to, and is not renewed in any other way.
+    """
+    size, source, target = system.size, system.source, system.target
+    contacts = (source < size) & (drivers.sum(axis=1) > 0)
+    moving, lost = contacts & ~spontaneous & (target < size), contacts & (target == size)
+    if not (moving.any() and lost.any()):
+        return origin, drivers
+    moves = graph_of(source[spontaneous], target[spontaneous], size)
+    origin, changed = origin.copy(), sparse.lil_array(drivers)
+    for virion in np.intersect1d(source[moving], drivers[np.flatnonzero(lost)].indices):
+        gains, own = (source == size) & (target == virion), moving & (source == virion)
+        makers = mask_of(drivers[np.flatnonzero(gains)].indices, size)
+        is_renewed = spontaneous[gains].any() or makers[reached(moves, mask_of(virion, size))].any()
+        if is_renewed or not makers[reached(moves, mask_of(target[own], size))].any():
+            continue
+        hosts = source[lost & (drivers @ mask_of(virion, size).astype(float) > 0)]
+        for flow in np.flatnonzero(own):
+            if len(met := changed.rows[flow]) == 1 and met[0] in hosts and not makers[met[0]]:
+                origin[flow] = met[0]
+                changed[flow, [origin[flow], virion]] = [0, 1]
+    return origin, sparse.csr_array(changed)
 
 
 def _depletion(system: VectorField, drivers: Any) -> Any:

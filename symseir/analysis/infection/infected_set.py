@@ -87,7 +87,7 @@ def _contacts(system: VectorField, needs: FlowDrivers, infected: np.ndarray) -> 
     with_hosts = (system.source == size) & (needs.cofactors @ (~infected).astype(float) > 0)
     flows, drivers = needs.pools.nonzero()
     from_pool = mask_of(flows[label[drivers] != label[system.target[flows]]], len(system.source))
-    return inside[system.target] & ~inside[system.source] & (from_hosts | with_hosts | from_pool | needs.limited)
+    return inside[system.target] & (from_hosts | ~inside[system.source] & (with_hosts | from_pool | needs.limited))
 
 
 def _beside_a_pool(system: VectorField, needs: FlowDrivers, infected: np.ndarray, contact: np.ndarray) -> np.ndarray:
@@ -131,7 +131,7 @@ def _born_infected(
     The newborn must be of a kind that contacts infect, and so must the parent. The newborn either grows up to
     be like its parent, or starts where a new case does.
     """
-    size, source, target = system.size, system.source, system.target
+    size, source, target = system.size, needs.host_sources(system), system.target
     inside = np.append(infected, False)
     moves = graph_of(source[inside[source] & inside[target]], target[inside[source] & inside[target]], size)
     entries = mask_of(target[contact], size)

@@ -49,6 +49,9 @@ def final_size_of(context: AnalysisContext) -> FinalSize:
     counted = np.flatnonzero(infection.contact & np.append(closed, False)[origin])
     driven = infection.needs.drivers @ infection.infected.astype(float) > 0
     aside = driven & np.append(closed, False)[system.source] & ~np.append(infection.infected, False)[system.target]
+    # Where a virion's move stands for an infection, the loss of the host has been counted with it.
+    hosts = origin[infection.contact & np.append(infection.infected, False)[system.source]]
+    aside &= ~(np.isin(system.source, hosts) & (system.target == count))
     if aside.any():  # structure cannot tell a case that never transmits from a contact who is only quarantined
         notes.append(
             f"The final size leaves out {listing(map(system.label, np.flatnonzero(aside)), 4)}: the infected drive "

@@ -190,6 +190,13 @@ def _notes(context: AnalysisContext) -> Iterator[str]:
                 f"What the infected produce or shed ({labels(infection.produced)}) counts as a transition, "
                 "not as new infections. This is a choice: see new_infections."
             )
+    if not context.problem.chose_infected and not system.declared.groups and len(infection.cycles) > 1:
+        yield (
+            f"{len(infection.cycles)} separate infections were found: "
+            f"{'; '.join(listing(system.named(cycle), 4) for cycle in infection.cycles[:4])}"
+            f"{'; and others' * (len(infection.cycles) > 4)}. If one of them is something else that spreads by "
+            "contact, such as awareness, leave it out of infected."
+        )
     if found and len(found.blocks) == 1 and (period := found.blocks[0].radius.generations) > 1:
         yield (
             f"Infection passes through {period} kinds of host in turn, and each step counts as a generation. "

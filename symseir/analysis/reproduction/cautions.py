@@ -6,19 +6,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from symseir.analysis.infection.cycles import Evidence
 from symseir.analysis.infection.disease_free_state import OVERRIDE, NoR0
 from symseir.analysis.infection.hosts import absent_populations, declared_hosts, pool_is_used_up, running_flows
 from symseir.analysis.infection.linearisation import linearise
 from symseir.analysis.numeric.graphs import mask_of
 from symseir.analysis.numeric.stability import spectrum
 from symseir.analysis.problem import Problem
+from symseir.analysis.reproduction.doubtful_infection import doubts
 from symseir.errors import listing
 
 
 def cautions(problem: Problem, *, valued: bool) -> tuple[str, ...]:
     """Unless the model is `valued`, those that depend on its numbers are left out."""
-    found = [*_doubtful_infection(problem), *_before_hosts_leave(problem), *_no_derivative(problem, valued)]
+    found = [*doubts(problem, valued=valued), *_before_hosts_leave(problem), *_no_derivative(problem, valued)]
     if valued:
         found += [*_switched_off(problem), *([*_other_states(problem)] or _missing_hosts(problem)), *_unstable(problem)]
     else:
@@ -49,50 +49,6 @@ def _r0_at(problem: Problem, state: np.ndarray) -> str:
         return f"{linearise(problem.system, problem.infection, state, problem.values).radius:.4g}"
     except NoR0:
         return "not defined"
-
-
-def _doubtful_infection(problem: Problem) -> Iterator[str]:
-    """A predator, a tumour and an infection that moves nobody all have the same form."""
-    system, infection, needs = problem.system, problem.infection, problem.infection.needs
-    if problem.chose_infected:
-        return
-    override = "list the infected compartments as infected, or with --infected."
-    consumers = infection.evidence == Evidence.CONTACT and infection.susceptible.any()
-    pooled = (needs.pools.sum(axis=1) > 0) | needs.limited
-    if consumers or (infection.evidence >= Evidence.CONTACT and not pooled[infection.contact].any()):
-        growing = _names(problem, infection.infected)
-        consumed = _names(problem, infection.susceptible)
-        how = f"No flow moves a host into {growing}, which only grows"
-        if (needs.converted & infection.contact).any():
-            how = f"Only a share of what {consumed} loses by contact goes to {growing}, as with prey and a predator"
-        elif consumers:
-            how += f" by consuming {consumed}, as a predator or a tumour does"
-        else:
-            how += ", as a population does"
-        yield (
-            f"This may not be the R0 of an infection. {how}. The number says whether that growth can start. "
-            f"If the infection is something else, {override}"
-        )
-    healthy = np.append(~infection.infected, False)
-    present = np.append(problem.numeric.free.state[:, 0] > 0, False)
-    gains = (system.source == system.size) | needs.converted
-    feeding = gains & healthy[needs.origin] & (healthy & present)[system.target]
-    flows, drivers = needs.drivers.nonzero()
-    residents = mask_of(drivers[feeding[flows] & (drivers == system.target[flows])], system.size)
-    if residents.any():
-        yield (
-            f"R0 is taken with {_names(problem, residents)} present. That grows by contact, and was taken for a "
-            f"predator or a competitor. If it is an infection too, {override}"
-        )
-    # A strain that another takes over has the same equations as logistic hosts whose infected breed too.
-    flows, drivers = needs.pools.nonzero()
-    own = mask_of(flows[drivers == system.target[flows]], len(system.source))
-    rivals = mask_of(system.target[own], system.size) & infection.susceptible & present[:-1]
-    if rivals.any() and (own & infection.new).any():
-        yield (
-            f"R0 is taken with {_names(problem, rivals)} present. That grows from a pool as the infected do, and was "
-            f"taken for their host. If it is another strain, {override}"
-        )
 
 
 def _before_hosts_leave(problem: Problem) -> Iterator[str]:
