@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -135,7 +136,7 @@ class Predictor:
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
-def _read(rows: Array, one: DataSeries, reader: PredictionReader, places: tuple[Array, Array | None]) -> Array:
+def _read(rows: Array, one: DataSeries, reader: PredictionReader, places: tuple[Any, Any]) -> Array:
     """One series, from the `rows` of a run. `places` are the rows at which its values close and open."""
     closes, opens = places
     arguments = rows[closes, reader.columns]

@@ -68,8 +68,9 @@ class ModuleCache:
             cache.write(key, entry)
         return KernelSource(*entry)
 
-    def _kernel(self, method: str, variant: Variant) -> Kernel:
-        return kernel_from(self.kernel_source(method, variant))
+    def _kernel(self, method: str, variant: Variant, brief: bool = False) -> Kernel:
+        source = self.kernel_source(method, variant)
+        return kernel_from(source._replace(quick=brief and not source.has_loops))
 
 
 @lru_cache(maxsize=64)
@@ -122,6 +123,11 @@ class CompiledModel:
             return code.module(method).with_values(values.initial, values.parameters, formulas)
 
         self._native = Solvers(outline, remembered(module), code.kernel)
+        self._brief = Solvers(outline, self._native.module, partial(code.kernel, brief=True))
+
+    def brief_solvers(self) -> Solvers:
+        """For a few runs, which take less time than it would take to optimise their machine code."""
+        return self._brief if is_native(None) else self._native.plain
 
     def solvers(self, backend: str | None) -> Solvers:
         return self._native if is_native(backend) else self._native.plain

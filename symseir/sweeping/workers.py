@@ -61,7 +61,7 @@ class Threads:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, *error: object) -> None:
         """Machine code notices `halt` within a moment. No thread may be inside it when the process ends."""
         self.halt[0] = 1
         for _ in self.threads:

@@ -23,7 +23,7 @@ class AdaptiveSteps:
     def __init__(self, state: State, monitor: Monitor) -> None:
         self.state, self.monitor = state, monitor
         self.own = Variables(state.code, "h longest growth taken ratio factor is_good stiff next_test")
-        self.embedded_step = state.callee(state.steps["embedded_step"].function, fused=True, inlined=True)
+        self.embedded_step = state.steps["embedded_step"]
         self.results = [state.vector() for _ in self.embedded_step.results[1:]]
         self.error, *self.terms = self.results[1:] if state.method.needs_jacobian else self.results
         self.middle, self.other, *self.slopes = (state.vector() for _ in range(5))

@@ -58,7 +58,7 @@ def pass_source(forward: RatesProgram, adjoint: RatesProgram, layout: Layout) ->
         rates = [Callee(code, x, x.rates(name), {}, fused=True) for name, x in programs.items()]  # type: ignore[arg-type]
         _write_pass(code, rates, layout, given)
         code.emit("ret i64 1")
-    return KernelSource("control", code.text(), b"", has_loops=False)
+    return KernelSource("control", code.text(), b"", has_loops=False, quick=True)
 
 
 def _write_pass(code: Code, rates: Sequence[Callee], layout: Layout, given: Any) -> None:

@@ -18,6 +18,7 @@ from symseir.codegen.targets.llvm.values import Value, where
 from symseir.methods.method import Method
 
 RUNNING = -1  # the status of a run that has not ended
+_VERY_SMALL = 6  # states
 
 
 class State:
@@ -53,7 +54,12 @@ class State:
         if method.needs_jacobian:
             self._provide_linear_algebra(inlined=is_small)
         self.steps = {name: self.callee(step, fused=True) for name, step in program.steps(method).items()}
-        if "embedded_step" in self.steps and not method.needs_jacobian:
+        is_explicit_pair = "embedded_step" in self.steps and not method.needs_jacobian
+        # One run of a very small model would notice each call of its step. Inlining costs time to compile.
+        inlines = is_explicit_pair and variant.adaptive and variant.width == 1 and self.size <= _VERY_SMALL
+        if inlines:
+            self.steps["embedded_step"] = self.callee(self.steps["embedded_step"].function, fused=True, inlined=True)
+        if is_explicit_pair and (inlines or not variant.adaptive):
             self.steps["step"] = self.callee(program.plain_step(method), fused=True)
         most_results = max((len(step.results) for step in self.steps.values()), default=1)
         self._spare = [self.vector() for _ in range(most_results - 1)]  # the results of a step that are not wanted

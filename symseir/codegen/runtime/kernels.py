@@ -29,6 +29,7 @@ class KernelSource(NamedTuple):
     text: str  # LLVM IR
     sparse_tables: bytes  # which the caller passes to the kernel
     has_loops: bool  # over groups, which are worth a slower compilation
+    quick: bool = False  # whether it runs for less time than it would take to optimise it
 
 
 class Kernel(NamedTuple):
@@ -40,10 +41,10 @@ class Kernel(NamedTuple):
 @lru_cache(maxsize=32)
 def kernel_from(source: KernelSource) -> Kernel:
     """Raises NoMachineCode where native code cannot be used."""
-    key = cache.key_of("machine code", hashlib.sha256(source.text.encode()).hexdigest(), _processor())
+    key = cache.key_of("machine code", hashlib.sha256(source.text.encode()).hexdigest(), source.quick, _processor())
     if (entry := cache.read(key)) is None:
         set_stage("compiling the solver")
-        machine_code = compile_kernel(source.text, has_loops=source.has_loops, quick=source.kind == "control")
+        machine_code = compile_kernel(source.text, has_loops=source.has_loops, quick=source.quick)
         entry = machine_code, external_names(source.text)
         cache.write(key, entry)
     loaded = load_kernel(*entry)
