@@ -9,8 +9,10 @@ import numpy as np
 
 from symseir.errors import RunError
 from symseir.model.model import Model
-from symseir.simulation._simulate import simulate
+from symseir.simulation.diagnostics import run_checked
+from symseir.simulation.request import Request
 from symseir.simulation.solution import Solution
+from symseir.simulation.solvers import prepare
 
 _POINTS = 801
 _STILL = 0.015  # a curve has settled once it stays this close to its last value, as a share of its range
@@ -19,7 +21,8 @@ _SPANS = 4.0 ** np.arange(10)
 
 
 def smooth_run(model: Model, end: float) -> Solution:
-    return simulate(model, end=end, times=np.linspace(model.time.start, end, _POINTS))
+    request = Request(end=end, times=np.linspace(model.time.start, end, _POINTS))
+    return run_checked(prepare(model).brief_solvers(), request)
 
 
 def settling_time(model: Model, watched: Sequence[str]) -> float:

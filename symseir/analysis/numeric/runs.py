@@ -29,7 +29,8 @@ class Runner:
     """The system's model, in which the compartments in the mask `held` never change.
 
     What arrives by the flows in the mask `weighted` is multiplied by the `weight` of a run. `tallies` gives some flows
-    the number of a total that counts them. Without `events`, time stands still at the start.
+    the number of a total that counts them. Without `events`, time stands still at the start. A runner for `brief`
+    runs is compiled sooner, but runs more slowly.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Runner:
         weighted: np.ndarray | None = None,
         tallies: Mapping[int, int] | None = None,
         events: Sequence[EventRule] | None = None,
+        brief: bool = False,
     ) -> None:
         from symseir.simulation.solvers import prepare  # slow to import, and most analyses need no run
 
@@ -71,7 +73,8 @@ class Runner:
             events=tuple(events or ()),
             outputs=(),
         )
-        self._solvers = prepare(from_declaration(_frozen(changed) if events is None else changed)).solvers(None)
+        prepared = prepare(from_declaration(_frozen(changed) if events is None else changed))
+        self._solvers = prepared.brief_solvers() if brief else prepared.solvers(None)
         self._first_tally = system.size + sum(len(counter.values) for counter in own)
         self._zeros = [0.0] * (self._first_tally + len(counters) - system.size)
 

@@ -33,7 +33,7 @@ def settled(
     if evaluations[key] > _WORTH_COMPILING and is_native(None) and not system.branching.any():
         with suppress(SymseirError):
             if key not in system.runners:
-                system.runners[key] = Runner(system, held)
+                system.runners[key] = Runner(system, held, brief=True)
             settings = {"method": "rodas", "rtol": _RTOL, "atol": _absolute_tolerance(_RTOL, state[rows])}
             for run in system.runners[key].stretches(state, values, 2 * steps, **settings):
                 if at_rest(end := run.states[rows, -1]):

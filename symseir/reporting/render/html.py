@@ -34,7 +34,8 @@ def _words(text: Text) -> Markup:
 
 def _terms(box: Box, continued: bool = True) -> Markup:
     """Browsers do not break a formula, so each of its terms is a formula of its own."""
-    return Markup("".join(mathml(piece, display=True, continued=continued) for piece in pieces(box, _NARROW)))
+    terms = enumerate(pieces(box, _NARROW))
+    return Markup("".join(mathml(piece, display=True, continued=continued or i > 0) for i, piece in terms))
 
 
 def _inline_svg(picture: Picture) -> Markup:
