@@ -12,7 +12,17 @@ from symseir.codegen.engine.state import State
 from symseir.codegen.failures import Status
 from symseir.codegen.targets.llvm.code import Position
 from symseir.codegen.targets.llvm.memory import Variables, Vector, Word
-from symseir.codegen.targets.llvm.values import WHOLE, Value, inverse_root, is_finite, larger, power, smaller, where
+from symseir.codegen.targets.llvm.values import (
+    WHOLE,
+    Value,
+    function,
+    inverse_root,
+    is_finite,
+    larger,
+    power,
+    smaller,
+    where,
+)
 
 _HOPELESS = 1e20  # the error ratio of a step whose result is not finite
 
@@ -22,7 +32,7 @@ class AdaptiveSteps:
 
     def __init__(self, state: State, monitor: Monitor) -> None:
         self.state, self.monitor = state, monitor
-        self.own = Variables(state.code, "h longest growth taken ratio factor is_good stiff next_test")
+        self.own = Variables(state.code, "h longest growth taken ratio allowed is_good stiff next_test")
         self.embedded_step = state.steps["embedded_step"]
         self.results = [state.vector() for _ in self.embedded_step.results[1:]]
         self.error, *self.terms = self.results[1:] if state.method.needs_jacobian else self.results
@@ -55,22 +65,23 @@ class AdaptiveSteps:
         """Try a step into `y_new`. The block gets its end, and runs in the lanes where it was accepted."""
         state, code, run, own = self.state, self.state.code, self.state.run, self.own
         t, h, y_new = run.t, smaller(own.h, own.longest), state.y_new
-        t_new = where(t + h < run.stop - run.near, t + h, run.stop)
-        own.taken = taken = t_new - t
+        is_inside = t + h < run.stop - run.near
+        t_new = where(is_inside, t + h, run.stop)
+        own.taken = taken = where(is_inside, (t + h) - t, run.stop - t)
         self.embedded_step(t, state.y, taken, state.c, y_new, *self.results)
         self.has_knots.set(0)
         ratio, is_sound = self._error_ratio(self.monitor.atols)
-        growth, factor = own.growth, self._factor(ratio)
-        own.h, own.growth, own.is_good = taken * smaller(growth, factor), limits.GROW, 1.0
+        longest, allowed = taken * own.growth, self._allowed_step(taken, ratio)
+        own.h, own.growth, own.is_good = smaller(longest, allowed), limits.GROW, 1.0
         # The rare cases have a branch of their own, so that the next step need not wait for their tests.
-        is_last = t_new == run.stop
+        is_last = ~is_inside
         with code.when((ratio > 1.0) | ~is_sound | is_last | (t + 0.1 * h == t)):
-            own.ratio, own.factor = where(is_sound, ratio, _HOPELESS), where(is_sound, factor, 0.0)
+            own.ratio, own.allowed = where(is_sound, ratio, _HOPELESS), where(is_sound, allowed, 0.0)
             with code.when((own.ratio > 1.0) & (own.ratio < _HOPELESS)):
                 code.subroutine(self._allow_for_round_off)
             is_good = own.ratio <= 1.0
-            longer = larger(where(is_last, h, 0.0), taken * smaller(growth, own.factor))
-            own.h = where(is_good, longer, taken * larger(limits.SHRINK, own.factor))
+            longer = larger(where(is_last, h, 0.0), smaller(longest, own.allowed))
+            own.h = where(is_good, longer, larger(limits.SHRINK * taken, own.allowed))
             own.growth, own.is_good = where(is_good, limits.GROW, 1.0), where(is_good, 1.0, 0.0)
             is_stalled = (t + 0.1 * h == t) | (~is_good & is_last & (taken <= 2.0 * run.near))
             run.status = where(is_stalled, Status.STALLED, run.status)
@@ -86,12 +97,14 @@ class AdaptiveSteps:
     def _error_ratio(self, atols: Vector) -> tuple[Value, Value]:
         """The largest error, as a fraction of what the tolerances allow, and whether all values are finite."""
         y_new, error, rtol = self.state.y_new, self.error, self.state.run.rtol
-        ratio = error.fold(1e-20, lambda most, i: larger(most, abs(error[i]) / (atols[i] + rtol * abs(y_new[i]))))
-        return smaller(ratio, _HOPELESS), is_finite(y_new.total(lambda i: y_new[i] + error[i] + atols[i]))
+        ratio = error.fold(
+            1e-20, lambda most, i: larger(most, abs(error[i]) / function("fmuladd", rtol, abs(y_new[i]), atols[i]))
+        )
+        return ratio, is_finite(y_new.total(lambda i: y_new[i] + error[i] + atols[i]))
 
-    def _factor(self, ratio: Value) -> Value:
-        """How many times as long as this step the next one may be."""
-        return limits.SAFETY * inverse_root(ratio, self.state.method.embedded_order + 1)
+    def _allowed_step(self, taken: Value, ratio: Value) -> Value:
+        """The length of a step that would safely meet the tolerances."""
+        return inverse_root(ratio, self.state.method.embedded_order + 1, limits.SAFETY * taken)
 
     def _allow_for_round_off(self) -> None:
         """A small compartment cannot be more accurate than the round-off of the large ones allows."""
@@ -105,7 +118,7 @@ class AdaptiveSteps:
             atols.overwrite(lambda i: self.monitor.atols[i] + abs(atols[i] - state.y_new[i]))
             ratio, is_sound = self._error_ratio(atols)
             self.own.ratio = where(is_sound, ratio, _HOPELESS)
-            self.own.factor = self._factor(self.own.ratio)
+            self.own.allowed = self._allowed_step(self.own.taken, self.own.ratio)
 
     def _test_stiffness(self) -> None:
         """The run is stiff if h times the fastest rate of decay is so large that stability limits the step."""

@@ -143,8 +143,8 @@ def power(base: Value, exponent: int) -> Value:
     return half * base if exponent % 2 else half
 
 
-def inverse_root(value: Value, degree: int) -> Value:
-    """value**(-1/degree) to about seven digits, for a positive value. `pow` is far slower, above all in lanes.
+def inverse_root(value: Value, degree: int, factor: Operand = 1.0) -> Value:
+    """factor*value**(-1/degree) to about seven digits, for a positive value. `pow` is far slower.
 
     The bits of a double, read as a whole number, are nearly its logarithm. Dividing them gives a guess within 4 %.
     Then value*guess**degree = 1 - e, and the root is the guess times the series of (1 - e)**(-1/degree).
@@ -162,4 +162,4 @@ def inverse_root(value: Value, degree: int) -> Value:
         e = e * e
         terms = [low + high * e for low, high in zip(terms[::2], terms[1::2], strict=True)]
     value.code.flags = flags
-    return guess * terms[0]
+    return (guess * factor) * terms[0]
