@@ -10,7 +10,7 @@ from symseir.codegen import limits
 from symseir.codegen.runtime.calling import Report
 from symseir.errors import RunError, warn
 from symseir.methods.catalogue import method_named
-from symseir.simulation.integrate import Failure, Plan, integrate
+from symseir.simulation.integrate import Failure, Plan, integrate, last_attempt, plan_of
 from symseir.simulation.outline import Outline
 from symseir.simulation.request import DEFAULT_METHOD, Request
 from symseir.simulation.result import Attempt
@@ -32,8 +32,10 @@ class Diagnosis(NamedTuple):
 
 def run_checked(solvers: Solvers, request: Request) -> Solution:
     """The run, with a warning for each reason to doubt it."""
-    plan, found = integrate(solvers, request)
+    plan = plan_of(solvers, request)
+    found = plan.attempt(request)
     if not found.is_clean or solvers.outline.needs_checks:
+        plan, found = last_attempt(solvers, request, plan, found)
         for doubt in list(doubts_of(solvers, request, plan, found)):
             warn(doubt)
     return Solution(plan.heading, found)

@@ -124,8 +124,13 @@ def integrate(solvers: Solvers, request: Request, *, quiet: bool = False) -> tup
     """The last attempt. With no method named, a stiff model goes to an implicit one, with a warning unless `quiet`."""
     plan = plan_of(solvers, request)
     found = plan.attempt(request)
-    if found.is_clean:
-        return plan, found
+    return (plan, found) if found.is_clean else last_attempt(solvers, request, plan, found, quiet=quiet)
+
+
+def last_attempt(
+    solvers: Solvers, request: Request, plan: Plan, found: Attempt, *, quiet: bool = False
+) -> tuple[Plan, Attempt]:
+    """Go on from the first attempt, for as long as the run stops and something else is likely to work."""
     tried, stiff_from = request, math.nan
     while (status := found.report.status) and (following := next_request(solvers, request, tried, status)):
         stiff_from, tried = found.report.t if status == Status.STIFF else stiff_from, following

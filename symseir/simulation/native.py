@@ -51,7 +51,7 @@ class NativeRun:
         self.call, self.tables = kernel.call, kernel.sparse_tables
         self.settings, self.times = packed(native_settings(module, run)), packed([*(run.times or ()), math.inf])
         size = len(module.compartments)
-        self.layout = _REPORT_BYTES + 8 * size, size + outputs
+        self.layout = _REPORT_BYTES + 8 * size, size + outputs, (8 * (1 + size + outputs), 8)
 
     def run(self, values: bytes, p: Sequence[float]) -> NativeAttempt:
         """`values` are the state and the parameters `p`, packed."""
@@ -64,13 +64,13 @@ class NativeAttempt:
     __slots__ = "_data", "_layout", "_p", "is_clean", "rows"
     error, step_times = None, ()
 
-    def __init__(self, data: bytearray, layout: tuple[int, int], p: Sequence[float]) -> None:
-        """`layout` is the byte at which the rows start, and how many columns follow the time in a row."""
+    def __init__(self, data: bytearray, layout: tuple[int, int, tuple[int, int]], p: Sequence[float]) -> None:
+        """`layout` is the byte at which the rows start, how many columns follow the time, and the table's strides."""
         self._data, self._layout, self._p = data, layout, p
         self.is_clean = data.startswith(_CLEAN)
-        first, columns = layout
+        first, columns, strides = layout
         if (numpy := _modules.get("numpy")) and (count := _read_count(data)[0]):
-            self.rows = numpy.ndarray((count, columns), None, data, first + 8, (8 + 8 * columns, 8))
+            self.rows = numpy.ndarray((count, columns), None, data, first + 8, strides)
         else:  # a command that only prints CSV starts sooner without NumPy
             self.rows = [row[1:] for row in _rows(data[first : self._end], 1 + columns)]
 
@@ -84,10 +84,10 @@ class NativeAttempt:
 
     @property
     def times(self) -> Any:
-        first, columns = self._layout
+        first, columns, strides = self._layout
         if type(self.rows) is list:
             return memoryview(self._data)[first : self._end].cast("d")[:: 1 + columns].tolist()
-        return _modules["numpy"].ndarray(len(self.rows), None, self._data, first, (8 + 8 * columns,))
+        return _modules["numpy"].ndarray(len(self.rows), None, self._data, first, strides[:1])
 
     @property
     def parameters(self) -> History:
@@ -97,8 +97,8 @@ class NativeAttempt:
     @property
     def _end(self) -> int:
         """The byte at which the rows end."""
-        first, columns = self._layout
-        return int(first + 8 * (1 + columns) * _read_count(self._data)[0])
+        first, _, strides = self._layout
+        return int(first + strides[0] * _read_count(self._data)[0])
 
 
 def _rows(data: bytearray, width: int) -> list[list[float]]:
