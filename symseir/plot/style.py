@@ -52,6 +52,13 @@ class Picture(Figure):
         pyplot.show()
 
 
+class _TickNumbers(ScalarFormatter):
+    """Only the power of ten beside the axis is set as mathematics, which matplotlib parses slowly."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
+
+
 @contextmanager
 def drawing(ax: Axes | None, size: tuple[float, float] = SIZE) -> Iterator[Axes]:
     """The axes to draw on: the user's, which keep their own style, or new ones in ours."""
@@ -81,10 +88,9 @@ def _apply_style(figure: Figure) -> None:
         ax.tick_params(which="both", labelsize=_TICK_SIZE, labelfontfamily=FONTS)
         for text in (ax.title, ax.xaxis.label, ax.yaxis.label):
             text.set_fontsize(_FONT_SIZE)
-        for formatter in (ax.xaxis.get_major_formatter(), ax.yaxis.get_major_formatter()):
-            if isinstance(formatter, ScalarFormatter):
-                formatter.set_useMathText(True)
-                formatter.set_useOffset(False)
+        for axis in (ax.xaxis, ax.yaxis):
+            if isinstance(axis.get_major_formatter(), ScalarFormatter):
+                axis.set_major_formatter(formatter := _TickNumbers(useOffset=False, useMathText=True, useLocale=False))
                 formatter.set_powerlimits((-4, 6))
                 formatter._usetex = False  # type: ignore[attr-defined]  # no setter before matplotlib 3.10
         for line in ax.findobj(Line2D):
