@@ -204,7 +204,7 @@ class Prover:
             certificate, undecided = find_routh_hurwitz(work, local, self._endemic_state)
             if undecided and lyapunov.proved:
                 return lyapunov
-            conditional = statements.proved(work, certificate, check(self.model, certificate, work.budget))
+            conditional = statements.proved(work, certificate, check(work.equations, certificate))
         except (Rejected, NoClosedForm):
             if lyapunov.proved:
                 return lyapunov

@@ -36,6 +36,7 @@ def switch(at, value, every=10):
     ("changes", "period", "value"),
     [
         ({"incidence": "b*(1 if mod(t, 365) < 200 else 0.5)*S*I"}, 365, 1 + 200 / 365),
+        ({"incidence": "b*abs(sin(pi*t))*S*I"}, 1, 4 / np.pi),
         ({"incidence": "3.4*(1 + 0.3*cos(2*pi*t/365))*S*I"}, 365, 17),  # grows by exp(1168) in a period
         ({"incidence": "3*b*sin(pi*t/365)**2*S*I"}, 365, 3),
         ({"incidence": "b*(1 + 0.3*cos(2*pi*t/365))*(1 + 0.2*sin(2*pi*t/7))*S*I"}, 2555, 2),

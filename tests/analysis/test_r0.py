@@ -365,3 +365,8 @@ def test_a_share_written_as_two_flows_gives_as_short_a_formula():
     flows = "S -> E : beta*S*I; E -> I : k*E; E -> I : -f*k*E; E -> R : f*k*E; I -> R : gamma*I"
     found = ss.r0(sir(flows, {"S": 1, "E": 0, "I": 0, "R": 0}, {"k": 2, "f": 0.3}))
     assert found.formula == beta * (1 - sympy.Symbol("f")) / gamma
+
+
+def test_a_plain_number_is_shown_once():
+    model = ss.Model("numbers", ["S -> I : 3*S*I/(S + I)", "I -> S : I"], compartments={"S": 9, "I": 1})
+    assert repr(ss.r0(model)) == "<R0 = 3>"

@@ -1,7 +1,9 @@
 """The checker accepts what the finders give it, and rejects a certificate that is spoilt in any part."""
 
 import ast
+import math
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +15,22 @@ import symseir as ss
 from symseir.analysis.algebra.time_budget import Budget
 from symseir.proofs import certificates, checker
 from symseir.proofs.certificates import Rejected
+from symseir.proofs.checker.equations import Equations
 from symseir.proofs.checker.signs import ANY, NEGATIVE, NOT_NEGATIVE, POSITIVE, Facts
 
 S, E, I, R, V, beta, mu, gamma, R0 = sympy.symbols("S E I R V beta mu gamma R0")
 
 
 def check(model, certificate):
-    return checker.check(model, certificate, Budget(60))
+    return checker.check(Equations(model, Budget(60)), certificate)
+
+
+@cache
+def after_checking(name, theorem):
+    proofs = proofs_of(name)
+    equations, certificate = Equations(proofs.model, Budget(math.inf)), getattr(proofs, theorem).certificate
+    assert checker.check(equations, certificate)
+    return equations, certificate
 
 
 def doubled(mapping, key):
@@ -95,14 +106,10 @@ SPOILT = [
 
 @pytest.mark.parametrize(("name", "theorem", "spoil"), SPOILT)
 def test_a_spoilt_certificate_is_rejected(name, theorem, spoil):
-    proofs = proofs_of(name)
+    """The checker has seen the good certificate, so this also tests what it remembers."""
+    equations, certificate = after_checking(name, theorem)
     with pytest.raises(Rejected):
-        check(proofs.model, spoil(getattr(proofs, theorem).certificate))
-
-
-def test_the_certificates_are_accepted_before_they_are_spoilt():
-    for name, theorem in dict.fromkeys(case[:2] for case in SPOILT):
-        assert check(proofs_of(name).model, getattr(proofs_of(name), theorem).certificate)
+        checker.check(equations, spoil(certificate))
 
 
 @pytest.mark.parametrize("theorem", ["disease_free_global", "endemic_local", "endemic_global", "bifurcation"])

@@ -13,6 +13,7 @@ from sympy import Expr
 from symseir.analysis.algebra.time_budget import Budget
 
 Polynomial = Any
+_ZERO = fmpq(0)
 _HIGHEST_DEGREE = 150
 _MOST_BITS = 2_000_000  # in all the coefficients of one polynomial
 
@@ -55,29 +56,35 @@ class Ring:
     def times(self, a: Polynomial, b: Polynomial) -> Polynomial:
         self._work += len(a) * len(b)
         self.budget.allow(len(a) * len(b), 100 * self.most)
-        return self.checked(a * b)
+        return b if a.is_one() else a if b.is_one() else self.checked(a * b)
 
     def checked(self, polynomial: Polynomial) -> Polynomial:
-        self._work += len(polynomial)
-        self.budget.allow(self._work, 500 * self.most)
-        self.budget.allow(len(polynomial), self.most)
-        self.budget.allow(int(polynomial.total_degree()), _HIGHEST_DEGREE)
-        if not polynomial.is_zero():
-            self.budget.allow(len(polynomial) * polynomial.leading_coefficient().height_bits(), _MOST_BITS)
+        self._work += (terms := len(polynomial))
+        bits = terms and terms * polynomial.leading_coefficient().height_bits()
+        degree = int(polynomial.total_degree())
+        self.budget.allow(
+            max(self._work / (500 * self.most), terms / self.most, degree / _HIGHEST_DEGREE, bits / _MOST_BITS), 1
+        )
         return polynomial
 
     def reduced(self, top: Polynomial, bottom: Polynomial) -> Ratio:
         if bottom.is_zero():
             raise ZeroDivisionError
+        if bottom.is_one():
+            return Ratio(self.checked(top), bottom)
         common = self.checked(top).gcd(bottom)
         return Ratio(top / common, bottom / common)
 
     def add(self, a: Ratio, b: Ratio) -> Ratio:
+        if a.bottom == b.bottom:
+            return self.reduced(a.top + b.top, a.bottom)
         common = a.bottom.gcd(b.bottom)
         left, right = b.bottom / common, a.bottom / common
         return self.reduced(self.times(a.top, left) + self.times(b.top, right), self.times(a.bottom, left))
 
     def multiply(self, a: Ratio, b: Ratio) -> Ratio:
+        if a.bottom.is_one() and b.bottom.is_one():
+            return Ratio(self.times(a.top, b.top), self.one)
         left, right = self.reduced(a.top, b.bottom), self.reduced(b.top, a.bottom)
         return Ratio(self.times(left.top, right.top), self.times(left.bottom, right.bottom))
 
@@ -169,5 +176,8 @@ def used(polynomial: Polynomial) -> set[int]:
 
 def common_sign(polynomial: Polynomial) -> int:
     """1 or -1 if all coefficients have that sign, so that the polynomial has it for positive variables."""
-    signs = {bool(coefficient > 0) for coefficient in polynomial.coeffs()}
-    return 0 if len(signs) != 1 else 1 if signs.pop() else -1
+    if polynomial.is_zero():
+        return 0
+    if polynomial.leading_coefficient() > _ZERO:
+        return int(all(map(_ZERO.__lt__, polynomial.coeffs())))
+    return -int(all(map(_ZERO.__gt__, polynomial.coeffs())))

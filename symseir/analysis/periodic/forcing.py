@@ -156,6 +156,8 @@ def _parts(expression: Expr, states: set[Symbol]) -> Iterator[Expr]:
     for node in expression.atoms(sympy.Rel, sympy.Function, sympy.Min, sympy.Max):
         if isinstance(node, sympy.Rel):
             yield from [node.lhs - node.rhs] if node.has(t) else ()
+        elif isinstance(node, sympy.Abs):  # its argument may change sign
+            yield from [node] if node.has(t) else ()
         elif node.func not in _CYCLES and not isinstance(node, sympy.Piecewise):
             yield from (argument for argument in node.args if argument.has(t))
 

@@ -86,7 +86,7 @@ class R0(Result):
             f"spectral radius of a {size} x {size} matrix" if self.formula is None else formula_text(self, self.formula)
         )
         shown = [text] if self.value is None or (len(text) < 100 and (self.formula is not None or size > 1)) else []
-        sides = " = ".join(shown + ([] if self.value is None else [number_text(self.value)]))
+        sides = " = ".join(dict.fromkeys(shown + ([] if self.value is None else [number_text(self.value)])))
         if self.periodic is not None:
             return f"<periodic R0 = {number_text(self.periodic.value)}; for the rates at the start, R0 = {sides}>"
         return f"<R0 = {sides}>"

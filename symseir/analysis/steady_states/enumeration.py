@@ -174,10 +174,10 @@ def _search(
     count = int(np.clip(2e4 / system.size**2, 1, 40))
     if not subspace.free.any():
         return [start]
-    guesses = []
-    for face in itertools.islice(_likely_faces(context, subspace, values), 24 if count > 1 else 1):
-        spread = np.hstack([_seeded(context, subspace, start), scattered(start, subspace.free, count - 1)])
-        guesses.append(subspace.log_newton(np.where((face | ~subspace.free)[:, None], spread, 0), values, start))
+    faces = itertools.islice(_likely_faces(context, subspace, values), 24 if count > 1 else 1)
+    spread = np.hstack([_seeded(context, subspace, start), scattered(start, subspace.free, count - 1)])
+    on_faces = np.hstack([np.where((face | ~subspace.free)[:, None], spread, 0) for face in faces])
+    guesses = [subspace.log_newton(on_faces, values, start)]
     if system.size <= 100:
         guesses.append(
             subspace.integrate_to_rest(

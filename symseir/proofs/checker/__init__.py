@@ -8,8 +8,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from symseir.analysis.algebra.time_budget import Budget
-from symseir.model.model import Model
 from symseir.proofs import certificates
 from symseir.proofs.checker.bifurcation import check_centre_manifold
 from symseir.proofs.checker.counterexamples import check_endemic_witness, check_negative_rate
@@ -34,6 +32,6 @@ _CHECKS: dict[type, Callable[[Equations, Any], Any]] = {
 }
 
 
-def check(model: Model, certificate: certificates.Certificate, budget: Budget) -> Any:
+def check(equations: Equations, certificate: certificates.Certificate) -> Any:
     """The steps that were confirmed, which the written proof shows. Raises Rejected if one of them fails."""
-    return _CHECKS[type(certificate)](Equations(model, budget).under(certificate), certificate)
+    return _CHECKS[type(certificate)](equations.under(certificate), certificate)

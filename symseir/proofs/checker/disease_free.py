@@ -7,6 +7,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Dummy, Expr, Symbol
 
+from symseir.analysis.algebra.simplify import needed
 from symseir.model.expressions.exact import derivative
 from symseir.proofs.certificates import Ceiling, DiseaseFreeGlobal, DiseaseFreeLocal, Dissipative, Rejected, Threshold
 from symseir.proofs.checker.equations import Equations, on_levels
@@ -33,7 +34,22 @@ class Linearised(NamedTuple):
 
 
 def check_threshold(equations: Equations, threshold: Threshold) -> Linearised:
-    """The hypotheses of van den Driessche and Watmough (2002), under which R0 - 1 has the sign of the growth rate."""
+    """The hypotheses of van den Driessche and Watmough (2002), under which R0 - 1 has the sign of the growth rate.
+
+    Most theorems need them. Once confirmed, they still hold under further assumptions.
+    """
+    infected, state, conserved, F, V, r0, generations = threshold
+    facts = equations.facts
+    formulas = [*state.values(), *F, *V, r0, *(part for total in conserved for part in total)]
+    names = frozenset(needed(facts.where, formulas).items())
+    earlier = equations.thresholds.setdefault((infected, *state.items(), conserved, F, V, r0, generations, names), [])
+    assumed = set(map(facts.written_out, facts.positive))
+    if not any(fewer <= assumed for fewer, _ in earlier):
+        earlier.append((assumed, _linearised(equations, threshold)))
+    return next(found for fewer, found in earlier if fewer <= assumed)
+
+
+def _linearised(equations: Equations, threshold: Threshold) -> Linearised:
     equations.require_autonomous()
     infected, state, conserved, F, V, r0, generations = threshold
     facts = equations.facts

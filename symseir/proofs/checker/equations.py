@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
+from typing import Any
 
 import sympy
 from sympy import Dummy, Expr, Symbol
@@ -64,6 +65,7 @@ class Equations:
         self._signed |= unknown
         self._signed |= {t} if model.time.start < 0 else set()
         self.facts = Facts(budget, self.standing, {}, self._equal, self._signed)
+        self.thresholds: dict[Hashable, list[tuple[set[Expr], Any]]] = {}  # those confirmed, with their assumptions
 
     def under(self, certificate: Certificate) -> Equations:
         """With the assumptions and names of a certificate, which must be constants."""
@@ -78,7 +80,7 @@ class Equations:
         self.require_constant(*certificate.where.values(), *certificate.assuming)
         other = copy.copy(self)
         positive = (*self.standing, *certificate.assuming)
-        other.facts = Facts(self.budget, positive, certificate.where, self._equal, self._signed)
+        other.facts = Facts(self.budget, positive, certificate.where, self._equal, self._signed, self.facts.decided)
         return other
 
     def is_constant(self, expression: Expr) -> bool:

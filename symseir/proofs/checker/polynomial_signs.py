@@ -8,7 +8,7 @@ inequalities are strict. A sign that includes 0 holds on the boundary too, by co
 
 from __future__ import annotations
 
-from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, common_sign, used
+from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, common_sign, factorised, used
 
 MOST_TO_FACTOR = 2_000  # terms
 
@@ -32,7 +32,7 @@ def _undecided_part(fact: Polynomial) -> Polynomial:
     """A polynomial of the same sign, without the factors whose sign is plain."""
     if common_sign(fact) or len(fact) > MOST_TO_FACTOR:
         return fact
-    for factor, power in fact.factor()[1]:
+    for factor, power in factorised(fact)[1]:
         if sign := common_sign(factor):
             fact = fact / (sign * factor) ** int(power)
     return fact

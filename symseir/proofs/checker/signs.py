@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from functools import reduce
 
 import sympy
 from sympy import Dummy, Expr, Symbol
 
-from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, atoms_of, common_sign, used
+from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, atoms_of, common_sign, factorised, used
 from symseir.analysis.algebra.simplify import needed
 from symseir.analysis.algebra.time_budget import Budget, NoClosedForm
 from symseir.proofs.certificates import Rejected
@@ -37,6 +37,7 @@ class Facts:
     """Every symbol is positive, except those in `signed`, and so is every formula in `positive`.
 
     `where` gives the meaning of names, each after those that it reads. `equal` replaces symbols by formulas.
+    `decided` keeps the signs of sums, each with all that it depends on, so that other facts can share it.
     """
 
     def __init__(
@@ -46,7 +47,9 @@ class Facts:
         where: Mapping[Symbol, Expr] | None = None,
         equal: Mapping[Symbol, Expr] | None = None,
         signed: Collection[Symbol] = (),
+        decided: dict[Hashable, Signs] | None = None,
     ) -> None:
+        self.decided = {} if decided is None else decided
         self.budget, self.signed, self.equal = budget, signed, dict(equal or {})
         self.positive = tuple(fact.xreplace(self.equal) for fact in positive)
         self.where = {name: meaning.xreplace(self.equal) for name, meaning in (where or {}).items()}
@@ -54,14 +57,14 @@ class Facts:
         self._meanings: dict[frozenset[Symbol], dict[Symbol, Expr]] = {}
 
     def given(self, *positive: Expr) -> Facts:
-        return Facts(self.budget, (*self.positive, *positive), self.where, self.equal, self.signed)
+        return Facts(self.budget, (*self.positive, *positive), self.where, self.equal, self.signed, self.decided)
 
     def on(self, symbol: Symbol, value: Expr) -> Facts:
         """The facts where `symbol`, which is not negative, equals `value`."""
         change = {symbol: value.xreplace(self.equal)}
         equal = {s: v.xreplace(change) for s, v in self.equal.items()} | change
         positive = self.positive if value == 0 else (*self.positive, value)
-        return Facts(self.budget, positive, self.where, equal, self.signed)
+        return Facts(self.budget, positive, self.where, equal, self.signed, self.decided)
 
     def written_out(self, expression: Expr, kept: frozenset[Symbol] = frozenset()) -> Expr:
         if kept not in self._meanings:
@@ -164,6 +167,13 @@ class Facts:
         return ANY
 
     def _of_sum(self, node: Expr) -> Signs:
+        names = needed(self.where, [node, *self.positive, *self.equal.values()])
+        key = node, self.positive, frozenset(names.items()), frozenset(self.equal.items()), frozenset(self.signed)
+        if key not in self.decided:
+            self.decided[key] = self._multiplied_out(node)
+        return self.decided[key]
+
+    def _multiplied_out(self, node: Expr) -> Signs:
         """A positive name may be taken as a variable of its own. That is tried first, since it is quickest."""
         compared = set().union(*(f.free_symbols for f in self.positive if f.free_symbols <= self.where.keys()))
         names = frozenset(name for name in needed(self.where, [node]) if self._signs(name) == POSITIVE)
@@ -203,9 +213,11 @@ class Facts:
 
     def _of_polynomial(self, ring: Ring, polynomial: Polynomial, known: list[Polynomial]) -> Signs:
         is_plain = common_sign(polynomial) or len(polynomial) > MOST_TO_FACTOR
-        content, factors = (1, [(polynomial, 1)]) if is_plain else polynomial.factor()
+        content, factors = (1, [(polynomial, 1)]) if is_plain else factorised(polynomial)
         found = POSITIVE if content > 0 else NEGATIVE
-        for factor, power in factors:
+        for factor, power in sorted(factors, key=lambda pair: len(pair[0])):
+            if found == ANY:
+                break
             atoms = frozenset().union(*(self._signs(ring.atoms[i]) for i in used(factor)))
             sign = sign_of(ring, factor, known) if atoms <= NOT_NEGATIVE else 0
             signs = frozenset({sign}) | (atoms & ZERO) if sign else ANY

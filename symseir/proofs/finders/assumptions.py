@@ -42,7 +42,7 @@ def confirmed(
     for rounds in itertools.count():
         try:
             certificate = finder(assuming)
-            steps = check(work.model, certificate, work.budget)
+            steps = check(work.equations, certificate)
             break
         except Rejected as obstacle:
             wanted = [wish for wish in _wishes(work, obstacle, assuming, any_values) if wish not in assuming]
@@ -55,7 +55,7 @@ def confirmed(
     for wish in added if len(added) > 1 else ():
         with suppress(Rejected, NoClosedForm):
             fewer = finder(tuple(other for other in certificate.assuming if other != wish))
-            certificate, steps = fewer, check(work.model, fewer, work.budget)
+            certificate, steps = fewer, check(work.equations, fewer)
     return certificate, steps
 
 

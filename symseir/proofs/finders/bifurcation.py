@@ -17,7 +17,8 @@ from symseir.model.expressions.exact import derivative
 from symseir.proofs.certificates import CentreManifold, DiseaseFreeLocal, Rejected, Threshold
 from symseir.proofs.checker import check
 from symseir.proofs.checker.bifurcation import coefficients
-from symseir.proofs.checker.matrices import Matrix, by_names, determinant, diagonal_blocks, jacobian
+from symseir.proofs.checker.disease_free import check_threshold
+from symseir.proofs.checker.matrices import Matrix, by_names, determinant, diagonal_blocks
 from symseir.proofs.checker.signs import NEGATIVE, POSITIVE, Facts
 from symseir.proofs.finders.assumptions import Assuming, confirmed
 from symseir.proofs.finders.disease_free import names_for
@@ -35,7 +36,7 @@ def find_bifurcation(work: Workspace, local: DiseaseFreeLocal, preferred: Sequen
             condition = _undecided_factors(work, work.under(found.assuming).facts, found.a, local.threshold)
             condition = _two_sides(work, condition)
             shorter = replace(found, condition=condition, where=work.where(*found.where, condition))
-            return shorter, check(work.model, shorter, work.budget)
+            return shorter, check(work.equations, shorter)
     return found, direction
 
 
@@ -43,7 +44,7 @@ def _centre_manifold(
     work: Workspace, threshold: Threshold, preferred: Sequence[str], assuming: Assuming
 ) -> CentreManifold:
     equations = work.under(assuming)
-    infected, state, conserved, F, V, *_ = threshold
+    infected, state, _, F, V, *_ = threshold
     growth = by_names(F - V, infected)
     leading = _leading_block(work, threshold, growth)
     parameter, formula = _critical_value(work, threshold, growth, leading, preferred)
@@ -51,10 +52,9 @@ def _centre_manifold(
     at_threshold = {pair: entry.xreplace({parameter: formula}) for pair, entry in growth.items()}
     right = _null_vector(work, at_threshold, infected, leading[-1], "w_{}")
     left = _null_vector(work, {(y, x): e for (x, y), e in at_threshold.items()}, infected, leading[0], "v_{}")
-    rates = equations.reduced(conserved)
+    rates, jacobian, *_ = check_threshold(equations, threshold)
     whole = {
-        pair: work.short(e).xreplace({parameter: critical})
-        for pair, e in jacobian(rates, state, equations.facts).items()
+        (x, y): work.short(e).xreplace({parameter: critical}) for (x, y), e in jacobian.items() if x not in infected
     }
     uninfected = [x for x in rates if x not in infected]
     rows = [

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import sympy
 from sympy import Expr, Symbol
 
+from symseir.analysis.algebra.polynomials import Ring
+from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.proofs.certificates import Bound, Boundedness, Positivity, Rejected
 from symseir.proofs.checker.equations import Equations
 from symseir.proofs.checker.invariance import Region, capacity_bounds, check_bound
-from symseir.proofs.checker.signs import Facts
+from symseir.proofs.checker.signs import MOST_TERMS, Facts
 from symseir.proofs.finders.assumptions import Assuming, confirmed
 from symseir.proofs.finders.positivity import domains
 from symseir.proofs.finders.workspace import Workspace
@@ -98,7 +101,7 @@ def _bound(work: Workspace, equations: Equations, total: Expr, largest: dict[Sym
     facts, weights = equations.facts, equations.weights(total)
     slope = equations.slope(total)
     terms = work.terms(slope)
-    if not all(product.is_polynomial() for product in terms):
+    if not all(product.is_polynomial() for product in terms) and _denominator_cancels(work, slope, terms):
         terms = min(terms, work.terms(work.words.factored(slope)), key=len)
     gain, losses = ZERO, dict.fromkeys(weights, ZERO)
     for product, coefficient in terms.items():
@@ -135,6 +138,16 @@ def _bound(work: Workspace, equations: Equations, total: Expr, largest: dict[Sym
         facts.require_positive(loss, f"{x} may add more to its total than it loses, unless this is positive")
     rate = sympy.Min(*_slowest(facts, list(losses.values())), evaluate=False)
     return Bound(total, gain, losses, rate, square, work.short(gain.xreplace(largest) / rate))
+
+
+def _denominator_cancels(work: Workspace, slope: Expr, terms: Iterable[Expr]) -> bool:
+    """Whether a denominator of the terms is missing from their sum, as it is for S/N + I/N."""
+    bottoms = {product.as_numer_denom()[1] for product in terms}
+    with suppress(NoClosedForm, ZeroDivisionError):
+        ring = Ring([slope, *bottoms], work.budget, MOST_TERMS)
+        whole = ring.ratio(slope).bottom
+        return any(not divmod(whole, ring.ratio(bottom).top)[1].is_zero() for bottom in bottoms)
+    return False
 
 
 def _slowest(facts: Facts, rates: list[Expr]) -> list[Expr]:

@@ -98,5 +98,5 @@ def find_witness(
                     threshold=threshold,
                     capacities=capacities,
                 )
-                return certificate, check(work.model, certificate, work.budget)
+                return certificate, check(work.equations, certificate)
     return None

@@ -122,10 +122,10 @@ def _regions(
     candidates = [y for y in (*totals, *singles) if y not in fixed]
     ceilings: dict[Expr, Ceiling] = {}
     firsts = {next((x for x in members if x in singles), None) for members in work.populations}
+    tangents = {y: _tangent(work, equations, threshold, y) for y in candidates}
     while len(ceilings) < len(candidates):
-        options = {
-            y: _ceiling(work, equations, certificate, domain, y, [*candidates, *fixed], fixed) for y in candidates
-        }
+        allowed = [*candidates, *fixed]
+        options = {y: _ceiling(work, equations, certificate, domain, tangents[y], allowed, fixed) for y in candidates}
         ceilings = {y: ceiling for y, ceiling in options.items() if ceiling}
         if len(ceilings) < len(candidates):
             # S may have a ceiling once R no longer counts as having one, so the first of a population goes last.
@@ -152,21 +152,26 @@ def _distinct(regions: list[tuple[Ceiling, ...]]) -> list[tuple[Ceiling, ...]]:
     return [region for i, region in enumerate(regions) if region and region not in regions[:i]]
 
 
+def _tangent(work: Workspace, equations: Equations, threshold: Threshold, total: Expr) -> Ceiling:
+    """The slopes of a total's derivative at the disease-free state. A sum needs only those of its occupied members."""
+    state, rate = threshold.state, equations.slope(total)
+    wanted = [x for x in state if rate.has(x) and (total.is_Symbol or (total.has(x) and state[x] != 0))]
+    return Ceiling(total, {x: work.short(equations.facts.at(derivative(rate, x), state)) for x in wanted})
+
+
 def _ceiling(
-    work: Workspace, equations: Equations, certificate: DiseaseFreeGlobal, domain: Facts, own: Expr,
+    work: Workspace, equations: Equations, certificate: DiseaseFreeGlobal, domain: Facts, tangent: Ceiling,
     allowed: list[Expr], fixed: list[Expr],
 ) -> Ceiling | None:  # fmt: skip
-    """The tangent of a derivative at the disease-free state, written in the `allowed` totals, if it is an upper bound.
+    """The tangent, written in the `allowed` totals, if it is an upper bound.
 
     One member of the population may be replaced by the total less the others, as R is by N - S - I.
     """
-    state = certificate.threshold.state
-    rate = equations.slope(own)
-    slopes = {x: work.short(equations.facts.at(derivative(rate, x), state)) for x in state if rate.has(x)}
+    own, slopes = tangent
     singles = [y for y in allowed if y.is_Symbol]
     options = []
     if own.is_Add:
-        options = [{own: slope} for x, slope in slopes.items() if own.has(x) and state[x] != 0]
+        options = [{own: slope} for slope in dict.fromkeys(slopes.values())]
     else:
         options.append({x: slopes.get(x, sympy.S.Zero) for x in singles})
         for total in (y for y in allowed if y.is_Add and y.has(own)):

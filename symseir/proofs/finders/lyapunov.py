@@ -57,7 +57,7 @@ def find_lyapunov(
                 **parts,
             )
             try:
-                check(work.model, certificate, work.budget)
+                check(work.equations, certificate)
             except Rejected as obstacle:
                 obstacles.append(obstacle)
             else:

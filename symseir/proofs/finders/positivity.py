@@ -33,7 +33,7 @@ def find_positivity(work: Workspace) -> tuple[Positivity, Faces]:
                 for capacity in capacities:
                     with suppress(Rejected):
                         fewer = replace(found, capacities=tuple(c for c in found.capacities if c != capacity))
-                        found, steps = fewer, check(work.model, fewer, work.budget)
+                        found, steps = fewer, check(work.equations, fewer)
                 return found, steps
         raise
 
@@ -87,5 +87,5 @@ def find_negative_rate(work: Workspace) -> tuple[NegativeRate, float] | None:
                     certificate = NegativeRate(values=values, state=state, compartment=x)
                     with suppress(Rejected):
                         check_negative_rate(equations, certificate)
-                        return certificate, check(work.model, certificate, work.budget)
+                        return certificate, check(work.equations, certificate)
     return None

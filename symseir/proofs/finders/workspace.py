@@ -72,7 +72,7 @@ class Workspace:
         return needed(self.words.where, expressions)
 
     def written_out(self, expression: Expr, kept: Iterable[Symbol] = ()) -> Expr:
-        return Facts(self.budget, where=self.words.where).written_out(expression, frozenset(kept))
+        return Facts(self.budget, where=self.where(expression)).written_out(expression, frozenset(kept))
 
     def value(self, expression: Expr) -> float:
         """The value for the model's own parameters. It is NaN if they do not give one."""
