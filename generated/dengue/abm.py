@@ -79,35 +79,35 @@ def step(t, y, h, parameters=None, history=None):
 def _constants(p):
     """The parameters, and the terms that depend only on them."""
     mu_h, p_, alpha, phi_h, gamma_h, alpha_h, gamma_v, mu_v, delta_v = p
-    c1 = mu_h + gamma_h + alpha_h
-    return (mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1)
+    c1 = mu_h + phi_h
+    c2 = mu_v + delta_v
+    c3 = mu_h + gamma_h + alpha_h
+    return (mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3)
 
 
 def _rhs(t, y, c):
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
     x_to_u = x*(p_ + alpha*z)
-    u_to_y = phi_h*u
-    w_to_z = delta_v*w
     dx = mu_h - x_to_u - mu_h*x
-    du = x_to_u - u_to_y - mu_h*u
-    dy_ = u_to_y - c1*y_
-    dw = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
-    dz = w_to_z - mu_v*z
+    du = x_to_u - c1*u
+    dy_ = phi_h*u - c3*y_
+    dw = gamma_v*y_*(1.0 - w - z) - c2*w
+    dz = delta_v*w - mu_v*z
     return (dx, du, dy_, dw, dz)
 
 
 def _jacobian(t, y, c):
     x, _, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
     dx_to_u_dx = p_ + alpha*z
     dw_dy = gamma_v*(1.0 - w - z)
     dw_dw = -gamma_v*y_
     return [
         [-mu_h - dx_to_u_dx, 0.0, 0.0, 0.0, -alpha*x],
-        [dx_to_u_dx, -mu_h - phi_h, 0.0, 0.0, alpha*x],
-        [0.0, phi_h, -c1, 0.0, 0.0],
-        [0.0, 0.0, dw_dy, dw_dw - mu_v - delta_v, dw_dw],
+        [dx_to_u_dx, -c1, 0.0, 0.0, alpha*x],
+        [0.0, phi_h, -c3, 0.0, 0.0],
+        [0.0, 0.0, dw_dy, dw_dw - c2, dw_dw],
         [0.0, 0.0, 0.0, delta_v, -mu_v],
     ]
 
@@ -115,16 +115,14 @@ def _jacobian(t, y, c):
 def _step(t, y, h, c):
     """A starting step, by the classical Runge-Kutta method."""
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
     # Stage 1, at t
     x_to_u = x*(p_ + alpha*z)
-    u_to_y = phi_h*u
-    w_to_z = delta_v*w
     dx_1 = mu_h - x_to_u - mu_h*x
-    du_1 = x_to_u - u_to_y - mu_h*u
-    dy_1 = u_to_y - c1*y_
-    dw_1 = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
-    dz_1 = w_to_z - mu_v*z
+    du_1 = x_to_u - c1*u
+    dy_1 = phi_h*u - c3*y_
+    dw_1 = gamma_v*y_*(1.0 - w - z) - c2*w
+    dz_1 = delta_v*w - mu_v*z
     # Stage 2, at t + h/2
     dt = h/2.0
     x_2 = x + dt*dx_1
@@ -133,13 +131,11 @@ def _step(t, y, h, c):
     w_2 = w + dt*dw_1
     z_2 = z + dt*dz_1
     x_to_u = x_2*(p_ + alpha*z_2)
-    u_to_y = phi_h*u_2
-    w_to_z = delta_v*w_2
     dx_2 = mu_h - x_to_u - mu_h*x_2
-    du_2 = x_to_u - u_to_y - mu_h*u_2
-    dy_2 = u_to_y - c1*y_2
-    dw_2 = gamma_v*y_2*(1.0 - w_2 - z_2) - w_to_z - mu_v*w_2
-    dz_2 = w_to_z - mu_v*z_2
+    du_2 = x_to_u - c1*u_2
+    dy_2 = phi_h*u_2 - c3*y_2
+    dw_2 = gamma_v*y_2*(1.0 - w_2 - z_2) - c2*w_2
+    dz_2 = delta_v*w_2 - mu_v*z_2
     # Stage 3, at t + h/2
     x_3 = x + dt*dx_2
     u_3 = u + dt*du_2
@@ -147,13 +143,11 @@ def _step(t, y, h, c):
     w_3 = w + dt*dw_2
     z_3 = z + dt*dz_2
     x_to_u = x_3*(p_ + alpha*z_3)
-    u_to_y = phi_h*u_3
-    w_to_z = delta_v*w_3
     dx_3 = mu_h - x_to_u - mu_h*x_3
-    du_3 = x_to_u - u_to_y - mu_h*u_3
-    dy_3 = u_to_y - c1*y_3
-    dw_3 = gamma_v*y_3*(1.0 - w_3 - z_3) - w_to_z - mu_v*w_3
-    dz_3 = w_to_z - mu_v*z_3
+    du_3 = x_to_u - c1*u_3
+    dy_3 = phi_h*u_3 - c3*y_3
+    dw_3 = gamma_v*y_3*(1.0 - w_3 - z_3) - c2*w_3
+    dz_3 = delta_v*w_3 - mu_v*z_3
     # Stage 4, at t + h
     x_4 = x + h*dx_3
     u_4 = u + h*du_3
@@ -161,13 +155,11 @@ def _step(t, y, h, c):
     w_4 = w + h*dw_3
     z_4 = z + h*dz_3
     x_to_u = x_4*(p_ + alpha*z_4)
-    u_to_y = phi_h*u_4
-    w_to_z = delta_v*w_4
     dx_4 = mu_h - x_to_u - mu_h*x_4
-    du_4 = x_to_u - u_to_y - mu_h*u_4
-    dy_4 = u_to_y - c1*y_4
-    dw_4 = gamma_v*y_4*(1.0 - w_4 - z_4) - w_to_z - mu_v*w_4
-    dz_4 = w_to_z - mu_v*z_4
+    du_4 = x_to_u - c1*u_4
+    dy_4 = phi_h*u_4 - c3*y_4
+    dw_4 = gamma_v*y_4*(1.0 - w_4 - z_4) - c2*w_4
+    dz_4 = delta_v*w_4 - mu_v*z_4
     # The state at t + h
     dt = h/6.0
     x_new = x + dt*(dx_1 + dx_4 + 2.0*(dx_2 + dx_3))
@@ -181,19 +173,17 @@ def _step(t, y, h, c):
 def _adams_step(t, y, h, c, past_1, past_2, past_3):
     """One Adams step, and the slope at its start. The earlier slopes are given newest first."""
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
     dx_back1, du_back1, dy_back1, dw_back1, dz_back1 = past_1
     dx_back2, du_back2, dy_back2, dw_back2, dz_back2 = past_2
     dx_back3, du_back3, dy_back3, dw_back3, dz_back3 = past_3
     # Evaluate, at t
     x_to_u = x*(p_ + alpha*z)
-    u_to_y = phi_h*u
-    w_to_z = delta_v*w
     dx_now = mu_h - x_to_u - mu_h*x
-    du_now = x_to_u - u_to_y - mu_h*u
-    dy_now = u_to_y - c1*y_
-    dw_now = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
-    dz_now = w_to_z - mu_v*z
+    du_now = x_to_u - c1*u
+    dy_now = phi_h*u - c3*y_
+    dw_now = gamma_v*y_*(1.0 - w - z) - c2*w
+    dz_now = delta_v*w - mu_v*z
     # Predict with Adams-Bashforth, and evaluate at t + h
     dt = h/24.0
     x_guess = x + dt*(55.0*dx_now - 59.0*dx_back1 + 37.0*dx_back2 - 9.0*dx_back3)
@@ -202,13 +192,11 @@ def _adams_step(t, y, h, c, past_1, past_2, past_3):
     w_guess = w + dt*(55.0*dw_now - 59.0*dw_back1 + 37.0*dw_back2 - 9.0*dw_back3)
     z_guess = z + dt*(55.0*dz_now - 59.0*dz_back1 + 37.0*dz_back2 - 9.0*dz_back3)
     x_to_u = x_guess*(p_ + alpha*z_guess)
-    u_to_y = phi_h*u_guess
-    w_to_z = delta_v*w_guess
     dx_guess = mu_h - x_to_u - mu_h*x_guess
-    du_guess = x_to_u - u_to_y - mu_h*u_guess
-    dy_guess = u_to_y - c1*y_guess
-    dw_guess = gamma_v*y_guess*(1.0 - w_guess - z_guess) - w_to_z - mu_v*w_guess
-    dz_guess = w_to_z - mu_v*z_guess
+    du_guess = x_to_u - c1*u_guess
+    dy_guess = phi_h*u_guess - c3*y_guess
+    dw_guess = gamma_v*y_guess*(1.0 - w_guess - z_guess) - c2*w_guess
+    dz_guess = delta_v*w_guess - mu_v*z_guess
     # Correct with Adams-Moulton
     x_new = x + dt*(9.0*dx_guess + 19.0*dx_now - 5.0*dx_back1 + dx_back2)
     u_new = u + dt*(9.0*du_guess + 19.0*du_now - 5.0*du_back1 + du_back2)
@@ -342,4 +330,4 @@ def _point(t, y, parameters):
     return float(t), _state(y), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: e9abb9bba5ecf4fb
+# symseir seal: 10324e8c8d105c8b

@@ -79,51 +79,49 @@ def step(t, y, h, parameters=None):
 def _constants(p):
     """The parameters, and the terms that depend only on them."""
     mu_h, p_, alpha, phi_h, gamma_h, alpha_h, gamma_v, mu_v, delta_v = p
-    c1 = mu_h + gamma_h + alpha_h
-    return (mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1)
+    c1 = mu_h + phi_h
+    c2 = mu_v + delta_v
+    c3 = mu_h + gamma_h + alpha_h
+    return (mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3)
 
 
 def _rhs(t, y, c):
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
     x_to_u = x*(p_ + alpha*z)
-    u_to_y = phi_h*u
-    w_to_z = delta_v*w
     dx = mu_h - x_to_u - mu_h*x
-    du = x_to_u - u_to_y - mu_h*u
-    dy_ = u_to_y - c1*y_
-    dw = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
-    dz = w_to_z - mu_v*z
+    du = x_to_u - c1*u
+    dy_ = phi_h*u - c3*y_
+    dw = gamma_v*y_*(1.0 - w - z) - c2*w
+    dz = delta_v*w - mu_v*z
     return (dx, du, dy_, dw, dz)
 
 
 def _jacobian(t, y, c):
     x, _, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
     dx_to_u_dx = p_ + alpha*z
     dw_dy = gamma_v*(1.0 - w - z)
     dw_dw = -gamma_v*y_
     return [
         [-mu_h - dx_to_u_dx, 0.0, 0.0, 0.0, -alpha*x],
-        [dx_to_u_dx, -mu_h - phi_h, 0.0, 0.0, alpha*x],
-        [0.0, phi_h, -c1, 0.0, 0.0],
-        [0.0, 0.0, dw_dy, dw_dw - mu_v - delta_v, dw_dw],
+        [dx_to_u_dx, -c1, 0.0, 0.0, alpha*x],
+        [0.0, phi_h, -c3, 0.0, 0.0],
+        [0.0, 0.0, dw_dy, dw_dw - c2, dw_dw],
         [0.0, 0.0, 0.0, delta_v, -mu_v],
     ]
 
 
 def _step(t, y, h, c):
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
     # Stage 1, at t
     x_to_u = x*(p_ + alpha*z)
-    u_to_y = phi_h*u
-    w_to_z = delta_v*w
     dx_1 = mu_h - x_to_u - mu_h*x
-    du_1 = x_to_u - u_to_y - mu_h*u
-    dy_1 = u_to_y - c1*y_
-    dw_1 = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
-    dz_1 = w_to_z - mu_v*z
+    du_1 = x_to_u - c1*u
+    dy_1 = phi_h*u - c3*y_
+    dw_1 = gamma_v*y_*(1.0 - w - z) - c2*w
+    dz_1 = delta_v*w - mu_v*z
     # The state at t + h
     x_new = x + h*dx_1
     u_new = u + h*du_1
@@ -251,4 +249,4 @@ def _point(t, y, parameters):
     return float(t), _state(y), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: 6bb828cf1494d83e
+# symseir seal: d0de7ad381934cd1

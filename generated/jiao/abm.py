@@ -78,49 +78,46 @@ def _constants(p):
     """The parameters, and the terms that depend only on them."""
     Lambda, beta, theta1, theta2, theta3, mu, delta, gamma, sigma = p
     c1 = beta*(1.0 - theta1)
-    c2 = gamma + theta3*sigma
-    c3 = mu + sigma*(1.0 - theta3)
-    return (Lambda, theta2, mu, delta, c1, c2, c3)
+    c2 = mu + delta
+    c3 = mu + gamma + theta3*sigma + sigma*(1.0 - theta3)
+    c4 = gamma + theta3*sigma
+    return (Lambda, theta2, mu, delta, c1, c2, c3, c4)
 
 
 def _rhs(t, y, c):
     S, E, I, R = y
-    Lambda, theta2, mu, delta, c1, c2, c3 = c
+    Lambda, theta2, mu, delta, c1, c2, c3, c4 = c
     S_to_E = c1*S*(theta2*E + I)
-    E_to_I = delta*E
-    I_to_R = c2*I
     dS = Lambda - S_to_E - mu*S
-    dE = S_to_E - E_to_I - mu*E
-    dI = E_to_I - I_to_R - c3*I
-    dR = I_to_R - mu*R
+    dE = S_to_E - c2*E
+    dI = delta*E - c3*I
+    dR = c4*I - mu*R
     return (dS, dE, dI, dR)
 
 
 def _jacobian(t, y, c):
     S, E, I, _ = y
-    _, theta2, mu, delta, c1, c2, c3 = c
+    _, theta2, mu, delta, c1, c2, c3, c4 = c
     dS_to_E_dS = c1*(theta2*E + I)
     dS_to_E_dE = theta2*c1*S
     return [
         [-mu - dS_to_E_dS, -dS_to_E_dE, -c1*S, 0.0],
-        [dS_to_E_dS, dS_to_E_dE - mu - delta, c1*S, 0.0],
-        [0.0, delta, -c2 - c3, 0.0],
-        [0.0, 0.0, c2, -mu],
+        [dS_to_E_dS, dS_to_E_dE - c2, c1*S, 0.0],
+        [0.0, delta, -c3, 0.0],
+        [0.0, 0.0, c4, -mu],
     ]
 
 
 def _step(t, y, h, c):
     """A starting step, by the classical Runge-Kutta method."""
     S, E, I, R = y
-    Lambda, theta2, mu, delta, c1, c2, c3 = c
+    Lambda, theta2, mu, delta, c1, c2, c3, c4 = c
     # Stage 1, at t
     S_to_E = c1*S*(theta2*E + I)
-    E_to_I = delta*E
-    I_to_R = c2*I
     dS_1 = Lambda - S_to_E - mu*S
-    dE_1 = S_to_E - E_to_I - mu*E
-    dI_1 = E_to_I - I_to_R - c3*I
-    dR_1 = I_to_R - mu*R
+    dE_1 = S_to_E - c2*E
+    dI_1 = delta*E - c3*I
+    dR_1 = c4*I - mu*R
     # Stage 2, at t + h/2
     dt = h/2.0
     S_2 = S + dt*dS_1
@@ -128,36 +125,30 @@ def _step(t, y, h, c):
     I_2 = I + dt*dI_1
     R_2 = R + dt*dR_1
     S_to_E = c1*S_2*(theta2*E_2 + I_2)
-    E_to_I = delta*E_2
-    I_to_R = c2*I_2
     dS_2 = Lambda - S_to_E - mu*S_2
-    dE_2 = S_to_E - E_to_I - mu*E_2
-    dI_2 = E_to_I - I_to_R - c3*I_2
-    dR_2 = I_to_R - mu*R_2
+    dE_2 = S_to_E - c2*E_2
+    dI_2 = delta*E_2 - c3*I_2
+    dR_2 = c4*I_2 - mu*R_2
     # Stage 3, at t + h/2
     S_3 = S + dt*dS_2
     E_3 = E + dt*dE_2
     I_3 = I + dt*dI_2
     R_3 = R + dt*dR_2
     S_to_E = c1*S_3*(theta2*E_3 + I_3)
-    E_to_I = delta*E_3
-    I_to_R = c2*I_3
     dS_3 = Lambda - S_to_E - mu*S_3
-    dE_3 = S_to_E - E_to_I - mu*E_3
-    dI_3 = E_to_I - I_to_R - c3*I_3
-    dR_3 = I_to_R - mu*R_3
+    dE_3 = S_to_E - c2*E_3
+    dI_3 = delta*E_3 - c3*I_3
+    dR_3 = c4*I_3 - mu*R_3
     # Stage 4, at t + h
     S_4 = S + h*dS_3
     E_4 = E + h*dE_3
     I_4 = I + h*dI_3
     R_4 = R + h*dR_3
     S_to_E = c1*S_4*(theta2*E_4 + I_4)
-    E_to_I = delta*E_4
-    I_to_R = c2*I_4
     dS_4 = Lambda - S_to_E - mu*S_4
-    dE_4 = S_to_E - E_to_I - mu*E_4
-    dI_4 = E_to_I - I_to_R - c3*I_4
-    dR_4 = I_to_R - mu*R_4
+    dE_4 = S_to_E - c2*E_4
+    dI_4 = delta*E_4 - c3*I_4
+    dR_4 = c4*I_4 - mu*R_4
     # The state at t + h
     dt = h/6.0
     S_new = S + dt*(dS_1 + dS_4 + 2.0*(dS_2 + dS_3))
@@ -170,18 +161,16 @@ def _step(t, y, h, c):
 def _adams_step(t, y, h, c, past_1, past_2, past_3):
     """One Adams step, and the slope at its start. The earlier slopes are given newest first."""
     S, E, I, R = y
-    Lambda, theta2, mu, delta, c1, c2, c3 = c
+    Lambda, theta2, mu, delta, c1, c2, c3, c4 = c
     dS_back1, dE_back1, dI_back1, dR_back1 = past_1
     dS_back2, dE_back2, dI_back2, dR_back2 = past_2
     dS_back3, dE_back3, dI_back3, dR_back3 = past_3
     # Evaluate, at t
     S_to_E = c1*S*(theta2*E + I)
-    E_to_I = delta*E
-    I_to_R = c2*I
     dS_now = Lambda - S_to_E - mu*S
-    dE_now = S_to_E - E_to_I - mu*E
-    dI_now = E_to_I - I_to_R - c3*I
-    dR_now = I_to_R - mu*R
+    dE_now = S_to_E - c2*E
+    dI_now = delta*E - c3*I
+    dR_now = c4*I - mu*R
     # Predict with Adams-Bashforth, and evaluate at t + h
     dt = h/24.0
     S_guess = S + dt*(55.0*dS_now - 59.0*dS_back1 + 37.0*dS_back2 - 9.0*dS_back3)
@@ -189,12 +178,10 @@ def _adams_step(t, y, h, c, past_1, past_2, past_3):
     I_guess = I + dt*(55.0*dI_now - 59.0*dI_back1 + 37.0*dI_back2 - 9.0*dI_back3)
     R_guess = R + dt*(55.0*dR_now - 59.0*dR_back1 + 37.0*dR_back2 - 9.0*dR_back3)
     S_to_E = c1*S_guess*(theta2*E_guess + I_guess)
-    E_to_I = delta*E_guess
-    I_to_R = c2*I_guess
     dS_guess = Lambda - S_to_E - mu*S_guess
-    dE_guess = S_to_E - E_to_I - mu*E_guess
-    dI_guess = E_to_I - I_to_R - c3*I_guess
-    dR_guess = I_to_R - mu*R_guess
+    dE_guess = S_to_E - c2*E_guess
+    dI_guess = delta*E_guess - c3*I_guess
+    dR_guess = c4*I_guess - mu*R_guess
     # Correct with Adams-Moulton
     S_new = S + dt*(9.0*dS_guess + 19.0*dS_now - 5.0*dS_back1 + dS_back2)
     E_new = E + dt*(9.0*dE_guess + 19.0*dE_now - 5.0*dE_back1 + dE_back2)
@@ -325,4 +312,4 @@ def _point(t, y, parameters):
     return float(t), _state(y), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: 4babe78508507a84
+# symseir seal: 4663534ebe2ea243

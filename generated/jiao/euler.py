@@ -78,48 +78,45 @@ def _constants(p):
     """The parameters, and the terms that depend only on them."""
     Lambda, beta, theta1, theta2, theta3, mu, delta, gamma, sigma = p
     c1 = beta*(1.0 - theta1)
-    c2 = gamma + theta3*sigma
-    c3 = mu + sigma*(1.0 - theta3)
-    return (Lambda, theta2, mu, delta, c1, c2, c3)
+    c2 = mu + delta
+    c3 = mu + gamma + theta3*sigma + sigma*(1.0 - theta3)
+    c4 = gamma + theta3*sigma
+    return (Lambda, theta2, mu, delta, c1, c2, c3, c4)
 
 
 def _rhs(t, y, c):
     S, E, I, R = y
-    Lambda, theta2, mu, delta, c1, c2, c3 = c
+    Lambda, theta2, mu, delta, c1, c2, c3, c4 = c
     S_to_E = c1*S*(theta2*E + I)
-    E_to_I = delta*E
-    I_to_R = c2*I
     dS = Lambda - S_to_E - mu*S
-    dE = S_to_E - E_to_I - mu*E
-    dI = E_to_I - I_to_R - c3*I
-    dR = I_to_R - mu*R
+    dE = S_to_E - c2*E
+    dI = delta*E - c3*I
+    dR = c4*I - mu*R
     return (dS, dE, dI, dR)
 
 
 def _jacobian(t, y, c):
     S, E, I, _ = y
-    _, theta2, mu, delta, c1, c2, c3 = c
+    _, theta2, mu, delta, c1, c2, c3, c4 = c
     dS_to_E_dS = c1*(theta2*E + I)
     dS_to_E_dE = theta2*c1*S
     return [
         [-mu - dS_to_E_dS, -dS_to_E_dE, -c1*S, 0.0],
-        [dS_to_E_dS, dS_to_E_dE - mu - delta, c1*S, 0.0],
-        [0.0, delta, -c2 - c3, 0.0],
-        [0.0, 0.0, c2, -mu],
+        [dS_to_E_dS, dS_to_E_dE - c2, c1*S, 0.0],
+        [0.0, delta, -c3, 0.0],
+        [0.0, 0.0, c4, -mu],
     ]
 
 
 def _step(t, y, h, c):
     S, E, I, R = y
-    Lambda, theta2, mu, delta, c1, c2, c3 = c
+    Lambda, theta2, mu, delta, c1, c2, c3, c4 = c
     # Stage 1, at t
     S_to_E = c1*S*(theta2*E + I)
-    E_to_I = delta*E
-    I_to_R = c2*I
     dS_1 = Lambda - S_to_E - mu*S
-    dE_1 = S_to_E - E_to_I - mu*E
-    dI_1 = E_to_I - I_to_R - c3*I
-    dR_1 = I_to_R - mu*R
+    dE_1 = S_to_E - c2*E
+    dI_1 = delta*E - c3*I
+    dR_1 = c4*I - mu*R
     # The state at t + h
     S_new = S + h*dS_1
     E_new = E + h*dE_1
@@ -244,4 +241,4 @@ def _point(t, y, parameters):
     return float(t), _state(y), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: f473916288f218dc
+# symseir seal: fc9f38431242989e

@@ -77,8 +77,9 @@ r0 <- function(parameters = NULL) {
 .constants <- function(p) {
   k <- p
   k$c1 <- k$beta*(1 - k$theta1)
-  k$c2 <- k$gamma + k$theta3*k$sigma
-  k$c3 <- k$mu + k$sigma*(1 - k$theta3)
+  k$c2 <- k$mu + k$delta
+  k$c3 <- k$mu + k$gamma + k$theta3*k$sigma + k$sigma*(1 - k$theta3)
+  k$c4 <- k$gamma + k$theta3*k$sigma
   k
 }
 
@@ -89,12 +90,10 @@ r0 <- function(parameters = NULL) {
   I <- y[3]
   R <- y[4]
   S_to_E <- k$c1*S*(k$theta2*E + I)
-  E_to_I <- k$delta*E
-  I_to_R <- k$c2*I
   dS <- k$Lambda - S_to_E - k$mu*S
-  dE <- S_to_E - E_to_I - k$mu*E
-  dI <- E_to_I - I_to_R - k$c3*I
-  dR <- I_to_R - k$mu*R
+  dE <- S_to_E - k$c2*E
+  dI <- k$delta*E - k$c3*I
+  dR <- k$c4*I - k$mu*R
   c(dS, dE, dI, dR)
 }
 
@@ -107,9 +106,9 @@ r0 <- function(parameters = NULL) {
   dS_to_E_dE <- k$theta2*k$c1*S
   rbind(
     c(-k$mu - dS_to_E_dS, -dS_to_E_dE, -k$c1*S, 0),
-    c(dS_to_E_dS, dS_to_E_dE - k$mu - k$delta, k$c1*S, 0),
-    c(0, k$delta, -k$c2 - k$c3, 0),
-    c(0, 0, k$c2, -k$mu)
+    c(dS_to_E_dS, dS_to_E_dE - k$c2, k$c1*S, 0),
+    c(0, k$delta, -k$c3, 0),
+    c(0, 0, k$c4, -k$mu)
   )
 }
 
@@ -276,4 +275,4 @@ if (sys.nframe() == 0) {  # the file is run by Rscript, and not read by source()
   write.csv(solve_model(), stdout(), row.names = FALSE)
 }
 
-# symseir seal: b8a0057b5409fc35
+# symseir seal: 3202aa1a7489b272

@@ -77,20 +77,19 @@ function c = constants(p)
     % The parameters, and the terms that stay fixed while the solver steps.
     c = p;
     c.c1 = c.beta*(1 - c.theta1);
-    c.c2 = c.gamma + c.theta3*c.sigma;
-    c.c3 = c.mu + c.sigma*(1 - c.theta3);
+    c.c2 = c.mu + c.delta;
+    c.c3 = c.mu + c.gamma + c.theta3*c.sigma + c.sigma*(1 - c.theta3);
+    c.c4 = c.gamma + c.theta3*c.sigma;
 end
 
 function dy = rhs(t, y, c)
     % The rates of change.
     S = y(1); E = y(2); I = y(3); R = y(4);
     S_to_E = c.c1*S*(c.theta2*E + I);
-    E_to_I = c.delta*E;
-    I_to_R = c.c2*I;
     dS = c.Lambda - S_to_E - c.mu*S;
-    dE = S_to_E - E_to_I - c.mu*E;
-    dI = E_to_I - I_to_R - c.c3*I;
-    dR = I_to_R - c.mu*R;
+    dE = S_to_E - c.c2*E;
+    dI = c.delta*E - c.c3*I;
+    dR = c.c4*I - c.mu*R;
     dy = [dS; dE; dI; dR];
 end
 
@@ -101,9 +100,9 @@ function result = jacobian(t, y, c)
     dS_to_E_dE = c.theta2*c.c1*S;
     result = [
         -c.mu - dS_to_E_dS, -dS_to_E_dE, -c.c1*S, 0
-        dS_to_E_dS, dS_to_E_dE - c.mu - c.delta, c.c1*S, 0
-        0, c.delta, -c.c2 - c.c3, 0
-        0, 0, c.c2, -c.mu
+        dS_to_E_dS, dS_to_E_dE - c.c2, c.c1*S, 0
+        0, c.delta, -c.c3, 0
+        0, 0, c.c4, -c.mu
     ];
 end
 
@@ -359,4 +358,4 @@ function value = positive_of(name, value)
     end
 end
 
-% symseir seal: 8dfba9199b20ec2d
+% symseir seal: 3a24eeb266045815

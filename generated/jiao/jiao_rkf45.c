@@ -149,6 +149,7 @@ typedef struct {
     double c1;
     double c2;
     double c3;
+    double c4;
 } Constants;
 
 /* The parameters, and the terms that stay fixed while the solver steps. */
@@ -157,8 +158,9 @@ static void constants(const Parameters *p, Constants *c)
     memset(c, 0, sizeof *c);
     memcpy(c, p, sizeof *p);
     c->c1 = c->beta*(1.0 - c->theta1);
-    c->c2 = c->gamma + c->theta3*c->sigma;
-    c->c3 = c->mu + c->sigma*(1.0 - c->theta3);
+    c->c2 = c->mu + c->delta;
+    c->c3 = c->mu + c->gamma + c->theta3*c->sigma + c->sigma*(1.0 - c->theta3);
+    c->c4 = c->gamma + c->theta3*c->sigma;
 }
 
 /* The rates of change. */
@@ -170,12 +172,10 @@ static void rhs(double t, const double *y, const Constants *c, double *dy)
     const double I = y[2];
     const double R = y[3];
     const double S_to_E = c->c1*S*(c->theta2*E + I);
-    const double E_to_I = c->delta*E;
-    const double I_to_R = c->c2*I;
     const double dS = c->Lambda - S_to_E - c->mu*S;
-    const double dE = S_to_E - E_to_I - c->mu*E;
-    const double dI = E_to_I - I_to_R - c->c3*I;
-    const double dR = I_to_R - c->mu*R;
+    const double dE = S_to_E - c->c2*E;
+    const double dI = c->delta*E - c->c3*I;
+    const double dR = c->c4*I - c->mu*R;
     dy[0] = dS;
     dy[1] = dE;
     dy[2] = dI;
@@ -196,11 +196,11 @@ static void jacobian(double t, const double *y, const Constants *c, double *resu
     result[0*STATES + 1] = -dS_to_E_dE;
     result[0*STATES + 2] = -c->c1*S;
     result[1*STATES + 0] = dS_to_E_dS;
-    result[1*STATES + 1] = dS_to_E_dE - c->mu - c->delta;
+    result[1*STATES + 1] = dS_to_E_dE - c->c2;
     result[1*STATES + 2] = c->c1*S;
     result[2*STATES + 1] = c->delta;
-    result[2*STATES + 2] = -c->c2 - c->c3;
-    result[3*STATES + 2] = c->c2;
+    result[2*STATES + 2] = -c->c3;
+    result[3*STATES + 2] = c->c4;
     result[3*STATES + 3] = -c->mu;
 }
 
@@ -795,4 +795,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: 00917439cfe167f6
+// symseir seal: d438c5ebae15d617

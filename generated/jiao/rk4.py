@@ -81,48 +81,45 @@ def _constants(p):
     """The parameters, and the terms that depend only on them."""
     Lambda, beta, theta1, theta2, theta3, mu, delta, gamma, sigma = p
     c1 = beta*(1.0 - theta1)
-    c2 = gamma + theta3*sigma
-    c3 = mu + sigma*(1.0 - theta3)
-    return (Lambda, theta2, mu, delta, c1, c2, c3)
+    c2 = mu + delta
+    c3 = mu + gamma + theta3*sigma + sigma*(1.0 - theta3)
+    c4 = gamma + theta3*sigma
+    return (Lambda, theta2, mu, delta, c1, c2, c3, c4)
 
 
 def _rhs(t, y, c):
     S, E, I, R = y
-    Lambda, theta2, mu, delta, c1, c2, c3 = c
+    Lambda, theta2, mu, delta, c1, c2, c3, c4 = c
     S_to_E = c1*S*(theta2*E + I)
-    E_to_I = delta*E
-    I_to_R = c2*I
     dS = Lambda - S_to_E - mu*S
-    dE = S_to_E - E_to_I - mu*E
-    dI = E_to_I - I_to_R - c3*I
-    dR = I_to_R - mu*R
+    dE = S_to_E - c2*E
+    dI = delta*E - c3*I
+    dR = c4*I - mu*R
     return (dS, dE, dI, dR)
 
 
 def _jacobian(t, y, c):
     S, E, I, _ = y
-    _, theta2, mu, delta, c1, c2, c3 = c
+    _, theta2, mu, delta, c1, c2, c3, c4 = c
     dS_to_E_dS = c1*(theta2*E + I)
     dS_to_E_dE = theta2*c1*S
     return [
         [-mu - dS_to_E_dS, -dS_to_E_dE, -c1*S, 0.0],
-        [dS_to_E_dS, dS_to_E_dE - mu - delta, c1*S, 0.0],
-        [0.0, delta, -c2 - c3, 0.0],
-        [0.0, 0.0, c2, -mu],
+        [dS_to_E_dS, dS_to_E_dE - c2, c1*S, 0.0],
+        [0.0, delta, -c3, 0.0],
+        [0.0, 0.0, c4, -mu],
     ]
 
 
 def _step(t, y, h, c):
     S, E, I, R = y
-    Lambda, theta2, mu, delta, c1, c2, c3 = c
+    Lambda, theta2, mu, delta, c1, c2, c3, c4 = c
     # Stage 1, at t
     S_to_E = c1*S*(theta2*E + I)
-    E_to_I = delta*E
-    I_to_R = c2*I
     dS_1 = Lambda - S_to_E - mu*S
-    dE_1 = S_to_E - E_to_I - mu*E
-    dI_1 = E_to_I - I_to_R - c3*I
-    dR_1 = I_to_R - mu*R
+    dE_1 = S_to_E - c2*E
+    dI_1 = delta*E - c3*I
+    dR_1 = c4*I - mu*R
     # Stage 2, at t + h/2
     dt = h/2.0
     S_2 = S + dt*dS_1
@@ -130,36 +127,30 @@ def _step(t, y, h, c):
     I_2 = I + dt*dI_1
     R_2 = R + dt*dR_1
     S_to_E = c1*S_2*(theta2*E_2 + I_2)
-    E_to_I = delta*E_2
-    I_to_R = c2*I_2
     dS_2 = Lambda - S_to_E - mu*S_2
-    dE_2 = S_to_E - E_to_I - mu*E_2
-    dI_2 = E_to_I - I_to_R - c3*I_2
-    dR_2 = I_to_R - mu*R_2
+    dE_2 = S_to_E - c2*E_2
+    dI_2 = delta*E_2 - c3*I_2
+    dR_2 = c4*I_2 - mu*R_2
     # Stage 3, at t + h/2
     S_3 = S + dt*dS_2
     E_3 = E + dt*dE_2
     I_3 = I + dt*dI_2
     R_3 = R + dt*dR_2
     S_to_E = c1*S_3*(theta2*E_3 + I_3)
-    E_to_I = delta*E_3
-    I_to_R = c2*I_3
     dS_3 = Lambda - S_to_E - mu*S_3
-    dE_3 = S_to_E - E_to_I - mu*E_3
-    dI_3 = E_to_I - I_to_R - c3*I_3
-    dR_3 = I_to_R - mu*R_3
+    dE_3 = S_to_E - c2*E_3
+    dI_3 = delta*E_3 - c3*I_3
+    dR_3 = c4*I_3 - mu*R_3
     # Stage 4, at t + h
     S_4 = S + h*dS_3
     E_4 = E + h*dE_3
     I_4 = I + h*dI_3
     R_4 = R + h*dR_3
     S_to_E = c1*S_4*(theta2*E_4 + I_4)
-    E_to_I = delta*E_4
-    I_to_R = c2*I_4
     dS_4 = Lambda - S_to_E - mu*S_4
-    dE_4 = S_to_E - E_to_I - mu*E_4
-    dI_4 = E_to_I - I_to_R - c3*I_4
-    dR_4 = I_to_R - mu*R_4
+    dE_4 = S_to_E - c2*E_4
+    dI_4 = delta*E_4 - c3*I_4
+    dR_4 = c4*I_4 - mu*R_4
     # The state at t + h
     dt = h/6.0
     S_new = S + dt*(dS_1 + dS_4 + 2.0*(dS_2 + dS_3))
@@ -285,4 +276,4 @@ def _point(t, y, parameters):
     return float(t), _state(y), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: 4987e2062d9f2893
+# symseir seal: b4add59f80981815

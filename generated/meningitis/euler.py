@@ -76,46 +76,43 @@ def _constants(p):
     beta, gamma, sigma, mu, nu, N = p
     c1 = mu*N
     c2 = beta/N
-    return (gamma, sigma, mu, nu, c1, c2)
+    c3 = mu + nu
+    c4 = sigma + mu
+    c5 = gamma + mu
+    return (gamma, sigma, mu, nu, c1, c2, c3, c4, c5)
 
 
 def _rhs(t, y, c):
     S, E, I, R = y
-    gamma, sigma, mu, nu, c1, c2 = c
+    gamma, sigma, mu, nu, c1, c2, c3, c4, c5 = c
     S_to_E = c2*S*I
-    S_to_R = nu*S
-    E_to_I = sigma*E
-    I_to_R = gamma*I
-    dS = c1 - S_to_E - S_to_R - mu*S
-    dE = S_to_E - E_to_I - mu*E
-    dI = E_to_I - I_to_R - mu*I
-    dR = S_to_R + I_to_R - mu*R
+    dS = c1 - S_to_E - c3*S
+    dE = S_to_E - c4*E
+    dI = sigma*E - c5*I
+    dR = nu*S + gamma*I - mu*R
     return (dS, dE, dI, dR)
 
 
 def _jacobian(t, y, c):
     S, _, I, _ = y
-    gamma, sigma, mu, nu, _, c2 = c
+    gamma, sigma, mu, nu, _, c2, c3, c4, c5 = c
     return [
-        [-mu - nu - c2*I, 0.0, -c2*S, 0.0],
-        [c2*I, -sigma - mu, c2*S, 0.0],
-        [0.0, sigma, -gamma - mu, 0.0],
+        [-c3 - c2*I, 0.0, -c2*S, 0.0],
+        [c2*I, -c4, c2*S, 0.0],
+        [0.0, sigma, -c5, 0.0],
         [nu, 0.0, gamma, -mu],
     ]
 
 
 def _step(t, y, h, c):
     S, E, I, R = y
-    gamma, sigma, mu, nu, c1, c2 = c
+    gamma, sigma, mu, nu, c1, c2, c3, c4, c5 = c
     # Stage 1, at t
     S_to_E = c2*S*I
-    S_to_R = nu*S
-    E_to_I = sigma*E
-    I_to_R = gamma*I
-    dS_1 = c1 - S_to_E - S_to_R - mu*S
-    dE_1 = S_to_E - E_to_I - mu*E
-    dI_1 = E_to_I - I_to_R - mu*I
-    dR_1 = S_to_R + I_to_R - mu*R
+    dS_1 = c1 - S_to_E - c3*S
+    dE_1 = S_to_E - c4*E
+    dI_1 = sigma*E - c5*I
+    dR_1 = nu*S + gamma*I - mu*R
     # The state at t + h
     S_new = S + h*dS_1
     E_new = E + h*dE_1
@@ -240,4 +237,4 @@ def _point(t, y, parameters):
     return float(t), _state(y), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: 9f01f6134b0f4ddd
+# symseir seal: 6028a61d976ec53a

@@ -77,59 +77,53 @@ def _constants(p):
     beta, gamma, sigma, mu, nu, N = p
     c1 = mu*N
     c2 = beta/N
-    return (gamma, sigma, mu, nu, c1, c2)
+    c3 = mu + nu
+    c4 = sigma + mu
+    c5 = gamma + mu
+    return (gamma, sigma, mu, nu, c1, c2, c3, c4, c5)
 
 
 def _rhs(t, y, c):
     S, E, I, R = y
-    gamma, sigma, mu, nu, c1, c2 = c
+    gamma, sigma, mu, nu, c1, c2, c3, c4, c5 = c
     S_to_E = c2*S*I
-    S_to_R = nu*S
-    E_to_I = sigma*E
-    I_to_R = gamma*I
-    dS = c1 - S_to_E - S_to_R - mu*S
-    dE = S_to_E - E_to_I - mu*E
-    dI = E_to_I - I_to_R - mu*I
-    dR = S_to_R + I_to_R - mu*R
+    dS = c1 - S_to_E - c3*S
+    dE = S_to_E - c4*E
+    dI = sigma*E - c5*I
+    dR = nu*S + gamma*I - mu*R
     return (dS, dE, dI, dR)
 
 
 def _jacobian(t, y, c):
     S, _, I, _ = y
-    gamma, sigma, mu, nu, _, c2 = c
+    gamma, sigma, mu, nu, _, c2, c3, c4, c5 = c
     return [
-        [-mu - nu - c2*I, 0.0, -c2*S, 0.0],
-        [c2*I, -sigma - mu, c2*S, 0.0],
-        [0.0, sigma, -gamma - mu, 0.0],
+        [-c3 - c2*I, 0.0, -c2*S, 0.0],
+        [c2*I, -c4, c2*S, 0.0],
+        [0.0, sigma, -c5, 0.0],
         [nu, 0.0, gamma, -mu],
     ]
 
 
 def _step(t, y, h, c):
     S, E, I, R = y
-    gamma, sigma, mu, nu, c1, c2 = c
+    gamma, sigma, mu, nu, c1, c2, c3, c4, c5 = c
     # Stage 1, at t
     S_to_E = c2*S*I
-    S_to_R = nu*S
-    E_to_I = sigma*E
-    I_to_R = gamma*I
-    dS_1 = c1 - S_to_E - S_to_R - mu*S
-    dE_1 = S_to_E - E_to_I - mu*E
-    dI_1 = E_to_I - I_to_R - mu*I
-    dR_1 = S_to_R + I_to_R - mu*R
+    dS_1 = c1 - S_to_E - c3*S
+    dE_1 = S_to_E - c4*E
+    dI_1 = sigma*E - c5*I
+    dR_1 = nu*S + gamma*I - mu*R
     # Stage 2, at t + h
     S_2 = S + h*dS_1
     E_2 = E + h*dE_1
     I_2 = I + h*dI_1
     R_2 = R + h*dR_1
     S_to_E = c2*S_2*I_2
-    S_to_R = nu*S_2
-    E_to_I = sigma*E_2
-    I_to_R = gamma*I_2
-    dS_2 = c1 - S_to_E - S_to_R - mu*S_2
-    dE_2 = S_to_E - E_to_I - mu*E_2
-    dI_2 = E_to_I - I_to_R - mu*I_2
-    dR_2 = S_to_R + I_to_R - mu*R_2
+    dS_2 = c1 - S_to_E - c3*S_2
+    dE_2 = S_to_E - c4*E_2
+    dI_2 = sigma*E_2 - c5*I_2
+    dR_2 = nu*S_2 + gamma*I_2 - mu*R_2
     # The state at t + h
     dt = h/2.0
     S_new = S + dt*(dS_1 + dS_2)
@@ -255,4 +249,4 @@ def _point(t, y, parameters):
     return float(t), _state(y), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: df57b9b49d65f85a
+# symseir seal: be674596fb19e1e1

@@ -79,46 +79,43 @@ def _constants(p):
     beta, gamma, sigma, mu, nu, N = p
     c1 = mu*N
     c2 = beta/N
-    return (gamma, sigma, mu, nu, c1, c2)
+    c3 = mu + nu
+    c4 = sigma + mu
+    c5 = gamma + mu
+    return (gamma, sigma, mu, nu, c1, c2, c3, c4, c5)
 
 
 def _rhs(t, y, c):
     S, E, I, R = y
-    gamma, sigma, mu, nu, c1, c2 = c
+    gamma, sigma, mu, nu, c1, c2, c3, c4, c5 = c
     S_to_E = c2*S*I
-    S_to_R = nu*S
-    E_to_I = sigma*E
-    I_to_R = gamma*I
-    dS = c1 - S_to_E - S_to_R - mu*S
-    dE = S_to_E - E_to_I - mu*E
-    dI = E_to_I - I_to_R - mu*I
-    dR = S_to_R + I_to_R - mu*R
+    dS = c1 - S_to_E - c3*S
+    dE = S_to_E - c4*E
+    dI = sigma*E - c5*I
+    dR = nu*S + gamma*I - mu*R
     return (dS, dE, dI, dR)
 
 
 def _jacobian(t, y, c):
     S, _, I, _ = y
-    gamma, sigma, mu, nu, _, c2 = c
+    gamma, sigma, mu, nu, _, c2, c3, c4, c5 = c
     return [
-        [-mu - nu - c2*I, 0.0, -c2*S, 0.0],
-        [c2*I, -sigma - mu, c2*S, 0.0],
-        [0.0, sigma, -gamma - mu, 0.0],
+        [-c3 - c2*I, 0.0, -c2*S, 0.0],
+        [c2*I, -c4, c2*S, 0.0],
+        [0.0, sigma, -c5, 0.0],
         [nu, 0.0, gamma, -mu],
     ]
 
 
 def _step(t, y, h, c):
     S, E, I, R = y
-    gamma, sigma, mu, nu, c1, c2 = c
+    gamma, sigma, mu, nu, c1, c2, c3, c4, c5 = c
     # Stage 1, at t
     S_to_E = c2*S*I
-    S_to_R = nu*S
-    E_to_I = sigma*E
-    I_to_R = gamma*I
-    dS_1 = c1 - S_to_E - S_to_R - mu*S
-    dE_1 = S_to_E - E_to_I - mu*E
-    dI_1 = E_to_I - I_to_R - mu*I
-    dR_1 = S_to_R + I_to_R - mu*R
+    dS_1 = c1 - S_to_E - c3*S
+    dE_1 = S_to_E - c4*E
+    dI_1 = sigma*E - c5*I
+    dR_1 = nu*S + gamma*I - mu*R
     # Stage 2, at t + h/2
     dt = h/2.0
     S_2 = S + dt*dS_1
@@ -126,39 +123,30 @@ def _step(t, y, h, c):
     I_2 = I + dt*dI_1
     R_2 = R + dt*dR_1
     S_to_E = c2*S_2*I_2
-    S_to_R = nu*S_2
-    E_to_I = sigma*E_2
-    I_to_R = gamma*I_2
-    dS_2 = c1 - S_to_E - S_to_R - mu*S_2
-    dE_2 = S_to_E - E_to_I - mu*E_2
-    dI_2 = E_to_I - I_to_R - mu*I_2
-    dR_2 = S_to_R + I_to_R - mu*R_2
+    dS_2 = c1 - S_to_E - c3*S_2
+    dE_2 = S_to_E - c4*E_2
+    dI_2 = sigma*E_2 - c5*I_2
+    dR_2 = nu*S_2 + gamma*I_2 - mu*R_2
     # Stage 3, at t + h/2
     S_3 = S + dt*dS_2
     E_3 = E + dt*dE_2
     I_3 = I + dt*dI_2
     R_3 = R + dt*dR_2
     S_to_E = c2*S_3*I_3
-    S_to_R = nu*S_3
-    E_to_I = sigma*E_3
-    I_to_R = gamma*I_3
-    dS_3 = c1 - S_to_E - S_to_R - mu*S_3
-    dE_3 = S_to_E - E_to_I - mu*E_3
-    dI_3 = E_to_I - I_to_R - mu*I_3
-    dR_3 = S_to_R + I_to_R - mu*R_3
+    dS_3 = c1 - S_to_E - c3*S_3
+    dE_3 = S_to_E - c4*E_3
+    dI_3 = sigma*E_3 - c5*I_3
+    dR_3 = nu*S_3 + gamma*I_3 - mu*R_3
     # Stage 4, at t + h
     S_4 = S + h*dS_3
     E_4 = E + h*dE_3
     I_4 = I + h*dI_3
     R_4 = R + h*dR_3
     S_to_E = c2*S_4*I_4
-    S_to_R = nu*S_4
-    E_to_I = sigma*E_4
-    I_to_R = gamma*I_4
-    dS_4 = c1 - S_to_E - S_to_R - mu*S_4
-    dE_4 = S_to_E - E_to_I - mu*E_4
-    dI_4 = E_to_I - I_to_R - mu*I_4
-    dR_4 = S_to_R + I_to_R - mu*R_4
+    dS_4 = c1 - S_to_E - c3*S_4
+    dE_4 = S_to_E - c4*E_4
+    dI_4 = sigma*E_4 - c5*I_4
+    dR_4 = nu*S_4 + gamma*I_4 - mu*R_4
     # The state at t + h
     dt = h/6.0
     S_new = S + dt*(dS_1 + dS_4 + 2.0*(dS_2 + dS_3))
@@ -284,4 +272,4 @@ def _point(t, y, parameters):
     return float(t), _state(y), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: 870997456bee8ee0
+# symseir seal: dbf9f47d86713f51

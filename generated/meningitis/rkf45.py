@@ -92,30 +92,30 @@ def _constants(p):
     beta, gamma, sigma, mu, nu, N = p
     c1 = mu*N
     c2 = beta/N
-    return (gamma, sigma, mu, nu, c1, c2)
+    c3 = mu + nu
+    c4 = sigma + mu
+    c5 = gamma + mu
+    return (gamma, sigma, mu, nu, c1, c2, c3, c4, c5)
 
 
 def _rhs(t, y, c):
     S, E, I, R = y
-    gamma, sigma, mu, nu, c1, c2 = c
+    gamma, sigma, mu, nu, c1, c2, c3, c4, c5 = c
     S_to_E = c2*S*I
-    S_to_R = nu*S
-    E_to_I = sigma*E
-    I_to_R = gamma*I
-    dS = c1 - S_to_E - S_to_R - mu*S
-    dE = S_to_E - E_to_I - mu*E
-    dI = E_to_I - I_to_R - mu*I
-    dR = S_to_R + I_to_R - mu*R
+    dS = c1 - S_to_E - c3*S
+    dE = S_to_E - c4*E
+    dI = sigma*E - c5*I
+    dR = nu*S + gamma*I - mu*R
     return (dS, dE, dI, dR)
 
 
 def _jacobian(t, y, c):
     S, _, I, _ = y
-    gamma, sigma, mu, nu, _, c2 = c
+    gamma, sigma, mu, nu, _, c2, c3, c4, c5 = c
     return [
-        [-mu - nu - c2*I, 0.0, -c2*S, 0.0],
-        [c2*I, -sigma - mu, c2*S, 0.0],
-        [0.0, sigma, -gamma - mu, 0.0],
+        [-c3 - c2*I, 0.0, -c2*S, 0.0],
+        [c2*I, -c4, c2*S, 0.0],
+        [0.0, sigma, -c5, 0.0],
         [nu, 0.0, gamma, -mu],
     ]
 
@@ -123,16 +123,13 @@ def _jacobian(t, y, c):
 def _embedded_step(t, y, h, c):
     """One step of order 5, and its difference from the step of order 4."""
     S, E, I, R = y
-    gamma, sigma, mu, nu, c1, c2 = c
+    gamma, sigma, mu, nu, c1, c2, c3, c4, c5 = c
     # Stage 1, at t
     S_to_E = c2*S*I
-    S_to_R = nu*S
-    E_to_I = sigma*E
-    I_to_R = gamma*I
-    dS_1 = c1 - S_to_E - S_to_R - mu*S
-    dE_1 = S_to_E - E_to_I - mu*E
-    dI_1 = E_to_I - I_to_R - mu*I
-    dR_1 = S_to_R + I_to_R - mu*R
+    dS_1 = c1 - S_to_E - c3*S
+    dE_1 = S_to_E - c4*E
+    dI_1 = sigma*E - c5*I
+    dR_1 = nu*S + gamma*I - mu*R
     # Stage 2, at t + h/4
     dt = h/4.0
     S_2 = S + dt*dS_1
@@ -140,13 +137,10 @@ def _embedded_step(t, y, h, c):
     I_2 = I + dt*dI_1
     R_2 = R + dt*dR_1
     S_to_E = c2*S_2*I_2
-    S_to_R = nu*S_2
-    E_to_I = sigma*E_2
-    I_to_R = gamma*I_2
-    dS_2 = c1 - S_to_E - S_to_R - mu*S_2
-    dE_2 = S_to_E - E_to_I - mu*E_2
-    dI_2 = E_to_I - I_to_R - mu*I_2
-    dR_2 = S_to_R + I_to_R - mu*R_2
+    dS_2 = c1 - S_to_E - c3*S_2
+    dE_2 = S_to_E - c4*E_2
+    dI_2 = sigma*E_2 - c5*I_2
+    dR_2 = nu*S_2 + gamma*I_2 - mu*R_2
     # Stage 3, at t + 3/8*h
     dt = h/32.0
     S_3 = S + dt*(3.0*dS_1 + 9.0*dS_2)
@@ -154,52 +148,40 @@ def _embedded_step(t, y, h, c):
     I_3 = I + dt*(3.0*dI_1 + 9.0*dI_2)
     R_3 = R + dt*(3.0*dR_1 + 9.0*dR_2)
     S_to_E = c2*S_3*I_3
-    S_to_R = nu*S_3
-    E_to_I = sigma*E_3
-    I_to_R = gamma*I_3
-    dS_3 = c1 - S_to_E - S_to_R - mu*S_3
-    dE_3 = S_to_E - E_to_I - mu*E_3
-    dI_3 = E_to_I - I_to_R - mu*I_3
-    dR_3 = S_to_R + I_to_R - mu*R_3
+    dS_3 = c1 - S_to_E - c3*S_3
+    dE_3 = S_to_E - c4*E_3
+    dI_3 = sigma*E_3 - c5*I_3
+    dR_3 = nu*S_3 + gamma*I_3 - mu*R_3
     # Stage 4, at t + 12/13*h
     S_4 = S + h*(1932/2197*dS_1 - 7200/2197*dS_2 + 7296/2197*dS_3)
     E_4 = E + h*(1932/2197*dE_1 - 7200/2197*dE_2 + 7296/2197*dE_3)
     I_4 = I + h*(1932/2197*dI_1 - 7200/2197*dI_2 + 7296/2197*dI_3)
     R_4 = R + h*(1932/2197*dR_1 - 7200/2197*dR_2 + 7296/2197*dR_3)
     S_to_E = c2*S_4*I_4
-    S_to_R = nu*S_4
-    E_to_I = sigma*E_4
-    I_to_R = gamma*I_4
-    dS_4 = c1 - S_to_E - S_to_R - mu*S_4
-    dE_4 = S_to_E - E_to_I - mu*E_4
-    dI_4 = E_to_I - I_to_R - mu*I_4
-    dR_4 = S_to_R + I_to_R - mu*R_4
+    dS_4 = c1 - S_to_E - c3*S_4
+    dE_4 = S_to_E - c4*E_4
+    dI_4 = sigma*E_4 - c5*I_4
+    dR_4 = nu*S_4 + gamma*I_4 - mu*R_4
     # Stage 5, at t + h
     S_5 = S + h*(439/216*dS_1 - 8.0*dS_2 + 3680/513*dS_3 - 845/4104*dS_4)
     E_5 = E + h*(439/216*dE_1 - 8.0*dE_2 + 3680/513*dE_3 - 845/4104*dE_4)
     I_5 = I + h*(439/216*dI_1 - 8.0*dI_2 + 3680/513*dI_3 - 845/4104*dI_4)
     R_5 = R + h*(439/216*dR_1 - 8.0*dR_2 + 3680/513*dR_3 - 845/4104*dR_4)
     S_to_E = c2*S_5*I_5
-    S_to_R = nu*S_5
-    E_to_I = sigma*E_5
-    I_to_R = gamma*I_5
-    dS_5 = c1 - S_to_E - S_to_R - mu*S_5
-    dE_5 = S_to_E - E_to_I - mu*E_5
-    dI_5 = E_to_I - I_to_R - mu*I_5
-    dR_5 = S_to_R + I_to_R - mu*R_5
+    dS_5 = c1 - S_to_E - c3*S_5
+    dE_5 = S_to_E - c4*E_5
+    dI_5 = sigma*E_5 - c5*I_5
+    dR_5 = nu*S_5 + gamma*I_5 - mu*R_5
     # Stage 6, at t + h/2
     S_6 = S + h*(-8/27*dS_1 + 2.0*dS_2 - 3544/2565*dS_3 + 1859/4104*dS_4 - 11/40*dS_5)
     E_6 = E + h*(-8/27*dE_1 + 2.0*dE_2 - 3544/2565*dE_3 + 1859/4104*dE_4 - 11/40*dE_5)
     I_6 = I + h*(-8/27*dI_1 + 2.0*dI_2 - 3544/2565*dI_3 + 1859/4104*dI_4 - 11/40*dI_5)
     R_6 = R + h*(-8/27*dR_1 + 2.0*dR_2 - 3544/2565*dR_3 + 1859/4104*dR_4 - 11/40*dR_5)
     S_to_E = c2*S_6*I_6
-    S_to_R = nu*S_6
-    E_to_I = sigma*E_6
-    I_to_R = gamma*I_6
-    dS_6 = c1 - S_to_E - S_to_R - mu*S_6
-    dE_6 = S_to_E - E_to_I - mu*E_6
-    dI_6 = E_to_I - I_to_R - mu*I_6
-    dR_6 = S_to_R + I_to_R - mu*R_6
+    dS_6 = c1 - S_to_E - c3*S_6
+    dE_6 = S_to_E - c4*E_6
+    dI_6 = sigma*E_6 - c5*I_6
+    dR_6 = nu*S_6 + gamma*I_6 - mu*R_6
     # The state at t + h
     S_new = S + h*(16/135*dS_1 + 6656/12825*dS_3 + 28561/56430*dS_4 - 9/50*dS_5 + 2/55*dS_6)
     E_new = E + h*(16/135*dE_1 + 6656/12825*dE_3 + 28561/56430*dE_4 - 9/50*dE_5 + 2/55*dE_6)
@@ -461,4 +443,4 @@ def _point(t, y, parameters):
     return float(t), _state(y), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: c6111ff73bc2bc56
+# symseir seal: 96b0b2047a8c4e68

@@ -72,6 +72,33 @@ def _rewrite_rates(
     return replace(system, flows=flows, definitions=tuple(definitions.rules))
 
 
+def join_exits(system: LoweredModel, switches: Collection[str]) -> LoweredModel:
+    """Prepare to write the exits from a compartment as a paper does: (mu + delta)*E, and delta*E where they arrive.
+
+    A flow that differs from a death only in a constant becomes a death and a birth, for `merge_parallel` to merge.
+    The sum of the constants is rounded, so the two ends of the flow then agree only to round-off. That error would
+    grow with every turn of a cycle, such as a fast exchange between two compartments. So flows on a cycle stay whole.
+    """
+    if not system.unrolled:
+        return system
+    varying = varying_names(system, switches)
+    deaths = {(flow.source, _split(flow.rate, varying)[1]) for flow in system.flows if flow.target is None}
+    transfers = [flow for flow in system.flows if flow.source is not None and flow.target is not None]
+
+    def is_on_a_cycle(flow: FlowRule) -> bool:
+        reached = {flow.target}
+        while further := {other.target for other in transfers if other.source in reached} - reached:
+            reached |= further
+        return flow.source in reached
+
+    flows: list[FlowRule] = []
+    for flow in system.flows:
+        is_joined = flow in transfers and (flow.source, _split(flow.rate, varying)[1]) in deaths
+        is_joined = is_joined and not is_on_a_cycle(flow)
+        flows += [flow._replace(target=None), flow._replace(source=None)] if is_joined else [flow]
+    return replace(system, flows=tuple(flows))
+
+
 def merge_parallel(system: LoweredModel, switches: Collection[str]) -> LoweredModel:
     """Make one flow of those that differ only in a constant, such as natural and disease deaths."""
     varying = varying_names(system, switches)

@@ -10,6 +10,7 @@ from symseir.codegen.ir.nodes import Function, c, m, p, y
 from symseir.codegen.ir.optimise import (
     eliminate_common_subexpressions,
     hoist_constants,
+    join_exits,
     keep_small_values,
     lift_sums,
     merge_parallel,
@@ -45,7 +46,8 @@ class Program:
         self.positive = positive_states(model, populations)
         model, switches = extract_switches(model, declared.series)
         model = lift_sums(keep_small_values(model))
-        model = merge_parallel(model, switches.names) if self.merges_flows else model
+        if self.merges_flows:
+            model = merge_parallel(join_exits(model, switches.names), switches.names)
         model = eliminate_common_subexpressions(hoist_constants(model, switches.names), switches.names)
 
         defined = [rule.target.name for rule in model.definitions]
