@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from symseir.analysis.results import Branches
+from symseir.analysis.results.bifurcations import stretches
 from symseir.errors import InputError, did_you_mean, listing
 from symseir.model.members import family_of
 from symseir.plot.solutions import families
 from symseir.plot.style import BLUE, GREY, RED, drawing, expect, figure_of, legend, symbol
 
-_LOOKS: dict[bool, dict[str, Any]] = {
-    True: {"color": BLUE, "linestyle": "-", "label": "stable", "zorder": 2.1},
-    False: {"color": RED, "linestyle": "--", "label": "unstable"},
+_LOOKS: dict[str, dict[str, Any]] = {
+    "stable": {"color": BLUE, "linestyle": "-", "label": "stable", "zorder": 2.1},
+    "unstable": {"color": RED, "linestyle": "--", "label": "unstable"},
+    "undecided": {"color": GREY, "linestyle": "-.", "label": "undecided", "zorder": 1.9},
 }
 
 
@@ -39,13 +40,12 @@ def bifurcation(result: Branches, name: Any = None, *, ax: Axes | None = None) -
     with drawing(ax) as ax:
         for branch in result.branches:
             heights = height(branch.infected, branch.states)
-            changes = np.flatnonzero(np.diff(branch.stable)) + 1
-            for start, stop in pairwise([0, *changes, len(heights)]):
-                part, look = slice(start, stop + 1), _LOOKS[bool(branch.stable[start])]
+            for first, last, stability in stretches(branch):
+                part, look = slice(first, last + 1), _LOOKS[stability]
                 ax.add_line(Line2D(branch.values[part], heights[part], **look)).set_label("_branch")
         ax.autoscale_view()
-        seen = {bool(stable) for branch in result.branches for stable in branch.stable}
-        handles = [Line2D([], [], **look) for stable, look in _LOOKS.items() if stable in seen]
+        seen = {stability for branch in result.branches for *_, stability in stretches(branch)}
+        handles = [Line2D([], [], **look) for stability, look in _LOOKS.items() if stability in seen]
         for points, marker, label in (
             (result.transcritical_points, "o", "transcritical"),
             (result.folds, "s", "fold"),

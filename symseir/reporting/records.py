@@ -121,5 +121,5 @@ def _branches(along: Branches) -> dict[str, Any]:
         kind: [_fields(point, "value state period") for point in getattr(along, kind)]
         for kind in ("folds", "hopf_points", "transcritical_points")
     }
-    curves = [_fields(branch, "endemic values states stable") for branch in along.branches]
+    curves = [_fields(branch, "endemic values states stable undecided") for branch in along.branches]
     return {"parameter": along.parameter, "span": along.span, "branches": curves, **special}

@@ -101,6 +101,15 @@ def test_bad_ranges_are_refused(ranges):
         ss.plot.r0_map(JIAO, ranges)
 
 
+def test_a_branch_on_which_the_rates_have_no_derivative_is_not_called_stable():
+    flows = ["S -> I : b*S*I", "I -> S : 0.2*I + (0.01 if I > 0 else 0)"]
+    result = ss.branches(ss.Model("m", flows, compartments={"S": 0.9, "I": 0.1}, parameters={"b": 0.5}), "b")
+    (free,) = (branch for branch in result.branches if not branch.endemic)
+    assert free.undecided.all()
+    assert not free.stable.any()
+    assert "undecided" in [text.get_text() for text in ss.plot.bifurcation(result).axes[0].get_legend().get_texts()]
+
+
 def test_unstable_branches_are_dashed():
     model = ss.load("sis")
     result = ss.branches(model, "beta")

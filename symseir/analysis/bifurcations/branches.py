@@ -193,10 +193,12 @@ def _branch(context: AnalysisContext, endemic: bool, continuation: Continuation,
     for end in (0, -1):
         states[continuation.vanishing(points, end), end] = 0
     active = context.problem.infection.active
+    undecided = np.array([not p.unstable and np.isnan(p.spectrum.eigenvalues).any() for p in points])
     return Branch(
         endemic=endemic and bool(context.problem.infection.infected.any()),
         values=np.array([continuation.value(point.place) for point in points]),
         states=dict(zip(context.system.named(active), states[active], strict=True)),
         infected=context.infected_total(states),
-        stable=np.array([point.unstable == 0 for point in points]),
+        stable=np.array([point.unstable == 0 for point in points]) & ~undecided,
+        undecided=undecided,
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from sympy import Symbol
@@ -32,13 +33,15 @@ class Bifurcation(Result):
 @dataclass(frozen=True, repr=False, eq=False)
 class Branch:
     """A curve of equilibria, point by point: the parameter's `values`, `states` by compartment, the sum of
-    the infected compartments, and whether each point is `stable`."""
+    the infected compartments, and whether each point is `stable`. Where the rates have no derivative, stability is
+    `undecided`, and `stable` is false."""
 
     endemic: bool
     values: np.ndarray
     states: Mapping[str, np.ndarray]
     infected: np.ndarray
     stable: np.ndarray
+    undecided: np.ndarray
 
     def __getitem__(self, name: str | Symbol) -> np.ndarray:
         return self.states[str(name)]
@@ -75,3 +78,10 @@ class Branches(Result):
     def __repr__(self) -> str:
         counts = f"{len(self.branches)} curves, {len(self.folds)} folds, {len(self.hopf_points)} Hopf points"
         return f"<Branches along {self.parameter}: {counts}>"
+
+
+def stretches(branch: Branch) -> list[tuple[int, int, str]]:
+    """The first and last point of each part that is "stable", "unstable" or "undecided"."""
+    words = np.select([branch.undecided, branch.stable], ["undecided", "stable"], "unstable")
+    changes = np.flatnonzero(words[1:] != words[:-1]) + 1
+    return [(first, last, str(words[first])) for first, last in pairwise([0, *changes, len(words) - 1])]

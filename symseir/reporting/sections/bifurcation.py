@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 from symseir import plot
 from symseir.analysis.bifurcations.branches import branches_of
 from symseir.analysis.context import AnalysisContext
 from symseir.analysis.results import Bifurcation, Branch, Branches
+from symseir.analysis.results.bifurcations import stretches
 from symseir.reporting.document import Block, Items, Paragraph, Part, Picture, Text, letter
 from symseir.reporting.sections.formulas import AT_THRESHOLD
 from symseir.reporting.subject import Subject
@@ -50,10 +50,9 @@ def direction(result: Bifurcation, typeset: Typesetter) -> Iterator[Block]:
 
 
 def _stretches(branch: Branch) -> Text:
-    changes = [i for i in range(1, len(branch.values)) if branch.stable[i] != branch.stable[i - 1]]
     words: list[Part] = []
-    for first, last in pairwise([0, *changes, -1]):
-        words += [", ", "stable from " if branch.stable[first] else "unstable from ", number(branch.values[first], 5)]
+    for first, last, stability in stretches(branch):
+        words += [", ", f"{stability} from ", number(branch.values[first], 5)]
         words += [" to ", number(branch.values[last], 5)]
     return ["endemic: " if branch.endemic else "disease-free: ", *words[1:]]
 
