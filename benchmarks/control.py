@@ -2,18 +2,22 @@
 
     python benchmarks/control.py
 
-symseir is timed from the text of the model to the result: parsing, derivation, compilation and all its grids. SymPy's
-cache and the cache of machine code are emptied before each round. It uses one start and no reference, as CasADi does;
-the last column is the time with its default five starts and the reference.
+Both sides are timed from the text of the model to the lowest cost, from one start.
 
-CasADi is timed from its first symbol to IPOPT's answer, by multiple shooting with RK4 on SX expressions and exact
-Hessians. Its cost and its states are scaled, and its states start from a simulation. It is tried with controls that
-are constant in each step, as is usual, and with linear ones, as symseir has.
+- symseir: parsing, derivation, writing and compiling the machine code, all its grids, its residual, and the run without
+  control. SymPy's cache and the caches of machine code, in memory and on disk, are emptied before each round.
+- CasADi: building the expressions, their derivatives and the solver, and IPOPT's search on one grid. It uses multiple
+  shooting with RK4 on SX expressions and exact Hessians. Its cost and its states are scaled, and its states start from
+  a simulation. It is tried with controls that are constant in each step, as is usual, and with linear ones, as symseir
+  has. `expand`, a limited-memory Hessian and a monotone barrier were all slower.
+- Neither: what a process does only once, whatever the problem. That is imports, starting LLVM, and loading IPOPT.
 
-Each side gets the loosest tolerance that is accurate enough, and CasADi also gets the coarsest such grid. The exact
-cost is symseir's on a far finer grid. Imports are not timed on either side. Times are the best CPU times.
+Each side gets the loosest tolerance that is accurate enough. CasADi also gets the coarsest such grid for nothing, while
+symseir must find its own. The exact cost is symseir's on a far finer grid. The sides take turns, and each time is the
+median of the CPU times. The last column is symseir's default, which adds four starts and the independent reference.
 """
 
+import gc
 import os
 import tempfile
 import time
@@ -29,7 +33,8 @@ import sympy
 import symseir as ss
 from symseir.codegen.runtime.kernels import kernel_from
 
-TARGET, ERROR, ROUNDS = 5, 1e-6, 5
+TARGET, ERROR, ROUNDS = 5, 1e-6, 11
+TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
 GRIDS = (25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800, 1120, 1600, 2240)
 TUBERCULOSIS = """-> S : mu*N; S -> L1 : b1*S*I1/N; T -> L1 : b1*T*I1/N; S -> L2 : b2*S*I2/N; L1 -> L2 : b2*L1*I2/N;
     T -> L2 : b2*T*I2/N; L1 -> I1 : k1*L1; L2 -> I2 : k2*L2; L1 -> T : u1*r1*L1; I1 -> L1 : (1 - u2)*p*r2*I1;
@@ -126,6 +131,7 @@ def with_casadi(problem, intervals, is_linear, tolerance):
 def timed(solve, *arguments, **options):
     sympy.core.cache.clear_cache()
     kernel_from.cache_clear()
+    gc.collect()
     with tempfile.TemporaryDirectory() as os.environ["SYMSEIR_CACHE"]:
         before = time.process_time()
         solve(*arguments, **options)
@@ -139,7 +145,7 @@ def casadi_settings(problem, exact, is_linear):
         return abs(with_casadi(problem, intervals, is_linear, tolerance) / exact - 1) <= ERROR
 
     intervals = next(count for count in GRIDS if suffices(count, 1e-9))
-    return intervals, is_linear, next(x for x in (1e-5, 1e-6, 1e-7, 1e-8, 1e-9) if suffices(intervals, x))
+    return intervals, is_linear, next(x for x in TOLERANCES if suffices(intervals, x))
 
 
 def main():
@@ -148,11 +154,11 @@ def main():
     for name, problem in PROBLEMS.items():
         alone = partial(with_symseir, problem, starts=1, verify=False)
         exact = alone(tolerance=2e-8)
-        tolerance = next(x for x in (1e-3, 1e-4, 1e-5, 1e-6) if abs(alone(tolerance=x) / exact - 1) <= ERROR)
+        tolerance = next(x for x in TOLERANCES if abs(alone(tolerance=x) / exact - 1) <= ERROR)
         settings = [casadi_settings(problem, exact, is_linear) for is_linear in (False, True)]
         contenders = [partial(alone, tolerance=tolerance), *(partial(with_casadi, problem, *x) for x in settings)]
-        ours, *theirs = np.min([list(map(timed, contenders)) for _ in range(ROUNDS)], axis=0) * 1e3
-        checked = min(timed(with_symseir, problem) for _ in range(2)) * 1e3
+        ours, *theirs = np.median([list(map(timed, contenders)) for _ in range(ROUNDS)], axis=0) * 1e3
+        checked = np.median([timed(with_symseir, problem) for _ in range(3)]) * 1e3
         cells = (
             f"{ms:8.0f} ms{grid:6} steps{ms / ours:7.1f}x" for ms, (grid, *_) in zip(theirs, settings, strict=True)
         )

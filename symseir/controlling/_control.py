@@ -131,9 +131,10 @@ def _verified(problem: ControlProblem, optimum: Optimum, tolerance: float) -> fl
 def _without_control(functions: Functions, grid: Grid, tolerance: float) -> tuple[Passes, float] | None:
     optimiser = Optimiser(functions, (), tolerance)
     try:
-        return optimiser.accurate(Passes(functions, grid, 1), optimiser.baseline, tolerance / 10)
+        finer = optimiser.accurate(Passes(functions, grid, 1), optimiser.baseline, tolerance / 10)[0].finer
     except RunError:
         return None
+    return finer, finer.cost(optimiser.baseline)
 
 
 def _cautions(problem: ControlProblem, optimum: Optimum, without: tuple[Passes, float] | None) -> Iterator[str]:

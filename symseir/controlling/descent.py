@@ -15,7 +15,6 @@ from symseir.errors import RunError
 
 _MOST_STORED = 20_000_000  # numbers that a forward pass keeps for the backward pass
 _MOST_PLAIN = 1_000_000  # the same without machine code
-_MOST_ITERATIONS = 1500
 _NEIGHBOURS = 4  # on each side of a node
 ROUGH = 1e-3  # the error of integration that is allowed while the starts are compared
 MORE_TOLERANT = "Give a larger --tolerance, narrower bounds or an earlier end."
@@ -37,6 +36,8 @@ class Descent:
         self.baseline = np.array([x.baseline for x in controls])
         bounds = [(x.low, x.high) if x.given_as in names else (x.baseline, x.baseline) for x in controls]
         self.low, self.high = np.array(bounds).T
+        self._idle = self.baseline.clip(self.low, self.high)
+        self._range = np.where(self.high > self.low, self.high - self.low, 1.0)
         self.worst = -math.inf  # the highest cost of a start, or of no control
 
     @property
@@ -46,24 +47,28 @@ class Descent:
 
     def scale(self, passes: Passes, cost: float) -> float:
         """The size of the cost, or what the controls can change of it if that is less."""
-        size = np.abs(np.diff(passes.states[:, self.functions.layout.changing])).sum() + abs(passes.final_cost)
+        so_far = passes.states[:, self.functions.layout.changing]
+        size = float(np.abs(so_far[1:] - so_far[:-1]).sum()) + abs(passes.final_cost)
         gain = self.worst - cost
         return float(max(min(size, max(gain, 1e-3 * size)), 1e-9 * gain)) or 1.0
 
     def _passes(self, grid: Grid, steps: int) -> Passes:
+        self._check_size(grid, steps)
+        return Passes(self.functions, grid, steps)
+
+    def _check_size(self, grid: Grid, steps: int) -> None:
         most = _MOST_PLAIN if self.functions.kernel is None else _MOST_STORED
         if 4 * steps * len(grid.times) * self.functions.layout.states > most:
             hint = f"The model may be stiff, blow up or have an undefined rate. {MORE_TOLERANT}"
             taken = steps * grid.intervals // 2
             raise RunError(f"the cost cannot be computed accurately, even in {taken:,} steps", hint=hint)
-        return Passes(self.functions, grid, steps)
 
     def accurate(self, passes: Passes, controls: np.ndarray, tolerance: float) -> tuple[Passes, float]:
         """Passes with so many steps that twice as many give the same cost; and that cost."""
         cost = passes.cost(controls)
         while True:
-            finer = self._passes(passes.grid, 2 * passes.steps)
-            better = finer.cost(controls)
+            self._check_size(passes.grid, 2 * passes.steps)
+            better = (finer := passes.finer).cost(controls)
             if abs(better - cost) < math.inf and abs(better - cost) <= tolerance * self.scale(finer, better):
                 return passes, cost
             passes, cost = finer, better
@@ -75,7 +80,7 @@ class Descent:
         residual = math.inf
         while True:
             scale = self.scale(passes, cost)
-            free = np.broadcast_to(self.low < self.high, controls.shape)
+            free = np.full(controls.shape, self.low < self.high)
             if repeats == 0 and accuracy < ROUGH:  # on a finer grid, most nodes at a bound stay there
                 free = free & ~self._pinned(passes, controls)
             reached = self._descend(passes, controls, free, cost, scale, is_patient=repeats > 0 and accuracy < ROUGH)
@@ -95,9 +100,8 @@ class Descent:
 
     def _reach(self, controls: np.ndarray) -> np.ndarray:
         """The unit of each control: its range, or how much of it is in use if the bounds are far wider."""
-        used = np.abs(controls - np.clip(self.baseline, self.low, self.high)).max(axis=0)
-        whole = np.where(self.high > self.low, self.high - self.low, 1.0)
-        return np.where(used > 0, np.clip(4 * used, 1e-6 * whole, whole), whole)
+        used, whole = np.abs(controls - self._idle).max(axis=0), self._range
+        return np.where(used > 0, np.minimum(np.maximum(4 * used, 1e-6 * whole), whole), whole)
 
     def _pinned(self, passes: Passes, controls: np.ndarray) -> np.ndarray:
         """Where dH/du holds a control against a bound, at a node and at its neighbours."""
@@ -115,11 +119,16 @@ class Descent:
         With a steep penalty the first steps gain very little. A patient search goes on in spite of that.
         """
         controls, unit = start.copy(), (self._reach(start) / np.sqrt(passes.grid.weights)[:, None])[free]
-        low, high = (np.broadcast_to(bound, start.shape)[free] for bound in (self.low, self.high))
-        factor, upper = unit / scale, (high - low) / unit
+        low, high = (np.full(start.shape, bound)[free] for bound in (self.low, self.high))
+        factor, upper, x = unit / scale, (high - low) / unit, (start[free] - low) / unit
+        near_upper, unmoved = upper * (1 - 1e-12), x.tobytes()
+
+        def place(x: np.ndarray) -> None:
+            is_moved = x.tobytes() != unmoved
+            controls[free] = np.where(x >= near_upper, high, low + np.maximum(x, 0) * unit) if is_moved else start[free]
 
         def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
-            controls[free] = low + x * unit
+            place(x)
             change = (passes.cost(controls) - first) / scale
             if change < 10:  # beyond that the run has usually blown up, and its numbers would spoil the line search
                 gradient = passes.gradient()[free] * factor
@@ -129,11 +138,9 @@ class Descent:
 
         if free.any():
             least = self.tolerance * (1e-8 if is_patient else 1e-4)
-            options = {"ftol": least, "gtol": 0.0, "maxiter": _MOST_ITERATIONS, "maxls": 40}
+            options = {"ftol": least, "gtol": 0.0, "maxiter": 1500, "maxls": 40}
             with np.errstate(all="ignore"):
-                x = (start[free] - low) / unit
-                x = minimize(objective, x, jac=True, method="L-BFGS-B", bounds=Bounds(0.0, upper), options=options).x
-            controls[free] = np.where(x >= upper * (1 - 1e-12), high, np.clip(low + x * unit, low, high))
+                place(minimize(objective, x, jac=True, method="L-BFGS-B", bounds=Bounds(0.0, upper), options=options).x)
         return controls
 
     def _residual(self, passes: Passes, controls: np.ndarray, scale: float) -> float:
@@ -142,7 +149,7 @@ class Descent:
         if not np.isfinite(gradient).all():
             hint = "A root or a logarithm of zero has no derivative. Keep the bounds and the compartments away from it."
             raise RunError("the adjoint equations or dH/du are undefined along the run", hint=hint)
-        moved = np.clip(controls - gradient / weights * reach**2 / scale, self.low, self.high)
+        moved = (controls - gradient / weights * (reach**2 / scale)).clip(self.low, self.high)
         return float(np.sqrt((weights * ((moved - controls) / reach) ** 2).sum()))
 
     def _refuse_crossings(self, passes: Passes) -> None:

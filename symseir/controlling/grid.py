@@ -32,14 +32,14 @@ class Grid:
     @cached_property
     def weights(self) -> np.ndarray:
         """The share of the whole time that belongs to each node."""
-        halves = np.diff(self.times) / (2 * (self.times[-1] - self.times[0]))
-        return np.append(halves, 0.0) + np.append(0.0, halves)
+        ends = np.concatenate([self.times[:1], self.times, self.times[-1:]])
+        return np.asarray((ends[2:] - ends[:-2]) / (2 * (ends[-1] - ends[0])))
 
     @cached_property
     def _is_interval(self) -> np.ndarray:
-        return np.diff(self.times) > 1.5 * self.gap
+        return self.times[1:] - self.times[:-1] > 1.5 * self.gap
 
-    @property
+    @cached_property
     def intervals(self) -> int:
         return int(self._is_interval.sum())
 

@@ -15,6 +15,7 @@ import sympy
 from sympy import Symbol
 
 from symseir.controlling.passes import Functions, Passes
+from symseir.model.expressions.arithmetic import as_float
 from symseir.model.expressions.symbols import t
 
 _SAMPLES = 33  # values between the bounds at which H is compared
@@ -26,20 +27,22 @@ class Nonconvex:
 
     def __init__(self, functions: Functions, low: np.ndarray, high: np.ndarray) -> None:
         self.functions, self.low, self.high = functions, low, high
-        self.columns = [
-            i for i, u in enumerate(functions.conditions.slopes) if low[i] < high[i] and not self._is_convex(u)
-        ]
+        conditions = functions.conditions
+        self.has_linear_control = not all(map(conditions.curved_part, conditions.controls))
+        self.columns = [i for i, u in enumerate(conditions.controls) if low[i] < high[i] and not self._is_convex(u)]
 
     def _is_convex(self, u: Symbol) -> bool:
         """Whether H is linear in u, or quadratic with a constant, positive factor."""
         conditions, first = self.functions.conditions, self.functions.layout.inputs
-        part = sympy.Add(*(term for term in sympy.Add.make_args(conditions.slope_in_full(u)) if term.has(u)))
+        part = conditions.curved_part(u)
         constants = dict(zip(conditions.parameters[first:], self.functions.constants[first:], strict=True))
+        factors = [as_float(x) if x.is_Rational else constants.get(x) for x in sympy.Mul.make_args(part) if x != u]
+        if None not in factors:  # the usual cases: a number times u, or zero
+            return bool(np.prod(np.array(factors)) >= 0)
         curvature, rest = sympy.sympify(part.xreplace(constants)).as_coeff_Mul()
-        if part != 0 and rest != u:  # the usual cases need no derivative
-            if not rest.is_polynomial(u):
-                return False
-            curvature *= rest.diff(u)
+        if not rest.is_polynomial(u):
+            return False
+        curvature *= rest.diff(u)
         return bool(curvature.is_Number and curvature.is_nonnegative)
 
     @cached_property
@@ -76,6 +79,10 @@ class Nonconvex:
             is_far &= np.isfinite(table[0])
             savings[is_far, i] = table[0, is_far] - table[:, is_far].min(axis=0)
         return best, savings * grid.weights[:, None] * np.ptp(grid.times)
+
+    def saving(self, passes: Passes, controls: np.ndarray) -> float:
+        """How much cost the controls with the lowest H would save in all, to first order."""
+        return float(self.better(passes, controls)[1].sum()) if self.columns else 0.0
 
     def improved(self, passes: Passes, controls: np.ndarray, cost: float, least: float) -> np.ndarray | None:
         """Controls that cost `least` less or more, if moving some nodes to their lowest H gives any."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -72,7 +73,7 @@ class Optimiser(Descent):
             levels.append(level)
             scale = self.scale(sharp, level.cost)
             has_settled = self._change(levels, has_jumps=sharp is not passes) <= self.tolerance * scale
-            is_minimum = self._nonconvex.better(sharp, sharp_controls)[1].sum() <= 10 * self.tolerance * scale
+            is_minimum = self._nonconvex.saving(sharp, sharp_controls) <= 10 * self.tolerance * scale
             if (
                 has_settled
                 and is_minimum
@@ -81,7 +82,10 @@ class Optimiser(Descent):
             ):
                 finer = self._between_nodes(passes, controls, level.cost, scale)
                 if finer is None:
-                    return Optimum(sharp, sharp_controls, levels, start_costs, doubt, scale)
+                    # The check of RK4 has already computed the cost with shorter steps, which is more accurate.
+                    levels[-1] = level._replace(cost=sharp.finer.cost(sharp_controls))
+                    sharp.finer.gradient()
+                    return Optimum(sharp.finer, sharp_controls, levels, start_costs, doubt, scale)
                 passes, controls, level = finer
                 levels.append(level)
                 continue
@@ -132,8 +136,8 @@ class Optimiser(Descent):
         If a switch lies in the middle of an interval, the next grid gives the same ramp, and the same cost. So with
         a control that may switch, the change before counts too. Each should be about a quarter of the one before.
         """
-        *before, last = np.abs(np.diff([level.cost for level in levels[-3:]])).tolist()
-        may_switch = has_jumps or any(not slope.has(u) for u, slope in self.functions.conditions.slopes.items())
+        *before, last = (abs(a.cost - b.cost) for a, b in itertools.pairwise(levels[-3:]))
+        may_switch = has_jumps or self._nonconvex.has_linear_control
         return float(max(last, before[0] / 4) if may_switch and before else last)
 
     def _starts(self, grid: Grid, count: int) -> Iterator[np.ndarray]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import itertools
 import math
 import struct
@@ -12,7 +13,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from symseir.codegen.engine.adjoint import Layout, PassArguments, pass_source
+from symseir.codegen.engine.adjoint import TABLEAU, Layout, PassArguments, pass_source
 from symseir.codegen.kernels.rates import RatesProgram
 from symseir.codegen.runtime.kernels import kernel_from
 from symseir.codegen.targets.python.function import python_function
@@ -22,6 +23,7 @@ from symseir.controlling.pontryagin import Pontryagin
 
 Values = Callable[[float, list[float], list[float]], Sequence[float]]
 _RECORD = struct.Struct("4q")
+_STEPS_BEFORE_OPTIMISING = 500_000  # of RK4; they take about as long as LLVM's optimiser does
 
 
 class Functions:
@@ -37,13 +39,21 @@ class Functions:
         inputs, parameters = controls + len(problem.model.series), len(conditions.parameters)
         own = len(self.changing)
         self.layout = Layout(own + len(rates), own, len(problem.states), controls, inputs, parameters)
-        self.kernel = kernel_from(pass_source(self.forward, self.adjoint, self.layout)) if native else None
+        self._source = pass_source(self.forward, self.adjoint, self.layout) if native else None
+        self.kernel, self._steps_taken = self._source and kernel_from(self._source), 0
         self.initial = [problem.values.get(x.name, 0.0) for x in (*self.changing, *rates)]
         self.constants = [problem.values.get(x.name, 0.0) for x in conditions.parameters]
-        self.terminal = self.of_state([problem.terminal, *conditions.final.values()])
+        self.terminal = None if problem.terminal == 0 else self.of_state([problem.terminal, *conditions.final.values()])
         kept = [*self.changing, *rates]
         self.events = [self.of_state([event.set.get(x, x) for x in kept]) for event in problem.model.events]
         self.jumps = [self.of_adjoints(list(jump.values())) for jump in conditions.jumps]
+
+    def count_steps(self, steps: int) -> None:
+        """The kernel is first compiled quickly. If the search is long, it is compiled again to run faster."""
+        self._steps_taken += steps
+        if self._steps_taken > _STEPS_BEFORE_OPTIMISING and self._source and self._source.quick:
+            self._source = self._source._replace(quick=False)
+            self.kernel = kernel_from(self._source)
 
     def of_state(self, values: Sequence[Expr]) -> Values:
         """These expressions as a function of the time, the state and the constants."""
@@ -63,6 +73,10 @@ class Functions:
         return self.of_state(list(sides))
 
 
+def _addresses(arrays: Sequence[np.ndarray]) -> bytes:
+    return struct.pack(f"{len(arrays)}Q", *[ctypes.addressof(ctypes.c_char.from_buffer(array)) for array in arrays])
+
+
 class Passes:
     """Passes over one grid, with so many `steps` of RK4 in each interval. Controls have a row for each node.
 
@@ -73,31 +87,38 @@ class Passes:
         self.functions, self.grid, self.steps = functions, grid, steps
         layout, nodes = functions.layout, len(grid.times)
         self.states, self.adjoints = np.zeros((nodes, layout.states)), np.zeros((nodes, layout.adjoints))
-        self.final_cost = 0.0
         self.inputs, self._gradient = np.zeros((nodes, layout.inputs)), np.zeros((nodes, layout.controls))
+        self.final_cost, self._final_slopes = 0.0, [0.0] * layout.adjoints
         self._series = list(functions.problem.model.series.values())
-        moments = [*grid.times[:-1].tolist(), grid.times[-1] - grid.gap / 4]  # a step at the very end has no effect
         for column, data in enumerate(self._series, layout.controls):
+            moments = [*grid.times[:-1].tolist(), grid.times[-1] - grid.gap / 4]  # a step at the very end has no effect
             self.inputs[:, column] = [data.at(time + grid.gap / 8 * (not data.linear)) for time in moments]
         self._vectors = np.zeros(layout.states), np.zeros(layout.adjoints)
-        constants = np.append(functions.constants, np.zeros(layout.states))
-        shared = grid.times, np.array([grid.gap / 4]), self.inputs, constants
+        constants = np.array(functions.constants + [0.0] * layout.states)
         stages = np.empty(4 * steps * (nodes - 1) * layout.states)
-        self._arrays = [
-            (*shared, vector, rows, stages, self._gradient)
-            for vector, rows in zip(self._vectors, (self.states, self.adjoints), strict=True)
-        ]
-        self._addresses = [struct.pack("8Q", *(array.ctypes.data for array in arrays)) for arrays in self._arrays]
+        shared = grid.times, np.array([*TABLEAU, grid.gap / 4]), self.inputs, constants, stages, self._gradient
+        own = (self._vectors[0], self.states), (self._vectors[1], self.adjoints)
+        self._arrays = [(*shared, *arrays) for arrays in own]
+        addresses = _addresses(shared)
+        self._addresses = [addresses + _addresses(arrays) for arrays in own]
         self._stretches = list(itertools.pairwise(sorted({0, *grid.firings, nodes - 1})))
         self._before_events: dict[int, list[list[float]]] = {}
+        # A search often asks again about the controls of the latest passes.
+        self._latest_controls, self._latest_cost, self._has_gradient = b"", math.nan, False
+
+    @cached_property
+    def finer(self) -> Passes:
+        """With twice as many steps."""
+        return Passes(self.functions, self.grid, 2 * self.steps)
 
     def _pass(self, backward: int, first: int, stop: int) -> None:
         functions = self.functions
         if functions.kernel is None:
             arguments = PassArguments(backward, first, stop, self.steps, *self._arrays[backward])
             plain_pass(functions.plain_rates[backward], functions.layout, arguments)
-        elif not functions.kernel.call(_RECORD.pack(backward, first, stop, self.steps) + self._addresses[backward]):
-            raise MemoryError
+        else:
+            functions.count_steps(self.steps * (stop - first))
+            functions.kernel.call(_RECORD.pack(backward, first, stop, self.steps) + self._addresses[backward])
 
     def point(self, node: int) -> tuple[float, list[float]]:
         """The time of a node, and the constants there."""
@@ -108,20 +129,28 @@ class Passes:
 
     def cost(self, controls: np.ndarray) -> float:
         """NaN if the run fails."""
+        columns = self.inputs[:, : self.functions.layout.controls]
+        columns[:] = controls
+        if (given := columns.tobytes()) != self._latest_controls:
+            self._latest_cost = self._forward()
+            self._latest_controls, self._has_gradient = given, False
+        return self._latest_cost
+
+    def _forward(self) -> float:
         functions, state = self.functions, self._vectors[0]
-        self.inputs[:, : functions.layout.controls] = controls
         self.states[0] = state[:] = functions.initial
         try:
             self._fire(0)
             for first, stop in self._stretches:
                 self._pass(0, first, stop)
                 self._fire(stop)
-            time, constants = self.point(-1)
-            self.final_cost, *self._final_slopes = functions.terminal(time, state.tolist(), constants)
+            final = state.tolist()
+            if functions.terminal is not None:
+                time, constants = self.point(-1)
+                self.final_cost, *self._final_slopes = functions.terminal(time, final, constants)
         except UNDEFINED:
             return math.nan
-        running = float(state[functions.layout.changing])
-        return running + self.final_cost if np.isfinite(state).all() else math.nan
+        return float(final[functions.layout.changing] + self.final_cost) if all(map(math.isfinite, final)) else math.nan
 
     def _fire(self, node: int) -> None:
         if node in self.grid.firings:
@@ -133,6 +162,12 @@ class Passes:
 
     def gradient(self) -> np.ndarray:
         """The derivatives of the latest cost by the controls at each node."""
+        if not self._has_gradient:
+            self._backward()
+            self._has_gradient = True
+        return self._gradient.copy()
+
+    def _backward(self) -> None:
         self._gradient.fill(0.0)
         self.adjoints[-1] = self._vectors[1][:] = self._final_slopes
         try:
@@ -141,7 +176,6 @@ class Passes:
                 self._pass(1, first, stop)
         except UNDEFINED:
             self._gradient.fill(math.nan)
-        return self._gradient.copy()
 
     def _jump(self, node: int) -> None:
         if node in self.grid.firings:

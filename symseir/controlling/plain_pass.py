@@ -10,7 +10,7 @@ UNDEFINED = (ArithmeticError, ValueError)
 
 
 def plain_pass(rates: Callable[..., Sequence[float]], layout: Layout, given: PassArguments) -> None:
-    backward, steps, margin = given.backward, given.steps, float(given.margin[0])
+    backward, steps, margin = given.backward, given.steps, float(given.numbers[-1])
     times, inputs, vector = given.times.tolist(), given.inputs.tolist(), given.vector.tolist()
     fixed, stages = given.constants[layout.inputs : layout.parameters].tolist(), given.stages.reshape(-1, layout.states)
     intervals, padding = range(given.first, given.stop), [0.0] * layout.controls

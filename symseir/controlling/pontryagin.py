@@ -14,9 +14,11 @@ from functools import cached_property
 import sympy
 from sympy import Expr, Symbol
 
+from symseir.codegen.ir.nodes import OrderedSum, Scaled
 from symseir.controlling.problem import ControlProblem
 from symseir.model.calculus import Gradients, net_rates
 from symseir.model.declaration import Assignment, Declaration, FlowRule, Quantity
+from symseir.model.expressions.arithmetic import added
 from symseir.model.members import family_of
 
 
@@ -43,15 +45,9 @@ class Pontryagin:
             ends = (flow.source if flow.source in adjoints else None, flow.target if flow.target in adjoints else None)
             parallel.setdefault(ends, []).append(flow.rate)
         parallel.pop((None, None), None)
-        terms: dict[Expr, list[Expr]] = {x: [] for x in gradient.variables}
-        for x, slope in gradient(problem.running).items():
-            terms[x].append(-slope if x in adjoints else slope)
-        for ends, rates in parallel.items():
-            source, target = (adjoints.get(end, sympy.S.Zero) for end in ends)
-            for x, slope in gradient(sympy.Add(*rates)).items():
-                terms[x].append(slope * (source - target if x in adjoints else target - source))
-        self.equations = {x: sympy.Add(*terms[x]) for x in states}
-        self.slopes = {u: sympy.Add(*terms[u]) for u in controls}
+        self._cost_slopes = gradient(problem.running)
+        self._flow_slopes = {ends: gradient(added(rates)) for ends, rates in parallel.items()}
+        self.controls = controls
         final = gradient(problem.terminal)
         self.final = {x: final.get(x, sympy.S.Zero) for x in states}
         self.jumps: list[dict[Symbol, Expr]] = []
@@ -63,6 +59,24 @@ class Pontryagin:
             self.jumps.append({x: sympy.Add(*parts) for x, parts in before.items()})
 
     @cached_property
+    def equations(self) -> dict[Symbol, Expr]:
+        return self._slopes_of_h(self.problem.states, is_negated=True)
+
+    @cached_property
+    def slopes(self) -> dict[Symbol, Expr]:
+        return self._slopes_of_h(self.controls, is_negated=False)
+
+    def _slopes_of_h(self, variables: Iterable[Symbol], *, is_negated: bool) -> dict[Symbol, Expr]:
+        terms: dict[Symbol, list[Expr]] = {x: [] for x in variables}
+        for x in terms.keys() & self._cost_slopes:
+            terms[x].append(-self._cost_slopes[x] if is_negated else self._cost_slopes[x])
+        for ends, slopes in self._flow_slopes.items():
+            source, target = (self.adjoints.get(end, sympy.S.Zero) for end in ends)
+            for x in terms.keys() & slopes:
+                terms[x].append(slopes[x] * (source - target if is_negated else target - source))
+        return {x: sympy.Add(*parts) for x, parts in terms.items()}
+
+    @cached_property
     def hamiltonian(self) -> Expr:
         problem = self.problem
         flows = ((flow.source, flow.target, flow.rate) for flow in problem.flows)
@@ -71,23 +85,34 @@ class Pontryagin:
 
     def slope_in_full(self, u: Symbol) -> Expr:
         """dH/du, with the definitions that read u written out."""
+        return self._in_full(self.slopes[u], u)
+
+    def _in_full(self, expression: Expr, u: Symbol) -> Expr:
         written: dict[Symbol, Expr] = {}
-        for symbol, value in self.problem.definitions_in([self.slopes[u]]).items():
+        for symbol, value in self.problem.definitions_in([expression]).items():
             if (value := value.xreplace(written)).has(u):
                 written[symbol] = value
-        return self.slopes[u].xreplace(written)
+        return expression.xreplace(written)
+
+    def curved_part(self, u: Symbol) -> Expr:
+        """The terms of dH/du that still read u. It is zero if H is linear in u."""
+        if u in self.problem.reads(slopes[u] for slopes in self._flow_slopes.values() if u in slopes):
+            slope = self.slope_in_full(u)
+        else:
+            slope = self._in_full(self._cost_slopes.get(u, sympy.S.Zero), u)
+        return added([term for term in sympy.Add.make_args(slope) if u in term.free_symbols])
 
     @cached_property
     def parameters(self) -> list[Symbol]:
         """The controls, then the series, then the parameters that never change."""
         problem = self.problem
-        changing = {*self.slopes, *problem.states, *problem.passive}
-        return [*self.slopes, *problem.model.series, *(x for x in problem.model.parameters if x not in changing)]
+        changing = {*self.controls, *problem.states, *problem.passive}
+        return [*self.controls, *problem.model.series, *(x for x in problem.model.parameters if x not in changing)]
 
     @cached_property
     def for_printing(self) -> Declaration:
         """The declaration in whose order a product has its constants, then controls, then states, then adjoints."""
-        declared, controlled = self.problem.declared, set(map(family_of, self.slopes))
+        declared, controlled = self.problem.declared, set(map(family_of, self.controls))
         families = {family_of(adjoint): family_of(x) for x, adjoint in self.adjoints.items()}
         adjoints = (Quantity(name, declared.shapes[state], ()) for name, state in families.items())
         controls = (q for q in declared.parameters if q.name in controlled)
@@ -102,13 +127,30 @@ class Pontryagin:
         return self._declared([*problem.states, *problem.passive, *totals], self.parameters, flows)
 
     def adjoint_system(self) -> Declaration:
-        """The adjoints as one more model, whose last parameters are the states. It also totals dH/du."""
-        rates = {self.adjoints[x]: rate for x, rate in self.equations.items()}
-        rates |= {Symbol(f"slope#{i}"): slope for i, slope in enumerate(self.slopes.values())}
-        parameters = [*self.parameters, *self.problem.states, *self.problem.passive]
-        return self._declared(rates, parameters, [FlowRule(None, *pair) for pair in rates.items()])
+        """The adjoints as one more model, whose last parameters are the states. It also totals dH/du.
 
-    def _declared(self, states: Iterable[Symbol], parameters: Iterable[Symbol], flows: list[FlowRule]) -> Declaration:
+        Each term of `equations` and `slopes` is a flow. Its product is left as it is, since SymPy is slow to sort it.
+        """
+        totals = {u: Symbol(f"slope#{i}") for i, u in enumerate(self.controls)}
+
+        def flow(x: Symbol, term: Expr, *, is_added: bool = True) -> FlowRule:
+            """For a term of dH/dx, which is added to a total but taken from an adjoint."""
+            end = totals[x] if x in totals else self.adjoints[x]
+            return FlowRule(None, end, term) if is_added == (x in totals) else FlowRule(end, None, term)
+
+        flows, gains = [flow(x, slope) for x, slope in self._cost_slopes.items()], []
+        for ends, slopes in self._flow_slopes.items():
+            *others, gain = (self.adjoints[end] for end in ends if end is not None)
+            if others:
+                difference = OrderedSum(gain, Scaled(sympy.S.NegativeOne, others[0]))
+                gains.append(Assignment(gain := Symbol(f"gain#{len(gains)}"), difference))
+            flows += [flow(x, Scaled(slope, gain), is_added=ends[1] is not None) for x, slope in slopes.items()]
+        parameters = [*self.parameters, *self.problem.states, *self.problem.passive]
+        return self._declared([*self.adjoints.values(), *totals.values()], parameters, flows, gains)
+
+    def _declared(
+        self, states: list[Symbol], parameters: list[Symbol], flows: list[FlowRule], more: Iterable[Assignment] = ()
+    ) -> Declaration:
         compartments, constants = (tuple(Quantity(x.name, (), (None,)) for x in xs) for xs in (states, parameters))
         return replace(
             self.problem.declared,
@@ -116,7 +158,7 @@ class Pontryagin:
             compartments=compartments,
             parameters=constants,
             series={},
-            definitions=tuple(itertools.starmap(Assignment, self.problem.model.definitions.items())),
+            definitions=(*itertools.starmap(Assignment, self.problem.model.definitions.items()), *more),
             equations=(),
             flows=tuple(flows),
             counters=(),

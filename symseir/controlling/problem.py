@@ -57,7 +57,7 @@ class ControlProblem:
 
         counters = [symbol for q in self.declared.counters for symbol in self.declared.symbols(q.name)]
         changes = [pair for event in model.events for pair in event.set.items()]
-        carried = [x for x in model.parameters if x in dict(changes)]
+        carried = [x for x in model.parameters if any(x in event.set for event in model.events)]
         sources = [self.running, self.terminal, *(flow.rate for flow in self.flows)]
         read = self.reads([*sources, *(value for x, value in changes if x not in counters)])
         active = counters if not read.isdisjoint(counters) else []
@@ -75,6 +75,8 @@ class ControlProblem:
 
     def definitions_in(self, expressions: Iterable[Expr]) -> dict[Symbol, Expr]:
         """The definitions that the expressions need, each after those that it reads."""
+        if not self.model.definitions:
+            return {}
         read, found = set().union(*(expression.free_symbols for expression in expressions)), []
         for symbol, value in reversed(list(self.model.definitions.items())):
             if symbol in read:

@@ -14,6 +14,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from symseir.model.declaration import Declaration, Domain, FlowRule
+from symseir.model.expressions.arithmetic import added
 from symseir.model.expressions.exact import derivative
 from symseir.model.expressions.symbols import Index, Member, Total, indices_in
 
@@ -111,11 +112,11 @@ def partials(expression: Expr, moving: Container[str]) -> Gradient:
     for term in sympy.Add.make_args(expression):  # term by term, so that the cost is linear in a long sum
         references = dict.fromkeys(_references(term))
         masks = {total: sympy.Dummy() for total in references if isinstance(total, Total)}
-        masked, unmask = term.xreplace(masks), {mask: total for total, mask in masks.items()}
+        masked, unmask = term.xreplace(masks) if masks else term, {mask: total for total, mask in masks.items()}
         for reference in filter(moves, references):
             slope = derivative(masked, masks.get(reference, reference))
-            parts.setdefault(reference, []).append(slope.xreplace(unmask))
-    return {reference: total for reference, terms in parts.items() if (total := sympy.Add(*terms)) != 0}
+            parts.setdefault(reference, []).append(slope.xreplace(unmask) if masks else slope)
+    return {reference: total for reference, terms in parts.items() if (total := added(terms)) is not sympy.S.Zero}
 
 
 def _as_it_is(owner: Any, variable: Expr, slope: Expr) -> Expr:
@@ -138,8 +139,8 @@ class Gradients:
         terms: dict[Expr, list[Expr]] = {}
         for reference, outer in partials(expression, self._known).items():
             for x, inner in self._known[reference.name].items():
-                terms.setdefault(x, []).append(outer * inner)
-        return {x: slope for x in self.variables if x in terms and (slope := sympy.Add(*terms[x])) != 0}
+                terms.setdefault(x, []).append(outer if inner is sympy.S.One else outer * inner)
+        return {x: slope for x in self.variables if x in terms and (slope := added(terms[x])) is not sympy.S.Zero}
 
     def define(self, name: Symbol, value: Expr, keep: Callable[[Symbol, Expr, Expr], Expr] = _as_it_is) -> None:
         """Add a definition, after those that it reads. `keep` takes its name, a variable and the derivative."""

@@ -15,6 +15,7 @@ from symseir.errors import InputError, listing, warn
 from symseir.model.calculus import net_rates
 from symseir.model.calendar import Calendar
 from symseir.model.declaration import Declaration, Event, Flow, Note, Quantity, Series, TimeSpan
+from symseir.model.expressions.arithmetic import as_float
 from symseir.model.expressions.exact import derivative, substitute
 from symseir.model.expressions.scope import Scope
 from symseir.model.expressions.symbols import SymbolMap
@@ -228,7 +229,7 @@ def numbers(model: Model) -> dict[str, float]:
     if missing := [name for name in names if name not in model._exact]:
         hint = f"Give values in the model, or with --set {missing[0]}=VALUE."
         raise InputError(f"{model.name} has no value for {listing(missing)}", hint=hint)
-    return {name: float(model._exact[name]) for name in names}
+    return {name: as_float(model._exact[name]) for name in names}
 
 
 def parse_expression(model: Model, text: str, what: str = "the expression") -> Expr:

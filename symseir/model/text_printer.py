@@ -80,9 +80,9 @@ class Ordering:
     def fraction(self, product: Expr) -> tuple[sympy.Rational, list[Expr], list[Expr]]:
         """A product's number, and its ordered factors above and below the line."""
         number, rest = product.as_coeff_Mul()
-        factors = [factor for factor in sympy.Mul.make_args(rest) if factor != 1]
+        factors = [factor for factor in sympy.Mul.make_args(rest) if factor is not sympy.S.One]
         below = [factor for factor in factors if factor.is_Pow and is_negative(factor.exp)]
-        above = [factor for factor in factors if factor not in below]
+        above = [factor for factor in factors if factor not in below] if below else factors
         inverted = [f.base if f.exp == -1 else sympy.Pow(f.base, -f.exp, evaluate=False) for f in below]
         return number, self.factors(above), self.factors(inverted)
 
@@ -95,7 +95,8 @@ def _is_headcount(value: Expr) -> bool:
 
 
 def is_negative(term: Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0].is_negative)
+    number = term.as_coeff_Mul()[0]
+    return bool(number.p < 0 if number.is_Rational else number.is_negative)
 
 
 def decimal_text(number: sympy.Rational) -> str | None:

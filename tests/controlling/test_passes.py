@@ -54,3 +54,19 @@ def test_the_adjoint_at_the_start_is_the_derivative_of_the_lowest_cost(sir):
 
     slope = (solved(0.0101).cost - solved(0.0099).cost) / 2e-4
     assert solved(0.01).adjoints["lambda_I"][0] == pytest.approx(slope, rel=1e-3)
+
+
+def test_a_long_search_gets_optimised_code_that_gives_the_same_numbers(sir):
+    if not is_native(None):
+        pytest.skip("there is no machine code here")
+    problem = ControlProblem(sir(), BOTH, "I + u**2 + v", None, None)
+    functions, grid = Functions(Pontryagin(problem), native=True), first_grid(problem, 8, [])
+
+    def run():
+        passes = Passes(functions, grid, 3)
+        return functions.kernel, passes.cost(np.array([0.3, 0.01])), passes.gradient().tolist()
+
+    first = run()
+    functions.count_steps(10**9)
+    second = run()
+    assert first[0] is not second[0] and first[1:] == second[1:]

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from sympy import Expr
+from sympy import Expr, Rational, S, Symbol
 
 from symseir.codegen.ir.lowered_model import lower
-from symseir.codegen.ir.nodes import Function, Pack, Return, c, y
+from symseir.codegen.ir.nodes import Accumulate, Assign, Function, Pack, Return, c, y
 from symseir.codegen.kernels.builder import Builder
-from symseir.model.calculus import net_rates
 from symseir.model.declaration import Declaration
 from symseir.model.expressions.symbols import t
 from symseir.model.text_printer import Ordering
@@ -23,6 +22,11 @@ class _AsStored(Ordering):
 
     def terms(self, total: Expr) -> list[Expr]:
         return list(total.args)
+
+    def fraction(self, product: Expr) -> tuple[Rational, list[Expr], list[Expr]]:
+        if product.is_Mul and not any(factor.is_Pow or factor.is_Number for factor in product.args):
+            return S.One, list(product.args), []
+        return super().fraction(product)
 
 
 class RatesProgram:
@@ -39,6 +43,11 @@ class RatesProgram:
 
     def rates(self, name: str) -> Function:
         """The function that returns the rate of change of each entry of y."""
-        ends = (([end and end.name for end in flow[:2]], flow.rate) for flow in self.model.flows)
-        net = net_rates(self.model.states, ((source, target, rate) for (source, target), rate in ends))
-        return self.function(name, list(net.values()))
+        flows, changes = self.model.flows, {x: Symbol(f"change#{i}") for i, x in enumerate(self.model.states)}
+        body, amount = self.builder.preamble(flow.rate for flow in flows), Symbol("flow#")
+        body += [Assign(change, S.Zero) for change in changes.values()]
+        for flow in flows:
+            ends = ((flow.source, -1), (flow.target, 1))
+            body.append(Assign(amount, flow.rate))
+            body += [Accumulate(changes[end.name], amount, sign) for end, sign in ends if end is not None]
+        return Function(name, (t, y, c), [*body, Return([Pack(list(changes.values()))])])

@@ -18,7 +18,7 @@ _FAST_CALL = 0x80  # METH_FASTCALL: the function takes its owner, the address of
 _CALLS: dict[str, Any] = {
     "sweep": ctypes.PYFUNCTYPE(ctypes.c_int64, _BYTES),  # releases the interpreter by itself
     "point": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES, ctypes.c_void_p, _BYTES),
-    "control": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES),
+    "control": ctypes.CFUNCTYPE(None, _BYTES),
 }
 
 

@@ -64,6 +64,9 @@ def _machine(target: Target, level: int = 2) -> Any:
     return kind.create_target_machine(target.cpu, target.features, level, relocation, "jitdefault", jit=True)
 
 
+_compiler = cache(_machine)  # its first use takes longer than a quick compilation
+
+
 def compile_kernel(text: str, *, has_loops: bool, quick: bool = False, target: Target | None = None) -> bytes:
     """An object file. Loops get LLVM's whole optimiser, which vectorises them; other code gets a few quick passes."""
     with _lock:
@@ -72,7 +75,7 @@ def compile_kernel(text: str, *, has_loops: bool, quick: bool = False, target: T
             llvm.initialize_all_targets()
             llvm.initialize_all_asmprinters()
         target = target or host()
-        machine, context = _machine(target, 0 if quick else 2), llvm.create_context()
+        machine, context = _compiler(target, 0 if quick else 2), llvm.create_context()
         module = llvm.parse_assembly(text, context)
         module.triple, module.data_layout = target.triple, str(machine.target_data)
         if quick:  # for a kernel that runs for less time than it would take to optimise it
@@ -105,7 +108,10 @@ def load_kernel(object_file: bytes, names: Iterable[str]) -> Loaded:
         llvm = _llvm()
         for name in (*names, *["__chkstk"] * (sys.platform == "win32")):
             _provide(name)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(host(), 0))  # it compiles nothing
+        # An engine must start with a module and a target of its own, although this one compiles nothing.
+        empty, target = llvm.parse_assembly(""), Target(host().triple, "", "")
+        engine = llvm.create_mcjit_compiler(empty, _machine(target, 0))
+        engine.remove_module(empty)
         engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
         engine.finalize_object()
         if not (address := engine.get_function_address(ENTRY)):

@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr, Rational
 
 from symseir.model.expressions import limits
+from symseir.model.expressions.arithmetic import added, is_short_fraction
 from symseir.model.expressions.nesting import check_compared, depth_of, function_for
 from symseir.model.expressions.parser import ParseError
 from symseir.model.expressions.symbols import Member
@@ -55,6 +56,8 @@ def power(base: Expr, exponent: Expr) -> Expr:
     """`base**exponent`, refused if it is too large to hold exactly."""
     if not exponent.is_number:
         return sympy.Pow(base, exponent)
+    if base.is_Symbol and exponent.is_Integer and abs(exponent.p) <= limits.EXPONENT:
+        return sympy.Pow(base, exponent)
     if abs(exponent) > limits.EXPONENT:
         raise ParseError(f"an exponent beyond the limit of {limits.EXPONENT}")
     coefficient, rest = base.as_coeff_Mul(rational=True)
@@ -93,8 +96,11 @@ def apply(function: Any, *arguments: Expr) -> Expr:
     if not isinstance(result, Expr):
         return result
     result = _with_short_numbers(result)
-    constant = sympy.Mul(*[factor for factor in result.args if factor.is_number]) if result.is_Mul else result
-    if not constant.is_number:
+    constants = [factor for factor in sympy.Mul.make_args(result) if factor.is_number]
+    if not constants:
+        return result
+    constant = sympy.Mul(*constants)
+    if is_short_fraction(constant):
         return result
     if constant.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
         raise ParseError("a division by zero" if function is not sympy.log else "the logarithm of zero")
@@ -110,9 +116,10 @@ def apply(function: Any, *arguments: Expr) -> Expr:
 
 def _with_short_numbers(expression: Expr) -> Expr:
     """The expression with the coefficient of each term short enough to print."""
-    terms = [term.as_coeff_Mul(rational=True) for term in sympy.Add.make_args(expression)]
-    if all(_bits(number) <= _EXACT_BITS for number, _ in terms):
+    firsts = (term.args[0] if term.is_Mul else term for term in sympy.Add.make_args(expression))
+    if all(_bits(first) <= _EXACT_BITS for first in firsts if first.is_Rational):
         return expression
+    terms = [term.as_coeff_Mul(rational=True) for term in sympy.Add.make_args(expression)]
     if any(_bits(number) > _LARGEST_BITS for number, _ in terms):
         raise ParseError(f"a number of more than {limits.DIGITS} digits")
     terms = [(_shortened(number), rest) for number, rest in terms]
@@ -153,7 +160,7 @@ def derivative(expression: Expr, variable: Expr) -> Expr:
     """The derivative for real variables, in the model's own syntax; one-sided at corners and jumps."""
     if expression == variable:
         return sympy.S.One
-    if not expression.has(variable) or isinstance(expression, sympy.floor):
+    if not _reads(expression, variable) or isinstance(expression, sympy.floor):
         return sympy.S.Zero
     parts = expression.args
     if isinstance(expression, sympy.Abs | sympy.Min | sympy.Max):
@@ -164,9 +171,15 @@ def derivative(expression: Expr, variable: Expr) -> Expr:
     if expression.is_Add:
         return sympy.Add(*slopes)
     if expression.is_Mul:
-        return sympy.Add(*[sympy.Mul(*parts[:i], s, *parts[i + 1 :]) for i, s in enumerate(slopes) if s != 0])
+        return added([sympy.Mul(*parts[:i], s, *parts[i + 1 :]) for i, s in enumerate(slopes) if s is not sympy.S.Zero])
     if expression.is_Pow:
         base, exponent = parts
-        through_exponent = expression * sympy.log(base) * slopes[1] if slopes[1] != 0 else 0
-        return exponent * base ** (exponent - 1) * slopes[0] + through_exponent
+        through_base = exponent * base ** (exponent - 1) * slopes[0]
+        return through_base if slopes[1] is sympy.S.Zero else through_base + expression * sympy.log(base) * slopes[1]
     return expression.fdiff() * slopes[0]
+
+
+def _reads(expression: Expr, variable: Expr) -> bool:
+    """Like `has`, which takes longer because it also looks for parts of sums and products."""
+    parts = expression.args
+    return variable in parts or any(_reads(part, variable) for part in parts if part.args)

@@ -62,6 +62,9 @@ def parse(
     end = len(text) if end is None else end
     if end - start > limits.EXPRESSION_CHARACTERS:
         raise ParseError(f"more than the limit of {limits.EXPRESSION_CHARACTERS:,} characters")
+    if (word := text[start:end].strip(" ")).isascii() and word.isidentifier() and (word != "not" or word in declared):
+        first = text.index(word, start)
+        return Node("name", word, first, first + len(word))  # a single name is the most common text
     parser = _Parser(list(_tokens(text, start, end, expects_dates)), end, declared)
     tree = parser.conditional()
     if parser.next.kind != "end":
@@ -101,7 +104,7 @@ class _Parser:
         return self.tokens[self.position]
 
     def take(self, *texts: str) -> Node | None:
-        if self.next.text not in texts:
+        if self.tokens[self.position].text not in texts:
             return None
         self.position += 1
         return self.tokens[self.position - 1]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from symseir.errors import InputError, Place, describe, did_you_mean, listing
@@ -21,7 +21,7 @@ class SourceLocation:
     path: KeyPath = ()
 
     def __truediv__(self, key: str | int) -> SourceLocation:
-        return replace(self, path=(*self.path, key))
+        return SourceLocation(self.locate, (*self.path, key))
 
     def error(self, message: str, hint: str | None = None) -> InputError:
         """An error that points at the key of this location."""

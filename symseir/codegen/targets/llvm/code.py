@@ -199,9 +199,10 @@ class Code:
 
     def address(self, pointer: Value, position: Position, width: int = 1) -> Value:
         """The address of an entry, in memory whose entries have `width` numbers of 8 bytes."""
-        position = self.whole(position)
-        text = f"getelementptr inbounds {type_of(NUMBER, width)}, {pointer}, {position}"
-        return self.instruction(POINTER, position.width, text)
+        if isinstance(position, int) and position == 0:
+            return pointer
+        offset, lanes = (position, position.width) if isinstance(position, Value) else (f"{WHOLE} {position}", 1)
+        return self.instruction(POINTER, lanes, f"getelementptr inbounds {type_of(NUMBER, width)}, {pointer}, {offset}")
 
     def load(self, pointer: Value, kind: str = NUMBER, width: int = 1) -> Value:
         return self.instruction(kind, width, f"load {type_of(kind, width)}, {pointer}, align 8")

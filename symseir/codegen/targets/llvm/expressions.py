@@ -21,6 +21,7 @@ from symseir.codegen.kernels.program import Program
 from symseir.codegen.targets.llvm.code import Code, Position
 from symseir.codegen.targets.llvm.memory import Vector
 from symseir.codegen.targets.llvm.values import NUMBER, TRUTH, Value, constant, function, is_finite, power, where
+from symseir.model.expressions.arithmetic import as_float
 from symseir.model.expressions.symbols import Index, Member
 
 _BUILT_IN = {"exp", "log", "sin", "cos", "floor"}  # the others are called in the C library, lane by lane
@@ -50,7 +51,7 @@ class Expressions:
         if isinstance(node, sympy.logic.boolalg.Boolean):
             return self.truth(node)
         if node.is_Atom:
-            return self.code.number(float(node))
+            return self.code.number(as_float(node))
         if node.is_Add:  # in the same order as in other languages, so that round-off is alike
             return self.sum(self.program.ordering.terms(node))
         if node.is_Mul or (node.is_Pow and node.exp.is_negative):
@@ -135,7 +136,7 @@ class Expressions:
 
     def product(self, node: Expr) -> Value:
         number, above, below = self.program.ordering.fraction(node)
-        top = reduce(operator.mul, map(self, above if number == 1 and above else [number, *above]))
+        top = reduce(operator.mul, map(self, above if number is sympy.S.One and above else [number, *above]))
         return top / reduce(operator.mul, map(self, below)) if below else top
 
     def power(self, base: Expr, exponent: Expr) -> Value:

@@ -21,7 +21,8 @@ class Vector:
         return cls(code, size, code.allocate(NUMBER, code.width, size) if size <= UNROLLED else None)
 
     def address(self, position: Position = 0) -> Value:
-        return self.code.address(self.base, self.offset + position, self.code.width)
+        is_first = isinstance(self.offset, int) and self.offset == 0
+        return self.code.address(self.base, position if is_first else self.offset + position, self.code.width)
 
     def part(self, offset: Position, size: int) -> Vector:
         return Vector(self.code, size, self.base, self.offset + offset)

@@ -64,19 +64,22 @@ class Callee:
                 Vector(code, x.size, value) if isinstance(x, Vector) else value
                 for x, value in zip(arguments, given, strict=True)
             ]
-            body, count = _Body(code, self.program, self.provided, fused=self.fused), len(self.function.arguments)
-            for symbol, value in zip(self.function.arguments, inputs, strict=False):
-                (body.vectors if isinstance(value, Vector) else body.numbers)[symbol.name] = value  # type: ignore[assignment]
-            outputs = [x for x in inputs[count:] if isinstance(x, Vector)]
-            # A vector that is returned is built in the caller's memory.
-            body.vectors |= {
-                x.name: out for x, out in zip(self.results, outputs, strict=False) if isinstance(x, Symbol)
-            }
-            body.block(self.function.body[:-1] if self.results else self.function.body)
-            for result, out in zip(self.results, outputs, strict=False):
-                if isinstance(result, Pack):
-                    body.pack(result, out)
+            body = self.in_place(*inputs)
             code.emit(f"ret {body(self.results[0])}" if self.gives_number else "ret void")
+
+    def in_place(self, *inputs: Value | Vector) -> Expressions:
+        """Write the function's statements here, without a call."""
+        body, count = _Body(self.code, self.program, self.provided, fused=self.fused), len(self.function.arguments)
+        for symbol, value in zip(self.function.arguments, inputs, strict=False):
+            (body.vectors if isinstance(value, Vector) else body.numbers)[symbol.name] = value  # type: ignore[assignment]
+        outputs = [x for x in inputs[count:] if isinstance(x, Vector)]
+        # A vector that is returned is built in the caller's memory.
+        body.vectors |= {x.name: out for x, out in zip(self.results, outputs, strict=False) if isinstance(x, Symbol)}
+        body.block(self.function.body[:-1] if self.results else self.function.body)
+        for result, out in zip(self.results, outputs, strict=False):
+            if isinstance(result, Pack):
+                body.pack(result, out)
+        return body
 
 
 class _Body(Expressions):

@@ -34,10 +34,11 @@ def constant(code: Writer, number: float, kind: str = NUMBER, width: int = 1) ->
 class Value:
     def __init__(self, code: Writer, kind: str, width: int, name: str) -> None:
         self.code, self.kind, self.width, self.name = code, kind, width, name
+        self.type = type_of(kind, width)
         self.depth = 0  # the longest chain of operations that it must wait for
 
     def after(self, operands: Iterable[Value]) -> Value:
-        self.depth = 1 + max(operand.depth for operand in operands)
+        self.depth = 1 + max([operand.depth for operand in operands])
         return self
 
     def __str__(self) -> str:
@@ -45,10 +46,6 @@ class Value:
 
     def __bool__(self) -> bool:
         raise TypeError("a value is known only when the machine code runs: use `when` or `where`")
-
-    @property
-    def type(self) -> str:
-        return type_of(self.kind, self.width)
 
     def widened(self, width: int) -> Value:
         if self.width >= width:
@@ -100,6 +97,8 @@ Operand = Value | float
 def alike(*operands: Operand) -> list[Value]:
     """The operands as values of one width. A plain number takes the kind of the first value."""
     values = [operand for operand in operands if isinstance(operand, Value)]
+    if len(values) == len(operands) == 2 and values[0].width == values[1].width:
+        return values
     code, kind, width = values[0].code, values[0].kind, max(value.width for value in values)
     return [x.widened(width) if isinstance(x, Value) else constant(code, x, kind, width) for x in operands]
 
