@@ -74,7 +74,7 @@ class Functions:
 
 
 def _addresses(arrays: Sequence[np.ndarray]) -> bytes:
-    return struct.pack(f"{len(arrays)}Q", *[ctypes.addressof(ctypes.c_char.from_buffer(array)) for array in arrays])
+    return struct.pack(f"{len(arrays)}Q", *[ctypes.addressof(ctypes.c_char.from_buffer(x.data)) for x in arrays])
 
 
 class Passes:

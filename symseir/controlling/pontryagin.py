@@ -138,7 +138,8 @@ class Pontryagin:
             end = totals[x] if x in totals else self.adjoints[x]
             return FlowRule(None, end, term) if is_added == (x in totals) else FlowRule(end, None, term)
 
-        flows, gains = [flow(x, slope) for x, slope in self._cost_slopes.items()], []
+        flows = [flow(x, slope) for x, slope in self._cost_slopes.items()]
+        gains: list[Assignment] = []
         for ends, slopes in self._flow_slopes.items():
             *others, gain = (self.adjoints[end] for end in ends if end is not None)
             if others:
