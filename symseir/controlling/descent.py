@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+import sys
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import fmin_l_bfgs_b
 
 from symseir.controlling.grid import Grid
 from symseir.controlling.passes import Functions, Passes
@@ -26,6 +27,28 @@ class Level(NamedTuple):
     intervals: int
     cost: float
     residual: float
+
+
+def _minimum(
+    objective: Callable[[np.ndarray], tuple[float, np.ndarray]], start: np.ndarray, upper: np.ndarray, least_gain: float
+) -> np.ndarray:
+    """L-BFGS-B between zero and `upper`. `objective` gives a value and its gradient.
+
+    `minimize(jac=True)` takes the same steps, but on a small problem its checks take longer than the search.
+    """
+    gradients: dict[bytes, np.ndarray] = {}
+
+    def value(x: np.ndarray) -> float:
+        cost, gradients[x.tobytes()] = objective(x)
+        return cost
+
+    def gradient(x: np.ndarray) -> np.ndarray:
+        known = gradients.pop(x.tobytes(), None)
+        return objective(x)[1] if known is None else known
+
+    bounds, factor = [(0.0, bound) for bound in upper.tolist()], least_gain / sys.float_info.epsilon
+    found = fmin_l_bfgs_b(value, start, gradient, bounds=bounds, factr=factor, pgtol=0.0, maxiter=1500, maxls=40)
+    return np.asarray(found[0])
 
 
 class Descent:
@@ -137,10 +160,8 @@ class Descent:
             return 10.0, np.zeros(len(x))
 
         if free.any():
-            least = self.tolerance * (1e-8 if is_patient else 1e-4)
-            options = {"ftol": least, "gtol": 0.0, "maxiter": 1500, "maxls": 40}
             with np.errstate(all="ignore"):
-                place(minimize(objective, x, jac=True, method="L-BFGS-B", bounds=Bounds(0.0, upper), options=options).x)
+                place(_minimum(objective, x, upper, self.tolerance * (1e-8 if is_patient else 1e-4)))
         return controls
 
     def _residual(self, passes: Passes, controls: np.ndarray, scale: float) -> float:

@@ -46,9 +46,10 @@ def timed_jumps(problem: ControlProblem) -> list[float]:
 def reference_cost(problem: ControlProblem, times: np.ndarray, courses: Mapping[str, np.ndarray], rtol: float) -> float:
     """The cost of these controls by SciPy's adaptive methods, without any generated code."""
     functions = _with_cost(controlled(problem.model, times, courses), problem)
-    for method in ("DOP853", "LSODA"):
-        schedule = _Remembering(functions)
-        run = Run(schedule, Filippov(functions), method, rtol, most_steps=50_000 + 30 * len(times))
+    # The run restarts at every node. DOP853 can usually reach the next one in a single step.
+    for method, change in (("DOP853", 0.1), ("LSODA", 1e-7)):
+        schedule, most = _Remembering(functions), 50_000 + 30 * len(times)
+        run = Run(schedule, Filippov(functions), method, rtol, most_steps=most, first_change=change)
         try:
             point = problem.start, list(functions.initial), list(functions.parameters.values())
             state = run.solve(point, np.array([problem.end]), 20)[0].tolist()

@@ -95,8 +95,11 @@ class Run:
         *,
         is_relative: bool = False,
         most_steps: int | None = None,
+        first_change: float = 1e-7,
     ) -> None:
+        """The first step after a restart tries to change the state by the share `first_change`."""
         self.schedule, self.rates, self.method, self.rtol = schedule, rates, method, rtol
+        self.first_change = first_change
         self.is_relative, self.most_steps = is_relative, most_steps or _MOST_STEPS[method]
         self.time, self.steps, self.calls, self.is_in_trough = 0.0, 0, 0, False
         self.state: list[float] = []
@@ -184,7 +187,7 @@ class Run:
         size, speed = np.abs(self.state).max() or 1.0, np.abs(rhs(self.time, np.array(self.state))).max()
         if not math.isfinite(speed):
             raise Stuck
-        first_step = max(min(self.longest, 1e-7 * size / (speed or _SMALLEST)), self.near)
+        first_step = max(min(self.longest, self.first_change * size / (speed or _SMALLEST)), self.near)
         return getattr(integrate, self.method)(
             rhs,
             self.time,
