@@ -116,6 +116,7 @@ def _parts(
     with attempts.threads, closing(chunks):
         for first, values, rows, valid, outcome in chunks:
             if not (valid.all() and outcome.is_clean()) or job.columns.reads_outputs:
+                outcome = outcome.with_report()
                 attempts.complete(rows, valid, outcome)
                 diagnostics.note(first, values, outcome)
             results, named = outcome.results(), dict(zip(design.names, values, strict=True))

@@ -44,7 +44,8 @@ class Attempts:
             runs = np.flatnonzero(before == status)
             size = chunk_size(following, len(runs), self.threads.most)
             parts = [runs[first : first + size] for first in range(0, len(runs), size)]
-            for part, again in zip(parts, self.execute(following, (rows[:, part] for part in parts)), strict=True):
+            found = map(Outcome.with_report, self.execute(following, (rows[:, part] for part in parts)))
+            for part, again in zip(parts, found, strict=True):
                 self._retry(following, rows[:, part], again)
                 if following.request.method != self.first.request.method:
                     again.field("status")[again.field("status") == Status.DONE] = RESCUED

@@ -9,7 +9,7 @@ import numpy as np
 
 from symseir.codegen.runtime.calling import SweepArguments
 from symseir.codegen.runtime.kernels import kernel_from
-from symseir.sweeping.job import Job, Outcome
+from symseir.sweeping.job import CLEAN_REPORT, Job, Outcome
 from symseir.sweeping.plain import run_plain_chunk
 
 _pack = struct.Struct(f"{len(SweepArguments._fields)}q").pack
@@ -46,6 +46,8 @@ def run_chunk(job: Job, varied: np.ndarray, halt: np.ndarray | None = None) -> O
         table_width=outcome.table.shape[1],
         **{name: array.ctypes.data for name, array in arrays.items()},
     )
-    if not kernel.call(_pack(*arguments)):
+    if (unreported := kernel.call(_pack(*arguments)) - 1) < 0:
         raise MemoryError
-    return Outcome(outcome.table[:size], outcome.summaries[:size], outcome.report[:, :size])
+    report = outcome.report[:, : size if unreported < size else 0]
+    report[:, :unreported] = CLEAN_REPORT
+    return Outcome(outcome.table[:size], outcome.summaries[:size], report)

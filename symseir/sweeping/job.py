@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symseir.codegen.runtime.calling import CLEAN, SWEEP_REPORT, Settings
+from symseir.codegen.runtime.calling import SWEEP_REPORT, Report, Settings
 from symseir.codegen.runtime.kernels import KernelSource
 from symseir.simulation.outline import Outline
 from symseir.simulation.request import Request
@@ -16,6 +16,8 @@ from symseir.sweeping.columns import Columns
 RESCUED = -2  # done, by an implicit method
 INVALID = 20  # not run, because of its values
 RUINED = 21  # done, but with a step so unstable that the numbers mean nothing
+
+CLEAN_REPORT = np.array(Report()[: len(SWEEP_REPORT)])[:, None]
 
 
 class Job(NamedTuple):
@@ -47,7 +49,7 @@ class Job(NamedTuple):
 class Outcome(NamedTuple):
     table: np.ndarray  # for each run, the kept columns, row after row
     summaries: np.ndarray  # for each run: the peaks, their times and the final values, each for every column
-    report: np.ndarray  # a row for each field of SWEEP_REPORT, with an entry for each run
+    report: np.ndarray  # a row for each field of SWEEP_REPORT, with an entry for each run; empty if all are clean
 
     @classmethod
     def blank(cls, job: Job, size: int) -> Outcome:
@@ -61,12 +63,19 @@ class Outcome(NamedTuple):
         return np.asarray(self.report[SWEEP_REPORT.index(name)])
 
     def is_clean(self) -> bool:
-        """Whether every run is done, with no sign of trouble."""
-        return all((row == value).all() for row, value in zip(self.report, CLEAN, strict=False))
+        """Whether the report was left out, because every run is done with no sign of trouble."""
+        return not self.report.size
+
+    def with_report(self) -> Outcome:
+        return self._replace(report=np.tile(CLEAN_REPORT, len(self.table))) if self.is_clean() else self
 
     def results(self) -> Results:
-        status = self.field("status").astype(np.int8)
-        return Results(self.table, self.summaries, status, self.field("t"), np.empty((len(status), 0)))
+        size = len(self.table)
+        if self.is_clean():
+            status, stopped = np.zeros(size, np.int8), np.broadcast_to(np.nan, size)
+        else:
+            status, stopped = self.field("status").astype(np.int8), self.field("t")
+        return Results(self.table, self.summaries, status, stopped, np.empty((size, 0)))
 
     def blank_undefined(self) -> None:
         """Give NaN for each output that is infinite, and for the time of a peak that has no value."""

@@ -16,7 +16,7 @@ from symseir.sweeping.values import RunValues
 _SMALL, _LARGE = 12, 4096  # states of a small model; states and parameters past which lanes overflow the caches
 _ADAPTIVE_STEPS = 100  # a guess
 _SECONDS_FOR_A_TERM = 2e-7, 1e-9, 2e-10  # in one step: in plain Python, in machine code, and in a lane
-_CHUNK_BYTES, _MOST_IN_A_CHUNK = 2**22, 2**16
+_CHUNK_BYTES, _MOST_IN_A_CHUNK = 2**22, 2**14  # the memory of small chunks is used again, from the cache
 _CHUNK_SECONDS = 0.002, 0.2  # a shorter chunk is mostly overhead, and a longer one holds up the progress bar
 
 

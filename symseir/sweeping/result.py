@@ -121,7 +121,7 @@ class Sweep(Displayed):
 
     @cached_property
     def failed(self) -> np.ndarray:
-        return self._outcome.status > Status.DONE
+        return self._outcome.status > int(Status.DONE)
 
     @cached_property
     def failures(self) -> Mapping[int, str]:

@@ -27,6 +27,18 @@ def test_a_failed_run_is_flagged_and_spoils_no_other(method):
     assert swept.to_csv().splitlines()[9] == "4,0.005797101449275362,-1.0,1.0,1.0,,a rate is undefined at t = 0"
 
 
+@pytest.mark.parametrize("bad", [0, 15, 16, 40, 69])
+def test_trouble_is_reported_wherever_it_starts_among_clean_runs(bad):
+    values = {"k": np.linspace(0, 0.1, 70)}
+    sound = ss.sweep(EXPLOSIVE, values, times=[5], backend="native")
+    assert not sound.failures
+    values["k"][bad] = 1
+    with pytest.warns(ss.SymseirWarning, match=f"1 of 70 runs failed.*The first is run {bad} "):
+        swept = ss.sweep(EXPLOSIVE, values, times=[5], backend="native", workers=1)
+    assert list(swept.failures) == [bad]
+    assert np.delete(swept["X"], bad).tolist() == np.delete(sound["X"], bad).tolist()
+
+
 def test_a_formula_or_a_period_out_of_range_fails_only_its_run():
     model = sir(
         parameters={"gamma": "1/days", "days": 5, "gap": 7}, events=[{"at": 0, "every": "gap", "set": {"I": "I + 1"}}]

@@ -25,6 +25,7 @@ class Columns:
         """`slope_at` replaces the model's rates as the slope of the state in `between`."""
         self.state, self.state_at, self.slope_at, code = state, state_at, slope_at, state.code
         self.arguments, self.column = Word(code, POINTER), Word(code, WHOLE)
+        self.unreported = Word(code, WHOLE)  # how many of the first runs were clean, and got no report
         self.own = Variables(code, "number low high before last slope_before slope_last count")
         self.readings, self.slopes = (Vector(code, state.size + state.output_count) for _ in range(2))
         # Every reading may be a column, and so may the sum of each family.
@@ -38,7 +39,10 @@ class Columns:
 
     @contextmanager
     def entry(self) -> Iterator[None]:
-        """Write the function that Python calls with the packed `SweepArguments`. Other threads run meanwhile."""
+        """Write the function that Python calls with the packed `SweepArguments`. Other threads run meanwhile.
+
+        It returns 1 more than `unreported`, since 0 means that there was no memory.
+        """
         code = self.state.code
         with code.entry(1, WHOLE) as (arguments,):
             self.interpreter.release()
@@ -46,7 +50,7 @@ class Columns:
             self.state.run.share(self.argument("settings"))
             yield
             self.interpreter.take()
-            code.emit("ret i64 1")
+            code.emit(f"ret {self.unreported.get() + 1}")
 
     def _each(self, count: str = "column_count") -> Iterator[Position]:
         return self.state.code.range(0, self.argument(count, WHOLE))

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from symseir.codegen.engine.monitor import Monitor
 from symseir.codegen.engine.state import State
 from symseir.codegen.failures import Status
-from symseir.codegen.targets.llvm.code import Position
+from symseir.codegen.targets.llvm.code import UNROLLED, Position
 from symseir.codegen.targets.llvm.memory import Variables, Vector, Word
 from symseir.codegen.targets.llvm.values import NUMBER, WHOLE, Value, function, is_finite, smaller, where
 
@@ -78,24 +78,29 @@ class FixedSteps:
         """
         state, code, run, own = self.state, self.state.code, self.state.run, self.own
         assert state.inlined_step
-        first, second, lowest = (Vector.temporary(code, size) for size in (state.size, state.size, 1))
+        first, second, signs = (Vector.temporary(code, size) for size in (state.size, state.size, 1))
         n, start = code.least(own.n), code.least(run.t)
         free = code.least(smaller(smaller(run.stop, run.due), own.next_probe)) - start
         count = function("floor", free / run.step - 0.5)
         with code.when((count >= 3.0) & ~code.any(run.t != start)):
             count = smaller(count, max(1.0, _COAST // (state.program.model.terms + state.size)))
             first.overwrite(state.y.__getitem__)
-            lowest.overwrite(lambda _: 0.0)
+            signs.overwrite(lambda _: 0.0)
+            c = state.c
+            if c.size <= UNROLLED:  # read once, before the loop
+                c = Vector.temporary(code, c.size)
+                c.overwrite(state.c.__getitem__)
             clock = code.allocate(NUMBER, 1, 1)
             code.store(start, clock)
             for done in code.range(0, count.converted("fptosi", WHOLE)):
                 number = n + code.whole(done + 1).converted("sitofp", NUMBER)
                 t, t_new = code.load(clock), (run.origin + number * run.stride) / run.scale
-                state.inlined_step(t, first, t_new - t, state.c, second)
+                state.inlined_step(t, first, t_new - t, c, second)
                 first.overwrite(second.__getitem__)
-                code.store(first.fold(lowest[0], lambda low, i: smaller(first[i], low)), lowest.address())
+                code.store(first.fold(signs[0], lambda bits, i: _joined_bits(bits, first[i])), signs.address())
                 code.store(t_new, clock)
-            is_sound = ~code.any((lowest[0] < 0.0) | ~is_finite(first.total(first.__getitem__)))
+            was_negative = signs[0].converted("bitcast", WHOLE) < 0
+            is_sound = ~code.any(was_negative | ~is_finite(first.total(first.__getitem__)))
             self.may_coast.set(is_sound.converted("zext", WHOLE))
             with code.when(is_sound):
                 state.y.copy(first)
@@ -119,3 +124,8 @@ class FixedSteps:
         """A state within the step, into `between`. It is a short step to the side, which leaves the run as it is."""
         state = self.state
         state.step(state.run.t, state.y, time - state.run.t, state.between)
+
+
+def _joined_bits(first: Value, second: Value) -> Value:
+    """A number whose sign bit is set if either is negative. It is quicker to find than the smaller of the two."""
+    return (first.converted("bitcast", WHOLE) | second.converted("bitcast", WHOLE)).converted("bitcast", NUMBER)

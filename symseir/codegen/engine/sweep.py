@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import operator
+from functools import reduce
+
 from symseir.codegen.engine.adaptive import AdaptiveSteps
 from symseir.codegen.engine.columns import Columns
 from symseir.codegen.engine.driver import Driver
 from symseir.codegen.engine.state import State
-from symseir.codegen.runtime.calling import SWEEP_REPORT
+from symseir.codegen.runtime.calling import CLEAN, SWEEP_REPORT
 from symseir.codegen.targets.llvm.memory import Vector, Word
-from symseir.codegen.targets.llvm.values import NUMBER, WHOLE
+from symseir.codegen.targets.llvm.values import NUMBER, WHOLE, Value
 
 
 def write_sweep(state: State) -> None:
@@ -31,6 +34,17 @@ def write_sweep(state: State) -> None:
             columns.begin(code.as_number(first.get()) + code.load(lanes, NUMBER, code.width))
             driver.integrate()
             columns.finish()
-            for row, name in enumerate(SWEEP_REPORT):
-                code.store(getattr(state.run, name), code.address(columns.argument("report"), row * room + first.get()))
+            _report(state, columns, first.get())
             first.set(first.get() + code.width)
+
+
+def _report(state: State, columns: Columns, first: Value) -> None:
+    """Write the block's reports, unless every run so far is clean. Most sweeps then never touch that memory."""
+    code, fields = state.code, [getattr(state.run, name) for name in SWEEP_REPORT]
+    differs = reduce(operator.or_, (field != clean for field, clean in zip(fields, CLEAN, strict=False)))
+    is_needed = code.any(differs) | (columns.unreported.get() != first)
+    with code.when(is_needed):
+        for row, field in enumerate(fields):
+            code.store(field, code.address(columns.argument("report"), row * columns.argument("room", WHOLE) + first))
+    with code.when(~is_needed):
+        columns.unreported.set(first + code.width)

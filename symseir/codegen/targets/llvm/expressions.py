@@ -124,6 +124,8 @@ class Expressions:
         if isinstance(term, nodes.Scaled) and term.args[0] == -1:
             first, *rest = self.factors(term.args[1])
             return -first, *rest
+        if isinstance(term, nodes.Scaled) and term.args[0] == 2:  # x + x is exactly 2*x, and spares a multiplier
+            return ((value := self(term.args[1])) + value,)
         if isinstance(term, nodes.Scaled):
             return self(term.args[0]), self(term.args[1])
         if term.is_Mul:
