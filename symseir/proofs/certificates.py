@@ -148,6 +148,10 @@ class CentreManifold(Certificate):
     """At `parameter` = `critical`, the Jacobian has the null vectors `right` and `left`.
 
     `a` and `b` are the coefficients of Castillo-Chavez and Song, and `condition` has the sign of `a`.
+
+    The formulas may be too long. Then `critical`, and the entries for the compartments in `perron`, are names without a
+    meaning. They stand for a value that gives R0 = 1, and for the positive Perron vectors of that block of F - V.
+    The equation for an entry x of `right` may then have those of the compartments `added[x]` added to it.
     """
 
     threshold: Threshold
@@ -158,6 +162,8 @@ class CentreManifold(Certificate):
     a: Expr
     b: Expr
     condition: Expr
+    perron: tuple[Symbol, ...] = ()
+    added: Mapping[Symbol, tuple[Symbol, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -101,3 +101,12 @@ def test_a_sign_that_is_not_plain_comes_with_the_way_to_see_it():
     text = " ".join(document_text(written.document(ss.prove(model))).split())
     assert "a1*a2 - a3 > 0 To see the sign of a determinant, multiply it out" in text
     assert "put in the null vectors and multiply out" in text
+
+
+def test_the_vectors_and_matrices_of_a_proof_do_not_take_the_models_names():
+    flows = ["-> x : u", "x -> : c*x", "x -> w : f*x*V", "w -> : a*w", "-> V : F*w", "V -> : J*V"]
+    model = ss.Model("virus", flows, compartments={"x": 9, "w": 0, "V": 1}, parameters=dict.fromkeys("ucfaFJ", 2))
+    text = " ".join(document_text(written.document(ss.prove(model))).split())
+    assert "Let x_vector = (w, V). Then dx_vector/dt = (F_matrix - V_matrix)*x_vector - f_vector." in text
+    assert "null vectors w_vector and v " in text
+    assert "Let g(y) = y - 1 - " in text

@@ -11,7 +11,7 @@ from symseir.model.expressions.exact import derivative
 from symseir.proofs.certificates import CentreManifold, Rejected, State
 from symseir.proofs.checker.disease_free import check_threshold
 from symseir.proofs.checker.equations import Equations
-from symseir.proofs.checker.matrices import diagonal_blocks, require_stable
+from symseir.proofs.checker.matrices import Matrix, diagonal_blocks, require_stable
 from symseir.proofs.checker.signs import NEGATIVE, POSITIVE, ZERO, Facts
 
 
@@ -27,12 +27,33 @@ def coefficients(
     return facts.at(along(first), state), facts.at(derivative(first, parameter), state)
 
 
+def _require_null_vectors(equations: Equations, certificate: CentreManifold, matrix: Matrix) -> None:
+    """On the Perron block, the equations hold by the meaning of the names, if no other entry takes part in them."""
+    right, left, perron, facts = certificate.right, certificate.left, certificate.perron, equations.facts
+    if perron:
+        threshold = certificate.threshold
+        names = [certificate.critical, *(vector[x] for vector in (right, left) for x in perron)]
+        given = [*threshold.state.values(), *threshold.F, *threshold.V, *certificate.assuming]
+        given += [level for _, level, _ in threshold.conserved]
+        taken = {*equations.model.parameters, *facts.where}.union(*(facts.written_out(e).free_symbols for e in given))
+        if not all(name.is_Symbol for name in names) or len(set(names) - taken) < len(names):
+            raise Rejected("the critical value and each entry of a Perron vector need a name of their own")
+    if not {y for rows in certificate.added.values() for y in rows} <= set(perron):
+        raise Rejected("an equation that is added to another may not hold")
+    for x in right:
+        terms = [y for y in right if x not in perron or y not in perron]
+        rows = (x,) if x in perron else (x, *certificate.added.get(x, ()))
+        product = sympy.Add(*[matrix.get((row, y), 0) * right[y] for row in rows for y in terms])
+        facts.require_zero(product, "w is not a null vector")
+        facts.require_zero(sympy.Add(*[left[y] * matrix.get((y, x), 0) for y in terms]), "v is not a null vector")
+
+
 def check_centre_manifold(equations: Equations, certificate: CentreManifold) -> str:
     """The direction for all parameters: "forward", "backward" or "degenerate", or "either" if it depends on them."""
     threshold, parameter, facts = certificate.threshold, certificate.parameter, equations.facts
     left, right, critical = certificate.left, certificate.right, {certificate.parameter: certificate.critical}
     rates, whole, *_ = check_threshold(equations, threshold)
-    if parameter not in equations.parameters or not set(left) == set(right) == set(rates):
+    if parameter not in equations.parameters or not set(left) == set(right) == set(rates) >= set(certificate.perron):
         raise Rejected("the parameter is not the model's, or a null vector lacks a compartment")
     constants = [
         certificate.critical,
@@ -49,14 +70,12 @@ def check_centre_manifold(equations: Equations, certificate: CentreManifold) -> 
     for bound in (parameter, *(fact for fact in equations.standing if fact.has(parameter))):
         facts.require_positive(bound.xreplace(critical), f"no allowed value of {parameter} may give R0 = 1")
     matrix = {pair: entry.xreplace(critical) for pair, entry in whole.items()}
-    for x in rates:
-        facts.require_zero(sympy.Add(*[matrix.get((x, y), 0) * right[y] for y in rates]), "w is not a null vector")
-        facts.require_zero(sympy.Add(*[left[y] * matrix.get((y, x), 0) for y in rates]), "v is not a null vector")
+    _require_null_vectors(equations, certificate, matrix)
     # F - V has no negative entry off its diagonal. A block with positive null vectors has the simple Perron root 0.
     links = {(x, y): entry for (x, y), entry in matrix.items() if x != y and facts.is_positive(entry)}
     blocks = diagonal_blocks(matrix, threshold.infected)
     leading = next((block for block in blocks if left[block[0]] != 0 and right[block[0]] != 0), ())
-    if len(diagonal_blocks(links, leading)) != 1:
+    if len(diagonal_blocks(links, leading)) != 1 or (certificate.perron and set(certificate.perron) != set(leading)):
         raise Rejected("0 may not be a simple eigenvalue")
     for x in leading:
         for entry in (left[x], right[x]):

@@ -85,8 +85,16 @@ class Facts:
         expression = self.at(expression, self.equal)
         if expression == 0 or is_undefined(expression):
             return bool(expression == 0)
-        written = self.written_out(expression)
-        return self._vanishes(expression) or (written != expression and self._vanishes(written))
+        if self._vanishes(expression):
+            return True
+        try:
+            written = self.written_out(expression)
+            return written != expression and self._vanishes(written)
+        except NoClosedForm:  # the terms may cancel before every name is written out
+            for name, meaning in reversed(needed(self.where, [expression]).items()):
+                if self._vanishes(expression := expression.xreplace({name: meaning})):
+                    return True
+            raise
 
     def _vanishes(self, expression: Expr) -> bool:
         """Each square root is a new variable r, and r**2 is replaced by what is under the root."""

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
@@ -18,10 +17,11 @@ from symseir.proofs.certificates import CentreManifold, DiseaseFreeLocal, Reject
 from symseir.proofs.checker import check
 from symseir.proofs.checker.bifurcation import coefficients
 from symseir.proofs.checker.disease_free import check_threshold
-from symseir.proofs.checker.matrices import Matrix, by_names, determinant, diagonal_blocks
+from symseir.proofs.checker.matrices import Matrix, by_names, determinant
 from symseir.proofs.checker.signs import NEGATIVE, POSITIVE, Facts
 from symseir.proofs.finders.assumptions import Assuming, confirmed
 from symseir.proofs.finders.disease_free import names_for
+from symseir.proofs.finders.perron_vectors import find_direction, leading_block
 from symseir.proofs.finders.workspace import Workspace, sides
 
 _LONGEST = 120  # operations in a condition that is multiplied out
@@ -30,7 +30,12 @@ _LONGEST = 120  # operations in a condition that is multiplied out
 def find_bifurcation(work: Workspace, local: DiseaseFreeLocal, preferred: Sequence[str]) -> tuple[CentreManifold, str]:
     """The certificate and the direction. The parameter that varies is one of the `preferred`, if possible."""
     finder = partial(_centre_manifold, work, local.threshold, preferred)
-    found, direction = confirmed(work, finder, local.assuming, any_values=True)
+    try:
+        found, direction = confirmed(work, finder, local.assuming, any_values=True)
+    except (Rejected, NoClosedForm):
+        if fixed := find_direction(work, local, preferred):
+            return fixed
+        raise
     if direction == "either":
         with suppress(NoClosedForm, Rejected):
             condition = _undecided_factors(work, work.under(found.assuming).facts, found.a, local.threshold)
@@ -45,14 +50,17 @@ def _centre_manifold(
 ) -> CentreManifold:
     equations = work.under(assuming)
     infected, state, _, F, V, *_ = threshold
-    growth = by_names(F - V, infected)
-    leading = _leading_block(work, threshold, growth)
-    parameter, formula = _critical_value(work, threshold, growth, leading, preferred)
+    rates, jacobian, *_ = check_threshold(equations, threshold)
+    growth, leading = by_names(F - V, infected), leading_block(work, threshold)
+    try:
+        parameter, formula = _critical_value(work, threshold, growth, leading, preferred, list(V))
+    except Rejected:  # the transmission rate is in V too, as it is when infection uses up the virus
+        growth = {pair: work.written_out(entry, work.where(*state.values())) for pair, entry in growth.items()}
+        parameter, formula = _critical_value(work, threshold, growth, leading, preferred, ())
     critical = work.named(work.name_after(parameter, "{}_star", "{}_critical"), formula)
     at_threshold = {pair: entry.xreplace({parameter: formula}) for pair, entry in growth.items()}
     right = _null_vector(work, at_threshold, infected, leading[-1], "w_{}")
     left = _null_vector(work, {(y, x): e for (x, y), e in at_threshold.items()}, infected, leading[0], "v_{}")
-    rates, jacobian, *_ = check_threshold(equations, threshold)
     whole = {
         (x, y): work.short(e).xreplace({parameter: critical}) for (x, y), e in jacobian.items() if x not in infected
     }
@@ -83,35 +91,20 @@ def _centre_manifold(
     )
 
 
-def _leading_block(work: Workspace, threshold: Threshold, growth: Matrix) -> tuple[Symbol, ...]:
-    """The strain with the largest reproduction number for the model's own values."""
-    infected, _, _, F, V, *_ = threshold
-
-    def number(block: tuple[Symbol, ...]) -> float:
-        rows = [infected.index(x) for x in block]
-        gains, losses = (np.array([[work.value(m[i, j]) for j in rows] for i in rows]) for m in (F, V))
-        if not (np.isfinite(gains + losses).all() and np.linalg.det(losses)):
-            return 0.0
-        return float(np.abs(np.linalg.eigvals(gains @ np.linalg.inv(losses))).max())
-
-    new = by_names(F, infected)
-    strains = [block for block in diagonal_blocks(growth, infected) if any((x, y) in new for x in block for y in block)]
-    if not strains:
-        raise Rejected("R0 is 0 for all values of the parameters")
-    return max(strains, key=number)
-
-
 def _critical_value(
-    work: Workspace, threshold: Threshold, growth: Matrix, block: Sequence[Symbol], preferred: Sequence[str]
-) -> tuple[Symbol, Expr]:
-    """A transmission parameter in which det(F - V) is linear, and the value that makes it 0."""
+    work: Workspace, threshold: Threshold, growth: Matrix, block: Sequence[Symbol], preferred: Sequence[str],
+    avoided: Sequence[Expr],
+) -> tuple[Symbol, Expr]:  # fmt: skip
+    """A parameter in which det(F - V) is linear, and the value that makes it 0. No `avoided` formula reads it."""
     equations = work.equations
     value = determinant(growth, block, work.budget)
     hidden = [name for name in work.where(value) if name != threshold.r0]
-    elsewhere = [work.written_out(e) for e in (*threshold.V, *threshold.state.values(), *hidden)]
+    elsewhere = [work.written_out(e) for e in (*avoided, *threshold.state.values(), *hidden)]
     options = []
     for p in equations.parameters:
         if not value.has(p) or p in equations.shares or any(e.has(p) for e in (*elsewhere, *equations.unusual)):
+            continue
+        if not avoided and not any(equations.facts.is_positive(derivative(e, p)) for e in growth.values()):
             continue
         slope = derivative(value, p)
         if equations.facts.is_zero(derivative(slope, p)) and not equations.facts.is_zero(slope):
@@ -148,15 +141,18 @@ def _two_sides(work: Workspace, condition: Expr) -> Expr:
 
 
 def _undecided_factors(work: Workspace, facts: Facts, a: Expr, threshold: Threshold) -> Expr:
-    """`a` in the parameters, without its factors of known sign. It is `a` itself if that is too long."""
+    """`a` in the parameters, without its factors of known sign. If that is too long, the names stay in it."""
+
+    def undecided(product: Expr) -> Expr:
+        factors = [factor.as_base_exp() for factor in sympy.Mul.make_args(product)]
+        signs = [(base, facts.signs(base)) for base, power in factors if not power.is_even]
+        return sympy.Mul(*[-1 if sign == NEGATIVE else base for base, sign in signs if sign != POSITIVE])
+
     exits = work.where(*threshold.V)
     forms = []
     for kept in dict.fromkeys([(*exits, *work.where(*threshold.state.values())), (*exits,), ()]):
         try:
-            factors = [f.as_base_exp() for f in sympy.Mul.make_args(work.factored(work.written_out(a, kept)))]
+            forms.append(undecided(work.factored(work.written_out(a, kept))))
         except NoClosedForm:
             work.budget.check()
-            continue
-        signs = [(base, facts.signs(base)) for base, power in factors if not power.is_even]
-        forms.append(sympy.Mul(*[-1 if sign == NEGATIVE else base for base, sign in signs if sign != POSITIVE]))
-    return min(forms, key=lambda form: (len(form.as_ordered_factors()), size(form)), default=a)
+    return min(forms or [undecided(a)], key=lambda form: (len(form.as_ordered_factors()), size(form)))

@@ -100,6 +100,11 @@ class Workspace:
         self.words.where[name] = meaning
         return name
 
+    def unknown(self, name: Symbol) -> Symbol:
+        """The name, without the meaning that an earlier attempt gave it."""
+        self.words.where.pop(name, None)
+        return name
+
     def factored(self, expression: Expr) -> Expr:
         """Over one denominator and in factors. Raises NoClosedForm if that is too long to show."""
         ring = Ring([expression], self.budget, MOST_TERMS)

@@ -10,16 +10,14 @@ from symseir.proofs.certificates import DiseaseFreeGlobal, DiseaseFreeLocal, Dis
 from symseir.proofs.checker.disease_free import Attractor, Comparison, Linearised
 from symseir.proofs.checker.matrices import by_names
 from symseir.reporting.document import Block, Paragraph
-from symseir.reporting.sections.proofs.notation import AT_LEAST, AT_MOST, GROWTH, ZERO, F, Notation, V, inverse, product
-from symseir.typeset.boxes import EQUALS, MINUS, Atom, Fenced, row
-
-_J, _X, _C, _W, _REST = (Atom("bold", name) for name in "Jxcwf")
-_NO_INFECTION = row(_X, EQUALS, ZERO)
+from symseir.reporting.sections.proofs.notation import AT_LEAST, AT_MOST, ZERO, Notation, inverse, product
+from symseir.typeset.boxes import EQUALS, MINUS, Fenced, row
 
 
 def local_stability(notation: Notation, certificate: DiseaseFreeLocal, steps: Linearised) -> Iterator[Block]:
     threshold = certificate.threshold
     infected, state, conserved, new, transitions, r0, _ = threshold
+    F, V, J = map(notation.bold, "FVJ")
     yield notation.say(
         "Theorem. The disease-free state is locally asymptotically stable if {below} and unstable if "
         "{above}{among}.{free}{sinks}",
@@ -50,8 +48,8 @@ def local_stability(notation: Notation, certificate: DiseaseFreeLocal, steps: Li
         pivots, names = notation.pivots(threshold), notation.listed(others)
         yield notation.say("{pivots}The other block of the Jacobian, for {names}, is", pivots=pivots, names=names)
         yield from notation.matrix("J", steps.jacobian, others)
-        yield from notation.stability(_J, steps.uninfected)
-        yield notation.say("So {J} is stable on both sides of the threshold.", J=_J)
+        yield from notation.stability(J, steps.uninfected)
+        yield notation.say("So {J} is stable on both sides of the threshold.", J=J)
     elif conserved:
         yield Paragraph("The conserved totals determine the other compartments.")
 
@@ -71,6 +69,7 @@ def limit_sets(notation: Notation, certificate: Dissipative, steps: Attractor) -
 
 def global_stability(notation: Notation, certificate: DiseaseFreeGlobal, steps: Comparison) -> Iterator[Block]:
     threshold = certificate.threshold
+    F, V, vector, rest = map(notation.bold, "FVxf")
     yield notation.say(
         "Theorem. If {below}, the disease-free state is globally asymptotically stable. It attracts every solution "
         "that starts where {domain}{levels}.{sinks}",
@@ -83,9 +82,9 @@ def global_stability(notation: Notation, certificate: DiseaseFreeGlobal, steps: 
         yield from _ceilings(notation, certificate, steps)
     yield notation.say(
         "Let {x}. Then {equation}. On the limit sets, no entry of {f} is negative:",
-        x=row(_X, EQUALS, notation.vector(threshold.infected)),
-        equation=row(notation.derivative(_X), EQUALS, product(Fenced(GROWTH), _X), MINUS, _REST),
-        f=_REST,
+        x=row(vector, EQUALS, notation.vector(threshold.infected)),
+        equation=row(notation.derivative(vector), EQUALS, product(Fenced(row(F, MINUS, V)), vector), MINUS, rest),
+        f=rest,
     )
     totals = (*threshold.conserved, *certificate.limits)
     remainders = {x: notation.short(remainder, totals) for x, remainder in steps.remainders.items()}
@@ -120,20 +119,22 @@ def _ceilings(notation: Notation, certificate: DiseaseFreeGlobal, steps: Compari
 
 def _decay(notation: Notation, certificate: DiseaseFreeGlobal) -> Iterator[Block]:
     infected, lyapunov, perron = certificate.threshold.infected, notation.theorem.lyapunov, certificate.perron
+    F, V, vector, weights, left = map(notation.bold, "FVxcw")
+    no_infection = row(vector, EQUALS, ZERO)
     if lyapunov is None:
         yield notation.say(
             "{growth} has no negative entry off its diagonal, and it is stable for {below}. By comparison with the "
             "linear system, {none} on every limit set.",
-            none=_NO_INFECTION,
+            none=no_infection,
         )
         return
     name, r0 = notation.fresh("L", "Q", "U", "Lyapunov"), certificate.threshold.r0
     if perron:
         yield notation.say(
             "The row {w} satisfies {eigenvector}. Following Shuai and van den Driessche (2013), take {L}, which is",
-            w=row(_W, EQUALS, notation.vector(perron)),
-            eigenvector=row(product(_W, inverse(V), F), EQUALS, product(notation(r0), _W)),
-            L=row(notation(name), EQUALS, product(_W, inverse(V), _X)),
+            w=row(left, EQUALS, notation.vector(perron)),
+            eigenvector=row(product(left, inverse(V), F), EQUALS, product(notation(r0), left)),
+            L=row(notation(name), EQUALS, product(left, inverse(V), vector)),
         )
         bound = (r0 - 1) * sympy.Add(*[w * x for w, x in zip(perron, infected, strict=True)])
     else:
@@ -141,8 +142,8 @@ def _decay(notation: Notation, certificate: DiseaseFreeGlobal) -> Iterator[Block
             "For {below}, {M} is a non-singular M-matrix, so the column sums {c} of its inverse are positive. "
             "Take {L}, which is",
             M=row(V, MINUS, F),
-            c=_C,
-            L=row(notation(name), EQUALS, product(_C, _X)),
+            c=weights,
+            L=row(notation(name), EQUALS, product(weights, vector)),
         )
         bound = -sympy.Add(*infected)
     yield from notation.display([(name, EQUALS, lyapunov)], perron)
@@ -150,14 +151,14 @@ def _decay(notation: Notation, certificate: DiseaseFreeGlobal) -> Iterator[Block
     yield from notation.display([(notation.derivative(name), AT_MOST, bound, AT_MOST, ZERO)])
     if all(w != 0 for w in perron):
         yield notation.say(
-            "Equality needs {none}. By LaSalle's principle, {none} on every limit set.", none=_NO_INFECTION
+            "Equality needs {none}. By LaSalle's principle, {none} on every limit set.", none=no_infection
         )
     else:
         yield notation.say(
             "Equality needs {wx}, and then {Fx}. A solution that stays in this set has {decay}, so it tends to 0. By "
             "LaSalle's principle, {none} on every limit set.",
-            wx=row(product(_W, _X), EQUALS, ZERO),
-            Fx=row(product(F, _X), EQUALS, ZERO),
-            decay=row(notation.derivative(_X), AT_MOST, MINUS, product(V, _X)),
-            none=_NO_INFECTION,
+            wx=row(product(left, vector), EQUALS, ZERO),
+            Fx=row(product(F, vector), EQUALS, ZERO),
+            decay=row(notation.derivative(vector), AT_MOST, MINUS, product(V, vector)),
+            none=no_infection,
         )

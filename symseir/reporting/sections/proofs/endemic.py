@@ -91,7 +91,7 @@ def _opening(
     notation: Notation, certificate: EndemicGlobal, attractor: Attractor, name: Symbol, squares: Sequence[Box] = ()
 ) -> Iterator[Block]:
     """The theorem, the equilibrium and the Lyapunov function."""
-    conserved, stars, u = certificate.threshold.conserved, certificate.stars, Symbol("u")
+    conserved, stars, u = certificate.threshold.conserved, certificate.stars, notation.fresh("u", "y", "xi")
     yield notation.say(
         "Theorem. If {above}, the region where {domain}{levels} holds exactly one positive equilibrium. It is globally "
         "asymptotically stable, and attracts every solution that starts in this region with {core} positive.{sinks}",

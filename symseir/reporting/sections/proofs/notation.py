@@ -30,8 +30,6 @@ from symseir.typeset.text import PlainTypesetter
 
 ZERO, ONE = Atom("number", "0"), Atom("number", "1")
 LESS, GREATER, AT_MOST, AT_LEAST = (Atom("operator", sign) for sign in "<>≤≥")
-F, V = Atom("bold", "F"), Atom("bold", "V")
-GROWTH = row(F, MINUS, V)
 _MOST_LINES = 40
 _SECONDS = 5.0  # for shortening formulas. After that they are shown as the checker holds them.
 _TESTS = {
@@ -111,7 +109,8 @@ class Notation:
 
     def words(self, template: str, **values: Any) -> list[Part]:
         """The template with its fields filled in. A field takes words, mathematics or a list of both."""
-        values = {"F": F, "V": V, "growth": GROWTH, **values}
+        F, V = self.bold("F"), self.bold("V")
+        values = {"F": F, "V": V, "growth": row(F, MINUS, V), **values}
         if self.threshold:
             r0 = self(self.threshold.r0)
             values |= {"R0": r0, "below": row(r0, LESS, ONE), "above": row(r0, GREATER, ONE)}
@@ -130,9 +129,17 @@ class Notation:
     def vector(self, entries: Iterable[Expr]) -> Box:
         return Fenced(joined(list(map(self, entries))))
 
+    def bold(self, name: str) -> Atom:
+        """A matrix or vector. A terminal has no bold letters, so there its name must differ from the model's names."""
+        while self.plain and name in self.typeset.declared.shapes:
+            name += "_" if "_" in name else "_matrix" if name.isupper() else "_vector"
+        return Atom("bold", name)
+
     def entry(self, vector: str, x: Symbol) -> Box:
         """The entry of a vector for one compartment."""
-        return self(f"{vector}_{x.name}") if self.plain else subscripted(letter(vector), [self(x)])
+        if self.plain and family_of(f"{vector}_{x.name}") not in self.typeset.declared.shapes:
+            return self(f"{vector}_{x.name}")
+        return subscripted(self.bold(vector) if self.plain else letter(vector), [self(x)])
 
     def fresh(self, *choices: str) -> Symbol:
         return self.work.words.fresh(*choices)
@@ -177,10 +184,10 @@ class Notation:
         cells = {(x, y): self.short(entries[x, y]) for x in labels for y in labels if (x, y) in entries}
         if 1 < len(labels) <= LARGEST_MATRIX:
             rows = [[self(cells.get((x, y), sympy.S.Zero)) for y in labels] for x in labels]
-            yield Matrix(name, [self(x) for x in labels], rows)
+            yield Matrix(self.bold(name).text, [self(x) for x in labels], rows)
             yield from self.display([], cells.values())
         else:
-            symbol = Atom("bold", name)
+            symbol = self.bold(name)
             places = {pair: subscripted(symbol, list(map(self, pair))) if labels[1:] else symbol for pair in cells}
             yield from self.display(
                 [(places[pair], EQUALS, cell) for pair, cell in cells.items()] or [(symbol, EQUALS, ZERO)]
