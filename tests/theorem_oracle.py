@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import sympy
+from bifurcation_oracle import comparisons
 
 import symseir as ss
 
@@ -161,26 +162,11 @@ def endemic_global(numbers, theorem, count):
         yield
 
 
-def direction_at(numbers, point):
-    """The direction that the numerical analysis finds, just beside the critical value."""
-    formulas = numbers.theorem.formulas
-    values = {p: float(point[p]) for p, declared in numbers.model.parameters.items() if declared.is_number}
-    values[formulas["parameter"]] = 1.01 * float(numbers(formulas["critical"], point))
-    return ss.bifurcation(numbers.model.with_values(values), formulas["parameter"], time_budget=0).direction
-
-
 def bifurcation(numbers, theorem, count):
     """On each side of the condition."""
-    condition = theorem.formulas["backward_if"]
-
-    def is_backward(point):
-        return bool(numbers.margin(condition, point) > 0 if condition.is_Relational else condition)
-
-    for side in (False, True) if condition.is_Relational else (bool(condition),):
-        for point in numbers.points(max(1, count // 3), lambda point, side=side: is_backward(point) == side):
-            assert direction_at(numbers, point) in ("backward" if side else "forward", "degenerate")
-            assert (numbers(theorem.formulas["a"], point) > 0) == side
-            yield
+    for claim, direction, _ in comparisons(numbers.proofs, numbers.random, max(1, count // 3)):
+        assert claim == direction, f"the branch is {direction}"
+        yield
 
 
 TESTS = {

@@ -1,7 +1,11 @@
 """What is proved, refuted or left open, and that the numbers agree with every theorem."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 import sympy
+from bifurcation_oracle import comparisons
 from theorem_oracle import counterexamples, literature, proofs_of, random_model
 
 import symseir as ss
@@ -51,7 +55,15 @@ def test_a_backward_bifurcation_refutes_global_stability_and_its_condition_is_ri
     model = proofs.model.with_values({p: v for p, v in refuted.counterexample.items() if p in proofs.model.parameters})
     assert ss.r0(model).value < 1
     assert any(found["I"] == pytest.approx(refuted.state["I"]) for found in ss.equilibria(model).endemic)
-    assert counterexamples(proofs, count=3)["bifurcation"] == 2
+    assert counterexamples(proofs, count=3)["bifurcation"] == 4  # on each side, and just beside the boundary
+
+
+def test_the_comparison_with_the_branch_notices_a_condition_that_is_slightly_wrong():
+    proofs = proofs_of("sisv_backward")
+    condition = proofs.bifurcation.formulas["backward_if"]
+    formulas = {**proofs.bifurcation.formulas, "backward_if": condition.func(1.02 * condition.lhs, condition.rhs)}
+    wrong = replace(proofs, bifurcation=replace(proofs.bifurcation, formulas=formulas))
+    assert ("backward", "forward", True) in comparisons(wrong, np.random.default_rng(0), 1)
 
 
 def test_a_counterexample_is_found_away_from_the_models_own_values():
@@ -85,6 +97,23 @@ def test_groups_get_the_weights_of_the_tree_theorem():
     )
     proofs = ss.prove(model)
     assert all(counterexamples(proofs, count=3)[name] for name in ("disease_free_global", "endemic_global"))
+    assert (proofs.bifurcation.formulas["backward_if"], proofs.bifurcation.assuming) == (sympy.false, ())
+
+
+def test_the_bifurcation_parameter_may_also_use_up_the_virus():
+    flows = [
+        "-> T : Lambda",
+        "T -> I : beta*T*V",
+        "T -> : mu*T",
+        "I -> : gamma*I",
+        "-> V : p*I",
+        "V -> : (c + beta*T)*V",
+    ]
+    proofs = ss.prove(
+        ss.Model("virus", flows, compartments={"T": 9, "I": 0, "V": 1}, parameters=RATES | {"p": 5, "c": 1})
+    )
+    assert conditions(proofs.bifurcation) == ["p > gamma"]
+    assert counterexamples(proofs, count=3)["bifurcation"] == 1
 
 
 def test_an_endemic_state_that_solves_a_quadratic_is_given_for_all_values():
