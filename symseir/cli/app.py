@@ -80,9 +80,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command. Exits with 0, with 1 for a failed check or run, or with 2 for bad input."""
     arguments = sys.argv[1:] if arguments is None else arguments
     streams.set_encodings()
-    gc.set_threshold(
-        200_000
-    )  # with Python's usual 700, searching SymPy's objects for garbage takes a tenth of the time
+    # With Python's usual threshold of 700, the search for garbage among SymPy's objects takes a tenth of the time.
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)  # or Python would spend most of a second collecting them at exit
     with warnings.catch_warnings():
         warnings.simplefilter("default", SymseirWarning)

@@ -39,15 +39,15 @@ def doubts(likelihood: Likelihood, point: Evaluation, freedom: int) -> Iterator[
         if loss != "squares" and (data[part] > 0)[point.mean[part] <= losses.SMALLEST_MEAN].any():
             yield f"{name} has counts where the model gives none. Check the start and the initial values."
         if point.size is not None and point.size[part.start] > 1000 * max(data[part].max(), 1):
-            yield f"{name} scatters no more than Poisson counts do, so k is unbounded: --loss poisson would do."
+            yield f"{name} scatters no more than Poisson counts do, so k is unbounded: --loss poisson is enough."
         if count < 8 or not squares:
             continue
         if np.sum((point.mean[part] - data[part]) ** 2) > 1.5 * count * np.var(data[part]) > 0:
             yield f"The model follows {name} less closely than a constant would. Look at the plot."
         elif (alike := float(own[1:] @ own[:-1]) / squares) > max(0.5, 3 / math.sqrt(count)):
             yield (
-                f"The residuals of {name} come in runs of one sign (successive ones correlate by {alike:.2f}), so the "
-                "intervals are too narrow. Look at the plot."
+                f"The residuals of {name} keep one sign for long stretches (successive ones correlate by "
+                f"{alike:.2f}), so the intervals are too narrow. Look at the plot."
             )
         if loss == "squares" and not likelihood.has_totals and _fans_out(own[np.argsort(point.mean[part])]):
             yield (

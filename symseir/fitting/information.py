@@ -11,7 +11,7 @@ from symseir.fitting import losses, variance_function
 from symseir.fitting.likelihood import Evaluation, Likelihood
 from symseir.fitting.losses import Array
 
-VAGUE = math.log(100)  # an interval that reaches further than this factor either way says nothing
+VAGUE = math.log(100)  # an interval that is wider than this factor on either side is of no use
 _NEGLIGIBLE = 0.01  # a fall in the deviance, over its scale: the step to it is a tenth of a standard error
 _INVOLVED = 1e-3  # share of a flat direction from which a quantity counts as moved by it
 
@@ -28,7 +28,7 @@ class Information:
         lengths = np.linalg.norm(weighted, axis=0)
         self.idle = lengths <= 1e-13 * lengths.max()
         self._lengths = np.where(self.idle, 1, lengths)
-        # With columns of one length, a small singular value means alike effects, whatever the units.
+        # With columns of one length, a small singular value means similar effects, whatever the units.
         effects, singular, directions = np.linalg.svd(weighted * ~self.idle / self._lengths, full_matrices=False)
         cut = 1e-7 if exact else 1e-5
         kept = singular > cut

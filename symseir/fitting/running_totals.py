@@ -88,7 +88,7 @@ def _lost(totals: Array) -> NDArray[np.bool_]:
 def _is_one_count(total: float, length: float, following: Array, lengths: Array) -> bool:
     """Whether the first total could have come about in `length`, at the rate of the increases that follow it.
 
-    A wrong no costs one value. A wrong yes would fit all the earlier cases as one interval's.
+    A wrong no loses one value. A wrong yes would fit all the earlier cases as those of one interval.
     """
     if not len(following):
         return True

@@ -60,7 +60,7 @@ def _named_columns(data: Any, names: list[str]) -> list[tuple[str, Any]]:
     if hasattr(data, "columns"):
         columns = [(str(name), data[name]) for name in data.columns]
         index = getattr(data, "index", None)
-        # An index that only numbers the rows must not pass for the times.
+        # An index that only numbers the rows must not be taken for the times.
         if index is not None and (any(index.names) or index.dtype.kind in "MfO"):
             levels = [(str(name or names[0]), index.get_level_values(i)) for i, name in enumerate(index.names)]
             return [level for level in levels if level[0] not in dict(columns)] + columns

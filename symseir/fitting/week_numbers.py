@@ -30,7 +30,7 @@ def week_kind(table: Table, columns: TimeColumns, stated: str | None, is_dated: 
         return "iso", []
     unbroken = [kind for kind in possible if set(_gaps(every, kind)) == {7}]
     if len(found := unbroken or possible) == 1:
-        return found[0], [f"{name} was read as {found[0].upper()} weeks, which alone fit the weeks at New Year."]
+        return found[0], [f"{name} was read as {found[0].upper()} weeks, because only those fit the weeks at New Year."]
     days = [[last_day(*week, kind) for kind in KINDS] for week in used]
     shifts = {(mmwr - iso).days for iso, mmwr in days if iso and mmwr}
     if len(shifts) > 1 or (is_dated and shifts - {-1}):

@@ -60,7 +60,7 @@ def simulate(
 
 
 def _are_plain(prepared: CompiledModel, parameters: Mapping[Any, Any]) -> bool:
-    """Whether these are parameters by name, with numbers. A loop of compiled runs would feel any more checking."""
+    """Whether these are parameters by name, with numbers. More checking would slow down a loop of short runs."""
     return parameters.keys() <= prepared.values.parameters.keys() and _NOT_PLAIN.isdisjoint(
         map(type, parameters.values())
     )

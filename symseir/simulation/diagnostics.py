@@ -105,7 +105,7 @@ def coverage(outline: Outline, start: float, end: float) -> Iterator[str]:
 
 
 def diagnose(solvers: Solvers, request: Request) -> Diagnosis | None:
-    """Compare a fixed-step run with an adaptive one. None if the step is not to blame for anything."""
+    """Compare a fixed-step run with an adaptive one. None if the step causes no fault."""
     return _diagnosis(solvers, request, *integrate(solvers, request))
 
 

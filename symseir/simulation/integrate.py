@@ -107,7 +107,10 @@ def next_request(solvers: Solvers, asked: Request, tried: Request, status: float
         and solvers.module(asked.module_method).positive
         and (tried.atol is None or tried.keeps_troughs)
     )
-    if keeps_troughs and status in (Status.STALLED, Status.TOO_MANY):  # following them may be what holds the run back
+    if keeps_troughs and status in (
+        Status.STALLED,
+        Status.TOO_MANY,
+    ):  # very small compartments may be what makes the run slow
         return tried._replace(atol=tried.atol or limits.ATOL, keeps_troughs=False)
     if asked.method is not None or asked.step is not None:
         return None

@@ -19,7 +19,7 @@ from symseir.simulation.solvers import CompiledModel, ModelValues, prepare
 if TYPE_CHECKING:
     from symseir.model.model import Model
 
-# Without a sign: the model may have something to say about a negative value.
+# Without a sign, because the model itself must check a negative value.
 _DECIMAL = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
 
 

@@ -21,7 +21,7 @@ _read_report = struct.Struct(f"{len(Report._fields)}d").unpack_from
 _CLEAN = struct.pack(f"{len(CLEAN)}d", *CLEAN)
 _read_count = struct.Struct(f"{8 * len(Report._fields)}xq").unpack_from  # the number of rows follows the report
 _REPORT_BYTES = 8 * len(Report._fields) + 8
-_MORE_ATTEMPTS = 20  # times the limit of plain Python, for a model whose many terms have lowered that
+_MORE_ATTEMPTS = 20  # times plain Python's limit on steps, which is low for a model with many terms
 
 
 def packed(numbers: Sequence[float]) -> bytes:
@@ -59,7 +59,7 @@ class NativeRun:
 
 
 class NativeAttempt:
-    """The kernel's bytes. Apart from the rows, they are read only when asked for, since a short run would notice."""
+    """The kernel's bytes. All but the rows are read only when asked for, which saves time in short runs."""
 
     __slots__ = "_data", "_layout", "_p", "is_clean", "rows"
     error, step_times = None, ()

@@ -15,7 +15,7 @@ from symseir.simulation.solver_module import SolverModule
 DEFAULT_METHOD = "rkf45"
 STIFF_METHOD = "rodas"
 SCIPY_METHODS = ("lsoda", "radau", "bdf", "dop853")
-_STIFF_SHARE = 0.01  # of its limit on steps, that RKF45 may spend on a stiff model when nobody asked for RKF45
+_STIFF_SHARE = 0.01  # the share of its limit on steps that RKF45 may use on a stiff model, as the default method
 
 
 class Request(NamedTuple):
@@ -94,7 +94,7 @@ def _settings(module: SolverModule, outline: Outline, request: Request) -> Simpl
 
 
 def refusal(outline: Outline, error: ValueError) -> InputError:
-    """A module's complaint about its arguments, as symseir's error."""
+    """A module's error about its arguments, as symseir's error."""
     if isinstance(error, InputError):
         return error
     if str(error).startswith("no value for"):

@@ -41,7 +41,7 @@ class Solution(Displayed):
 
     def __init__(self, heading: Heading, attempt: Attempt) -> None:
         self._heading, self._attempt = heading, attempt
-        if type(rows := attempt.rows) is not list:  # already an array; a loop of short runs would notice the property
+        if type(rows := attempt.rows) is not list:  # already an array; the property would slow down short runs
             self.values = rows
 
     @property

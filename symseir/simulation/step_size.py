@@ -53,7 +53,7 @@ def suggest_step(
     works: Callable[[float], bool],
     budget: int,
 ) -> float | None:
-    """The longest round step that is stable with room to spare and, if it takes few enough steps to try, `works`."""
+    """The longest round step that is stable with a margin. If the run is short enough to try, it also `works`."""
     for candidate in round_steps_below(step):
         if is_stable(method, 1.25 * candidate, eigenvalues) and (span / candidate > budget or works(candidate)):
             return candidate

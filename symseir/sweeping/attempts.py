@@ -69,7 +69,7 @@ class Attempts:
         return self._jobs[key]
 
     def _judge(self, rows: np.ndarray, outcome: Outcome) -> None:
-        """Forgive round-off below zero, fail what means nothing, and blank what failed."""
+        """Ignore round-off below zero, mark the runs with an unstable step as failed, and give failed runs NaN."""
         job, (table, summaries, _) = self.first, outcome
         status, lowest, strain, size = map(outcome.field, ("status", "lowest", "strain", "size"))
         if lowest.any() or strain.any():

@@ -26,7 +26,7 @@ class Columns(NamedTuple):
 
 
 def families(outline: Outline) -> dict[str, tuple[int, ...]]:
-    """The positions behind every name that a run answers to: its columns, and then its grouped names."""
+    """The positions behind every name that a run knows: its columns, and then its grouped names."""
     readings = (*outline.compartments, *outline.counters, *outline.outputs)
     totals: dict[str, list[int]] = {}
     for position, name in enumerate(readings):

@@ -259,7 +259,7 @@ def test_a_search_that_is_cut_short_gives_no_number_and_no_file(monkeypatch, tmp
         ("squares", lambda: noisy("negbin"), "scatters more where it is large"),
         ("poisson", lambda: noisy("negbin"), "times as much as Poisson"),
         ("negbin", lambda: curve().round(), "no more than Poisson"),
-        ("squares", lambda: curve() + 30 + 20 * np.sin(T / 2), "in runs"),
+        ("squares", lambda: curve() + 30 + 20 * np.sin(T / 2), "keep one sign"),
     ],
 )
 def test_residuals_that_belie_the_loss_are_remarked_on(loss, data, doubt):

@@ -36,7 +36,7 @@ def fit(
     ] = None,
     weeks: Annotated[str | None, _option("KIND", "How weeks are numbered: iso, or the US CDC's mmwr.")] = None,
     time_unit: Annotated[
-        str | None, _option("UNIT", "That of the model's rates, if it states none: day, week, month or year.")
+        str | None, _option("UNIT", "The model's unit of time, if it states none: day, week, month or year.")
     ] = None,
     decimal: Annotated[str | None, _option("MARK", "The file's decimal mark: a point or a comma.")] = None,
     sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None,
@@ -46,17 +46,17 @@ def fit(
     since: Annotated[str | None, _option("WHEN", "Leave out rows before this time or date.")] = None,
     until: Annotated[str | None, _option("WHEN", "Leave out rows after this time or date.")] = None,
     interval: Annotated[
-        float | None, _option("T", "The time that each count covers, if not that since the row before.")
+        float | None, _option("T", "The time that each count covers. By default, the time since the row before.")
     ] = None,
     cumulative: Annotated[
         bool, typer.Option("--cumulative", help="Counts are running totals, whose increases are fitted.")
     ] = False,
     carry: Annotated[
-        str | None, _option("CELLS", "blanks, or zeros too: such days are counted in the next report.")
+        str | None, _option("CELLS", "blanks or zeros: days with such cells are counted in the next report.")
     ] = None,
     profile: Annotated[bool, typer.Option("--profile", help="Give profile likelihood intervals.")] = False,
     starts: Annotated[int, _option("N", "How many places to search from.")] = 4,
-    seed: Annotated[int, _option("N", "The seed from which they are drawn.")] = 0,
+    seed: Annotated[int, _option("N", "The seed from which the starts are drawn.")] = 0,
     settings: Settings = None,
     output: Annotated[Path | None, _option("FILE", "Write the fitted model file.", "--output", "-o")] = None,
     plot: Plot = None,

@@ -25,7 +25,9 @@ Method = Annotated[
 Start = Annotated[float | None, time_option("The time to start at, if not the model's.")]
 Step = Annotated[float | None, typer.Option(metavar="H", help="A fixed step. rkf45 is adaptive without it.")]
 Rtol = Annotated[float | None, typer.Option(metavar="X", help="The relative tolerance (1e-8).")]
-Atol = Annotated[float | None, typer.Option(metavar="X", help="The absolute tolerance. Best left out.")]
+Atol = Annotated[
+    float | None, typer.Option(metavar="X", help="The absolute tolerance. It is usually best to give none.")
+]
 MaxStep = Annotated[float | None, typer.Option(metavar="H", help="The longest adaptive step.")]
 
 

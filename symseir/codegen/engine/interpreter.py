@@ -1,4 +1,4 @@
-"""A kernel's dealings with Python: it lets other threads run while it works, and now and then looks for Ctrl-C."""
+"""A kernel lets Python's other threads run while it works, and now and then looks for Ctrl-C."""
 
 from __future__ import annotations
 

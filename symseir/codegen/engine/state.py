@@ -55,7 +55,7 @@ class State:
             self._provide_linear_algebra(inlined=is_small)
         self.steps = {name: self.callee(step, fused=True) for name, step in program.steps(method).items()}
         is_explicit_pair = "embedded_step" in self.steps and not method.needs_jacobian
-        # One run of a very small model would notice each call of its step. Inlining costs time to compile.
+        # In a very small model, a call of the step is a large part of its time. But inlining is slow to compile.
         inlines = is_explicit_pair and variant.adaptive and variant.width == 1 and self.size <= _VERY_SMALL
         if inlines:
             self.steps["embedded_step"] = self.callee(self.steps["embedded_step"].function, fused=True, inlined=True)
