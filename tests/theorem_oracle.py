@@ -10,6 +10,8 @@ from bifurcation_oracle import comparisons
 
 import symseir as ss
 
+RATES = {"Lambda": 1, "beta": 0.5, "gamma": 0.2, "mu": 0.1}
+
 
 def literature(name):
     return ss.load(next((Path(__file__).parent / "analysis").glob(f"*/{name}.toml"), name))
@@ -18,6 +20,18 @@ def literature(name):
 @cache
 def proofs_of(name):
     return ss.prove(literature(name), time_budget=60)
+
+
+def sir(incidence="beta*S*I", *flows, events=None, **parameters):
+    vital = ["-> S : Lambda", "S -> : mu*S", "I -> : mu*I", "R -> : mu*R"]
+    flows = [f"S -> I : {incidence}", "I -> R : gamma*I", *vital, *flows]
+    return ss.Model("sir", flows, compartments={"S": 9, "I": 1, "R": 0}, parameters=RATES | parameters, events=events)
+
+
+@cache
+def proofs_for(incidence, *flows):
+    """For an SIR model that has the further parameters a and b."""
+    return ss.prove(sir(incidence, *flows, a=0.05, b=0.1), time_budget=60)
 
 
 class Numbers:
@@ -215,6 +229,8 @@ def random_model(seed):
     for flow, probability in optional.items():
         if set(flow.split(":")[0].replace("->", " ").split()) <= {*people, *others} and chance(probability):
             flows.append(flow)
+    if seed % 5 == 0:  # the incidence saturates in S too
+        flows[1] = flows[1].replace("/(1 + a*I)", "/(1 + a*I + b*S)") + "/(1 + b*S)" * ("/(1 + a*I)" not in force)
     parameters = sorted(set(re.findall(r"[A-Za-z]+", " ".join(flows))) - {*people, *others, "N", "exp"})
     values = {name: float(f"{10 ** random.uniform(-1, 0):.2g}") * 0.9 for name in parameters}
     values |= {name: 10 * values[name] for name in ("Lambda", "r", "K") if name in values}

@@ -28,7 +28,7 @@ from symseir.proofs.finders import counterexamples
 from symseir.proofs.finders.assumptions import Assuming, confirmed, require_possible
 from symseir.proofs.finders.bifurcation import find_bifurcation
 from symseir.proofs.finders.bounds import find_region
-from symseir.proofs.finders.disease_free import find_comparison, find_threshold, names_for
+from symseir.proofs.finders.disease_free import faster_losses, find_comparison, find_threshold, names_for
 from symseir.proofs.finders.lyapunov import find_lyapunov, require_constant_totals
 from symseir.proofs.finders.positivity import find_negative_rate, find_positivity
 from symseir.proofs.finders.routh_hurwitz import (
@@ -158,7 +158,16 @@ class Prover:
 
     def _disease_free_global(self) -> Theorem:
         threshold, bounded, assuming = self._for_global()
-        found = confirmed(self.work, partial(find_comparison, self.work, threshold, bounded), assuming)
+        finder = partial(find_comparison, self.work, threshold, bounded)
+        try:
+            found = confirmed(self.work, finder, assuming)
+        except Rejected as obstacle:
+            if not (faster := [fact for fact in faster_losses(self.work, threshold) if fact not in assuming]):
+                raise
+            try:
+                found = confirmed(self.work, finder, (*assuming, *faster))
+            except Rejected:
+                raise obstacle from None
         require_possible(self.work, threshold, found[0].assuming, above=False)
         return statements.proved(self.work, *found)
 

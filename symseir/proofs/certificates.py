@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from sympy import Expr, ImmutableMatrix, Symbol
+from sympy import Expr, ImmutableMatrix, S, Symbol
 
 State = Mapping[Symbol, Expr]
 
@@ -125,22 +125,49 @@ class EndemicGlobal(Dissipative):
     state: State
     weights: State
 
+    @property
+    def logarithms(self) -> dict[Expr, Expr]:
+        """The weight of each term with a logarithm."""
+        return dict(self.weights)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Volterra(EndemicGlobal):
     """`terms[x]` writes x' as a sum: it maps each product of compartments to its constant coefficient.
 
     What the sum leaves out must move x towards x*. A compartment without terms is the pivot of a total.
+    Where incidence saturates in x, `responses[x]` is a function h for which 1 - h(x*)/h(x) is a multiple of 1 - x*/x.
     """
 
     terms: Mapping[Symbol, Mapping[Expr, Expr]]
+    responses: State = field(default_factory=dict)
+
+
+class Divisor(NamedTuple):
+    """A total N with N' >= -`loss` N. The Lyapunov function has the term `weight` times N - N* - N* ln(N/N*)."""
+
+    total: Expr
+    weight: Expr
+    loss: Expr
 
 
 @dataclass(frozen=True, kw_only=True)
 class Quadratic(EndemicGlobal):
-    """The function also has the terms `squares[y]` times (y - y*)^2/2, for totals y. Its derivative is quadratic."""
+    """The function also has the terms `squares[y]` times (y - y*)^2/2, for totals y. Its derivative is quadratic.
+
+    Where incidence is divided by a total that varies, the squares and the derivative have that `divisor` too.
+    """
 
     squares: Mapping[Expr, Expr]
+    divisor: Divisor | None = None
+
+    @property
+    def logarithms(self) -> dict[Expr, Expr]:
+        return {**self.weights, **({self.divisor.total: self.divisor.weight} if self.divisor else {})}
+
+    @property
+    def denominator(self) -> Expr:
+        return self.divisor.total if self.divisor else S.One
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -65,9 +65,11 @@ def proved(
             lyapunov = sympy.Add(*[c * x for c, x in zip(certificate.weights, infected, strict=True)])
     if isinstance(certificate, certificates.EndemicGlobal):
         stars, values = certificate.stars, certificate.state or endemic or {}
-        parts = [c * (x - stars[x] - stars[x] * sympy.log(x / stars[x])) for x, c in certificate.weights.items()]
+        logarithms = [(y, y.xreplace(stars), c) for y, c in certificate.logarithms.items()]
+        parts = [c * (y - star - star * sympy.log(y / star)) for y, star, c in logarithms]
         if isinstance(certificate, certificates.Quadratic):
-            parts += [c * (y - y.xreplace(stars)) ** 2 / 2 for y, c in certificate.squares.items()]
+            squares = certificate.squares.items()
+            parts += [c * (y - y.xreplace(stars)) ** 2 / 2 / certificate.denominator for y, c in squares]
         lyapunov = sympy.Add(*parts)
         where = needed(work.words.where, values.values()) | {stars[x]: value for x, value in values.items()} | where
     if isinstance(certificate, certificates.EndemicLocal):

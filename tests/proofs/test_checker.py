@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy
-from theorem_oracle import literature, proofs_of
+from theorem_oracle import literature, proofs_for, proofs_of
 
 import symseir as ss
 from symseir.analysis.algebra.time_budget import Budget
@@ -27,7 +27,7 @@ def check(model, certificate):
 
 @cache
 def after_checking(name, theorem):
-    proofs = proofs_of(name)
+    proofs = proofs_for(*name) if isinstance(name, tuple) else proofs_of(name)
     equations, certificate = Equations(proofs.model, Budget(math.inf)), getattr(proofs, theorem).certificate
     assert checker.check(equations, certificate)
     return equations, certificate
@@ -45,6 +45,13 @@ def bound(c, **changes):
     return replace(c, bounds=(c.bounds[0]._replace(**changes),))
 
 
+def divisor(c, **changes):
+    return replace(c, divisor=c.divisor._replace(**changes))
+
+
+SATURATING = ("beta*S*I/(1 + a*S + b*I)",)
+WANING = ("beta*S*I/(a + I)", "R -> S : b*R")
+STANDARD = ("beta*S*I/(S + I + R)", "R -> S : b*R", "I -> : a*I")
 SPOILT = [
     ("jiao", "bounded", lambda c: bound(c, limit=c.bounds[0].limit / 2)),
     ("jiao", "bounded", lambda c: bound(c, gain=c.bounds[0].gain / 2, limit=c.bounds[0].limit / 2)),
@@ -86,6 +93,15 @@ SPOILT = [
     ("jiao", "endemic_global", lambda c: replace(c, terms={x: own for x, own in c.terms.items() if x != R})),
     ("jiao", "endemic_global", lambda c: replace(c, stars={**c.stars, E: c.stars[I]})),
     ("jiao", "endemic_global", lambda c: replace(c, state=doubled(c.state, R))),
+    (SATURATING, "endemic_global", lambda c: replace(c, responses={})),
+    (SATURATING, "endemic_global", lambda c: replace(c, responses={S: S**2})),
+    (SATURATING, "endemic_global", lambda c: replace(c, responses={S: c.responses[S].xreplace({c.stars[I]: I})})),
+    (SATURATING, "endemic_global", lambda c: replace(c, weights=dict.fromkeys(c.weights, sympy.S.One))),
+    (WANING, "endemic_global", lambda c: replace(c, squares=doubled(c.squares, I))),
+    (STANDARD, "endemic_global", lambda c: replace(c, assuming=())),
+    (STANDARD, "endemic_global", lambda c: replace(c, divisor=None)),
+    (STANDARD, "endemic_global", lambda c: divisor(c, loss=mu)),
+    (STANDARD, "endemic_global", lambda c: divisor(c, weight=2 * c.divisor.weight)),
     ("vdw_vector_host", "endemic_global", lambda c: replace(c, limits=())),
     ("jiao", "bifurcation", lambda c: replace(c, a=-c.a, condition=-c.a)),
     ("jiao", "bifurcation", lambda c: replace(c, b=2 * c.b)),

@@ -6,18 +6,10 @@ import numpy as np
 import pytest
 import sympy
 from bifurcation_oracle import comparisons
-from theorem_oracle import counterexamples, literature, proofs_of, random_model
+from theorem_oracle import RATES, counterexamples, literature, proofs_for, proofs_of, random_model, sir
 
 import symseir as ss
 from symseir.proofs import certificates
-
-RATES = {"Lambda": 1, "beta": 0.5, "gamma": 0.2, "mu": 0.1}
-
-
-def sir(incidence="beta*S*I", *flows, events=None, **parameters):
-    vital = ["-> S : Lambda", "S -> : mu*S", "I -> : mu*I", "R -> : mu*R"]
-    flows = [f"S -> I : {incidence}", "I -> R : gamma*I", *vital, *flows]
-    return ss.Model("sir", flows, compartments={"S": 9, "I": 1, "R": 0}, parameters=RATES | parameters, events=events)
 
 
 def pasted(w=0.03, **changed):
@@ -84,6 +76,27 @@ def test_waning_immunity_gets_a_function_with_squares():
     proofs = ss.prove(sir("beta*S*I", "R -> S : omega*R", "I -> : alpha*I", omega=0.1, alpha=0.1))
     assert isinstance(proofs.endemic_global.certificate, certificates.Quadratic)
     assert all(counterexamples(proofs, count=3).values())
+
+
+@pytest.mark.parametrize(
+    ("incidence", "flows", "assumed"),
+    [
+        ("beta*S*I/(1 + a*S + b*I)", [], []),
+        ("beta*S*I/((1 + a*S)*(1 + b*I))", [], []),
+        ("beta*S*I/(a + I)", ["R -> S : b*R"], []),
+        ("beta*S*I/(S + I + R)", ["R -> S : b*R", "I -> : a*I"], ["2*b + mu > a"]),
+    ],
+)
+def test_saturating_and_standard_incidence_get_a_lyapunov_function(incidence, flows, assumed):
+    proofs = proofs_for(incidence, *flows)
+    assert conditions(proofs.endemic_global) == assumed
+    assert counterexamples(proofs, count=3)["endemic_global"] == 3
+
+
+def test_a_population_stays_below_its_disease_free_size_if_the_infected_die_faster():
+    flows = ["-> S : Lambda", "S -> I : beta*S*I", "I -> S : gamma*I", "S -> : mu*S", "I -> : d*I"]
+    model = ss.Model("sis", flows, compartments={"S": 9, "I": 1}, parameters=RATES | {"d": 0.3})
+    assert conditions(ss.prove(model).disease_free_global) == ["d > mu"]
 
 
 def test_groups_get_the_weights_of_the_tree_theorem():

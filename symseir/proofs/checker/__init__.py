@@ -15,7 +15,8 @@ from symseir.proofs.checker.disease_free import check_disease_free_global, check
 from symseir.proofs.checker.endemic import check_endemic_local
 from symseir.proofs.checker.equations import Equations
 from symseir.proofs.checker.invariance import check_boundedness, check_positivity
-from symseir.proofs.checker.lyapunov import check_quadratic, check_volterra
+from symseir.proofs.checker.lyapunov import check_volterra
+from symseir.proofs.checker.quadratic import check_quadratic
 
 _CHECKS: dict[type, Callable[[Equations, Any], Any]] = {
     certificates.Positivity: check_positivity,

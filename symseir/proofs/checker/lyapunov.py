@@ -1,9 +1,11 @@
-"""The checks of Lyapunov functions for the endemic state.
+"""The check of a Lyapunov function of Goh and Volterra for the endemic state.
 
 With g(u) = u - 1 - ln(u), which is positive except at u = 1, the function x* g(x/x*) has the derivative
 (1 - x*/x) x'. Let x' be a sum of terms A*m, where m is a product of compartments divided by its endemic value.
 The A add up to 0, so that derivative equals the sum of A*(g(m) - g(m x*/x)). If every g(m) ends with a coefficient
 that is not positive, the function decreases. This is the inequality of the arithmetic and geometric means.
+
+If 1 - x*/x is a multiple of 1 - h(x*)/h(x), the same holds with h(x) in place of x (Korobeinikov 2007).
 """
 
 from __future__ import annotations
@@ -13,14 +15,13 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import sympy
-from sympy import Dummy, Expr, Symbol
+from sympy import Expr, Symbol
 
 from symseir.model.expressions.exact import derivative
-from symseir.proofs.certificates import Quadratic, Rejected, State, Volterra
+from symseir.proofs.certificates import Rejected, State, Volterra
 from symseir.proofs.checker.disease_free import Attractor
 from symseir.proofs.checker.endemic import check_existence
 from symseir.proofs.checker.equations import Equations
-from symseir.proofs.checker.matrices import determinant
 from symseir.proofs.checker.signs import Facts
 
 Terms = Mapping[Symbol, Mapping[Expr, Expr]]
@@ -29,26 +30,33 @@ Terms = Mapping[Symbol, Mapping[Expr, Expr]]
 class Descent(NamedTuple):
     """The function's derivative is the sum of three kinds of terms, and none of them is positive.
 
-    They are -`means[m]` g(m/m*), -`saturations[m]` (g(x/x*) - g(m/m*)) where m saturates in x, and
+    They are -`means[m]` g(m/m*), -`saturations[m, x]` (g(x/x*) - g(m/m*)) where m saturates in x, and
     -`restoring[x]` (x - x*)^2/x. `invariance` lists the compartments whose equations LaSalle's principle needs, and
     `followers` those that the function leaves out.
     """
 
     attractor: Attractor
     means: dict[Expr, Expr]
-    saturations: dict[Expr, Expr]
+    saturations: dict[tuple[Expr, Symbol], Expr]
     restoring: dict[Symbol, Expr]
     invariance: tuple[Symbol, ...]
     followers: tuple[Symbol, ...]
 
 
-def coefficients_of_g(terms: Terms, weights: State, stars: Mapping[Symbol, Symbol]) -> dict[Expr, Expr]:
-    """The coefficient of g(m/m*) in the function's derivative, by the product m."""
+def elasticity(response: Expr, x: Symbol, stars: Mapping[Symbol, Symbol]) -> Expr:
+    """x h'(x)/h(x) at the endemic state."""
+    return (x * derivative(response, x) / response).xreplace(stars)
+
+
+def coefficients_of_g(
+    terms: Terms, weights: State, stars: Mapping[Symbol, Symbol], responses: State
+) -> dict[Expr, Expr]:
+    """The coefficient of g(m/m*), by the product m, in the sum of `weights[x]` (1 - h(x*)/h(x)) x'."""
     found: dict[Expr, Expr] = defaultdict(lambda: sympy.S.Zero)
     for x, weight in weights.items():
         for product, coefficient in terms[x].items():
             found[product] += weight * coefficient * product.xreplace(stars)
-            found[product / x] -= weight * coefficient * product.xreplace(stars)
+            found[product / responses.get(x, x)] -= weight * coefficient * product.xreplace(stars)
     return {product: coefficient for product, coefficient in found.items() if product != 1}
 
 
@@ -77,25 +85,40 @@ def check_volterra(equations: Equations, certificate: Volterra) -> Descent:
                 raise Rejected(f"the terms do not add up to the derivative of {x}", rest)
             restoring[x] = -weights[x] * rest / (x - stars[x])
             levels.require_positive(restoring[x], f"a term may move {x} away from its endemic value")
-    found, saturations = coefficients_of_g(terms, weights, stars), {}
-    for product in [m for m in found if len(_reads(m, stars)) == 1 and m not in stars and facts.is_positive(found[m])]:
-        (x,) = _reads(product, stars)
-        u, m = x / stars[x], product / product.xreplace(stars)
-        if facts.is_positive((m - 1) * (u - m) / (u - 1) ** 2):  # m lies between 1 and u, so g(m) < g(u)
-            saturations[product] = found.pop(product)
-            found[x] = found.get(x, 0) + saturations[product]
+    scales = {x: weight / _response_factor(equations, certificate, x) for x, weight in weights.items()}
+    found, saturations = coefficients_of_g(terms, scales, stars, certificate.responses), {}
+    for product in [m for m in found if m.has(sympy.Add) and facts.is_positive(found[m])]:
+        for x in (x for x in weights if product.has(x) and product in found):
+            u, m = x / stars[x], product / product.xreplace(stars)
+            if facts.is_positive((m - 1) * (u - m) / (u - 1) ** 2):  # m lies between 1 and u, so g(m) < g(u)
+                saturations[product, x] = found.pop(product)
+                found[x] = found.get(x, 0) + saturations[product, x]
     means = {}
     for product, coefficient in found.items():
         forms = [-coefficient]
         if product in weights:
-            forms.append(weights[product] * balance(terms, product, stars) - coefficient)
+            forms.append(scales[product] * balance(terms, product, stars) - coefficient)
         if not any(map(facts.is_zero, forms)):
             means[product] = next(filter(facts.is_positive, forms), forms[-1])
             reason = "the Lyapunov function may increase, unless this is positive"
             facts.require_positive(means[product], reason)
-    fixed = [*means, *restoring, *(x for product in saturations for x in _reads(product, stars))]
+    fixed = [*means, *restoring, *(x for _, x in saturations)]
     invariance = _lasalle(facts, certificate, fixed)
     return Descent(attractor, means, saturations, restoring, invariance, _followers(equations, certificate, levels))
+
+
+def _response_factor(equations: Equations, certificate: Volterra, x: Symbol) -> Expr:
+    """The constant c in 1 - h(x*)/h(x) = c (1 - x*/x)."""
+    if x not in certificate.responses:
+        return sympy.S.One
+    facts, stars, response = equations.facts, certificate.stars, certificate.responses[x]
+    factor = elasticity(response, x, stars)
+    equations.require_constant(factor, response.xreplace({x: stars[x]}))
+    for positive in (response, factor):
+        facts.require_positive(positive, f"the incidence may not be a positive and increasing function of {x}")
+    if not facts.is_zero(1 - response.xreplace(stars) / response - factor * (1 - stars[x] / x)):
+        raise Rejected(f"no Lyapunov function was found, because the incidence depends on {x} in this way", response)
+    return factor
 
 
 def _reads(product: Expr, stars: Mapping[Symbol, Symbol]) -> set[Symbol]:
@@ -159,52 +182,3 @@ def _followers(equations: Equations, certificate: Volterra, levels: Facts) -> tu
         settled.update(ready)
         found += ready
     return tuple(found)
-
-
-class QuadraticForm(NamedTuple):
-    """The function's derivative is -z^T `matrix` z, for the deviations z of the `coordinates`. It is definite."""
-
-    attractor: Attractor
-    coordinates: tuple[Expr, ...]
-    matrix: dict[tuple[Expr, Expr], Expr]
-    minors: tuple[Expr, ...]
-
-
-def deviation_slopes(
-    equations: Equations, pivots: State, coordinates: list[Expr], logarithmic: set[Symbol]
-) -> sympy.Matrix:
-    """The matrix A in z' = A (z - z*), where z' stands for x'/x if the compartment x is `logarithmic`."""
-    variables = [x for x in equations.active if x not in pivots]
-    change = sympy.Matrix([[derivative(y.xreplace(pivots), x) for x in variables] for y in coordinates])
-    if not change.is_square or not all(entry.is_Rational for entry in change) or change.det() == 0:
-        raise Rejected("the terms of the Lyapunov function do not determine the state")
-    rows, point = [], {x: Dummy() for x in variables}
-    for y in coordinates:
-        rate = (equations.slope(y) / (y if y in logarithmic else 1)).xreplace(pivots)
-        rows.append([derivative(rate, x).xreplace(point) for x in variables])
-        linear = sympy.Add(*[slope * (x - point[x]) for slope, x in zip(rows[-1], variables, strict=True)])
-        if not equations.facts.is_zero(rate - rate.xreplace(point) - linear):
-            raise Rejected("this rate is not linear in the compartments", rate)
-    return sympy.Matrix(rows).xreplace(dict.fromkeys(point.values(), sympy.S.One)) * change.inv()
-
-
-def check_quadratic(equations: Equations, certificate: Quadratic) -> QuadraticForm:
-    attractor, facts, _ = check_existence(equations, certificate)
-    weights = {**certificate.weights, **certificate.squares}
-    if len(weights) < len(certificate.weights) + len(certificate.squares):
-        raise Rejected("a compartment has two terms in the Lyapunov function")
-    equations.require_constant(*weights.values())
-    for total, weight in weights.items():
-        equations.weights(total)
-        facts.require_positive(weight, "a weight in the Lyapunov function may not be positive")
-    pivots = equations.pivots((*certificate.threshold.conserved, *certificate.limits))
-    names = list(weights)
-    weighted = sympy.diag(*weights.values()) * deviation_slopes(equations, pivots, names, set(certificate.weights))
-    form = -(weighted + weighted.T) / 2
-    matrix = {
-        (y, z): form[i, j] for i, y in enumerate(names) for j, z in enumerate(names) if not facts.is_zero(form[i, j])
-    }
-    minors = tuple(determinant(matrix, names[: size + 1], facts.budget) for size in range(len(names)))
-    for minor in minors:
-        facts.require_positive(minor, "the Lyapunov function may increase, unless this is positive")
-    return QuadraticForm(attractor, tuple(names), matrix, minors)

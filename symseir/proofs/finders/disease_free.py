@@ -80,6 +80,20 @@ def limits_of(work: Workspace, threshold: Threshold) -> tuple[Total, ...]:
     return tuple(found)
 
 
+def faster_losses(work: Workspace, threshold: Threshold) -> Assuming:
+    """That the infected leave their population faster than the susceptible do, where that is open but the values agree.
+
+    The population then stays below its disease-free size.
+    """
+    found = []
+    for total, _, _ in totals_of(work, threshold):
+        slopes = work.terms(work.equations.slope(total))
+        members = [x for x in threshold.state if total.has(x) and x in slopes]
+        occupied = [x for x in members if threshold.state[x] != 0][:1]
+        found += [work.short(slopes[x] - slopes[y]) for x in occupied for y in members if y not in occupied]
+    return tuple(dict.fromkeys(f for f in found if work.value(f) > 0 and not work.equations.facts.is_positive(f)))
+
+
 def names_for(work: Workspace, threshold: Threshold, *others: Expr) -> dict[Symbol, Expr]:
     levels = [level for _, level, _ in threshold.conserved]
     return work.where(*threshold.state.values(), *threshold.F, *threshold.V, threshold.r0, *levels, *others)

@@ -12,11 +12,12 @@ from symseir.analysis.algebra.simplify import size
 from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.proofs.certificates import EndemicGlobal, EndemicLocal, Quadratic, Volterra
 from symseir.proofs.checker.disease_free import Attractor
-from symseir.proofs.checker.lyapunov import Descent, QuadraticForm, balance
+from symseir.proofs.checker.lyapunov import Descent, balance, elasticity
+from symseir.proofs.checker.quadratic import QuadraticForm
 from symseir.proofs.finders.routh_hurwitz import in_excess, is_plainly_positive
 from symseir.reporting.document import Block, Paragraph
 from symseir.reporting.sections.proofs.disease_free import limit_sets
-from symseir.reporting.sections.proofs.notation import GREATER, ONE, ZERO, Notation, product
+from symseir.reporting.sections.proofs.notation import AT_LEAST, AT_MOST, GREATER, ONE, ZERO, Notation, product
 from symseir.typeset.boxes import EQUALS, MINUS, PLUS, Box, Fenced, joined, row
 from symseir.typeset.expressions import raised
 
@@ -83,8 +84,7 @@ def _g(notation: Notation, argument: Expr) -> Box:
 
 
 def _times(notation: Notation, coefficient: Expr, *boxes: Box) -> Box:
-    shown = Fenced(notation(coefficient)) if coefficient.is_Add else notation(coefficient)
-    return product(*([] if coefficient == 1 else [shown]), *boxes)
+    return product(*([] if coefficient == 1 else [notation.factor(coefficient)]), *boxes)
 
 
 def _opening(
@@ -108,14 +108,16 @@ def _opening(
         yield from notation.display((stars[x], EQUALS, value) for x, value in certificate.state.items())
     else:
         yield Paragraph("A star marks the value of a compartment at that equilibrium.")
+    yield from notation.display(
+        (star, EQUALS, notation.typeset(total)) for total, star in notation.starred_totals.items()
+    )
     definition = row(_g(notation, u), EQUALS, notation(u), MINUS, ONE, MINUS, notation(sympy.log(u)))
     yield notation.say(
         "Let {g}, which is positive except at {one}. Take", g=definition, one=row(notation(u), EQUALS, ONE)
     )
-    terms = [
-        _times(notation, c, notation(stars[x]), _g(notation, x / stars[x])) for x, c in certificate.weights.items()
-    ]
-    yield from notation.display([(name, EQUALS, joined([*terms, *squares], PLUS))], certificate.weights.values())
+    logarithms = [(y, y.xreplace(stars), c) for y, c in certificate.logarithms.items()]
+    terms = [_times(notation, c, notation.factor(star), _g(notation, y / star)) for y, star, c in logarithms]
+    yield from notation.display([(name, EQUALS, joined([*terms, *squares], PLUS))], certificate.logarithms.values())
 
 
 def _closing(certificate: EndemicGlobal) -> Iterator[Block]:
@@ -131,7 +133,6 @@ def volterra(notation: Notation, certificate: Volterra, steps: Descent) -> Itera
     stars, name = certificate.stars, notation.fresh("L", "Q", "U", "Lyapunov")
     totals = (*certificate.threshold.conserved, *certificate.limits)
     starred = [total._replace(total=total.total.xreplace(stars), pivot=stars[total.pivot]) for total in totals]
-    saturating = {m: next(iter(m.free_symbols & stars.keys())) for m in steps.saturations}
 
     def ratio(m: Expr) -> Expr:
         return m / m.xreplace(stars)
@@ -139,22 +140,25 @@ def volterra(notation: Notation, certificate: Volterra, steps: Descent) -> Itera
     yield from _opening(notation, certificate, steps.attractor, name)
     yield Paragraph("At the equilibrium,")
     yield from notation.display((ZERO, EQUALS, balance(certificate.terms, x, stars)) for x in certificate.weights)
+    for x, response in certificate.responses.items():
+        yield notation.say("The incidence saturates in {x}, so we use the identity", x=x)
+        factor = notation.short(1 / elasticity(response, x, stars))
+        left, right = (row(ONE, MINUS, notation(1 / ratio(m))) for m in (x, response))
+        yield from notation.display([(left, EQUALS, _times(notation, factor, Fenced(right)))])
     parts = [(notation.short(c), _g(notation, ratio(m))) for m, c in steps.means.items()]
-    for m, c in steps.saturations.items():
-        parts.append(
-            (notation.short(c), Fenced(row(_g(notation, ratio(saturating[m])), MINUS, _g(notation, ratio(m)))))
-        )
+    for (m, x), c in steps.saturations.items():
+        parts.append((notation.short(c), Fenced(row(_g(notation, ratio(x)), MINUS, _g(notation, ratio(m))))))
     for x, c in steps.restoring.items():
         parts.append((notation.short(notation.short(c, totals), starred) / x, notation((x - stars[x]) ** 2)))
     yield notation.say("With these equations{n}, the derivative along solutions is", n=notation.levels(" and ", totals))
     terms = [piece for coefficient, box in parts for piece in (MINUS, _times(notation, coefficient, box))]
     yield from notation.display([(notation.derivative(name), EQUALS, *terms)], [c for c, _ in parts])
-    if steps.means and not saturating:
+    if steps.means and not steps.saturations:
         yield Paragraph("The logarithms cancel, so this is the inequality of the arithmetic and geometric means.")
-    for m, x in saturating.items():
-        template = "The ratio {m} lies between 1 and {x}, so the difference in brackets is not negative."
+    for m, x in steps.saturations:
+        template = "The ratio {m} lies between 1 and {x}, so its difference in brackets is not negative."
         yield notation.say(template, m=ratio(m), x=ratio(x))
-    fixed = list(dict.fromkeys([*steps.means, *steps.restoring, *saturating.values()]))
+    fixed = list(dict.fromkeys([*steps.means, *steps.restoring, *(x for _, x in steps.saturations)]))
     text = "No term is positive. They all vanish only where {fixed} {have}."
     if steps.invariance:
         text += (
@@ -183,26 +187,33 @@ def quadratic(notation: Notation, certificate: Quadratic, steps: QuadraticForm) 
     name, totals = notation.fresh("L", "Q", "U", "Lyapunov"), (*certificate.threshold.conserved, *certificate.limits)
 
     def deviation(y: Expr) -> Box:
-        star = notation(y.xreplace(certificate.stars))
-        return Fenced(row(notation(y), MINUS, Fenced(star) if y.is_Add else star))
+        return Fenced(row(notation(y), MINUS, notation.factor(y.xreplace(certificate.stars))))
 
     def pair(y: Expr, z: Expr) -> list[Box]:
         return [raised(deviation(y), notation(sympy.S(2)))] if y == z else [deviation(y), deviation(z)]
 
-    squares = [_times(notation, c / 2, *pair(y, y)) for y, c in certificate.squares.items()]
+    squares = [_times(notation, c / 2 / certificate.denominator, *pair(y, y)) for y, c in certificate.squares.items()]
     yield from _opening(notation, certificate, steps.attractor, name, squares)
+    divisor, is_bound = certificate.divisor, bool(certificate.divisor and certificate.squares)
+    if divisor:
+        yield notation.say("The weight {c} is positive, because {above}.", c=divisor.weight)
+    if divisor and is_bound:
+        least = row(notation.derivative(divisor.total), AT_LEAST, notation(-divisor.loss * divisor.total))
+        yield notation.say("Where the denominator of a square is differentiated, we use {least}.", least=least)
     yield notation.say(
-        "We subtract from each equation its value at the equilibrium{levels}. The derivative along solutions is then",
-        levels=notation.levels(", and use ", totals),
+        "We write the equations in {coordinates}, and subtract from each its value at the equilibrium{levels}. "
+        "Along solutions we then have",
+        coordinates=notation.listed(steps.coordinates),
+        levels=notation.levels(", where ", totals),
     )
     terms: list[Box] = []
     for (y, z), entry in steps.matrix.items():
         if steps.coordinates.index(y) <= steps.coordinates.index(z):
             c = notation.short(entry * (1 if y == z else 2))
             sign, c = (PLUS, -c) if c.as_coeff_Mul()[0] < 0 else (MINUS, c)
-            terms += [sign, _times(notation, c, *pair(y, z))]
+            terms += [sign, _times(notation, c / certificate.denominator, *pair(y, z))]
     used = [*certificate.squares.values(), *map(notation.short, steps.matrix.values())]
-    yield from notation.display([(notation.derivative(name), EQUALS, *terms)], used)
+    yield from notation.display([(notation.derivative(name), AT_MOST if is_bound else EQUALS, *terms)], used)
     if any(y != z for y, z in steps.matrix):
         minors = notation.listed(map(notation.short, steps.minors))
         yield notation.say(

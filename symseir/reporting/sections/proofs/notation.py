@@ -74,7 +74,7 @@ class Notation:
         self.glossary = Glossary(self.typeset)
         self.equations = Equations(model, Budget(_SECONDS))
         written = {name: model.expand(name).xreplace(self.equations.fixed) for name in model.definitions}
-        self._defined = {v: name for name, v in written.items() if v.is_Add and self.equations.reads_state(v)}
+        self._totals = {v: name for name, v in written.items() if v.is_Add and self.equations.reads_state(v)}
 
     def start(self, theorem: Theorem) -> None:
         certificate = theorem.certificate
@@ -90,6 +90,13 @@ class Notation:
             self.work.words.define(name, meaning)
         if self.threshold:
             self.work.prefer_above_threshold(self.threshold.r0)
+        self.starred_totals = {}
+        for total in (*getattr(certificate, "logarithms", ()), *getattr(certificate, "squares", ())):
+            if name := self._totals.get(total):
+                stars[name] = self.starred_totals[total.xreplace(stars)] = self.work.name_after(
+                    name, "{}_star", "{}_end"
+                )
+        self._defined = self._totals | self.starred_totals
         if (critical := theorem.formulas.get("critical")) in self.names:
             stars[theorem.formulas["parameter"]] = critical
         if isinstance(self.typeset, StarTypesetter):
@@ -106,6 +113,10 @@ class Notation:
             return row(self(expression.lhs), sign, self(expression.rhs))
         folded = expression.xreplace(self._defined)
         return self.typeset.if_short(folded) if self.plain else self.typeset(folded)
+
+    def factor(self, expression: Expr) -> Box:
+        """In brackets if it is shown as a sum."""
+        return Fenced(self(expression)) if expression.xreplace(self._defined).is_Add else self(expression)
 
     def words(self, template: str, **values: Any) -> list[Part]:
         """The template with its fields filled in. A field takes words, mathematics or a list of both."""
