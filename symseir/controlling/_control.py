@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 from datetime import date
 from numbers import Integral, Real
@@ -17,7 +16,7 @@ from symseir.controlling.pontryagin import Pontryagin
 from symseir.controlling.problem import ControlProblem
 from symseir.controlling.reference import reference_cost, timed_jumps
 from symseir.controlling.results import OptimalControl
-from symseir.controlling.strategies import Strategy, control_cost_rate, infection_rate, ranked, subsets
+from symseir.controlling.strategies import compared, control_cost_rate, infection_rate, subsets, uncertain_ratios
 from symseir.errors import InputError, RunError, listing, warn
 from symseir.model.members import family_of
 from symseir.model.model import Model
@@ -72,7 +71,8 @@ def control(
             raise RunError(f"with {listing(names)} alone, {error.message}", hint=error.hint) from None
     optimum = optima[everything]
     passes, without = optimum.passes, _without_control(functions, optimum.passes.grid, tolerance)
-    notes = tuple(_cautions(problem, optimum, without))
+    table = compared(optima, without, tolerance) if strategies else ()
+    notes = (*_cautions(problem, optimum, without), *uncertain_ratios(table, optima))
     for note in notes:
         warn(note)
     adjoints = [x.name for x in functions.conditions.adjoints.values()]
@@ -81,18 +81,19 @@ def control(
         cost=optimum.cost,
         t=passes.grid.times.copy(),
         controls=_courses(problem, optimum),
-        states=_states(passes),
+        states=passes.named_states(),
         adjoints=dict(zip(adjoints, passes.adjoints.T.copy(), strict=True)),
         cost_without=None if without is None else without[1],
-        states_without=None if without is None else _states(without[0]),
+        states_without=None if without is None else without[0].named_states(),
         residual=optimum.levels[-1].residual,
         reference_cost=reference,
         grids=tuple(optimum.levels),
         start_costs=tuple(optimum.start_costs),
-        strategies=_compared(optima, without, tolerance) if strategies else (),
+        strategies=table,
         new_infections=labels,
         notes=notes,
         _optimum=optimum,
+        _without=None if without is None else without[0],
     )
 
 
@@ -107,13 +108,6 @@ def _check_options(tolerance: Any, starts: Any, strategies: bool, infections: An
 
 def _courses(problem: ControlProblem, optimum: Optimum) -> dict[str, np.ndarray]:
     return {x.symbol.name: course for x, course in zip(problem.controls, optimum.controls.T.copy(), strict=True)}
-
-
-def _states(passes: Passes) -> dict[str, np.ndarray]:
-    """The compartments and the counters."""
-    functions = passes.functions
-    columns = zip(functions.changing, passes.states.T.copy(), strict=False)
-    return {x.name: column for x, column in columns if x not in functions.problem.model.parameters}
 
 
 def _verified(problem: ControlProblem, optimum: Optimum, tolerance: float) -> float:
@@ -166,16 +160,3 @@ def _cautions(problem: ControlProblem, optimum: Optimum, without: tuple[Passes, 
             )
     if without is None:
         yield "the model cannot be solved to the end without control, so there is nothing to compare with"
-
-
-def _compared(
-    optima: Mapping[tuple[str, ...], Optimum], without: tuple[Passes, float] | None, tolerance: float
-) -> tuple[Strategy, ...]:
-    if without is None:
-        raise RunError("strategies cannot be compared, because the model cannot be solved without control")
-    usual = float(without[0].states[-1, -2])
-    rows = [Strategy((), without[1], usual, 0.0, 0.0)]
-    for names, optimum in optima.items():
-        infections, spent = optimum.passes.states[-1, -2:].tolist()
-        rows.append(Strategy(names, optimum.cost, infections, usual - infections, spent))
-    return ranked(rows, math.sqrt(tolerance) / 10, tolerance)

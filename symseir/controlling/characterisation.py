@@ -48,7 +48,11 @@ def characterise(control: Control, conditions: Pontryagin, passes: Passes) -> Ch
         return Characterisation("implicit", slope)
     interior = _negated(parts.get(sympy.S.Zero, sympy.S.Zero))
     number, rest = factor.as_coeff_Mul()
-    if interior.is_Add and number != 1:  # SymPy would multiply the number into each term
+    if number.is_Integer and number >= 5:  # x/20 reads better than 0.05*x
+        interior = sympy.Mul(
+            *sympy.Mul.make_args(interior / rest), sympy.Pow(number, -1, evaluate=False), evaluate=False
+        )
+    elif interior.is_Add and number != 1:  # SymPy would multiply the number into each term
         interior = sympy.Mul(1 / number, interior, *([] if rest == 1 else [1 / rest]), evaluate=False)
     else:
         interior = sympy.Mul(1 / number, interior, 1 / rest)

@@ -19,6 +19,10 @@ _MOST_PLAIN = 1_000_000  # the same without machine code
 _NEIGHBOURS = 4  # on each side of a node
 ROUGH = 1e-3  # the error of integration that is allowed while the starts are compared
 MORE_TOLERANT = "Give a larger --tolerance, narrower bounds or an earlier end."
+AWAY_FROM_ZERO = (
+    "A root or a logarithm of zero has no derivative. Keep the compartments and the bounds away from it, "
+    "as with u=1e-6:1 for sqrt(u)."
+)
 
 
 class Level(NamedTuple):
@@ -62,6 +66,7 @@ class Descent:
         self._idle = self.baseline.clip(self.low, self.high)
         self._range = np.where(self.high > self.low, self.high - self.low, 1.0)
         self.worst = -math.inf  # the highest cost of a start, or of no control
+        self.has_met_undefined_gradient = False
 
     @property
     def allowed_residual(self) -> float:
@@ -157,6 +162,7 @@ class Descent:
                 gradient = passes.gradient()[free] * factor
                 if math.isfinite(change + gradient.sum()):
                     return change, gradient
+                self.has_met_undefined_gradient = True
             return 10.0, np.zeros(len(x))
 
         if free.any():
@@ -168,8 +174,7 @@ class Descent:
         """How far a step against dH/du moves the controls within their bounds, as a root mean square over time."""
         weights, reach, gradient = passes.grid.weights[:, None], self._reach(controls), passes.gradient()
         if not np.isfinite(gradient).all():
-            hint = "A root or a logarithm of zero has no derivative. Keep the bounds and the compartments away from it."
-            raise RunError("the adjoint equations or dH/du are undefined along the run", hint=hint)
+            raise RunError("the adjoint equations or dH/du are undefined along the run", hint=AWAY_FROM_ZERO)
         moved = (controls - gradient / weights * (reach**2 / scale)).clip(self.low, self.high)
         return float(np.sqrt((weights * ((moved - controls) / reach) ** 2).sum()))
 

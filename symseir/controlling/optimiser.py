@@ -10,19 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symseir.controlling.descent import MORE_TOLERANT, ROUGH, Descent, Level
+from symseir.controlling.descent import AWAY_FROM_ZERO, MORE_TOLERANT, ROUGH, Descent, Level
 from symseir.controlling.grid import Grid
 from symseir.controlling.nonconvex import Nonconvex
 from symseir.controlling.passes import Passes
-from symseir.errors import RunError
+from symseir.errors import RunError, listing
 from symseir.progress import set_stage
 
 FIRST_INTERVALS = 25
 _FEWEST_HALVINGS, _MOST_INTERVALS = 2, 25_600
 _MOST_MOVES = 12  # to other minima of H, on one grid
-_SMOOTHER = "If the optimum runs along a corner such as max(I - K, 0), square it. If it is squared, lower its weight."
+_ROUNDED = (
+    "Round it off over a small width w: write sqrt(x**2 + w**2) for abs(x), and (x + sqrt(x**2 + w**2))/2 for "
+    "max(x, 0). If it is squared already, lower its weight."
+)
+_LESS_STEEP = "The cost may be too steep. Lower the weight of a penalty, or keep a bound further from a root of zero."
 _CHATTERING = (
-    "The Hamiltonian is not convex in a control. Faster switching may then always cost less, so that there is no "
+    "If the Hamiltonian is not convex in a control, faster switching may always cost less, so that there is no "
     "best course. Use a convex cost such as u**2, or a larger --tolerance."
 )
 
@@ -34,6 +38,7 @@ class Optimum(NamedTuple):
     start_costs: list[float]  # on the first grid, lowest first
     doubt: float  # how far the controls differ among starts that reached the lowest cost, as a share of their range
     scale: float  # what errors in the cost are relative to
+    errors: np.ndarray  # of the last row of the states, estimated from the last grids
 
     @property
     def cost(self) -> float:
@@ -62,6 +67,7 @@ class Optimiser(Descent):
         (level, controls, passes), start_costs = found[0], [entry[0].cost for entry in found]
         levels, stalls = [level], 0
         equal = level.cost + self.tolerance * self.scale(passes, passes.cost(controls))
+        ends = [passes.states[-1].copy()]
         gaps = ((other - controls) / self._reach(controls) for x, other, _ in found if x.cost <= equal)
         doubt = max(float(np.sqrt(grid.weights @ gap**2).max()) for gap in gaps)
         while True:
@@ -71,6 +77,7 @@ class Optimiser(Descent):
             passes, controls, level = self._on_grid(passes, grid.interpolated(coarse, controls), self.tolerance / 10)
             sharp, sharp_controls, level = self._with_jumps(passes, controls, level)
             levels.append(level)
+            ends.append(sharp.states[-1].copy())
             scale = self.scale(sharp, level.cost)
             has_settled = self._change(levels, has_jumps=sharp is not passes) <= self.tolerance * scale
             is_minimum = self._nonconvex.saving(sharp, sharp_controls) <= 10 * self.tolerance * scale
@@ -85,17 +92,26 @@ class Optimiser(Descent):
                     # The check of RK4 has already computed the cost with shorter steps, which is more accurate.
                     levels[-1] = level._replace(cost=sharp.finer.cost(sharp_controls))
                     sharp.finer.gradient()
-                    return Optimum(sharp.finer, sharp_controls, levels, start_costs, doubt, scale)
+                    errors = np.maximum(abs(ends[-1] - ends[-2]), abs(ends[-2] - ends[-3]) / 4)
+                    return Optimum(sharp.finer, sharp_controls, levels, start_costs, doubt, scale, errors)
                 passes, controls, level = finer
                 levels.append(level)
+                ends.append(passes.states[-1].copy())
                 continue
             is_stuck = level.residual > self.allowed_residual * (1 if has_settled else 3)
             stalls += is_stuck or (has_settled and not is_minimum)  # finer grids will hardly help
             if stalls > 2 or 2 * grid.intervals > max(_MOST_INTERVALS, 4 * levels[0].intervals):
                 costs = " and ".join(f"{x.cost:.9g} on {x.intervals} intervals" for x in levels[-2:])
                 hint = f"The cost was {costs}, and the last residual was {level.residual:.1e}. "
-                hint += _CHATTERING if not is_minimum else _SMOOTHER if stalls else MORE_TOLERANT
+                hint += self._advice(is_minimum=is_minimum) if stalls or not is_minimum else MORE_TOLERANT
                 raise RunError("the optimal control did not converge", hint=hint)
+
+    def _advice(self, *, is_minimum: bool) -> str:
+        """The likely causes of a search that has stalled."""
+        causes = [AWAY_FROM_ZERO] * self.has_met_undefined_gradient
+        if corners := self.functions.problem.corners:
+            causes.append(f"The optimum may stay on the corner of {listing(corners, 3)}. {_ROUNDED}")
+        return " ".join(causes + [_CHATTERING] * (not is_minimum)) or _LESS_STEEP
 
     @cached_property
     def _nonconvex(self) -> Nonconvex:

@@ -111,6 +111,17 @@ class Passes:
         """With twice as many steps."""
         return Passes(self.functions, self.grid, 2 * self.steps)
 
+    def named_states(self) -> dict[str, np.ndarray]:
+        """The compartments and the counters."""
+        columns = zip(self.functions.changing, self.states.T.copy(), strict=False)
+        return {x.name: column for x, column in columns if x not in self.functions.problem.model.parameters}
+
+    def on(self, grid: Grid) -> Passes:
+        """The latest forward pass again, on a finer grid, with steps that are no longer."""
+        passes = Passes(self.functions, grid, math.ceil(self.steps * self.grid.intervals / grid.intervals))
+        passes.cost(grid.interpolated(self.grid, self.inputs[:, : self.functions.layout.controls]))
+        return passes
+
     def _pass(self, backward: int, first: int, stop: int) -> None:
         functions = self.functions
         if functions.kernel is None:

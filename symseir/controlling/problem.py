@@ -89,12 +89,21 @@ class ControlProblem:
         expressions = list(expressions)
         return set().union(*(x.free_symbols for x in (*expressions, *self.definitions_in(expressions).values())))
 
+    def _parts_of_rates(self, *kinds: type) -> list[Expr]:
+        parts = [self.running, *(flow.rate for flow in self.flows)]
+        found = set().union(*(x.atoms(*kinds) for x in (*parts, *self.definitions_in(parts).values())))
+        return sorted(found, key=sympy.default_sort_key)
+
     @cached_property
     def conditions(self) -> list[Expr]:
         """The comparisons and floors in the rates and in the running cost."""
-        parts = [self.running, *(flow.rate for flow in self.flows)]
-        found = set().union(*(x.atoms(sympy.Rel, sympy.floor) for x in (*parts, *self.definitions_in(parts).values())))
-        return sorted(found, key=sympy.default_sort_key)
+        return self._parts_of_rates(sympy.Rel, sympy.floor)
+
+    @property
+    def corners(self) -> list[str]:
+        """Each min, max and abs of a state or a control in the rates and in the running cost, as text."""
+        moving, text = {*self.states, *(control.symbol for control in self.controls)}, Printer(self.declared)
+        return [text(x) for x in self._parts_of_rates(sympy.Min, sympy.Max, sympy.Abs) if moving & self.reads([x])]
 
     @cached_property
     def thresholds(self) -> list[Expr]:

@@ -17,6 +17,7 @@ from symseir.controlling.characterisation import Characterisation, characterise
 from symseir.controlling.controlled_model import controlled
 from symseir.controlling.descent import Level
 from symseir.controlling.optimiser import Optimum
+from symseir.controlling.passes import Passes
 from symseir.controlling.pontryagin import Pontryagin
 from symseir.controlling.problem import Control
 from symseir.controlling.strategies import Strategy
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 Columns = Mapping[str, np.ndarray]
 _SHORTEST_ARC = 4  # intervals; a shorter stay between the bounds is the passage from one to the other
+_MOST_DRAWN = 5000  # intervals
 
 
 class Arc(NamedTuple):
@@ -67,6 +69,7 @@ class OptimalControl(Displayed):
     new_infections: tuple[str, ...]
     notes: tuple[str, ...]
     _optimum: Optimum = field(kw_only=True)
+    _without: Passes | None = field(kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Optimal control of {self.model.name} by {', '.join(self.controls)}: cost {self.cost:.7g}>"
@@ -74,6 +77,15 @@ class OptimalControl(Displayed):
     @property
     def _conditions(self) -> Pontryagin:
         return self._optimum.passes.functions.conditions
+
+    @cached_property
+    def _curves(self) -> tuple[np.ndarray, Columns, Columns | None]:
+        """Times, and the states with and without control, for a plot. A peak may lie between two of the times `t`."""
+        passes, without = self._optimum.passes, self._without
+        grid, steps = passes.grid, max(passes.steps, without.steps if without else 1)
+        while grid.intervals < 4 * steps * passes.grid.intervals and 2 * grid.intervals <= _MOST_DRAWN:
+            grid = grid.halved()
+        return grid.times, passes.on(grid).named_states(), without.on(grid).named_states() if without else None
 
     @property
     def hamiltonian(self) -> Expr:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,13 +12,17 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from symseir.controlling.optimiser import Optimum
+from symseir.controlling.passes import Passes
 from symseir.controlling.problem import ControlProblem
-from symseir.errors import InputError, RunError, collecting_warnings
+from symseir.errors import InputError, RunError, collecting_warnings, listing
 from symseir.model.expressions.exact import exact
 from symseir.model.model import Model, declaration
 from symseir.model.selection import select_flows
 
 _MOST_CONTROLS = 6
+_UNCERTAIN = 0.1  # the error of an ICER, as a share of it, from which there is a warning
+Optima = Mapping[tuple[str, ...], Optimum]  # the states of each end with its infections and its control cost
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,33 @@ def control_cost_rate(problem: ControlProblem) -> Expr:
     """What the controls add to the running cost, at the same state."""
     running = problem.model.expand(problem.running)
     return running - running.xreplace({control.symbol: exact(repr(control.baseline)) for control in problem.controls})
+
+
+def compared(optima: Optima, without: tuple[Passes, float] | None, tolerance: float) -> tuple[Strategy, ...]:
+    """The table of strategies. `without` has the run without control, and its cost."""
+    if without is None:
+        raise RunError("strategies cannot be compared, because the model cannot be solved without control")
+    usual = float(without[0].states[-1, -2])
+    rows = [Strategy((), without[1], usual, 0.0, 0.0)]
+    for names, optimum in optima.items():
+        # If some of the controls gain nothing, it is the strategy without them. Only the error of the grid differs.
+        near = 2 * tolerance * optimum.scale
+        same = next(x for fewer, x in optima.items() if set(fewer) <= set(names) and abs(x.cost - optimum.cost) <= near)
+        infections, spent = same.passes.states[-1, -2:].tolist()
+        rows.append(Strategy(names, optimum.cost, infections, usual - infections, spent))
+    return ranked(rows, math.sqrt(tolerance) / 10, tolerance)
+
+
+def uncertain_ratios(table: Sequence[Strategy], optima: Optima) -> Iterator[str]:
+    """A caution for each ICER that divides two differences which are not much larger than their errors."""
+    for a, b in itertools.pairwise(x for x in table if x.dominated is None):
+        errors = sum((optima[x.controls].errors[-2:] for x in (a, b) if x.controls), np.zeros(2))
+        if (errors > _UNCERTAIN * np.abs([b.averted - a.averted, b.control_cost - a.control_cost])).any():
+            first, second = (listing(x.controls) if x.controls else "none" for x in (a, b))
+            yield (
+                f"the ICER of the strategy '{second}' is uncertain, because it differs so little from the strategy "
+                f"'{first}'. Try a smaller --tolerance"
+            )
 
 
 def ranked(strategies: Sequence[Strategy], slack: float, noise: float = 0.0) -> tuple[Strategy, ...]:

@@ -27,9 +27,10 @@ def control(result: OptimalControl, names: Any = None, *, ax: Axes | None = None
     """
     expect(result, OptimalControl, "control")
     shown = chosen_names(names, [x.name for x in result.model.compartments])[: None if names else _MOST_PANELS]
-    curves = {name: _column(result.states, name) for name in shown}
+    fine_times, states, states_without = result._curves
+    curves = {name: _column(states, name) for name in shown}
     calendar = result.model.calendar
-    times = positions(result.t, calendar)
+    nodes, times = positions(result.t, calendar), positions(fine_times, calendar)
     unit = result._conditions.problem.declared.time_unit
     rows, groups = -(-len(shown) // 2), [result.controls] if ax else _by_size(result.controls)
     with drawing(ax, (SIZE[0] + 1.3, 0.6 + 2 * len(groups) + _PANEL_HEIGHT * rows)) as top:
@@ -37,13 +38,13 @@ def control(result: OptimalControl, names: Any = None, *, ax: Axes | None = None
             for place, name in enumerate(shown):
                 label, style = symbol(name, shown), line_style(place)
                 top.plot(times, curves[name], label=label, color=style["color"])
-                if result.states_without:
-                    without = _column(result.states_without, name)
+                if states_without:
+                    without = _column(states_without, name)
                     top.plot(times, without, "--", label=f"{label} without control", color=style["color"])
             top.set_ylabel("Size")
             legend(top)
         else:
-            _draw_controls(top, times, groups[0])
+            _draw_controls(top, nodes, groups[0])
         top.margins(x=0)
         label_time_axis(top, times, unit)
         if ax is not None:
@@ -53,13 +54,13 @@ def control(result: OptimalControl, names: Any = None, *, ax: Axes | None = None
         grid = figure.add_gridspec(len(heights), min(2, len(shown)), height_ratios=heights)
         top.set_subplotspec(grid[0, :])
         for place, controls in enumerate(groups[1:], 1):
-            _draw_controls(panel := figure.add_subplot(grid[place, :]), times, controls)
+            _draw_controls(panel := figure.add_subplot(grid[place, :]), nodes, controls)
             panel.margins(x=0)
             label_time_axis(panel, times, unit)
         for place, name in enumerate(shown):
             panel = figure.add_subplot(grid[len(groups) + place // 2, place % 2])
-            if result.states_without:
-                panel.plot(times, _column(result.states_without, name), "--", color=GREY, label="without control")
+            if states_without:
+                panel.plot(times, _column(states_without, name), "--", color=GREY, label="without control")
             panel.plot(times, curves[name], color=BLUE, label="with control")
             panel.set_ylabel(symbol(name, shown) + (", total" if name not in result.states else ""))
             panel.margins(x=0)
@@ -84,7 +85,8 @@ def _by_size(controls: Mapping[str, np.ndarray]) -> list[Mapping[str, np.ndarray
 
 def _draw_controls(ax: Axes, times: Any, controls: Mapping[str, np.ndarray]) -> None:
     for place, (name, values) in enumerate(controls.items()):
-        ax.plot(times, values, label=symbol(name, controls), **line_style(place))
+        # Controls often lie on the same bound, where one solid line would hide another.
+        ax.plot(times, values, label=symbol(name, controls), **line_style(place, is_overlapping=True))
     ax.set_ylabel("Controls" if len(controls) > 1 else f"Control, {symbol(next(iter(controls)))}")
     if 1 < len(controls) <= _MOST_NAMED:
         legend(ax, 6 if max(map(len, controls)) < 6 else 4)

@@ -120,10 +120,10 @@ def figure_of(ax: Axes) -> Figure:
     return figure.figure  # a subfigure's parent, or the figure itself
 
 
-def line_style(position: int) -> dict[str, Any]:
-    """The colour of the nth curve, and its dashes once the colours have run out."""
+def line_style(position: int, *, is_overlapping: bool = False) -> dict[str, Any]:
+    """The colour of the nth curve, and its dashes once the colours have run out, or if curves overlap."""
     round_, place = divmod(position, len(COLOURS))
-    return {"color": COLOURS[place], "linestyle": _DASHES[round_ % len(_DASHES)]}
+    return {"color": COLOURS[place], "linestyle": _DASHES[(round_ + place * is_overlapping) % len(_DASHES)]}
 
 
 def plain(text: str) -> str:

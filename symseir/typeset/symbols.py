@@ -69,6 +69,9 @@ class SymbolNames:
         uses = Counter(symbols.values())
         self._known = {name: box if uses[box] == 1 else Atom("word", name) for name, box in symbols.items()}
 
+    def define(self, family: str, symbol: Box) -> None:
+        self._known[family] = symbol
+
     def __call__(self, name: str) -> Box:
         family, labels = split_member(name)
         if family not in self._known:

@@ -86,3 +86,13 @@ def test_an_event_at_the_end_is_the_same_as_a_terminal_cost_that_includes_it(sir
         return ss.control(model, {"u": (0, 0.8)}, "5*I + u - 0.3*u**2", terminal=terminal, end=40, starts=1).cost
 
     assert cost("50*I", 40) == pytest.approx(cost("25*I"), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("rate", "cost", "advice"),
+    [("u*S/20", "5*I + abs(u - 0.3)", r"corner of abs\(u - 0.3\)"), ("sqrt(u)*S/20", "I + u/20", "root")],
+)
+def test_a_search_that_stalls_names_its_cause(sir, rate, cost, advice):
+    model = sir(["S -> I : beta*S*I", "I -> R : gamma*I", f"S -> R : {rate}"])
+    with pytest.raises(ss.RunError, match=advice):
+        ss.control(model, {"u": (0, 1)}, cost, starts=1)

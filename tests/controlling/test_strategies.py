@@ -53,3 +53,17 @@ def test_a_strategy_that_is_a_little_better_in_both_numbers_is_not_dominated():
     table = {"": (0, 0), "a": (1000, 50), "ab": (1000.1, 49.99)}
     rows = ranked([Strategy(tuple(name), 0, 2000, *pair) for name, pair in table.items()], 3e-4, 1e-5)
     assert [x.dominated for x in rows] == [None, "strongly", None]
+
+
+def test_a_control_that_is_not_worth_using_adds_no_ratio(sir):
+    bounds = {"u": (0, 0.8), "v": (0, 0.02)}
+    best = ss.control(sir(), bounds, "5*I + u + 10*v", end=100, strategies=True, verify=False)
+    rows = {x.controls: x for x in best.strategies}
+    assert not best.controls["u"].any()
+    assert (rows["u", "v"].averted, rows["u", "v"].dominated) == (rows["v",].averted, "strongly")
+
+
+def test_a_ratio_of_two_small_differences_is_said_to_be_uncertain(sir):
+    bounds = {"u": (0, 0.8), "v": (0, 0.02)}
+    with pytest.warns(ss.SymseirWarning, match="ICER of the strategy 'u, v' is uncertain"):
+        ss.control(sir(), bounds, "5*I + 300*u**2 + 10*v", end=100, strategies=True, starts=1, verify=False)

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 from sympy import Expr, Symbol
 
 from symseir.model.calculus import net_rates
+from symseir.model.members import family_of
 from symseir.reporting.document import Block, Formulas, Paragraph, Part, aside, equation, letter, shortened
 from symseir.reporting.sections.formulas import differential
-from symseir.typeset.boxes import PLUS, STAR, Atom, Box, Fenced, Row, row
+from symseir.typeset.boxes import PLUS, STAR, Atom, Box, Fenced, Row, Scripts, row
 from symseir.typeset.expressions import Typesetter, applied, number, raised
+from symseir.typeset.symbols import SymbolNames
 from symseir.typeset.text import PlainTypesetter
 
 if TYPE_CHECKING:
@@ -31,6 +33,10 @@ class Derivation:
         self.problem = problem = self.conditions.problem
         declared = problem.declared
         self.typeset = (PlainTypesetter if plain else Typesetter)(self.conditions.for_printing)
+        names = self.typeset.names
+        for state, adjoint in ((family_of(x), family_of(y)) for x, y in self.conditions.adjoints.items()):
+            # The subscript of an adjoint is the whole symbol of its state, with that symbol's own subscript.
+            names.define(adjoint, Scripts(SymbolNames()(adjoint.removesuffix(f"_{state}")), names(state)))
         self.most = _MOST_PLAIN_LINES if plain else _MOST_LINES
         self.H, self.J = (
             Atom("word", word) if name in declared.shapes else letter(name)
@@ -66,7 +72,11 @@ class Derivation:
             yield Paragraph(["The Hamiltonian ", self.H, " is the running cost, plus each adjoint times its rate."])
         else:
             yield Paragraph("The Hamiltonian is")
-            yield Formulas([equation(self.H, row(typeset(problem.running), *(x for y in terms for x in (PLUS, y))))])
+            first, added = typeset(problem.running), [row(PLUS, term) for term in terms]
+            if typeset.is_plain:
+                yield Formulas([equation(self.H, row(first, *added))])
+            else:  # a line for each adjoint
+                yield Formulas([equation(self.H, first), *((Atom("text", ""), term) for term in added)])
         yield Paragraph("The adjoint equations are")
         lines = [
             equation(differential(typeset(adjoint), letter("t")), typeset(rate))
