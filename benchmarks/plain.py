@@ -2,10 +2,12 @@
 
     python benchmarks/plain.py
 
-Times are the best of several alternating rounds in one process. Errors are the largest relative
-error of the final state.
+Times are processor times, the best of several alternating rounds in one process. The quicker job is repeated in a
+round until it takes as long as the slower one, so that a busy machine disturbs both alike. Errors are the largest
+relative error of the final state.
 """
 
+import time
 import timeit
 
 import numpy as np
@@ -45,7 +47,12 @@ def generic_rk4(h, count):
 
 
 def best(*jobs):
-    rounds = [[timeit.timeit(job, number=2) / 2 for job in jobs] for _ in range(25)]
+    def seconds(job, calls):
+        return timeit.timeit(job, timer=time.process_time, number=calls) / calls
+
+    first = [seconds(job, 5) for job in jobs]
+    counts = [round(max(first) / once) for once in first]
+    rounds = [list(map(seconds, jobs, counts)) for _ in range(60)]
     return np.min(rounds, axis=0)
 
 

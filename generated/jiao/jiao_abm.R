@@ -74,7 +74,7 @@ r0 <- function(parameters = NULL) {
 
 # The model ----
 
-# The parameters, and the terms that stay fixed while the solver steps.
+# The parameters, and the terms that stay fixed until the next restart.
 .constants <- function(p) {
   k <- p
   k$c1 <- k$beta*(1 - k$theta1)
@@ -174,7 +174,7 @@ r0 <- function(parameters = NULL) {
   due <- c(setup$times, Inf)
   rows <- vector("list", length(setup$times))
   row <- 1
-  # An undefined rate is NaN, of which R warns, and which `if` refuses.
+  # An undefined rate is NaN. R warns of it, and `if` raises an error on it.
   tryCatch(suppressWarnings({
     k <- .constants(p)
     t_stop <- setup$end
@@ -196,7 +196,7 @@ r0 <- function(parameters = NULL) {
       if (!all(is.finite(y_new))) {
         .give_up(if (anyNA(y_new) && max(abs(y)) < 1e30) "undefined" else "blew up", t, y)
       }
-      while (due[row] < t_new - near) {  # a row between two steps is a short step to the side
+      while (due[row] < t_new - near) {  # a time within this step gets a shorter step of its own
         rows[[row]] <- c(due[row], if (due[row] <= t + near) y else .one_step(t, y, due[row] - t, k))
         row <- row + 1
       }
@@ -312,4 +312,4 @@ if (sys.nframe() == 0) {  # the file is run by Rscript, and not read by source()
   write.csv(solve_model(), stdout(), row.names = FALSE)
 }
 
-# symseir seal: 511a12166996f46a
+# symseir seal: 9d3e4b84b03374dc

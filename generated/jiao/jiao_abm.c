@@ -132,7 +132,7 @@ Problem jiao_abm_defaults(void)
     return problem;
 }
 
-/* What stays fixed while the solver steps. It starts with a copy of the parameters. */
+/* The values that stay fixed until the next restart. It starts with a copy of the parameters. */
 typedef struct {
     double Lambda;
     double beta;
@@ -149,7 +149,7 @@ typedef struct {
     double c4;
 } Constants;
 
-/* The parameters, and the terms that stay fixed while the solver steps. */
+/* The parameters, and the terms that stay fixed until the next restart. */
 static void constants(const Parameters *p, Constants *c)
 {
     memset(c, 0, sizeof *c);
@@ -332,13 +332,13 @@ static int all_finite(const double *values, size_t count)
     return 1;
 }
 
-/* The state at a time within the present step. It is a short step to the side. */
+/* The state at a time within the present step. It comes from a shorter step of its own. */
 static void state_at(const Run *run, double time, double *y)
 {
     one_step(run->t, run->y, time - run->t, &run->c, y);
 }
 
-/* A running sum of the steps would drift. */
+/* Adding up the steps would accumulate round-off. */
 static double grid_time(const Run *run, double n)
 {
     return (run->origin + n*run->stride)/run->scale;
@@ -617,4 +617,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: 557b75ac59177ead
+// symseir seal: 67959c0fe74b51bb

@@ -74,7 +74,7 @@ function names = compartments()
 end
 
 function c = constants(p)
-    % The parameters, and the terms that stay fixed while the solver steps.
+    % The parameters, and the terms that stay fixed until the next restart.
     c = p;
     c.c1 = c.beta*(1 - c.theta1);
     c.c2 = c.mu + c.delta;
@@ -158,7 +158,7 @@ function rows = integrate(y, p, setup)
         while due(row) < t_new - near
             if due(row) <= t + near
                 rows{row} = [due(row); y];
-            else  % a row between two steps is a short step to the side
+            else  % a time within this step gets a shorter step of its own
                 rows{row} = [due(row); one_step(t, y, due(row) - t, c)];
             end
             row = row + 1;
@@ -344,4 +344,4 @@ function value = positive_of(name, value)
     end
 end
 
-% symseir seal: 1ec4cbaec21d079e
+% symseir seal: 24bc04cf83df22ec

@@ -81,7 +81,7 @@ r0 <- function(parameters = NULL) {
 
 # The model ----
 
-# The parameters, and the terms that stay fixed while the solver steps.
+# The parameters, and the terms that stay fixed until the next restart.
 .constants <- function(p) {
   k <- p
   k$c1 <- k$beta*(1 - k$theta1)
@@ -184,7 +184,7 @@ r0 <- function(parameters = NULL) {
   due <- c(setup$times, Inf)
   rows <- vector("list", length(setup$times))
   row <- 1
-  # An undefined rate is NaN, of which R warns, and which `if` refuses.
+  # An undefined rate is NaN. R warns of it, and `if` raises an error on it.
   tryCatch(suppressWarnings({
     k <- .constants(p)
     t_stop <- setup$end
@@ -241,12 +241,12 @@ r0 <- function(parameters = NULL) {
 
 # Adaptive steps ----
 
-# Prepare the control of the step for a stretch without discontinuities. `setup` is an environment, and is changed.
+# Prepare the control of the step size, up to the next restart. `setup` is an environment, and is changed.
 .restart <- function(setup, t, y, k) {
   setup$longest <- setup$max_step
   setup$stiff <- 0
   setup$atols <- rep(setup$atol, length(y))
-  # A compartment that cannot reach zero needs atol only until it has been entered. From then on its error is relative.
+  # A compartment that cannot reach zero needs atol only while it is still empty. From then on its error is relative.
   setup$atols[setup$positive & y > 0] <- 1e-308
   if (setup$h == 0) {  # start with a small part of the time in which the state changes by its own size
     span <- setup$end - t
@@ -256,7 +256,7 @@ r0 <- function(parameters = NULL) {
   }
 }
 
-# Try ever shorter steps until one is accurate enough. Returns its time, its state and a function for those within it.
+# Try shorter and shorter steps until one is accurate enough. Returns its time, its state and a function for those within it.
 .adaptive_step <- function(t, y, t_stop, k, setup) {
   h <- setup$h
   growth <- 5
@@ -304,7 +304,7 @@ r0 <- function(parameters = NULL) {
   list(y = taken$y_new, ratio = ratio)
 }
 
-# The state with no positive compartment below zero by round-off, and none lost by underflow.
+# The state, with the values raised that round-off or underflow has taken to zero or just below it.
 .lifted <- function(y, setup) {
   lowest <- 0.01*1e-308*(setup$atols == 1e-308)
   low <- which(setup$positive & y > -10*setup$atols & y < lowest)
@@ -321,7 +321,7 @@ r0 <- function(parameters = NULL) {
   any(counts) && h*sum(slopes[counts]) >= 0.5*sum(apart[counts])
 }
 
-# Hermite's quintic through the start, the middle and the end of a step. It is as accurate as the step.
+# Hermite's polynomial of degree 5 through the start, middle and end of a step. It is as accurate as the step.
 .dense_output <- function(t, y, h, y_new, k, setup) {
   knots <- NULL
   function(time) {
@@ -441,4 +441,4 @@ if (sys.nframe() == 0) {  # the file is run by Rscript, and not read by source()
   write.csv(solve_model(), stdout(), row.names = FALSE)
 }
 
-# symseir seal: 74dfacb1fc40195d
+# symseir seal: 2f7c63ab2bd5b0a3

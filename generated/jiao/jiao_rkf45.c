@@ -135,7 +135,7 @@ Problem jiao_rkf45_defaults(void)
     return problem;
 }
 
-/* What stays fixed while the solver steps. It starts with a copy of the parameters. */
+/* The values that stay fixed until the next restart. It starts with a copy of the parameters. */
 typedef struct {
     double Lambda;
     double beta;
@@ -152,7 +152,7 @@ typedef struct {
     double c4;
 } Constants;
 
-/* The parameters, and the terms that stay fixed while the solver steps. */
+/* The parameters, and the terms that stay fixed until the next restart. */
 static void constants(const Parameters *p, Constants *c)
 {
     memset(c, 0, sizeof *c);
@@ -352,7 +352,7 @@ static int all_finite(const double *values, size_t count)
 static const int positive[] = {0, 1, 2, 3};  /* the compartments that cannot reach zero */
 static const double TINY = 1e-308;  /* about the smallest number that a double holds with all its digits */
 
-/* A compartment that cannot reach zero needs atol only until it has been entered. From then on its error is relative. */
+/* A compartment that cannot reach zero needs atol only while it is still empty. From then on its error is relative. */
 static void note_entered(Run *run, const double *y, double level)
 {
     for (size_t k = 0; run->deep && k < sizeof positive/sizeof *positive; k++)
@@ -360,7 +360,7 @@ static void note_entered(Run *run, const double *y, double level)
             run->atols[positive[k]] = TINY;
 }
 
-/* Leave no positive compartment below zero by round-off, and none lost by underflow. */
+/* Raise the values that round-off or underflow has taken to zero or just below it. */
 static void lift(const Run *run, double *y)
 {
     for (size_t k = 0; run->deep && k < sizeof positive/sizeof *positive; k++) {
@@ -371,7 +371,7 @@ static void lift(const Run *run, double *y)
     }
 }
 
-/* Prepare the control of the step for a stretch without discontinuities. */
+/* Prepare the control of the step size, up to the next restart. */
 static void restart_control(Run *run)
 {
     run->longest = run->problem.max_step;
@@ -440,7 +440,7 @@ static int is_stiff(const Run *run, double h)
     return states > 0.0 && h*slopes >= 0.5*states;
 }
 
-/* Try ever shorter steps until one is accurate enough. */
+/* Try shorter and shorter steps until one is accurate enough. */
 static int adaptive_step(Run *run, double stop)
 {
     const double t = run->t;
@@ -474,7 +474,7 @@ static int adaptive_step(Run *run, double stop)
     return SUCCESS;
 }
 
-/* Hermite's quintic through the start, the middle and the end of a step. It is as accurate as the step. */
+/* Hermite's polynomial of degree 5 through the start, middle and end of a step. It is as accurate as the step. */
 static void dense_output(Run *run, double time, double *y)
 {
     const double t = run->t, h = run->taken, s = (time - t)/h;
@@ -503,7 +503,7 @@ static void state_at(Run *run, double time, double *y)
         one_step(run->t, run->y, time - run->t, &run->c, y);
 }
 
-/* A running sum of the steps would drift. */
+/* Adding up the steps would accumulate round-off. */
 static double grid_time(const Run *run, double n)
 {
     return (run->origin + n*run->stride)/run->scale;
@@ -795,4 +795,4 @@ int main(int argc, char **argv)
 #endif /* SYMSEIR_MAIN */
 #endif /* SYMSEIR_HEADER */
 
-// symseir seal: d438c5ebae15d617
+// symseir seal: 83b5f8a649a0abe9

@@ -77,7 +77,7 @@ function names = compartments()
 end
 
 function c = constants(p)
-    % The parameters, and the terms that stay fixed while the solver steps.
+    % The parameters, and the terms that stay fixed until the next restart.
     c = p;
     c.c1 = c.beta*(1 - c.theta1);
     c.c2 = c.mu + c.delta;
@@ -273,11 +273,11 @@ end
 %% Adaptive steps
 
 function setup = restarted(setup, t, y, c)
-    % Prepare the control of the step for a stretch without discontinuities.
+    % Prepare the control of the step size, up to the next restart.
     setup.longest = setup.max_step;
     setup.stiff = 0;
     setup.atols = repmat(setup.atol, size(y));
-    % A compartment that cannot reach zero needs atol only until it has been entered. From then on its error is relative.
+    % A compartment that cannot reach zero needs atol only while it is still empty. From then on its error is relative.
     setup.atols(setup.positive & y > 0) = 1e-308;
     if setup.h == 0  % start with a small part of the time in which the state changes by its own size
         span = setup.t_end - t;
@@ -291,7 +291,7 @@ function setup = restarted(setup, t, y, c)
 end
 
 function [t_new, y_new, setup] = adaptive_step(t, y, stop, c, setup)
-    % Try ever shorter steps until one is accurate enough.
+    % Try shorter and shorter steps until one is accurate enough.
     h = setup.h;
     growth = 5;
     while true
@@ -350,7 +350,7 @@ function ratio = error_ratio(y, y_error, atols, rtol)
 end
 
 function y = lifted(y, setup)
-    % The state with no positive compartment below zero by round-off, and none lost by underflow.
+    % The state, with the values raised that round-off or underflow has taken to zero or just below it.
     lowest = 0.01*1e-308*(setup.atols == 1e-308);
     is_low = setup.positive & y > -10*setup.atols & y < lowest;
     y(is_low) = lowest(is_low);
@@ -377,7 +377,7 @@ function curve = curve_of(t, y, h, y_new, c, setup)
 end
 
 function weights = hermite(s)
-    % Hermite's quintic through the start, the middle and the end of a step. It is as accurate as the step.
+    % Hermite's polynomial of degree 5 through the start, middle and end of a step. It is as accurate as the step.
     squares = [(1 - s)*(1 - 2*s), 4*s*(1 - s), s*(1 - 2*s)].^2;
     weights = [squares(2); (7 - 6*s)*squares(3); s*squares(1); (s - 0.5)*squares(2); (s - 1)*squares(3)];
 end
@@ -550,4 +550,4 @@ function value = positive_of(name, value)
     end
 end
 
-% symseir seal: fd33183ff4256742
+% symseir seal: 46e30ffd57a20efd

@@ -1,8 +1,12 @@
-"""The interface between the package and a generated Python module. No other file uses a module's private names."""
+"""The interface between the package and a generated Python module. No other file uses a module's private names.
+
+The module must come from `solver_source(..., for_package=True)`. A module for a user lacks some of these names.
+"""
 
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable, Mapping, Sequence
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
@@ -40,7 +44,7 @@ class SolverModule:
         self.is_multistep = hasattr(module, "_adams_step")
         self.most_attempts: int = getattr(module, "_MOST_ATTEMPTS", 0)
         self.positive: tuple[int, ...] = getattr(module, "_POSITIVE", ())  # the compartments that cannot reach zero
-        self.lifted: Any = getattr(module, "_lifted", None)  # (y, atols) -> y
+        self.lifted: Any = getattr(module, "_kept_positive", None)  # (y, atols) -> y
         self.is_stiff: Any = getattr(module, "_is_stiff", None)  # (t, y, h, y_new, c)
         self.fastest_wave: Callable[[Any], float] | None = getattr(module, "_fastest_wave", None)
         self.can_slide = hasattr(module, "_Sliding")
@@ -63,9 +67,10 @@ class SolverModule:
         return module._outputs(t, y, self.constants(t, y, p))
 
     def spaced(self, run: SimpleNamespace, every: float) -> list[float]:
-        """Times from the start of the run to its end, `every` so far apart."""
-        grid = self.settings(run.start, run.end, every, None)
-        return [run.start, *self.public._grid(run.start, run.end, grid)]
+        """Times from the start of the run to its end, at intervals of `every`."""
+        origin, stride, scale = self.settings(run.start, run.end, every, None).grid
+        count = math.ceil((run.end - run.near - run.start) / float(every))
+        return [run.start, *((origin + n * stride) / scale for n in range(1, count)), run.end]
 
     def run(self, y: State, p: list[float], run: SimpleNamespace, watch: Callable[[float, State], None]) -> Any:
         """The times and the rows. With events, `run.parameters` then lists (row, the parameters from that row on)."""

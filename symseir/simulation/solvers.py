@@ -50,7 +50,7 @@ class ModuleCache:
             from symseir.codegen.kernels.defaults import defaults_of
             from symseir.codegen.targets.python.module import solver_source
 
-            source = solver_source(program_of(self.model()), defaults_of(self.model()), table, with_outputs=True)
+            source = solver_source(program_of(self.model()), defaults_of(self.model()), table, for_package=True)
             cache.write(key, source)
         return str(source)
 

@@ -14,6 +14,7 @@ from scipy.integrate import solve_ivp
 import symseir as ss
 from symseir.methods import catalogue
 from symseir.methods.tableau import Tableau
+from symseir.simulation.solvers import solvers_of
 
 # y' = -2 t y^2 has the solution 1/(1 + t^2): nonlinear, and it exercises the stage times.
 AGNESI = ss.Model("agnesi", ["y -> : 2*t*y**2"], compartments={"y": 1})
@@ -144,11 +145,11 @@ def test_no_name_of_a_user_collides_with_one_of_a_module(method, size):
     names = sorted(
         taken | {"h", "y", "k1", "math", "lambda", "class", "None", "h_", "μ", "µ", "x₁", "x1", "_", "__debug__"}
     )
-    runs = [
-        ss.generate(model(each), method).load().solve(2, 0.1)[1]
-        for each in (names, [f"K{i}" for i in range(len(names))])
-    ]
-    assert np.array(runs[0]) == pytest.approx(np.array(runs[1]), rel=1e-10)
+    modules = [ss.generate(model(each), method).load() for each in (names, [f"K{i}" for i in range(len(names))])]
+    runs = [np.array(module.solve(2, 0.1)[1]) for module in modules]
+    assert runs[0] == pytest.approx(runs[1], rel=1e-10)
+    matrices = [np.array(module.jacobian(1, runs[0][-1])) for module in modules]
+    assert matrices[0] == pytest.approx(matrices[1], rel=1e-10)
 
 
 def test_compartments_cannot_collide_with_stage_variables():
@@ -182,3 +183,49 @@ def test_each_flow_is_computed_once_a_stage_and_constants_outside_the_step():
 
 def test_a_large_model_keeps_its_loops():
     assert ss.generate(by_age(60), "rk4").count("\n") - ss.generate(by_age(20), "rk4").count("\n") == 40  # rows of C
+
+
+SHAPES = {
+    "products": ss.Model(
+        "products", ["-> X : k*X*Y", "-> Y : X"], compartments={"X": 1, "Y": 1}, parameters={"k": -0.1}
+    ),
+    "a root": ss.Model("root", ["-> X : k*sqrt(X)"], compartments={"X": 9}, parameters={"k": 1}),
+    "sliding": ss.Model(
+        "sliding",
+        ["-> X : k", "X -> : 2 if X > 2 else 0"],
+        compartments={"X": "2*k"},
+        parameters={"k": 0.5},
+        events=[{"at": 1, "set": {"X": "X/2"}}],
+    ),
+}
+
+
+@pytest.mark.parametrize("method", ["euler", "abm", "rkf45"])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_users_module_is_lean_and_behaves_as_the_packages_own(shape, method):
+    source = ss.generate(SHAPES[shape], method)
+    nodes = ast.parse(source).body
+    defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef) and node.name.startswith("_")}
+    defined |= {name.name for node in nodes if isinstance(node, ast.Import | ast.ImportFrom) for name in node.names}
+    assert defined <= identifiers(source)
+    assert ("a rate is undefined" in source) == (shape != "products")
+    assert max(map(len, source.splitlines())) <= 120
+
+    def outcome(module, **arguments):
+        try:
+            return module.solve(4, stats=(stats := {}), **arguments), stats
+        except module.SolverError as error:
+            return str(error)
+
+    users, own = source.load(), solvers_of(SHAPES[shape]).chosen(method)
+    step = None if method == "rkf45" else 0.3
+    for arguments in ({}, {"times": [0, 0.45, 4]}, {"parameters": {"k": 1e30 if shape == "products" else 1}}):
+        assert outcome(users, step=step, **arguments) == outcome(own, step=step, **arguments)
+
+
+def test_a_module_names_the_cause_and_the_compartment_when_it_stops():
+    products, root = (ss.generate(SHAPES[shape], "euler").load() for shape in ("products", "a root"))
+    with pytest.raises(products.SolverError, match=r"the run blew up at t = 1, where X = 1e\+200\n"):
+        products.solve(4, 1, parameters={"k": 1e200})
+    with pytest.raises(root.SolverError, match=r"a rate is undefined at t = 1, where X = -3\n"):
+        root.solve(4, 1, parameters={"k": -4})

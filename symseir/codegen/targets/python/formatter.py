@@ -32,8 +32,8 @@ def _commented(line: str, comment: str) -> str:
 
 
 class PythonFormatter:
-    def __init__(self, text: PythonPrinter, model: LoweredModel) -> None:
-        self.text, self.model = text, model
+    def __init__(self, text: PythonPrinter, model: LoweredModel, *, returns_list: bool = False) -> None:
+        self.text, self.model, self.returns_list = text, model, returns_list
 
     def __call__(self, block: Block) -> Lines:
         return [line for statement in block for line in self.statement(statement)]
@@ -84,6 +84,8 @@ class PythonFormatter:
         if value.comments:
             lines = (_commented(f"{item},", comment) for item, comment in zip(items, value.comments, strict=True))
             return "\n".join(["[", *indented(lines), "]"])
+        if self.returns_list:
+            return f"[{', '.join(items)}]"
         return f"({packed(items)})" if items else "()"
 
     def unpack(self, statement: nodes.Unpack) -> Lines:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -23,7 +23,7 @@ from symseir.codegen.targets.python.printer import RESERVED, PythonPrinter, as_i
 from symseir.codegen.targets.spelling import wrapped
 from symseir.methods.method import Method
 from symseir.model.calendar import spelt
-from symseir.model.expressions.symbols import Total, t
+from symseir.model.expressions.symbols import Member, Total, t
 from symseir.model.text_printer import equation_lines
 from symseir.templating import environment
 from symseir.version import __version__
@@ -59,16 +59,26 @@ def python_environment() -> jinja2.Environment:
     return code
 
 
-def _may_overflow(program: Program) -> bool:
+def _nodes(program: Program) -> Iterator[sympy.Basic]:
+    """Every part of every rate and definition."""
     values = [*(flow.rate for flow in program.model.flows), *(rule.value for rule in program.model.definitions)]
-    nodes = (node for value in values for node in sympy.preorder_traversal(value))
+    return (node for value in values for node in sympy.preorder_traversal(value))
+
+
+def _may_overflow(program: Program) -> bool:
+    nodes = _nodes(program)
     return any(isinstance(x, sympy.exp | sympy.sinh | sympy.cosh) or (x.is_Pow and not x.exp.is_Number) for x in nodes)
 
 
-def _failures(program: Program, method: Method, *, slides: bool) -> dict[str, tuple[str, str]]:
-    """What the module says of each way in which its runs can stop."""
+def _can_be_undefined(program: Program) -> bool:
+    """Whether the rates can raise an error. Sums and products cannot: they only become infinite."""
+    return not all(x.is_Atom or isinstance(x, sympy.Add | sympy.Mul | Member | Total) for x in _nodes(program))
+
+
+def _failures(program: Program, method: Method, *, slides: bool, for_package: bool) -> dict[str, tuple[str, str]]:
+    """The module's message for each way in which its runs can stop."""
     possible = {
-        Status.UNDEFINED: True,
+        Status.UNDEFINED: for_package or program.restarts or method.needs_jacobian or _can_be_undefined(program),
         Status.BLEW_UP: True,
         Status.STALLED: method.is_adaptive,
         Status.STIFF: method.is_adaptive and not method.needs_jacobian,
@@ -108,9 +118,9 @@ def module_context(program: Program, defaults: Defaults, *, with_outputs: bool) 
     """What the templates of a solver and of a sampler both need: the model, and ways to print its functions."""
     text = PythonPrinter(Identifiers(as_identifier, RESERVED, program.user_names), program.sizes, program.ordering)
     text.may_overflow = _may_overflow(program)
-    statements = PythonFormatter(text, program.model)
 
-    def body(function: Function) -> str:
+    def body(function: Function, *, returns_list: bool = False) -> str:
+        statements = PythonFormatter(text, program.model, returns_list=returns_list)
         return "\n".join(indented(statements(function.body)))
 
     def define(function: Function, doc: str = "", name: str = "") -> str:
@@ -132,23 +142,27 @@ def module_context(program: Program, defaults: Defaults, *, with_outputs: bool) 
     }
 
 
-def solver_source(program: Program, defaults: Defaults, method: Method, *, with_outputs: bool = False) -> str:
-    """`with_outputs` adds the function for the model's outputs, which only symseir itself calls."""
+def solver_source(program: Program, defaults: Defaults, method: Method, *, for_package: bool = False) -> str:
+    """`for_package` adds what only symseir itself needs: the outputs, and the names in `simulation.solver_module`."""
     slides = bool(program.switches.thresholds) and not method.needs_jacobian
-    context = module_context(program, defaults, with_outputs=with_outputs) | {"linear": None}
+    context = module_context(program, defaults, with_outputs=for_package) | {"linear": None}
     if method.needs_jacobian:
         linear = context["linear"] = program.linear_algebra
         if linear.factorise is None:
             rows = gradient_rows(program.builder, with_time=True, guard=linear.guard)
             context["derivatives"] = Function("derivatives", (t, y, c), rows)
+    steps = program.steps(method, calling=slides)
+    if "adams_step" in steps:  # the starter takes only a few steps, so it is written to be short
+        steps["step"] = program.steps(method, calling=True)["step"]
     template = python_environment().get_template("python/solver/module.py.jinja")
     return template.render(
         context,
         method=method,
         adaptive=method.is_adaptive,
-        steps=program.steps(method, calling=slides),
+        steps=steps,
         slides=slides,
         unrolled=program.model.unrolled,
-        failures=_failures(program, method, slides=slides),
+        failures=_failures(program, method, slides=slides, for_package=for_package),
+        for_package=for_package,
         equations=equation_lines(program.declared),
     )
