@@ -96,8 +96,8 @@ def open_model(source: str, settings: list[str] | None) -> Model:
 
 
 def listed(entries: list[str] | None) -> list[str]:
-    """The words of an option that may be repeated, or given with commas."""
-    return [word for entry in entries or () for word in entry.replace(",", " ").split()]
+    """The words of an option that may be repeated, or given with commas. `I[a,b]` is one word."""
+    return [word for entry in entries or () for word in re.findall(r"(?:\[[^]]*\]|[^\s,])+", entry)]
 
 
 def check_plot(path: Path | None, force: bool) -> None:

@@ -44,3 +44,16 @@ def test_the_plots_show_every_run():
     assert 0 < runs.share_extinct < 1
     assert sum(bar.get_height() for bar in ss.plot.final_sizes(runs).axes[0].patches) == pytest.approx(1)
     assert ss.plot.extinction(runs).axes[0].lines[0].get_ydata()[-1] == runs.share_extinct
+
+
+def test_infected_may_name_members_of_two_groups(cli, tmp_path):
+    model = ss.Model(
+        "grid",
+        ["I[a,b] -> : I[a,b]"],
+        groups={"age": ["x", "y"], "place": ["u", "v"]},
+        compartments={"I[age,place]": 1},
+        time={"end": 5},
+    )
+    ss.export(model, path=tmp_path / "grid.toml")
+    done = cli("sample", tmp_path / "grid.toml", "--runs", 2, "--backend", "python", "--infected", "I[x,u],I[y,v]")
+    assert "The infection (I[x,u], I[y,v])" in done.err

@@ -2,29 +2,14 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from symseir.cli import many_runs
-from symseir.cli.commands.simulate import Backend, Columns, Start
-from symseir.cli.many_runs import (
-    Bands,
-    Every,
-    Output,
-    Samples,
-    Sampling,
-    Scheduler,
-    Summaries,
-    Table,
-    Times,
-    Vary,
-    Workers,
-)
-from symseir.cli.options import End, Force, ModelName, Plot, Settings, check_plot, draw, listed, open_model
+from symseir.cli.many_runs import SharedOptions, run_lines, with_shared_options, write
+from symseir.cli.options import Infected, ModelName, draw, listed
 from symseir.cli.stderr import note
 from symseir.errors import InputError, listing
 
@@ -32,6 +17,7 @@ if TYPE_CHECKING:
     from symseir.sampling import Sample
 
 
+@with_shared_options
 def sample(
     model: ModelName,
     runs: Annotated[int, typer.Option(metavar="N", help="The number of runs, for each set of values.")] = 100,
@@ -40,32 +26,14 @@ def sample(
         float | None,
         typer.Option(metavar="H", help="Use the binomial chain, with this step. Without it, runs are exact."),
     ] = None,
-    start: Start = None,
-    end: End = None,
-    times: Times = None,
-    every: Every = None,
-    column: Columns = None,
-    summaries: Summaries = False,
-    bands: Bands = False,
     sizes: Annotated[bool, typer.Option("--sizes", help="Print the distribution of the final size instead.")] = False,
     major: Annotated[
         int | None, typer.Option(metavar="N", help="Also give the share of runs with at least N new infections.")
     ] = None,
-    infected: Annotated[
-        list[str] | None, typer.Option(metavar="NAMES", help="The infected compartments, if not those inferred.")
-    ] = None,
-    settings: Settings = None,
-    vary: Vary = None,
-    table: Table = None,
-    samples: Samples = None,
-    sampling: Sampling = None,
+    infected: Infected = None,
     max_jumps: Annotated[float, typer.Option(metavar="N", help="Stop if a run would take more jumps.")] = 1e9,
-    backend: Backend = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    output: Output = None,
-    plot: Plot = None,
-    force: Force = False,
+    *,
+    shared: SharedOptions,
 ) -> None:
     """Make random runs, and print CSV.
 
@@ -81,49 +49,31 @@ def sample(
     from symseir.sampling import sample as sampled
     from symseir.sweeping.tables import band_lines
 
-    has_rows = times is not None or every is not None
-    if vary and table:
+    if shared.vary and shared.table:
         raise InputError("give either --vary or --table, not both")
-    if bands and sizes:
+    if shared.bands and sizes:
         raise InputError("give either --bands or --sizes, since each prints a table of its own")
-    if bands and not has_rows:
+    if shared.bands and not shared.has_trajectories:
         raise InputError("--bands needs trajectories", hint="Keep them with --every or --times.")
-    many_runs.check_output(output, force)
-    check_plot(plot, force)
-    whole, opened = bands or sizes or plot is not None, open_model(model, settings)
-    design = many_runs.design(vary, settings, samples is not None, opened.calendar)
-    endings = _Endings(major)
-    with many_runs.leaving_promptly(), many_runs.cluster(scheduler) as client, ExitStack() as stack:
+    whole, endings = shared.bands or sizes or shared.plot is not None, _Endings(major)
+    with shared.arguments(model, whole=whole) as arguments, ExitStack() as stack:
         result: Any = sampled(
-            opened,
-            runs,
+            **arguments,
+            runs=runs,
             seed=seed,
             step=step,
-            start=start,
-            end=end,
-            times=None if times is None else many_runs.values("--times", times, False, opened.calendar),
-            every=every,
-            columns=column or None,
-            summaries=summaries or None,
-            values=table or design or None,
-            samples=samples,
-            sampling=sampling,
+            summaries=shared.summaries or None,
             infected=listed(infected) or None,
             max_jumps=max_jumps,
-            backend=backend,
-            workers=workers,
-            executor=client,
-            progress=None if whole or output or not sys.stdout.isatty() else False,  # rows would break up the bar
-            stream=not whole,
         )
-        if plot:  # before the rows, whose reader may stop early
-            draw("bands" if has_rows and not sizes else "final_sizes", result, plot, force)
+        # The plot comes before the rows, whose reader may stop early.
+        draw("bands" if shared.has_trajectories and not sizes else "final_sizes", result, shared.plot, shared.force)
         parts = endings.noting([result] if whole else stack.enter_context(closing(result)))
         if sizes:
             columns = (column.tolist() for column in next(parts).final_size_distribution())
-            many_runs.write(csv_lines(["final_size", "share"], zip(*columns, strict=True)), output)
+            write(csv_lines(["final_size", "share"], zip(*columns, strict=True)), shared.output)
         else:
-            many_runs.write(band_lines(*parts) if bands else many_runs.run_lines(parts), output)
+            write(band_lines(*parts) if shared.bands else run_lines(parts), shared.output)
     note("\n".join(endings.sentences()))
 
 

@@ -2,63 +2,33 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from symseir.cli import many_runs
-from symseir.cli.commands.simulate import Atol, Backend, Columns, MaxStep, Method, Rtol, Start, Step
-from symseir.cli.many_runs import (
-    Bands,
-    Every,
-    Output,
-    Samples,
-    Sampling,
-    Scheduler,
-    Summaries,
-    Table,
-    Times,
-    Vary,
-    Workers,
-)
-from symseir.cli.options import End, Force, ModelName, Plot, Settings, check_plot, draw, open_model
+from symseir.cli.commands.simulate import Atol, MaxStep, Method, Rtol, Step
+from symseir.cli.many_runs import SharedOptions, run_lines, with_shared_options, write
+from symseir.cli.options import ModelName, draw
 from symseir.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from symseir.sweeping import Sweep
 
 
+@with_shared_options
 def sweep(
     model: ModelName,
-    vary: Vary = None,
-    table: Table = None,
-    samples: Samples = None,
-    sampling: Sampling = None,
+    shared: SharedOptions,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of the sample.")] = 0,
-    column: Columns = None,
-    times: Times = None,
-    every: Every = None,
-    summaries: Summaries = False,
     r0: Annotated[bool, typer.Option("--r0", help="Add the R0 of each run.")] = False,
-    bands: Bands = False,
     prcc: Annotated[bool, typer.Option("--prcc", help="Print partial rank correlations instead.")] = False,
     method: Method = None,
-    start: Start = None,
-    end: End = None,
     step: Step = None,
     rtol: Rtol = None,
     atol: Atol = None,
     max_step: MaxStep = None,
-    settings: Settings = None,
-    backend: Backend = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    output: Output = None,
-    plot: Plot = None,
-    force: Force = False,
 ) -> None:
     """Solve a model for many values, and print CSV.
 
@@ -73,49 +43,32 @@ def sweep(
     from symseir import sweeping
     from symseir.sweeping.tables import band_lines, correlation_lines
 
-    if bool(vary) == bool(table):
+    if bool(shared.vary) == bool(shared.table):
         raise InputError("give either --vary or --table", hint="For example: --vary beta=0.1:0.5:21")
-    if bands and prcc:
+    if shared.bands and prcc:
         raise InputError("give either --bands or --prcc, since each prints a table of its own")
-    if (bands or plot) and times is None and every is None:
+    if (shared.bands or shared.plot) and not shared.has_trajectories:
         raise InputError("--bands and --plot need trajectories", hint="Keep them with --every or --times.")
-    many_runs.check_output(output, force)
-    check_plot(plot, force)
-    whole, opened = bands or prcc or plot is not None, open_model(model, settings)
-    calendar = opened.calendar
-    design = many_runs.design(vary, settings, samples is not None, calendar)
-    with many_runs.leaving_promptly(), many_runs.cluster(scheduler) as client, ExitStack() as stack:
+    whole = shared.bands or prcc or shared.plot is not None
+    with shared.arguments(model, whole=whole) as arguments, ExitStack() as stack:
         result: Any = sweeping.sweep(
-            opened,
-            table or design,
-            samples=samples,
-            sampling=sampling,
+            **arguments,
             seed=seed,
-            times=None if times is None else many_runs.values("--times", times, False, calendar),
-            every=every,
-            columns=column or None,
-            summaries=summaries or prcc or None,
+            summaries=shared.summaries or prcc or None,
             r0=r0,
             method=method,
-            start=start,
-            end=end,
             step=step,
             rtol=rtol,
             atol=atol,
             max_step=max_step,
-            backend=backend,
-            workers=workers,
-            executor=client,
-            progress=None if whole or output or not sys.stdout.isatty() else False,  # rows would break up the bar
-            stream=not whole,
         )
         parts = _unless_all_fail([result] if whole else stack.enter_context(closing(result)))
-        if plot and not result.failed.all():  # before the rows, whose reader may stop early
-            draw("bands", result, plot, force)
-        if bands or prcc:
-            many_runs.write((band_lines if bands else correlation_lines)(*parts), output)
+        if shared.plot and not result.failed.all():  # before the rows, whose reader may stop early
+            draw("bands", result, shared.plot, shared.force)
+        if shared.bands or prcc:
+            write((band_lines if shared.bands else correlation_lines)(*parts), shared.output)
         else:
-            many_runs.write(many_runs.run_lines(parts), output)
+            write(run_lines(parts), shared.output)
 
 
 def _unless_all_fail(parts: Iterable[Sweep]) -> Iterator[Sweep]:
