@@ -1,4 +1,4 @@
-/* The jiao sweep by RK4, vectorised by hand. WIDTH members stay in registers from the first step to the last. */
+/* The jiao sweep by RK4, vectorised by hand. WIDTH runs stay in registers from the first step to the last. */
 #include <string.h>
 
 typedef double lanes __attribute__((vector_size(8 * WIDTH)));

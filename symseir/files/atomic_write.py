@@ -98,7 +98,7 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
 
 def _copy_permissions(status: os.stat_result, draft: Path) -> None:
     if hasattr(os, "chown"):
-        for owner in (-1, status.st_uid):  # anyone may be able to keep the group, but only root the owner
+        for owner in (-1, status.st_uid):  # any user may be able to keep the group, but only root can keep the owner
             with suppress(OSError):
                 os.chown(draft, owner, status.st_gid)
     with suppress(OSError):  # some file systems have no permissions

@@ -28,7 +28,7 @@ _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)", re.A)
 
 
 def readings(cell: str) -> dict[str, datetime]:
-    """What the cell means under each order that can read it; empty if it is no date.
+    """The date under each order of day and month that can read the cell. It is empty if the cell is not a date.
 
     A time of day is kept. Its zone is not: a report belongs to the day on the reporter's own calendar.
     """
@@ -88,7 +88,7 @@ def _fields(text: str) -> dict[str, tuple[str, int, int]]:
 
 
 def from_serial(cell: str) -> datetime | None:
-    """The date that a spreadsheet stores as this number. Before March 1900, Excel's count is a day off."""
+    """The date that a spreadsheet stores as this number. Before March 1900, Excel's count is wrong by one day."""
     if not re.fullmatch(r"\d{2,6}(?:[.,]\d+)?", cell, re.A) or (days := float(cell.replace(",", "."))) <= 60:
         return None
     return datetime(1899, 12, 30) + timedelta(seconds=round(days * 86400))
@@ -100,5 +100,5 @@ def is_likely_serial(cell: str) -> bool:
 
 
 def month_number(name: str) -> int:
-    """1 for January or Jan; 0 for what is no month's name."""
+    """1 for January or Jan; 0 for any other word."""
     return next((i for i, month in enumerate(_MONTHS.split(), 1) if month.startswith(name.lower())), 0)

@@ -23,7 +23,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The file's content, refused unread past `limit` bytes."""
+    """The file's content. A file of more than `limit` bytes is refused before it is read."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -48,7 +48,7 @@ def _siblings(path: Path) -> list[str]:
 
 
 def decode(data: bytes, name: str) -> str:
-    """Text with plain newlines from UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
+    """Text with plain newlines. The encoding is UTF-8, UTF-16 or UTF-32, or otherwise Windows-1252."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) // 4:

@@ -63,7 +63,7 @@ class Table:
         return f"column {self.names[column]!r}" if self.names[column] else f"column {column + 1}"
 
     def find(self, name: str) -> int | None:
-        """The column of that name or, failing that, of that name in another case or spacing."""
+        """The column of that name. If there is none, case and spacing are ignored."""
         for heading in filter(None, (self.header, *self.other_headings)):
             for same in (str, folded):
                 found = [i for i, cell in enumerate(heading.cells) if same(cell) == same(name.strip())]
@@ -157,7 +157,7 @@ class Table:
                 choices = " or ".join(f"{day.day} {day:%B %Y}" for day in days)
                 orders = " or ".join(f"{order_option} {known}" for known in days.values())
                 raise InputError(
-                    f"{row.cells[column]} may be {choices}, and no date in {self.title(column)} tells which",
+                    f"{row.cells[column]} may be {choices}, and no date in {self.title(column)} shows which",
                     self.place(row, column),
                     f"State the order with {orders}." if order_option else "Write dates like 2020-03-31.",
                 )

@@ -1,4 +1,4 @@
-"""How columns tell the time: numbers, dates, or a year with a week, a month or a month and a day."""
+"""How columns give the time: numbers, dates, or a year with a week, a month or a month and a day."""
 
 from __future__ import annotations
 

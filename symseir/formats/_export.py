@@ -21,7 +21,7 @@ def export(
 ) -> str:
     """The model as "sbml" (Level 3 Version 2) or as "toml" (a model file).
 
-    The text is also written to `path`, if given, whose ending may stand in for `to`. A file that symseir
+    The text is also written to `path`, if given, whose ending gives the format if `to` does not. A file that symseir
     did not write, or that was edited since, is replaced only with `force`.
     """
     from symseir.formats.sbml.write import to_sbml

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
-    """The file that `source` names. A file of that name wins over a bundled model."""
+    """The file that `source` names. A file is preferred to a bundled model of that name."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected the path or the bundled name of a model, not {source!r:.60}")
     path = Path(source)

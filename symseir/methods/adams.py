@@ -13,7 +13,7 @@ from symseir.methods.tableau import Row, Tableau
 
 @dataclass(frozen=True)
 class Adams:
-    """Predict, evaluate, correct once, evaluate. `starter` takes the steps that have too little history."""
+    """Predict, evaluate, correct once, evaluate. `starter` takes the first steps, which lack earlier slopes."""
 
     name: str
     title: str
@@ -47,7 +47,7 @@ class Adams:
             raise InputError(f"{self.name}: a starter of order {self.starter.order} would spoil order {self.order}")
 
     def amplification(self, z: complex) -> float:
-        """The largest root of the recurrence that the method makes of y' = (z/h) y."""
+        """The largest root, in size, of the method's characteristic polynomial for y' = (z/h) y."""
         import numpy as np
 
         implicit, *explicit = map(float, self.corrector)

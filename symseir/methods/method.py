@@ -22,7 +22,7 @@ class Method(Protocol):
 
     @property
     def order(self) -> int:
-        """Proved from the coefficients, never declared."""
+        """The order, which is proved from the coefficients."""
 
     @property
     def embedded_order(self) -> int:

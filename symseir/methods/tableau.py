@@ -15,7 +15,7 @@ Row = tuple[Fraction, ...]
 
 @dataclass(frozen=True)
 class Tableau:
-    """A Butcher tableau. Row i of `matrix` has i entries. Orders are proved, never declared."""
+    """A Butcher tableau. Row i of `matrix` has i entries. Its orders are proved from the coefficients."""
 
     name: str
     title: str

@@ -48,13 +48,13 @@ class Flow:
 
 @dataclass(frozen=True)
 class Event:
-    """Changes made `at` given times (repeating `every` so long, up to `until`), or `when` something holds.
+    """Changes made `at` given times (repeated at intervals of `every`, up to `until`), or `when` something holds.
 
     `set` maps parameters or compartments to new values, and `move` lists flows of whole amounts, as in
     "S -> V : 0.3*S". All are computed from the values just before the event. A condition fires each time
     it turns true, or only the first time if `once`; and at the start if it holds then, unless `at_start`
     is false. Simultaneous events act in declared order; one with `snapshot` reads the values from
-    when it fell due, before any of the others acted.
+    when it was triggered, before any of the others acted.
     """
 
     at: Any = None

@@ -133,6 +133,6 @@ def sample(
 
 def _results(job: Job, chunk: Chunk) -> Results:
     table, summaries, report = chunk.outcome
-    if job.columns.reads_outputs:  # an undefined output is no failure
+    if job.columns.reads_outputs:  # an undefined output does not make the run fail
         chunk.outcome.blank_undefined()
     return Results(table, summaries, report[0].astype(np.int8), report[1], report[3:].T)

@@ -1,4 +1,4 @@
-"""What has no meaning in a random run is refused, and what is changed to give it one is reported."""
+"""Checks for random runs. They refuse what has no meaning there, and warn of what they change."""
 
 from __future__ import annotations
 

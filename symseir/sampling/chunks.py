@@ -1,4 +1,4 @@
-"""One chunk of random runs, computed wherever a worker is."""
+"""One chunk of random runs, as a worker computes it."""
 
 from __future__ import annotations
 

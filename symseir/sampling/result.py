@@ -101,5 +101,5 @@ class Sample(Sweep):
         return sizes, counts / len(self)
 
     def share_of_outbreaks(self, at_least: float) -> float:
-        """The share of the runs with at least so many new infections."""
+        """The share of the runs that have at least this number of new infections."""
         return float((self.final_size >= at_least).mean())

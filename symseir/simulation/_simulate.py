@@ -41,7 +41,7 @@ def simulate(
 
     `method` is euler, heun, rk4, rkf45, abm or rodas, or SciPy's lsoda, radau, bdf or dop853. With none, adaptive
     RKF45 is used, and an implicit method takes over if the model is stiff. `rkf45` is adaptive unless
-    `step` is given. There is a row for each of `times`, one `every` so long, or else one a step.
+    `step` is given. There is a row for each of `times`, at intervals of `every`, or else for each step.
     `parameters` and `initial` map names to numbers that override the declared ones.
     `backend` is "native" for machine code, which is the default where llvmlite is installed, or "python".
     """

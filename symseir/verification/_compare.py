@@ -91,7 +91,7 @@ def _trial(solvers: Solvers, request: Request, reference: Reference, names: Sequ
             if step
             else f"changes by {moved:.0%} with a tighter tolerance"
         )
-        complaint = f"{method} {change}, so its answer has not settled."
+        complaint = f"{method} {change}, so its answer has not converged."
     return Trial(
         method,
         step,

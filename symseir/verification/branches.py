@@ -1,4 +1,4 @@
-"""Points at which every branch of the rates, and every piece of a series, shows in the right-hand side."""
+"""Test points, chosen so that every branch of the rates and every piece of a series affects the right-hand side."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class Branches:
 
     def __init__(self, functions: Lambdified, bases: Sequence[Point]) -> None:
         model, self.functions = functions.model, functions
-        # Each flow is looked at alone: a condition may show in one flow while it is hidden in another.
+        # Each flow is tested alone, because a condition may affect one flow at a point and not another.
         flows = [*(flow.rate for flow in model.flows), *model.counters.values()]
         self._rates = functions.rates if declaration(model).equations else flows
         self.switches = Switches(functions, self._rates if functions.roughness else [])
@@ -40,11 +40,11 @@ class Branches:
 
     def _cover_switches(self, bases: Sequence[Point]) -> None:
         switches = self.switches
-        # A goal is a switch with a rate in which it must show; or with an inner switch, and a level for that one.
+        # A goal pairs a switch with a rate that it must affect, or with an inner switch and a level of that.
         goals: set[tuple[int, ...]] = {(k, i) for i, read in enumerate(switches.read) for k in read}
         inner = {k: [j for j in switches.inner[k] if j not in switches.outer] for k in switches.outer}
         goals |= {(k, j, side) for k in inner for j in inner[k] if not switches.all[j].is_floor for side in (-1, 1)}
-        optional = {(j,) for js in inner.values() for j in js}  # shows only where it changes the outer switch
+        optional = {(j,) for js in inner.values() for j in js}  # has an effect only by changing the outer switch
         goals |= optional
         most, idle = min(_MOST_CROSSINGS, max(8, _WORK // len(self.functions.names) ** 2)), 0
         walk = crossings(switches, bases, lambda: {goal[0] for goal in goals})

@@ -78,7 +78,7 @@ class EventRuns:
             if not math.isfinite(point.time):
                 continue
             probe = Probe(self.fixture.branches.switches, point)
-            # A new parameter value takes time to show, so later attempts are longer.
+            # A new parameter value takes time to have an effect, so later attempts are longer.
             run = self.maker.short(probe, through=through, stretch=30 if may_stretch and attempt > 3 else 1)
             yield run if run and is_clear(self.switches, run.start) else None
 

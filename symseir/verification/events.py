@@ -35,7 +35,7 @@ class _Part(NamedTuple):
     name: str
     altered: Rule
     candidates: Candidates
-    is_required: bool = True  # if not, it adds a run where there is one, and is not missed otherwise
+    is_required: bool = True  # if not, nothing is reported when no run tests it
 
 
 class EventTests:
@@ -62,7 +62,7 @@ class EventTests:
             probe = Probe(switches, crossing.on)
             if (run := maker.short(probe, through=True)) and is_clear(switches, run.start):
                 self.scenarios.append(run._replace(purpose=f"the threshold of {switches.all[crossing.switch]}"))
-        # An event that fires at a time when it should not shows only in a whole run.
+        # Only a whole run can show that an event fires at a time when it should not.
         if fixture.bases and fixture.model.events and not maker.schedule.watches:
             start = fixture.bases[0]._replace(time=fixture.start)
             if run := maker.long(start, fixture.horizon - fixture.start):

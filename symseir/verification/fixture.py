@@ -21,7 +21,7 @@ from symseir.verification.thresholds import Point
 
 CHECKPOINTS = 16
 _TIME_SCALES = 512  # fixed steps are tried over at most this many of the model's shortest time scale
-_TRUSTED = 1e-6  # a reference with a larger relative error is cut short
+_TRUSTED = 1e-6  # the reference ends where its relative error becomes larger
 _PROBES = 6
 
 
@@ -84,7 +84,7 @@ class Fixture:
 
     @cached_property
     def bases(self) -> list[Point]:
-        """Where searches start. The declared parameters could hide a term, and are used only if nothing else works."""
+        """The points from which searches start. The declared parameters come last, since they could hide a term."""
         return [*(x for x in self._scattered if x.p is not self.values), *self.balanced] or self._scattered
 
     @cached_property

@@ -20,7 +20,7 @@ def slopes(errors: Sequence[float], floor: float) -> list[float]:
 
 
 def judge(errors: Sequence[float], floor: float, order: int, roughness: str | None) -> Finding:
-    """The verdict on `errors`, which belong to steps that are halved each time."""
+    """The verdict on `errors`. Each belongs to half the step of the one before."""
     found = slopes(errors, floor)
     if not found:
         if min(errors, default=math.inf) > floor:

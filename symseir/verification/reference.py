@@ -63,7 +63,7 @@ def reference_of(functions: Lambdified, start: float, times: Sequence[float] | n
     point = start, list(functions.initial), list(functions.parameters.values())
     runs: list[Run] = []
     for method, rtol in _FINEST.items():
-        # Round-off in a rate can put relative accuracy in a trough out of reach. Then it is given up.
+        # Round-off in a rate can make relative accuracy in a trough impossible. Then it is not demanded.
         for is_relative in (True, False):
             pair = [Run(schedule, rates, method, tolerance, is_relative=is_relative) for tolerance in (rtol, 4 * rtol)]
             runs += pair
@@ -132,7 +132,7 @@ class Run:
         is_smooth = not functions.conditions and not functions.model.series
 
         def inside(time: float) -> float:
-            """At the ends of a stretch, the rates are those of its inside."""
+            """At both ends of a stretch, use the rates that apply just inside it."""
             return float(time) if is_smooth else min(max(float(time), first), last)
 
         def changed(time: float, y: list[float]) -> bool:

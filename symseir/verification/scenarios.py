@@ -25,7 +25,7 @@ _LEAD = 0.45  # the part of a short run that comes before the point of interest
 _LONG_TOLERANCE = 1e-3
 _VISIBLE = 20  # times the tolerance
 _REFINEMENTS = 5
-_ROUND_OFF = 1e-12  # more than a solver gathers in a short run
+_ROUND_OFF = 1e-12  # more round-off than a solver accumulates in a short run
 
 
 class Scenario(NamedTuple):
@@ -129,7 +129,7 @@ def check_scenarios(solver: Solver, scenarios: Sequence[Scenario], unreached: Se
 
 
 def _compare(solver: Solver, scenario: Scenario) -> Finding:
-    """Shorten the step until the solver agrees with the reference. It fails if it settles somewhere else."""
+    """Shorten the step until the solver agrees with the reference. It fails if it converges to other values."""
     (start, y, p), end = scenario.start, float(scenario.times[-1])
     runs, failure = [], ""
     for refinement in range(_REFINEMENTS - scenario.is_long):
@@ -143,7 +143,7 @@ def _compare(solver: Solver, scenario: Scenario) -> Finding:
         if errors.max() <= scenario.tolerance:
             return "pass", None, ""
     if len(runs) < 2:
-        # A module of an early release stops where it should slide. That gives no wrong number.
+        # A module from an early release stops where it should slide. It gives no wrong number, so it does not fail.
         return "unmeasured" if scenario.is_long or scenario.slides else "fail", None, failure
     if errors.max() <= 2 * scenario.distances(runs[-1], runs[-2]).max() + scenario.tolerance:
         return "unmeasured", None, "the steps that were tried are too long"

@@ -66,7 +66,7 @@ def crossings(
             symbols = functions.model.expand(switches.all[k].argument).free_symbols
             read[k] = sorted({positions.get(symbol.name, 0) for symbol in symbols}) or [0]
         if is_fresh and random.random() < 0.6:
-            # One value alone cannot bring a sum down to a low threshold, nor turn the flow across it.
+            # Changing one value may not be enough to bring a sum down to a low threshold, or to reverse the flow there.
             common = random.uniform(-4, 1)
             powers = [common * (1 + i in read[k]) + random.uniform(-1, 1) for i in range(len(point.y))]
             point = point._replace(y=[x * 10**power for x, power in zip(point.y, powers, strict=True)])

@@ -37,7 +37,7 @@ class Runs:
         size = len(fixture.functions.names)
         most = max(512, min(_ENOUGH_STEPS if has_failed else 2**17, _WORK // (size * max(1, size // 8))))
         count = 2 * CHECKPOINTS
-        # Steps that are unstable show nothing.
+        # Unstable steps say nothing about the order.
         while count < min(most / 4, fixture.rate * (fixture.horizon - fixture.start) / 2):
             count *= 2
         while count <= most and not self._is_enough(count):
@@ -77,7 +77,7 @@ class Runs:
             return (
                 "unmeasured",
                 None,
-                "the solution is so sensitive that it has not settled at the shortest step tried",
+                "the solution is so sensitive that it has not converged at the shortest step tried",
             )
         if error <= 2 * change + self.floor:
             return "pass", error, f"within {error:.0e} of the reference at a step of {step:.3g}"
@@ -87,7 +87,7 @@ class Runs:
         return judge(self.errors, self.floor, self.order, self.fixture.functions.roughness)
 
     def adaptive(self) -> Finding:
-        """At times between its steps. A sensitive model magnifies the tolerance, but in proportion."""
+        """Check an adaptive run between its steps. A sensitive model has a larger error, but in proportion to rtol."""
         for reference in (self.fixture.whole, self.fixture.near):
             try:
                 loose, error = (

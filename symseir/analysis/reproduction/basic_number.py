@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -20,7 +19,7 @@ from symseir.analysis.numeric.graphs import blocks, cyclic_classes, mask_of, rea
 from symseir.analysis.reproduction.cautions import cautions, persistence_caution
 from symseir.analysis.results import R0, Route, Strain
 from symseir.errors import listing
-from symseir.model.members import family_of, is_member, labels_of
+from symseir.model.members import family_of, is_member, labels_of, member_name
 
 
 def is_below_one(found: R0) -> bool:
@@ -148,7 +147,7 @@ def _general_entry(found: Derivation, types: Sequence[str]) -> Expr | None:
 
     def relabelled(entry: Expr, names: dict[str, str]) -> Expr:
         def renamed(symbol: Symbol) -> Symbol:
-            return Symbol(re.sub(r"(?<=[\[,])[^,\[\]]+", lambda m: names.get(m[0], m[0]), symbol.name))
+            return Symbol(member_name(family_of(symbol), (names.get(x, x) for x in labels_of(symbol))))
 
         return entry.xreplace({symbol: renamed(symbol) for symbol in entry.free_symbols})
 

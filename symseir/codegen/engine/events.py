@@ -35,7 +35,7 @@ class Events:
             self.levels[event], self.due[event] = where(first == first, first, self.latest[event]), 0.0
 
     def fire_due(self, now: Value) -> None:
-        """Fire the events that are due, and any that those set off. The first declared acts first."""
+        """Fire the events that are due, and any that those trigger. The first declared acts first."""
         state, code, own = self.state, self.state.code, self.own
         assert state.fire
         own.chosen = own.firings = 0.0

@@ -121,7 +121,7 @@ class FixedSteps:
         own.known = where(is_whole, own.known + 1.0, 0.0)
 
     def state_at(self, time: Value) -> None:
-        """A state within the step, into `between`. It is a short step to the side, which leaves the run as it is."""
+        """A state within the step, into `between`. It is a separate, shorter step, which does not change the run."""
         state = self.state
         state.step(state.run.t, state.y, time - state.run.t, state.between)
 

@@ -1,4 +1,4 @@
-"""Rewriting differences that lose all their digits in a trough: in doubles, 1 - exp(-x) is exactly 0 for x < 1e-16."""
+"""Rewrites differences that lose their digits for a tiny x. In doubles, 1 - exp(-x) is exactly 0 for x < 1e-16."""
 
 from __future__ import annotations
 

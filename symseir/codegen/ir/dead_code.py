@@ -1,4 +1,4 @@
-"""Removing what nothing reads, such as a sink's slope at a stage whose weight is zero."""
+"""Removes statements whose results are never read, such as the slope of a sink at a stage of weight zero."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from symseir.codegen.ir.nodes import Assign, Block, Comment, Pack, Return, Rows,
 
 
 def without_dead_code(block: Block) -> Block:
-    """`block` is straight-line code over numbers, and ends by returning."""
+    """`block` has no loops, branches or vectors, and its last statement is a Return."""
     return _live_statements(block, set(), {})
 
 
 def _live_statements(block: Block, live: set[str], reading: Mapping[str, Expr]) -> Block:
-    """Go backwards, keeping in `live` the names that a later statement reads."""
+    """Go backwards through the block. `live` holds the names that a later statement reads."""
 
     def read(value: Expr | Pack | Rows) -> None:
         assert not isinstance(value, Rows)

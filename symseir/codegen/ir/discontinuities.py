@@ -2,7 +2,7 @@
 
 Each comparison, floor and piece of a series that changes along a run becomes a *switch*: a number held
 fixed between restarts. The rates are then smooth within every step, so a method keeps its order. A switch
-that is linear in t changes at a time known beforehand; any other is watched, and its change located.
+that is linear in t changes at a time known beforehand; any other is *watched*: it is tested after every step.
 
 A condition on the state at which a rate may jump is a *threshold*. Its switch is the side of it that the state is on:
 -1, 0 or 1. So `H < beds` and `H >= beds` share one switch, and a solver can follow the solution along the threshold.
@@ -29,7 +29,7 @@ _PARTIAL = (sympy.log, sympy.asin, sympy.acos, sympy.acosh, sympy.atanh)
 
 
 class Piece(Expr):
-    """A number about the piece of a series that holds `now`: 0 its value, 1 its slope, 2 its start, 3 its end."""
+    """One number of the piece of a series at the time `now`: its value (0), slope (1), start (2) or end (3)."""
 
     is_commutative = True
 
@@ -56,11 +56,11 @@ class Crossing(NamedTuple):
 @dataclass(frozen=True)
 class Switches:
     names: tuple[str, ...]  # the definitions that are switches: thresholds, then other watched ones, then the rest
-    written: Mapping[str, Expr]  # the comparison or floor behind each, as the model states it; none for a series
+    written: Mapping[str, Expr]  # each switch's comparison or floor, as declared; none for a series
     watched: frozenset[str]
     thresholds: frozenset[str]
     crossings: tuple[Crossing, ...]
-    frequencies: tuple[Assignment, ...]  # of the waves and pulses in time, which no step may leap over
+    frequencies: tuple[Assignment, ...]  # of the waves and pulses in time, which limit the length of a step
 
 
 def extract_switches(system: LoweredModel, series: Mapping[str, Series]) -> tuple[LoweredModel, Switches]:
@@ -72,7 +72,7 @@ def extract_switches(system: LoweredModel, series: Mapping[str, Series]) -> tupl
             rule._replace(value=extractor.lower(rule.value, rule.over, guarding=rule.target.name in extractor.guards))
         )
     system = replace(system.rewritten(extractor.lower), definitions=tuple(extractor.definitions.rules))
-    # A switch that only an output or an event's new value reads is no reason to restart.
+    # A switch needs no restart if only an output or the new value in an event reads it.
     conditions = [event.when for event in system.events if event.when is not None]
     steering = system.needed([*(flow.rate for flow in system.flows), *conditions])[1]
     watched = frozenset(extractor.watched & steering)
@@ -88,7 +88,7 @@ def extract_switches(system: LoweredModel, series: Mapping[str, Series]) -> tupl
 
 
 def _restricted(expression: Any, *, poles: bool) -> set[str]:
-    """The names under a root or a logarithm, and with `poles` in a denominator, where not every value will do."""
+    """The names under a root or a logarithm. With `poles`, also those in a denominator."""
     names: set[str] = set()
     for node in sympy.preorder_traversal(expression):
         is_root = node.is_Pow and (not node.exp.is_Integer or (poles and node.exp.is_negative))
@@ -100,8 +100,8 @@ def _restricted(expression: Any, *, poles: bool) -> set[str]:
 class _Extractor:
     def __init__(self, system: LoweredModel) -> None:
         self.definitions = Definitions(system)
-        self.moving = set(system.states)  # names that follow the state
-        self.timed: dict[str, Assignment] = {}  # definitions that follow only the time
+        self.moving = set(system.states)  # names that depend on the state
+        self.timed: dict[str, Assignment] = {}  # definitions that depend only on the time
         self.names: dict[str, None] = {}
         self.written: dict[str, Expr] = {}
         self.watched: set[str] = set()
@@ -110,7 +110,7 @@ class _Extractor:
         rates = [flow.rate for flow in system.flows]
         rates += [rule.value for rule in system.needed(rates)[0]]
         self.jumps = {test for rate in rates for test in rate.atoms(Relational)}  # unlike the corners of min and max
-        # In sqrt(max(S, 0)) the max keeps the root real, and must go on doing so inside a step.
+        # In sqrt(max(S, 0)) the max keeps the root real, so it must also be computed within a step.
         self.guards = {name for flow in system.flows for name in _restricted(flow.rate, poles=True)}
         for target, value, _ in reversed(system.definitions):
             self.guards |= names_in(value) if target.name in self.guards else _restricted(value, poles=True)
@@ -183,7 +183,7 @@ class _Extractor:
         """The comparison `node` as a test of the side."""
         gap = node.lhs - node.rhs
         terms = [term.as_coeff_Mul() for term in sympy.Add.make_args(gap) if self.reads_state(term)]
-        if min(terms, key=lambda term: sympy.default_sort_key(term[1]))[0] < 0:  # one spelling for each threshold
+        if min(terms, key=lambda term: sympy.default_sort_key(term[1]))[0] < 0:  # a > b and b < a get the same gap
             node, gap = node.reversed, -gap
         if _restricted(gap, poles=True) and guard is not sympy.true:
             gap = sympy.Piecewise((gap, guard), (1, True))
@@ -213,7 +213,7 @@ class _Extractor:
         return switch
 
     def inlined(self, node: Any) -> Any:
-        """`node` with the definitions that follow the time written out."""
+        """`node`, with the definitions that depend on the time written out."""
         if isinstance(node, Symbol | Member) and node.name in self.timed:
             target, value, _ = self.timed[node.name]
             return self.inlined(value.xreplace(dict(zip(target.args[1:], node.args[1:], strict=True))))

@@ -41,9 +41,9 @@ class LoweredModel:
     parameters: Mapping[str, Slot]
     series: tuple[str, ...]
     definitions: tuple[Assignment, ...]  # each after those that it reads
-    flows: tuple[FlowRule, ...]  # with those into counters
+    flows: tuple[FlowRule, ...]  # including the flows into counters
     events: tuple[EventRule, ...]
-    outputs: tuple[Assignment, ...]  # each output's own symbol or member, as target and as value
+    outputs: tuple[Assignment, ...]  # the target and the value are both the output's symbol
 
     def rewritten(self, rewrite: Callable[[Expr, Domain], Expr]) -> LoweredModel:
         """The same system with every rate and every expression of an event rewritten."""
@@ -63,7 +63,7 @@ class LoweredModel:
         return replace(self, flows=rates, events=events)
 
     def needed(self, expressions: Iterable[Expr], given: Iterable[str] = ()) -> tuple[list[Assignment], set[str]]:
-        """The definitions behind `expressions`, in order, short of those `given`; and all the names read."""
+        """The definitions that `expressions` need, in order and without those `given`; and all the names read."""
         given = set(given)
         names = {name for expression in expressions for name in names_in(expression)}
         rules = []

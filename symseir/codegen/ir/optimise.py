@@ -1,4 +1,4 @@
-"""Moving work to where it is done least often: constants out of the run, sums and repeats out of the rates."""
+"""Passes that save work: constant terms are computed once for a run, and sums and repeated terms once for a stage."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def _is_leaf(node: Any) -> bool:
 
 
 def _is_work(node: Expr) -> bool:
-    """Whether naming `node` saves anything. Python folds arithmetic on plain numbers by itself."""
+    """Whether naming `node` saves anything. A name or a number, with or without a sign, needs none."""
     return not _is_leaf(node) and not _is_leaf(-node)
 
 

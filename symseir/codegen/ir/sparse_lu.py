@@ -1,4 +1,4 @@
-"""The plan of a sparse LU factorisation: the order of the pivots, and the entries that fill in.
+"""The plan of a sparse LU factorisation: the order of the pivots, and the zero entries that become nonzero.
 
 A pattern has one whole number for each row, in which bit j is set if column j may be nonzero. Pivots stay on the
 diagonal. So the plan does not depend on the values, and a compartment that is exactly zero stays exactly zero.
@@ -41,7 +41,7 @@ def plan_elimination(pattern: Sequence[int]) -> Elimination | None:
     queue = sorted((cost(k), k) for k in range(len(rows)))
     while queue:
         queued, k = heapq.heappop(queue)
-        if queued < cost(k):  # it has filled in since it was queued
+        if queued < cost(k):  # its cost has grown since it was put in the queue
             heapq.heappush(queue, (cost(k), k))
             continue
         order.append(k)

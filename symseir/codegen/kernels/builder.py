@@ -99,7 +99,7 @@ class Builder:
         return block
 
     def renamed(self, rule: Assignment, wanted: str) -> Assignment:
-        """The same definition, for a new variable with the same groups."""
+        """The same definition, but of a new variable that has the same groups."""
         fresh = self.local(wanted, (wanted, rule.target.name))
         self.sizes[fresh.name] = self.sizes[rule.target.name]
         return rule._replace(target=rule.target.xreplace({Symbol(rule.target.name): fresh}))
@@ -110,7 +110,7 @@ class Builder:
 
     @cached_property
     def flow_names(self) -> list[Symbol]:
-        """Such as S_to_E. Flows between the same two ends are told apart by a name that only one reads: S_to_E_by_A."""
+        """Names such as S_to_E. If two flows have the same ends, a name that only one reads is added: S_to_E_by_A."""
         model, names = self.model, []
         ends = [tuple(None if end is None else end.name for end in flow[:2]) for flow in model.flows]
         parallel: dict[tuple[str | None, ...], dict[int, set[str]]] = {}

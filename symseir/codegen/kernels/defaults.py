@@ -30,8 +30,8 @@ class Defaults(NamedTuple):
     parameters: list[Family]
     formulas: Mapping[Symbol, Expr]  # of values, and of the definitions that those read, each after what it reads
     derived: list[str]  # the members whose values are formulas
-    derive: Function | None  # works those out in y and p, unless they are among the names that were `given`
-    periods: list[tuple[str, Expr]]  # each repeating event's name, and its period over the entries of p
+    derive: Function | None  # computes those in y and p, unless they are among the names that were `given`
+    periods: list[tuple[str, Expr]]  # each repeating event's name, and its period in terms of p
 
     @property
     def missing(self) -> bool:

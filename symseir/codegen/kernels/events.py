@@ -1,6 +1,6 @@
-"""The functions that run between smooth stretches of a run: constants, switches, stops, events and outputs.
+"""The functions that are called at the restarts of a run: constants, switches, stops, events and outputs.
 
-A function that the model has no use for is None.
+A function that the model does not need is None.
 """
 
 from __future__ import annotations

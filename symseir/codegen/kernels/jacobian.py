@@ -37,7 +37,7 @@ def unguarded(derivative: Expr) -> Expr:
 def moving_definitions(
     builder: Builder, expressions: Sequence[Expr], variables: Sequence[str]
 ) -> tuple[list[Assignment], set[str]]:
-    """The definitions behind `expressions` that depend on `variables`, and all the names that do."""
+    """The definitions that `expressions` need and that depend on `variables`, and all the names that do."""
     rules = builder.model.needed(expressions, builder.constants)[0]
     moving = reading_any(rules, variables)
     return [rule for rule in rules if rule.target.name in moving], moving
@@ -46,7 +46,7 @@ def moving_definitions(
 def jacobian_entries(
     builder: Builder, variables: Sequence[Symbol], guard: Guard = unguarded
 ) -> tuple[list[Assign], list[list[Expr]]]:
-    """The derivatives that are worth a name, and a row for each variable. For a model without loops."""
+    """Statements that name the longer derivatives, and a row for each variable. For a model without loops."""
     flows = builder.model.flows
     gradients = calculus.Gradients(variables)
     named: dict[Expr, Symbol] = {}

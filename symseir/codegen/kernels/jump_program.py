@@ -69,7 +69,7 @@ class JumpProgram(Program):
         watched = [rule.value for rule in self.model.definitions if rule.target.name in self.switches.watched]
         counters = [rules.names[place] for integral in self.integrals for place, _ in integral.changes]
         drifting = {"t", *counters, *map(family_of, counters)}
-        # Whether a condition can change between two jumps, and whether that or a rate can.
+        # Whether a condition can change between two jumps; and whether a condition or a rate can.
         self.conditions_drift = not drifting.isdisjoint(self.model.needed(watched, self.switches.names)[1])
         self.drifts = self.conditions_drift or self.follows_time
 
@@ -78,7 +78,7 @@ class JumpProgram(Program):
 
     @property
     def poll_interval(self) -> int:
-        """The jumps between two looks at the length of the run, and at whether the user wants it to stop."""
+        """After this many jumps, a run checks its length and whether the user has interrupted it."""
         return max(16, jump_rules.WORK_BETWEEN_POLLS // (self.model.terms + len(self.transitions) + 20))
 
     @property

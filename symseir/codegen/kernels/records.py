@@ -31,7 +31,7 @@ class Field(Expr):
 
 
 class R0Formula(NamedTuple):
-    """R0 over the parameters and the names in `where`. It is right where `holds` is true."""
+    """R0 in terms of the parameters and the names in `where`. It is right where `holds` is true."""
 
     value: Expr
     where: Mapping[Symbol, Expr]
@@ -74,7 +74,7 @@ def fields_of(declared: Declaration) -> dict[str, Expr]:
 
 
 def derive_function(defaults: Defaults, fields: Mapping[str, Expr]) -> Function | None:
-    """Works out the values that are declared as formulas, except those that were given."""
+    """Computes the values that are declared as formulas, except those that were given."""
     reading = {x.name: Symbol(f"{x.name}#value") for x in defaults.formulas} | dict(fields)
     block: list[Statement] = []
     for symbol, value in defaults.formulas.items():
@@ -84,7 +84,7 @@ def derive_function(defaults: Defaults, fields: Mapping[str, Expr]) -> Function 
 
 
 def periods_of(defaults: Defaults, fields: Mapping[str, Expr]) -> list[tuple[str, Expr]]:
-    """Each repeating event's name, and its period over the fields of p."""
+    """Each repeating event's name, and its period in terms of the fields of p."""
     members = [member for family in defaults.parameters for member in family.members]
     return [
         (name, period.xreplace({entry: fields[members[entry.args[1]]] for entry in period.atoms(Entry)}))

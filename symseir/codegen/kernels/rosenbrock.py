@@ -88,7 +88,7 @@ def rosenbrock_step(builder: Builder, method: Rosenbrock, *, follows_time: bool)
 def _error_within_the_step(vectors: VectorStep, curves: list[str], inverse: Expr) -> list[Statement]:
     """The vector `bound`: the error at the end of the step, and a share of the error of the dense output.
 
-    A very fast compartment is right at the end of any step, however long, so the first error does not limit the step.
+    A very fast compartment is accurate at the end of even a long step, so the first error does not limit the step.
     The second is found from how far the dense output is from solving the equations at one point within the step.
     """
     s, powers = limits.INNER_POINT, range(1, len(curves) + 1)

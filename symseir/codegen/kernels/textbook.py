@@ -41,7 +41,7 @@ class TextbookProgram:
 
 
 def _refuse_what_is_not_kept(declared: Declaration, method: Method) -> None:
-    """A short script never stops within a step. So it would lose its order at a jump or a corner, without a word."""
+    """A short script never stops within a step. So it would silently lose its order at a jump or a corner."""
     hint = "Leave out --minimal: the full solver stops and restarts at each of those."
     if method.needs_jacobian:
         raise InputError(f"there is no minimal script for {method.name}", hint="Leave out --minimal.")

@@ -128,7 +128,7 @@ class TransitionRules:
 
 
 def _flows_counted_by(model: Model, counter: FlowRule) -> list[FlowRule]:
-    """The flows whose rates add up to the counter's expression, if there is one plain way to choose them."""
+    """The flows whose rates add up to the counter's expression, if there is only one way to choose them."""
     declared = declaration(model)
     written = (lambda rate: rate) if declared.groups else model.expand
     flows = [(flow, written(flow.rate)) for flow in declared.flows if set(flow.over) == set(counter.over)]
@@ -137,7 +137,7 @@ def _flows_counted_by(model: Model, counter: FlowRule) -> list[FlowRule]:
     def with_rate(rate: Expr) -> list[FlowRule]:
         if same := [flow for flow, own in flows if own == rate]:
             return same if len(same) == 1 else []
-        if not rate.is_Mul:  # a bare compartment means person-days
+        if not rate.is_Mul:  # a compartment alone counts person-days
             return []
         # Exits of one compartment that share the rate, as p*rate and (1 - p)*rate do.
         exits: dict[Expr, list[tuple[FlowRule, Expr]]] = {}

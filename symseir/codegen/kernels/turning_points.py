@@ -1,4 +1,4 @@
-"""Times at which a random run stops to look, so that it cannot leap over a narrow window in time.
+"""Times at which a random run stops and tests its rates, so that it cannot miss a short window of time.
 
 While nothing happens, a run crosses long stretches of time. But a window written as `sin(t) > 0.999` or
 `(t - 50)**2 < 0.01` contains a turning point, and one made of two smooth steps has their middles at its ends.
@@ -22,7 +22,7 @@ _STEPS = (sympy.exp, sympy.tanh, sympy.atan, sympy.cosh)
 
 
 def turning_points(model: LoweredModel, switches: Switches) -> tuple[Crossing, ...]:
-    """Those of the rates and of the watched conditions. Waves count only in conditions: panels follow the rest."""
+    """The turning points of the rates and the watched conditions. A wave in a rate is left to the integration."""
     finder, domain = _Finder(model, switches), Definitions(model).domain
     rates = [(flow.rate, flow.over) for flow in model.flows]
     watched = [(rule.value, rule.over) for rule in model.definitions if rule.target.name in switches.watched]
@@ -37,7 +37,7 @@ def turning_points(model: LoweredModel, switches: Switches) -> tuple[Crossing, .
 class _Finder:
     def __init__(self, model: LoweredModel, switches: Switches) -> None:
         self.model, self.switches = model, switches
-        self.moving = set(model.states)  # names that follow the state, or the time other than as a polynomial
+        self.moving = set(model.states)  # names that depend on the state, or on t but not as a polynomial
         self.polynomials: dict[str, Assignment] = {}
         for rule in model.definitions:
             if rule.target.name in switches.names:

@@ -15,7 +15,7 @@ class Identifiers:
         self._spell, self._reserved = spell, reserved
         self._given: dict[Hashable, str] = {}
         self._taken = set(reserved)
-        # Names that need no change are served first, so that a user's h_ is not lost to the renamed h.
+        # Names that need no change come first. So a user's h_ keeps its name, even if h must be renamed.
         for name in sorted(first, key=lambda name: spell(name) != name or name in reserved):
             self(name)
 

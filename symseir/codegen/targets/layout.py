@@ -30,7 +30,7 @@ from symseir.templating import environment
 from symseir.version import __version__
 
 _WAVE = "The highest angular frequency at which the model is forced."
-_DERIVE = "Work out the values that are declared as formulas, except those that were given."
+_DERIVE = "Compute the values that are declared as formulas, except those that were given."
 
 
 class Value(NamedTuple):
@@ -185,7 +185,7 @@ def _values(
 
 def _model_functions(statements: Formatter, program: RecordProgram, method: Method) -> Iterator[str]:
     side = "one_sided_" if program.switches.thresholds else ""
-    about = "The parameters, and the terms that stay fixed while the solver steps."
+    about = "The parameters, and the terms that stay fixed until the next restart."
     yield statements.define(program.constants, about, into=[*program.model.parameters, *program.added])
     yield statements.define(program.rhs, "The rates of change.", name=f"{side}rhs", result="dy")
     if program.model.unrolled:
@@ -198,7 +198,7 @@ def _model_functions(statements: Formatter, program: RecordProgram, method: Meth
         (
             program.switch_values,
             "",
-            "The conditions in the model, as numbers. Those on the time alone are read at now.",
+            "The conditions in the model, as numbers. Those that depend only on the time are tested at now.",
         ),
         (program.next_stop, "", "The first known discontinuity after now, or stop if that comes sooner."),
         (program.conditions, f"{side}conditions", "The conditions whose changes are not known beforehand, as numbers."),
@@ -225,7 +225,7 @@ def _step_functions(statements: Formatter, steps: dict[str, Function], method: M
 
 
 def _failures(language: Language, program: RecordProgram, method: Method) -> dict[str, tuple[str, str]]:
-    """What a file says of each way in which its runs can stop."""
+    """The file's message for each way in which its runs can stop."""
     possible = [Status.UNDEFINED, Status.BLEW_UP]
     possible += [Status.STALLED, Status.STIFF, Status.TOO_MANY] * method.is_adaptive
     possible += [Status.CHATTER] * bool(program.conditions or program.fire) + [Status.CROWDED] * program.restarts

@@ -39,7 +39,7 @@ class RecordPrinter(CodePrinter):
     constants = "c"  # the name of their record
     is_script = False  # a short script has no constants but the parameters
     hoist: Callable[[Expr], str]
-    """Has the formatter compute a part of an expression in statements of its own, and gives the variable."""
+    """Asks the formatter to compute a part of an expression beforehand, and returns the variable for it."""
 
     def __init__(self, user_names: Sequence[str], sizes: Mapping[str, tuple[int, ...]], ordering: Ordering) -> None:
         reserved = {*self.keywords, *self.reserved, *TREE_NAMES, *_FUNCTIONS}

@@ -16,7 +16,7 @@ _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(?!core$)(\w+)/version\d+")
 _DRAWINGS = ("layout", "render")  # packages that hold pictures of the model, and no mathematics
 _ABOUT_A_DRAWING = re.compile(rf"\bpackage '?({'|'.join(_DRAWINGS)})", re.IGNORECASE)
-# Errors against the specification after which libsbml has still read all the mathematics.
+# These errors break the specification, but libsbml has still read all the mathematics.
 _HARMLESS = {
     *range(10307, 10310),  # metaid and SBO syntax
     libsbml.InvalidUnitIdSyntax,
@@ -114,7 +114,7 @@ class SbmlDocument:
             raise InputError(message, self.place(error.lineno)) from None
 
     def _check_errors(self) -> None:
-        """libsbml skips what it cannot read, so most of its complaints must stop the import."""
+        """libsbml skips what it cannot read, so most of its errors must stop the import."""
         for error in map(self._document.getError, range(self._document.getNumErrors())):
             detail = " ".join(error.getMessage().strip().rpartition("\n")[2].split())
             drawing = error.getPackage() in _DRAWINGS or bool(_ABOUT_A_DRAWING.search(detail))

@@ -26,7 +26,7 @@ def original(text: str, path: Path) -> Model | None:
     given = ElementTree.fromstring(text)
     stored = given.findtext(f".//{{{ANNOTATION}}}model") or ""
     try:
-        if _names_a_file(tomllib.loads(stored)):  # no export does, and SBML must not make us open one
+        if _names_a_file(tomllib.loads(stored)):  # an export never names a file, and SBML must not make us open one
             return None
         with collecting_warnings():
             model = read_model(stored, path)

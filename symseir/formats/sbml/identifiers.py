@@ -34,7 +34,7 @@ class Inventory:
         self.names = {key: self.fresh(key) if key == "t" else key for key in self.elements}
         if "t" in self.elements:
             document.note(self.elements["t"], f"t is time here, so the id t is renamed {self.names['t']}")
-        # Where we cannot work out how fast a compartment changes size, a rule must act on the concentration.
+        # Where we cannot compute how fast a compartment changes size, a rule must act on the concentration.
         self.concentrations = {
             key: self.fresh(f"{key}_concentration")
             for key, species in self.species.items()

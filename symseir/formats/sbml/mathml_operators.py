@@ -15,7 +15,7 @@ from symseir.model.expressions.parser import ParseError
 from symseir.model.expressions.scope import is_condition
 from symseir.model.expressions.symbols import FUNCTIONS
 
-STAGES = "A chain of stages can stand in for a delay."
+STAGES = "A chain of stages can approximate a delay."
 FACTORIALS = 30  # the largest argument, where it is not a plain number
 _BRANCHING_TERMS = 3
 _NOT_FINITE = (sympy.nan, sympy.oo, -sympy.oo, sympy.zoo)

@@ -137,7 +137,7 @@ class _Importer:
             return model
 
     def dynamics(self) -> Iterator[Expr]:
-        """Everything that a run works out or reports."""
+        """Everything that a run computes or reports."""
         yield from map(Symbol, [*self.compartments, *self.outputs])
         yield from (Symbol(self.network.variable(key)) for key in self.network.rated)
         yield from self.equations.values()

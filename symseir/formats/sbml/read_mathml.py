@@ -154,7 +154,7 @@ def _literal(node: Any) -> Expr:
 
 
 def _operands(node: Any) -> list[Any]:
-    """libsbml nests a long sum or product two by two; here it is flat, so that length costs no depth."""
+    """libsbml nests a long sum or product two by two; here it is flat, so that a long one is not deep."""
     kind, found = node.getType(), []
     pending = [node]
     while pending:

@@ -1,7 +1,7 @@
 """What each id of an SBML model means: during a run, at its start, and as a rate of change.
 
 Each id is held in a variable. A species' variable is its amount, while its id usually means its
-concentration; `scale` is the size that lies between the two.
+concentration; `scale` is the amount divided by the value of the id.
 """
 
 from __future__ import annotations
@@ -116,7 +116,7 @@ class Network(Inventory):
         return None
 
     def fixed(self, node: Any, context: Context) -> Expr | None:
-        """The number that a formula has throughout, if any. The parameters that it reads are then pinned."""
+        """The number that a formula has throughout, if any. The parameters that it reads can then not be set."""
         value = as_number(self.reader.read(node, context))
         ids = {name: key for key, name in self.names.items()}
         read = set()

@@ -1,7 +1,7 @@
 """A model as SBML Level 3 Version 2.
 
 The XML is made here and not by libsbml, which writes only 15 digits of a number. SBML has no groups, counters
-or run defaults, so the model file travels along in an annotation.
+or run defaults, so the model file is stored in an annotation.
 """
 
 from __future__ import annotations
@@ -117,7 +117,7 @@ class _Writer:
         _add_notes(body, [*(model.description.splitlines() if model.description.strip() else ()), *self.time_notes()])
         try:
             text = to_toml(model)
-        except InputError:  # what no model file can say is still all there in the SBML itself
+        except InputError:  # the SBML is complete even if no model file can be written
             pass
         else:
             SubElement(SubElement(body, "annotation"), "model", xmlns=ANNOTATION).text = "\n" + text

@@ -101,7 +101,7 @@ def _advice(complaint: str, line: str) -> str | None:
 
 
 def _check_placement(given: dict[str, Any], site: SourceLocation) -> None:
-    """In TOML, every key below a [table] header belongs to that table, which often surprises people."""
+    """In TOML, every key below a [table] header belongs to that table. Users often miss this."""
     tables = [(site / name, given[name]) for name in TABLES if isinstance(given.get(name), dict)]
     tables += (site / "events").items(given["events"]) if isinstance(given.get("events"), list) else []
     for where, table in tables:

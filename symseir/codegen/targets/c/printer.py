@@ -40,7 +40,7 @@ class CPrinter(RecordPrinter):
         return f"{name.lower() if name.startswith('SNAN') else name}_x" if _MACRO.fullmatch(name) else name
 
     def words(self, text: str) -> str:
-        """Nothing in them ends the comment, starts another, joins two lines or forms a trigraph."""
+        """The words are changed so that they cannot end or start a comment, join two lines or form a trigraph."""
         return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", super().words(text)).rstrip("\\ ")
 
     def string(self, text: str) -> str:

@@ -25,7 +25,7 @@ class MatlabFormatter(ArrayFormatter):
         return f"% {self.text.words(words)}"
 
     def line(self, target: str, value: str) -> str:
-        return f"{target.removesuffix('.' + chr(39))} = {value};"  # a row takes a column as it is
+        return f"{target.removesuffix('.' + chr(39))} = {value};"  # MATLAB can assign a column to a row
 
     def zeros(self, sizes: tuple[int, ...]) -> str:
         return f"zeros({', '.join(map(str, sizes if sizes[1:] else (*sizes, 1)))})"
