@@ -16,8 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from symseir.cli.commands.simulate import Backend, Columns, Start
-from symseir.cli.options import End, Force, Plot, Settings, assignments, check_plot, open_model
+from symseir.cli.options import Backend, Columns, End, Force, Plot, Settings, Start, assignments, check_plot, open_model
 from symseir.errors import InputError
 from symseir.model.calendar import Calendar, as_date, as_time
 

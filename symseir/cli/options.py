@@ -43,6 +43,23 @@ Settings = Annotated[
 Force = Annotated[bool, typer.Option("--force", help="Replace files that may hold your own work.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 End = Annotated[float | None, time_option("The time to stop at, if not the model's.")]
+Backend = Annotated[str | None, typer.Option(metavar="B", help="native (machine code; the default) or python.")]
+Columns = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Keep only this column. May be repeated.")]
+Method = Annotated[
+    str | None,
+    typer.Option(
+        metavar="M",
+        help="euler, heun, rk4, rkf45, abm, rodas, lsoda, radau, bdf or dop853. "
+        "Without it: adaptive rkf45, or rodas if the model is stiff.",
+    ),
+]
+Start = Annotated[float | None, time_option("The time to start at, if not the model's.")]
+Step = Annotated[float | None, typer.Option(metavar="H", help="A fixed step. rkf45 is adaptive without it.")]
+Rtol = Annotated[float | None, typer.Option(metavar="X", help="The relative tolerance (1e-8).")]
+Atol = Annotated[
+    float | None, typer.Option(metavar="X", help="The absolute tolerance. It is usually best to give none.")
+]
+MaxStep = Annotated[float | None, typer.Option(metavar="H", help="The longest adaptive step.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a picture: .png, .svg or .pdf.")]
 Infected = Annotated[list[str] | None, typer.Option(metavar="NAMES", help="The infected compartments, as in E,I.")]
 NewInfections = Annotated[list[str] | None, typer.Option(metavar="FLOWS", help='The new infections, as in "S -> E".')]

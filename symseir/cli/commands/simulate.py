@@ -8,27 +8,25 @@ from typing import Annotated
 
 import typer
 
-from symseir.cli.options import End, Force, ModelName, Plot, Settings, assignments, check_plot, time_option
+from symseir.cli.options import (
+    Atol,
+    Backend,
+    Columns,
+    End,
+    Force,
+    MaxStep,
+    Method,
+    ModelName,
+    Plot,
+    Rtol,
+    Settings,
+    Start,
+    Step,
+    assignments,
+    check_plot,
+)
 from symseir.errors import InputError
 from symseir.progress import set_stage
-
-Backend = Annotated[str | None, typer.Option(metavar="B", help="native (machine code; the default) or python.")]
-Columns = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Keep only this column. May be repeated.")]
-Method = Annotated[
-    str | None,
-    typer.Option(
-        metavar="M",
-        help="euler, heun, rk4, rkf45, abm, rodas, lsoda, radau, bdf or dop853. "
-        "Without it: adaptive rkf45, or rodas if the model is stiff.",
-    ),
-]
-Start = Annotated[float | None, time_option("The time to start at, if not the model's.")]
-Step = Annotated[float | None, typer.Option(metavar="H", help="A fixed step. rkf45 is adaptive without it.")]
-Rtol = Annotated[float | None, typer.Option(metavar="X", help="The relative tolerance (1e-8).")]
-Atol = Annotated[
-    float | None, typer.Option(metavar="X", help="The absolute tolerance. It is usually best to give none.")
-]
-MaxStep = Annotated[float | None, typer.Option(metavar="H", help="The longest adaptive step.")]
 
 
 def simulate(

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from symseir.cli.commands.simulate import Atol, MaxStep, Method, Rtol, Step
 from symseir.cli.many_runs import SharedOptions, run_lines, with_shared_options, write
-from symseir.cli.options import ModelName, draw
+from symseir.cli.options import Atol, MaxStep, Method, ModelName, Rtol, Step, draw
 from symseir.errors import InputError, RunError
 
 if TYPE_CHECKING:

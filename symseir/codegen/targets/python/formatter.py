@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 
 import sympy
@@ -16,6 +17,7 @@ from symseir.codegen.targets.python.printer import PythonPrinter, as_text
 from symseir.model.expressions.symbols import Member, Total, indices_in
 
 Lines = list[str]
+_WIDTH = 116  # of a line in a function, without its indent
 
 
 def indented(lines: Iterable[str]) -> Lines:
@@ -29,6 +31,18 @@ def packed(items: Sequence[str]) -> str:
 
 def _commented(line: str, comment: str) -> str:
     return f"{line}  # {as_text(comment)}" if comment else line
+
+
+def _folded(head: str, rest: str) -> Lines:
+    """A comprehension, with line breaks before a sign or its `for` if it is long. `head` opens its bracket."""
+    first, *parts = re.split(r" (?=[+-] |for )", rest)
+    lines = [head + first]
+    for part in parts:
+        if len(lines[-1]) + len(part) < _WIDTH:
+            lines[-1] += f" {part}"
+        else:
+            lines.append(" " * len(head) + part)
+    return lines
 
 
 class PythonFormatter:
@@ -54,8 +68,8 @@ class PythonFormatter:
             case nodes.Allocate(vector, size):
                 return [f"{text(vector)} = [0.0] * {size}"]
             case nodes.Elementwise(vector, size, value):
-                entries = f"{text(value)} for i in range({size})"
-                return [f"{text(vector)} = " + (f"tuple([{entries}])" if self.model.unrolled else f"[{entries}]")]
+                opening, closing = ("tuple([", "])") if self.model.unrolled else ("[", "]")
+                return _folded(f"{text(vector)} = {opening}", f"{text(value)} for i in range({size}){closing}")
             case nodes.For(index, positions, body):
                 return [f"for {text.index(index)} in {_range(positions)}:", *indented(self(body) or ["pass"])]
             case nodes.If(test, body, comment):
