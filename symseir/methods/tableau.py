@@ -44,7 +44,7 @@ class Tableau:
         for i, (node, row) in enumerate(zip(self.nodes, self.matrix, strict=True)):
             if len(row) > i:
                 hint = "Only explicit tableaux are generated: leave out the diagonal. For a stiff model, use rodas."
-                raise InputError(f"{self.name}: stage {i + 1} has more than {i} coefficients", hint=hint)
+                raise InputError(f"{self.name}: stage {i + 1} has a coefficient on or above the diagonal", hint=hint)
             if len(row) != i or sum(row) != node:
                 raise InputError(f"{self.name}: stage {i + 1} needs {i} coefficients that add up to {node}")
         for weights in (self.weights, *([self.embedded] if self.embedded else [])):

@@ -1,4 +1,4 @@
-"""The interface between the package and a generated Python module. No other file uses a module's private names.
+"""The interface between the package and a generated Python module. No other file uses a solver's private names.
 
 The module must come from `solver_source(..., for_package=True)`. A module for a user lacks some of these names.
 """

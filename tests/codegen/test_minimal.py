@@ -29,7 +29,7 @@ def test_a_script_passes_verification_and_agrees_with_the_full_solver(model, met
 def test_the_script_for_jiao_is_short_and_prints_what_simulate_does(cli):
     assert cli("generate", "jiao", "--method", "rk4", "--minimal", "-o", "script.py").code == 0
     with open("script.py", encoding="utf-8") as file:
-        assert sum(bool(line.strip()) for line in file) <= 65
+        assert sum(bool(line.strip()) for line in file) <= 60
     ours = subprocess.check_output([sys.executable, "-I", "-S", "script.py"], text=True).splitlines()
     full = cli("simulate", "jiao", "--method", "rk4").out.splitlines()
     assert ours[0] == full[0]

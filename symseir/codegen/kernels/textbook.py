@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from sympy import Expr
+
 from symseir.codegen.ir.discontinuities import extract_switches
 from symseir.codegen.ir.lowered_model import lower
-from symseir.codegen.ir.nodes import Function, c, y
+from symseir.codegen.ir.nodes import Assign, Block, Elementwise, Function, Statement, c, y
 from symseir.codegen.ir.optimise import lift_sums
 from symseir.codegen.kernels.builder import Builder
-from symseir.codegen.kernels.stages import ScalarStep, VectorStep
+from symseir.codegen.kernels.stages import ScalarStep, VectorStep, dt
 from symseir.codegen.kernels.steps import explicit_steps
 from symseir.errors import InputError, listing
 from symseir.methods.method import Method
@@ -37,7 +41,22 @@ class TextbookProgram:
         self.user_names = [*self.model.states, *self.model.parameters, *defined]
         rates = ScalarStep(builder) if self.model.unrolled else VectorStep(builder)
         self.rhs = Function("rhs", (t, y, c), rates.rhs())
-        self.steps = explicit_steps(_TextbookStep(builder), method)
+        steps = explicit_steps(_TextbookStep(builder), method)
+        self.steps = {name: replace(step, body=_without_dt(step.body)) for name, step in steps.items()}
+
+
+def _without_dt(block: Block) -> Block:
+    """A textbook writes h/2 in the formula itself, and does not give it a name first."""
+    kept: list[Statement] = []
+    value: Expr = dt
+    for statement in block:
+        if isinstance(statement, Assign) and statement.target == dt:
+            value = statement.value
+        elif isinstance(statement, Elementwise):
+            kept.append(replace(statement, value=statement.value.xreplace({dt: value})))
+        else:
+            kept.append(statement)
+    return kept
 
 
 def _refuse_what_is_not_kept(declared: Declaration, method: Method) -> None:

@@ -33,7 +33,7 @@ def _commented(line: str, comment: str) -> str:
     return f"{line}  # {as_text(comment)}" if comment else line
 
 
-def _folded(head: str, rest: str) -> Lines:
+def folded_comprehension(head: str, rest: str) -> Lines:
     """A comprehension, with line breaks before a sign or its `for` if it is long. `head` opens its bracket."""
     first, *parts = re.split(r" (?=[+-] |for )", rest)
     lines = [head + first]
@@ -69,7 +69,9 @@ class PythonFormatter:
                 return [f"{text(vector)} = [0.0] * {size}"]
             case nodes.Elementwise(vector, size, value):
                 opening, closing = ("tuple([", "])") if self.model.unrolled else ("[", "]")
-                return _folded(f"{text(vector)} = {opening}", f"{text(value)} for i in range({size}){closing}")
+                return folded_comprehension(
+                    f"{text(vector)} = {opening}", f"{text(value)} for i in range({size}){closing}"
+                )
             case nodes.For(index, positions, body):
                 return [f"for {text.index(index)} in {_range(positions)}:", *indented(self(body) or ["pass"])]
             case nodes.If(test, body, comment):

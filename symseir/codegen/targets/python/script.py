@@ -11,7 +11,7 @@ from symseir.codegen.kernels.defaults import Defaults
 from symseir.codegen.kernels.events import fastest_wave_function
 from symseir.codegen.kernels.textbook import TextbookProgram
 from symseir.codegen.targets.identifiers import Identifiers
-from symseir.codegen.targets.python.formatter import Lines, PythonFormatter, indented
+from symseir.codegen.targets.python.formatter import Lines, PythonFormatter, folded_comprehension, indented
 from symseir.codegen.targets.python.module import python_environment
 from symseir.codegen.targets.python.printer import RESERVED, PythonPrinter, as_identifier, as_string
 from symseir.methods.method import Method
@@ -35,7 +35,8 @@ class _ScriptFormatter(PythonFormatter):
 
     def statement(self, statement: nodes.Statement) -> Lines:
         if isinstance(statement, nodes.Elementwise):
-            return [f"{self.text(statement.vector)} = [{self.text(statement.value)} for i in range(len(y))]"]
+            head, entry = f"{self.text(statement.vector)} = [", self.text(statement.value)
+            return folded_comprehension(head, f"{entry} for i in range(len(y))]")
         return (
             [] if isinstance(statement, nodes.Comment) and "Stage" in statement.text else super().statement(statement)
         )
