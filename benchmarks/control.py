@@ -5,7 +5,7 @@
 Both sides are timed from the text of the model to the lowest cost, from one start.
 
 - symseir: parsing, derivation, writing and compiling the machine code, all its grids, its residual, and the run without
-  control. SymPy's cache and the caches of machine code, in memory and on disk, are emptied before each round.
+  control. SymPy's cache, the parser's, and those of machine code are emptied before each round.
 - CasADi: building the expressions, their derivatives and the solver, and IPOPT's search on one grid. It uses multiple
   shooting with RK4 on SX expressions and exact Hessians. Its cost and its states are scaled, and its states start from
   a simulation. It is tried with controls that are constant in each step, as is usual, and with linear ones, as symseir
@@ -14,7 +14,10 @@ Both sides are timed from the text of the model to the lowest cost, from one sta
 
 Each side gets the loosest tolerance that is accurate enough. CasADi also gets the coarsest such grid for nothing, while
 symseir must find its own. The exact cost is symseir's on a far finer grid. The sides take turns, and each time is the
-median of the CPU times. The last column is symseir's default, which adds four starts and the independent reference.
+median of the CPU times.
+
+A second table shows what symseir's defaults cost. They do more than CasADi is asked to do: first a tolerance that may
+be tighter than is needed, and then four more starts and the independent reference as well.
 """
 
 import gc
@@ -32,9 +35,10 @@ import sympy
 
 import symseir as ss
 from symseir.codegen.runtime.kernels import kernel_from
+from symseir.model.expressions.nesting import depth_of
 
-TARGET, ERROR, ROUNDS = 5, 1e-6, 11
-TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
+TARGET, ERROR, ROUNDS = 5, 1e-6, 21
+TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
 GRIDS = (25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800, 1120, 1600, 2240)
 TUBERCULOSIS = """-> S : mu*N; S -> L1 : b1*S*I1/N; T -> L1 : b1*T*I1/N; S -> L2 : b2*S*I2/N; L1 -> L2 : b2*L1*I2/N;
     T -> L2 : b2*T*I2/N; L1 -> I1 : k1*L1; L2 -> I2 : k2*L2; L1 -> T : u1*r1*L1; I1 -> L1 : (1 - u2)*p*r2*I1;
@@ -131,6 +135,7 @@ def with_casadi(problem, intervals, is_linear, tolerance):
 def timed(solve, *arguments, **options):
     sympy.core.cache.clear_cache()
     kernel_from.cache_clear()
+    depth_of.cache_clear()
     gc.collect()
     with tempfile.TemporaryDirectory() as os.environ["SYMSEIR_CACHE"]:
         before = time.process_time()
@@ -150,20 +155,24 @@ def casadi_settings(problem, exact, is_linear):
 
 def main():
     print(f"Each side is within {ERROR:g} of the cost. The target is a ratio of {TARGET} against the faster CasADi.")
-    print(f"{'':13}{'symseir':>9}{'CasADi, constant controls':>31}{'CasADi, linear controls':>31}{'checked':>10}")
+    print(f"{'':13}{'symseir':>9}{'CasADi, constant controls':>31}{'CasADi, linear controls':>31}")
+    defaults = [f"{'':13}{'default tolerance':>19}{'all defaults':>19}"]
     for name, problem in PROBLEMS.items():
         alone = partial(with_symseir, problem, starts=1, verify=False)
         exact = alone(tolerance=2e-8)
         tolerance = next(x for x in TOLERANCES if abs(alone(tolerance=x) / exact - 1) <= ERROR)
         settings = [casadi_settings(problem, exact, is_linear) for is_linear in (False, True)]
-        contenders = [partial(alone, tolerance=tolerance), *(partial(with_casadi, problem, *x) for x in settings)]
-        ours, *theirs = np.median([list(map(timed, contenders)) for _ in range(ROUNDS)], axis=0) * 1e3
-        checked = np.median([timed(with_symseir, problem) for _ in range(3)]) * 1e3
+        constant, linear = (partial(with_casadi, problem, *x) for x in settings)
+        contenders = [partial(alone, tolerance=tolerance), constant, alone, linear, partial(with_symseir, problem)]
+        times = np.median([list(map(timed, contenders)) for _ in range(ROUNDS)], axis=0) * 1e3
+        (ours, *with_defaults), theirs = times[::2], times[1::2]
         cells = (
             f"{ms:8.0f} ms{grid:6} steps{ms / ours:7.1f}x" for ms, (grid, *_) in zip(theirs, settings, strict=True)
         )
         verdict = "met" if min(theirs) / ours >= TARGET else "MISSED"
-        print(f"{name:13}{ours:6.0f} ms{''.join(cells)}{checked:7.0f} ms  {verdict}", flush=True)
+        print(f"{name:13}{ours:6.1f} ms{''.join(cells)}  {verdict}, with the tolerance {tolerance:g}", flush=True)
+        defaults.append(f"{name:13}" + "".join(f"{ms:8.1f} ms{min(theirs) / ms:7.1f}x" for ms in with_defaults))
+    print("", *defaults, sep="\n")
 
 
 if __name__ == "__main__":

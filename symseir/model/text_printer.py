@@ -195,7 +195,7 @@ class Printer:
         text = "*".join(top)
         if bottom:
             text += "/" + (bottom[0] if len(bottom) == 1 else f"({'*'.join(bottom)})")
-        return ("-" + text, SUM) if number.is_negative else (text, PRODUCT)
+        return ("-" + text, SUM) if is_negative(number) else (text, PRODUCT)
 
     def branches(self, node: sympy.Piecewise) -> tuple[str, int]:
         *cases, (otherwise, _) = node.args

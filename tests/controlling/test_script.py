@@ -10,18 +10,18 @@ from symseir.verification.programs import PROGRAMS
 OCTAVE = PROGRAMS["matlab"].path
 
 
-def cost_in_octave(result, folder, steps):
+def cost_in_octave(result, folder, steps, call="[t, u, y, cost] = my_sweep({}); printf('%.12g', cost)"):
     if OCTAVE is None:
         pytest.skip("GNU Octave is not installed")
     result.script("matlab").write(folder / "my_sweep.m")
-    command = [OCTAVE, "--norc", "--quiet", "--eval", f"[t, u, y, cost] = my_sweep({steps}); printf('%.12g', cost)"]
+    command = [OCTAVE, "--norc", "--quiet", "--eval", call.format(steps)]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=200, check=False)
     assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
-    return float(done.stdout)
+    return float(done.stdout.removeprefix("cost = "))
 
 
 def test_the_matlab_script_reaches_the_cost_of_the_vaccination_problem(vaccination, tmp_path):
-    assert cost_in_octave(vaccination, tmp_path, 200) == pytest.approx(vaccination.cost, rel=1e-5)
+    assert cost_in_octave(vaccination, tmp_path, 200, "my_sweep({})") == pytest.approx(vaccination.cost, rel=1e-5)
 
 
 def test_the_matlab_script_does_what_the_python_script_does(awkward, tmp_path):

@@ -15,6 +15,7 @@ from symseir.progress import set_stage
 
 _BYTES = ctypes.c_char_p  # a bytes object is passed as its address
 _FAST_CALL = 0x80  # METH_FASTCALL: the function takes its owner, the address of its arguments, and their number
+_WORTH_KEEPING = 30_000  # characters; a shorter quick kernel compiles in a few milliseconds
 _CALLS: dict[str, Any] = {
     "sweep": ctypes.PYFUNCTYPE(ctypes.c_int64, _BYTES),  # releases the interpreter by itself
     "point": ctypes.CFUNCTYPE(ctypes.c_int64, _BYTES, ctypes.c_void_p, _BYTES),
@@ -41,15 +42,22 @@ class Kernel(NamedTuple):
 @lru_cache(maxsize=32)
 def kernel_from(source: KernelSource) -> Kernel:
     """Raises NoMachineCode where native code cannot be used."""
-    key = cache.key_of("machine code", hashlib.sha256(source.text.encode()).hexdigest(), source.quick, _processor())
-    if (entry := cache.read(key)) is None:
-        set_stage("compiling the solver")
-        machine_code = compile_kernel(source.text, has_loops=source.has_loops, quick=source.quick)
-        entry = machine_code, external_names(source.text)
-        cache.write(key, entry)
-    loaded = load_kernel(*entry)
+    is_small = source.quick and len(source.text) < _WORTH_KEEPING
+    loaded = load_kernel(*(_compiled(source) if is_small else _from_cache(source)))
     call = _built_in(loaded) if source.kind == "run" else _CALLS[source.kind](loaded.address)
     return Kernel(call, source.sparse_tables, loaded.engine)
+
+
+def _compiled(source: KernelSource) -> tuple[bytes, list[str]]:
+    set_stage("compiling the solver")
+    return compile_kernel(source.text, has_loops=source.has_loops, quick=source.quick), external_names(source.text)
+
+
+def _from_cache(source: KernelSource) -> Any:
+    key = cache.key_of("machine code", hashlib.sha256(source.text.encode()).hexdigest(), source.quick, _processor())
+    if (entry := cache.read(key)) is None:
+        cache.write(key, entry := _compiled(source))
+    return entry
 
 
 class _MethodDefinition(ctypes.Structure):
