@@ -46,21 +46,24 @@ def characterise(control: Control, conditions: Pontryagin, passes: Passes) -> Ch
     is_convex = bool((signs >= 0).all() and np.all(signs.max(axis=0) > 0))
     if not is_convex or (power != 1 and control.low < 0):
         return Characterisation("implicit", slope)
-    interior = _negated(parts.get(sympy.S.Zero, sympy.S.Zero))
-    number, rest = factor.as_coeff_Mul()
-    if number.is_Integer and number >= 5:  # x/20 reads better than 0.05*x
-        interior = sympy.Mul(
-            *sympy.Mul.make_args(interior / rest), sympy.Pow(number, -1, evaluate=False), evaluate=False
-        )
-    elif interior.is_Add and number != 1:  # SymPy would multiply the number into each term
-        interior = sympy.Mul(1 / number, interior, *([] if rest == 1 else [1 / rest]), evaluate=False)
-    else:
-        interior = sympy.Mul(1 / number, interior, 1 / rest)
+    interior = _quotient(_negated(parts.get(sympy.S.Zero, sympy.S.Zero)), factor)
     if power != 1:
         interior = sympy.Pow(sympy.Max(0, interior, evaluate=False), 1 / power, evaluate=False)
     low, high = (exact(repr(bound)) for bound in (control.low, control.high))
     formula = sympy.Min(high, sympy.Max(low, interior, evaluate=False), evaluate=False)
     return Characterisation("formula", slope, interior, formula)
+
+
+def _quotient(top: Expr, bottom: Expr) -> Expr:
+    """With one number in front or below. SymPy would multiply it into each term, and print x/20 as 0.05*x."""
+    number, rest = bottom.as_coeff_Mul()
+    size, rest = (top / rest).as_coeff_Mul()
+    size, factors = size / number, sympy.Mul.make_args(rest)
+    if size in (0, 1) or rest == 1:
+        return size * rest
+    if size.is_Rational and size.p == 1 and size.q >= 5:
+        return sympy.Mul(*factors, sympy.Pow(size.q, -1, evaluate=False), evaluate=False)
+    return sympy.Mul(size, *factors, evaluate=False)
 
 
 def _negated(total: Expr) -> Expr:

@@ -30,8 +30,8 @@ def test_the_plot_shows_a_peak_that_lies_between_the_nodes(sir):
 
 
 def test_a_paper_gets_whole_subscripts_a_line_for_each_adjoint_and_a_fraction(tmp_path):
-    flows = ["S -> I1 : (1 - u)*S*I1", "I1 -> : I1/3"]
+    flows = ["S -> I1 : (1 - u/2)*S*I1", "I1 -> : I1/3"]
     model = ss.Model("m", flows, compartments={"S": 0.9, "I1": 0.1}, parameters={"u": 0})
     best = ss.control(model, {"u": (0, 1)}, "I1 + 10*u**2", end=10, starts=1, verify=False)
     text = "".join(ss.report(best, tmp_path / "u.tex").read_text("utf-8").split())
-    assert r"\\&+\lambda_{I_{1}}" in text and "}{20}" in text
+    assert r"\\&+\lambda_{I_{1}}" in text and "}{40}" in text
