@@ -104,9 +104,11 @@ def test_a_sign_that_is_not_plain_comes_with_the_way_to_see_it():
 
 
 def test_the_vectors_and_matrices_of_a_proof_do_not_take_the_models_names():
-    flows = ["-> x : u", "x -> : c*x", "x -> w : f*x*V", "w -> : a*w", "-> V : F*w", "V -> : J*V"]
-    model = ss.Model("virus", flows, compartments={"x": 9, "w": 0, "V": 1}, parameters=dict.fromkeys("ucfaFJ", 2))
+    flows = ["-> x : u", "x -> : c*x", "x -> w : f*x*V", "w -> : f_w*w", "-> V : F*w", "V -> : J*v_w*V"]
+    values = dict.fromkeys([*"ucfFJ", "f_w", "v_w"], 2)
+    model = ss.Model("virus", flows, compartments={"x": 9, "w": 0, "V": 1}, parameters=values)
     text = " ".join(document_text(written.document(ss.prove(model))).split())
     assert "Let x_vector = (w, V). Then dx_vector/dt = (F_matrix - V_matrix)*x_vector - f_vector." in text
+    assert "f_vector(w) = " in text and "v(w) = 1" in text
     assert "null vectors w_vector and v " in text
     assert "Let g(y) = y - 1 - " in text

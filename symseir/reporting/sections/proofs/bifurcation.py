@@ -63,8 +63,10 @@ def centre_manifold(notation: Notation, certificate: CentreManifold, direction: 
         yield notation.say("and forward if the inequality is reversed.{sinks}", **parts)
     vectors = {"w": notation.bold("w"), "v": notation.bold("v"), "pivots": notation.pivots(threshold)}
     if perron:
+        others = [entry for v in (certificate.right, certificate.left) for x, entry in v.items() if x not in perron]
+        rest = " The other entries are 0" + (", except that" if any(entry != 0 for entry in others) else ".")
         yield notation.say(
-            _PERRON + _ADDED * bool(certificate.added) + " The other entries are 0, except that",
+            _PERRON + _ADDED * bool(certificate.added) + rest * bool(others),
             block=notation.listed(perron),
             entries=notation.listed(vector[x] for vector in (certificate.right, certificate.left) for x in perron),
             **vectors,

@@ -14,7 +14,7 @@ from symseir.analysis.algebra.simplify import collect_terms, size
 from symseir.analysis.algebra.time_budget import Budget, NoClosedForm
 from symseir.model.members import family_of
 from symseir.model.model import Model, declaration
-from symseir.proofs.certificates import Positivity, Threshold, Total
+from symseir.proofs.certificates import CentreManifold, Positivity, Threshold, Total
 from symseir.proofs.checker import matrices
 from symseir.proofs.checker.equations import Equations
 from symseir.proofs.finders.workspace import Workspace, fewer_signs
@@ -48,20 +48,26 @@ def inverse(matrix: Box) -> Box:
 
 
 class StarTypesetter(Typesetter):
-    """Sets the names in `starred`, such as S_star, with a star, and a weight such as c_I1 with its compartment."""
+    """Sets the names in `starred`, such as S_star, with a star, and a weight such as c_I1 with its compartment.
+
+    If the model has a parameter d_I, the weight is named d_I_. That gets the superscript (1).
+    """
 
     starred: Mapping[str, str] = {}
 
     def name(self, name: str) -> Box:
         vector, _, compartment = name.partition("_")
         shapes = self.declared.shapes
+        if is_second := compartment not in shapes and compartment.endswith("_"):
+            compartment = compartment[:-1]
         if (
             vector in ("c", "d", "v", "w")
             and family_of(compartment) in shapes
             and family_of(name) not in shapes
             and name not in self.starred
         ):
-            return subscripted(letter(vector), [self.name(compartment)])
+            entry = subscripted(letter(vector), [self.name(compartment)])
+            return raised(entry, Fenced(ONE)) if is_second else entry
         return raised(super().name(self.starred[name]), STAR) if name in self.starred else super().name(name)
 
 
@@ -97,8 +103,8 @@ class Notation:
                     name, "{}_star", "{}_end"
                 )
         self._defined = self._totals | self.starred_totals
-        if (critical := theorem.formulas.get("critical")) in self.names:
-            stars[theorem.formulas["parameter"]] = critical
+        if isinstance(certificate, CentreManifold) and (certificate.perron or certificate.critical in self.names):
+            stars[certificate.parameter] = certificate.critical
         if isinstance(self.typeset, StarTypesetter):
             self.typeset.starred = {star.name: x.name for x, star in stars.items()}
 
@@ -148,9 +154,9 @@ class Notation:
 
     def entry(self, vector: str, x: Symbol) -> Box:
         """The entry of a vector for one compartment."""
-        if self.plain and family_of(f"{vector}_{x.name}") not in self.typeset.declared.shapes:
-            return self(f"{vector}_{x.name}")
-        return subscripted(self.bold(vector) if self.plain else letter(vector), [self(x)])
+        if family_of(f"{vector}_{x.name}") in self.typeset.declared.shapes:
+            return Row((self.bold(vector), Fenced(self(x))))
+        return self(f"{vector}_{x.name}") if self.plain else subscripted(letter(vector), [self(x)])
 
     def fresh(self, *choices: str) -> Symbol:
         return self.work.words.fresh(*choices)
