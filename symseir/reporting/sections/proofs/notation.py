@@ -81,6 +81,7 @@ class Notation:
         self.equations = Equations(model, Budget(_SECONDS))
         written = {name: model.expand(name).xreplace(self.equations.fixed) for name in model.definitions}
         self._totals = {v: name for name, v in written.items() if v.is_Add and self.equations.reads_state(v)}
+        self._defined = self._totals
 
     def start(self, theorem: Theorem) -> None:
         certificate = theorem.certificate
