@@ -20,8 +20,7 @@ from symseir.proofs.checker.disease_free import check_threshold
 from symseir.proofs.checker.matrices import Matrix, by_names, determinant
 from symseir.proofs.checker.signs import NEGATIVE, POSITIVE, Facts
 from symseir.proofs.finders.assumptions import Assuming, confirmed
-from symseir.proofs.finders.disease_free import names_for
-from symseir.proofs.finders.perron_vectors import find_direction, leading_block
+from symseir.proofs.finders.perron_vectors import find_direction, leading_block, with_names
 from symseir.proofs.finders.workspace import Workspace, sides
 
 _LONGEST = 120  # operations in a condition that is multiplied out
@@ -76,19 +75,7 @@ def _centre_manifold(
     a, b = (
         c.xreplace({parameter: critical}) for c in coefficients(rates, state, parameter, left, right, equations.facts)
     )
-    a, b = work.short(a), work.short(b)
-    return CentreManifold(
-        assuming=assuming,
-        where=names_for(work, threshold, critical, a, b, *right.values(), *left.values()),
-        threshold=threshold,
-        parameter=parameter,
-        critical=critical,
-        right=right,
-        left=left,
-        a=a,
-        b=b,
-        condition=a,
-    )
+    return with_names(work, threshold, assuming, (parameter, critical), (right, left), (work.short(a), work.short(b)))
 
 
 def _critical_value(

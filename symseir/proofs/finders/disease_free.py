@@ -83,15 +83,17 @@ def limits_of(work: Workspace, threshold: Threshold) -> tuple[Total, ...]:
 def faster_losses(work: Workspace, threshold: Threshold) -> Assuming:
     """That the infected leave their population faster than the susceptible do, where that is open but the values agree.
 
-    The population then stays below its disease-free size.
+    A population with constant births and linear losses then stays below its disease-free size.
     """
-    found = []
+    found, facts = [], work.under(()).facts
     for total, _, _ in totals_of(work, threshold):
         slopes = work.terms(work.equations.slope(total))
         members = [x for x in threshold.state if total.has(x) and x in slopes]
+        if not slopes.keys() <= {1, *members}:
+            continue
         occupied = [x for x in members if threshold.state[x] != 0][:1]
         found += [work.short(slopes[x] - slopes[y]) for x in occupied for y in members if y not in occupied]
-    return tuple(dict.fromkeys(f for f in found if work.value(f) > 0 and not work.equations.facts.is_positive(f)))
+    return tuple(dict.fromkeys(f for f in found if work.value(f) > 0 and not facts.is_positive(f)))
 
 
 def names_for(work: Workspace, threshold: Threshold, *others: Expr) -> dict[Symbol, Expr]:

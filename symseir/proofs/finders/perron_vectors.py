@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import sympy
@@ -18,11 +19,12 @@ from symseir.analysis.algebra.simplify import collect_terms
 from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.analysis.numeric.evaluator import evaluate
 from symseir.model.expressions.exact import derivative
-from symseir.proofs.certificates import CentreManifold, DiseaseFreeLocal, Rejected, Threshold
+from symseir.proofs.certificates import CentreManifold, DiseaseFreeLocal, Rejected, State, Threshold
 from symseir.proofs.checker import check
 from symseir.proofs.checker.bifurcation import coefficients
 from symseir.proofs.checker.disease_free import check_threshold
 from symseir.proofs.checker.matrices import Matrix, by_names, diagonal_blocks
+from symseir.proofs.finders.assumptions import Assuming
 from symseir.proofs.finders.disease_free import names_for
 from symseir.proofs.finders.sampling import parameter_sets
 from symseir.proofs.finders.workspace import Workspace
@@ -119,21 +121,21 @@ def _certificate(
         ]
         return collect_terms([work.short(part[position].xreplace({parameter: critical})) for part in parts])
 
-    a, b = by_rows(0), by_rows(1)
+    found = with_names(work, threshold, local.assuming, (parameter, critical), (right, left), (by_rows(0), by_rows(1)))
+    return replace(found, perron=block, added=added)
+
+
+def with_names(
+    work: Workspace, threshold: Threshold, assuming: Assuming, point: tuple[Symbol, Expr], vectors: tuple[State, State],
+    numbers: tuple[Expr, Expr],
+) -> CentreManifold:  # fmt: skip
+    """The certificate, with the meanings of all the names that it reads. Its condition is `a` itself."""
+    (parameter, critical), (right, left), (a, b) = point, vectors, numbers
+    where = names_for(work, threshold, critical, a, b, *right.values(), *left.values())
     return CentreManifold(
-        assuming=local.assuming,
-        where=names_for(work, threshold, a, b, *right.values(), *left.values()),
-        threshold=threshold,
-        parameter=parameter,
-        critical=critical,
-        right=right,
-        left=left,
-        a=a,
-        b=b,
-        condition=a,
-        perron=block,
-        added=added,
-    )
+        assuming=assuming, where=where, threshold=threshold, parameter=parameter, critical=critical, right=right,
+        left=left, a=a, b=b, condition=a,
+    )  # fmt: skip
 
 
 def _null_vector(
