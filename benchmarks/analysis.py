@@ -3,8 +3,6 @@
 Times are processor time, each from a fresh model and an empty SymPy cache, and leave out the imports.
 """
 
-from __future__ import annotations
-
 import statistics
 import sys
 import time

@@ -52,7 +52,7 @@ def best(*jobs):
 
     first = [seconds(job, 5) for job in jobs]
     counts = [round(max(first) / once) for once in first]
-    rounds = [list(map(seconds, jobs, counts)) for _ in range(60)]
+    rounds = [list(map(seconds, jobs, counts, strict=False)) for _ in range(60)]
     return np.min(rounds, axis=0)
 
 

@@ -5,8 +5,6 @@ Each bifurcation theorem is compared with the endemic branch. Then every theorem
 The exit status is 1 if a theorem fails, or if one side of a condition is not reached.
 """
 
-from __future__ import annotations
-
 import argparse
 import statistics
 import sys

@@ -1,7 +1,5 @@
 """How results show themselves in Jupyter."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 renderers: dict[str, Callable[[object], str | None]] = {}

@@ -1,13 +1,13 @@
 """What symseir raises and warns, and how a message points at its cause."""
 
-from __future__ import annotations
-
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
+lazy import difflib
+lazy import unicodedata
 
 _EXCERPT = 68  # characters of a source line that fit an 80-column terminal beside the line number
 
@@ -40,8 +40,6 @@ def describe(message: str, place: Place | None = None, hint: str | None = None) 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """The sentence that suggests the nearest known name, with a trailing space; empty if none is near."""
-    import difflib
-    import unicodedata
 
     def fold(text: str) -> str:
         return unicodedata.normalize("NFKC", text).casefold()

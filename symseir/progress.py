@@ -3,8 +3,6 @@
 On a terminal the line is redrawn, and erased at the end. In a file or a pipe, a plain line is added now and then.
 """
 
-from __future__ import annotations
-
 import sys
 import threading
 from collections.abc import Iterable, Iterator
@@ -12,6 +10,12 @@ from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdo
 from dataclasses import dataclass
 from time import monotonic
 from typing import Any
+
+lazy from rich.console import Console
+lazy from rich.live import Live
+lazy from rich.progress_bar import ProgressBar
+lazy from rich.table import Table
+lazy from rich.text import Text
 
 DELAY = 2.0  # seconds before the line appears on a terminal
 LOG_INTERVAL = 10.0  # seconds between lines elsewhere; the first comes after half of this
@@ -100,12 +104,6 @@ class _Display:
             self.stream.flush()
             self._due = monotonic() + LOG_INTERVAL
             return
-        from rich.console import Console
-        from rich.live import Live
-        from rich.progress_bar import ProgressBar
-        from rich.table import Table
-        from rich.text import Text
-
         if self._live is None:
             console = Console(file=self.stream, force_jupyter=False, force_terminal=True)
             self._live = Live(

@@ -1,7 +1,5 @@
 """The one loader of Jinja templates."""
 
-from __future__ import annotations
-
 from functools import cache
 from pathlib import Path
 

@@ -1,10 +1,8 @@
 """The whole analysis of a model."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar, Unpack
+from typing import Unpack
 
 from symseir.analysis.algebra.time_budget import Budget
 from symseir.analysis.bifurcations.centre_manifold import bifurcation_of
@@ -26,7 +24,6 @@ from symseir.analysis.steady_states.equilibria import equilibria_of, sentence
 from symseir.errors import RunError
 from symseir.model.model import Model
 
-Part = TypeVar("Part")
 _LARGE = 200  # compartments, above which the parts that need many evaluations of R0 are left to be asked for
 
 
@@ -70,7 +67,7 @@ def analysis_of(context: AnalysisContext, *, brief: bool = False, period: float 
     system, periodicity = context.system, Periodicity(context, period)
     reasons: dict[str, str] = {}
 
-    def part(
+    def part[Part](
         name: str, work: Callable[[AnalysisContext], Part], *, needs_values: bool = False, costly: bool = False
     ) -> Part | None:
         if brief and name != "r0":

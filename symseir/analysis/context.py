@@ -1,7 +1,5 @@
 """One model under analysis, with the work that several questions share done once."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """What every question about a model starts from: its infection, its disease-free state and R0, as numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace

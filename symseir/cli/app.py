@@ -1,7 +1,5 @@
 """The list of commands, and how errors and warnings leave the program."""
 
-from __future__ import annotations
-
 import atexit
 import contextlib
 import gc

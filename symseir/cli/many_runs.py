@@ -1,7 +1,5 @@
 """What `sweep` and `sample` share: their options, the values to vary, the cluster and the output."""
 
-from __future__ import annotations
-
 import gc
 import inspect
 import math
@@ -12,16 +10,16 @@ from dataclasses import dataclass
 from functools import wraps
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
+lazy import numpy as np
 
 from symseir.cli.options import Backend, Columns, End, Force, Plot, Settings, Start, assignments, check_plot, open_model
 from symseir.errors import InputError
 from symseir.model.calendar import Calendar, as_date, as_time
-
-if TYPE_CHECKING:
-    from symseir.sweeping import Sweep
+lazy from symseir.files.atomic_write import check_replaceable, write_chunks
+lazy from symseir.sweeping import Sweep
 
 _MOST_IN_A_RANGE = 10**8
 
@@ -69,8 +67,6 @@ class SharedOptions:
 
         With `whole` they ask for one result, and otherwise for a stream of parts.
         """
-        from symseir.files.atomic_write import check_replaceable
-
         if self.output:
             check_replaceable(self.output, force=self.force)
         check_plot(self.plot, self.force)
@@ -128,8 +124,6 @@ def run_lines(parts: Iterable[Sweep]) -> Iterator[str]:
 
 
 def write(lines: Iterable[str], output: Path | None) -> None:
-    from symseir.files.atomic_write import write_chunks
-
     if output:
         write_chunks(output, (line.encode() for line in lines))
     else:
@@ -137,8 +131,6 @@ def write(lines: Iterable[str], output: Path | None) -> None:
 
 
 def _values(flag: str, text: str, sampled: bool, calendar: Calendar | None) -> Any:
-    import numpy as np
-
     parts = [_number(flag, part, calendar) for part in text.split(":" if ":" in text else ",")]
     if sampled:
         if ":" not in text or len(parts) != 2:
@@ -160,7 +152,7 @@ def _number(flag: str, text: str, calendar: Calendar | None) -> float:
     try:
         if math.isfinite(number := float(above) / float(below if sign else 1)):
             return number
-    except (ValueError, ZeroDivisionError):
+    except ValueError, ZeroDivisionError:
         pass
     raise InputError(f"{flag} needs numbers such as 0.25 or 1/7, not {text.strip()!r}")
 

@@ -1,25 +1,23 @@
 """Arguments that several commands share."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from symseir.errors import InputError, collecting_warnings
 from symseir.progress import set_stage
-
-if TYPE_CHECKING:
-    from symseir.analysis.problem import Options
-    from symseir.model.model import Model
+lazy from symseir import plot
+lazy from symseir.analysis.problem import Options
+lazy from symseir.formats._load import load
+lazy from symseir.model.calendar import as_date, as_time
+lazy from symseir.model.model import Model
+lazy from symseir.plot.save import check, save
 
 
 def _model_time(context: typer.Context, parameter: typer.CallbackParam, text: str | None) -> float | None:
     """A flag's number, or its date as a time of the model. The model is read for this only if it is a date."""
-    from symseir.model.calendar import as_date, as_time
-
     calendar = None
     if as_date(text) is not None:
         with collecting_warnings():  # the command reads the model again, and shows them
@@ -103,8 +101,6 @@ def assignments(entries: list[str] | None, flag: str = "--set") -> dict[str, str
 
 
 def open_model(source: str, settings: list[str] | None) -> Model:
-    from symseir.formats._load import load
-
     changes = assignments(settings)
     set_stage("reading the model")
     opened = load(source).with_values(changes)
@@ -120,16 +116,11 @@ def listed(entries: list[str] | None) -> list[str]:
 def check_plot(path: Path | None, force: bool) -> None:
     """Refuse a --plot file that could not be written, before the work starts."""
     if path is not None:
-        from symseir.plot.save import check
-
         check(path, force=force)
 
 
 def draw(picture: str, result: object, path: Path | None, force: bool) -> None:
     """Draw the result for --plot, with the function of that name in symseir.plot."""
     if path is not None:
-        from symseir import plot
-        from symseir.plot.save import save
-
         set_stage("drawing the plot")
         save(getattr(plot, picture)(result), path, force=force)

@@ -1,7 +1,5 @@
 """Messages for people, which go to standard error."""
 
-from __future__ import annotations
-
 import contextlib
 import re
 import sys

@@ -1,7 +1,5 @@
 """The standard streams: their encoding, and what happens when they cannot be written to."""
 
-from __future__ import annotations
-
 import contextlib
 import errno
 import os

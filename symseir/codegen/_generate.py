@@ -1,7 +1,5 @@
 """A model and a method in, the source of a Python solver out."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 from types import ModuleType

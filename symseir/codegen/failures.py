@@ -1,7 +1,5 @@
 """The ways in which a run can stop, and what a solver then says."""
 
-from __future__ import annotations
-
 from enum import IntEnum
 
 from symseir.codegen import limits

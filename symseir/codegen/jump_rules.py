@@ -1,7 +1,5 @@
 """The numbers that steer a random run, and the ways in which it can stop. Both back ends take them from here."""
 
-from __future__ import annotations
-
 from enum import IntEnum
 from typing import NamedTuple
 

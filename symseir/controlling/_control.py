@@ -1,7 +1,5 @@
 """`control`: derive Pontryagin's conditions, minimise the cost, and check the result."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from datetime import date
 from numbers import Integral, Real

@@ -1,7 +1,5 @@
 """What the minimum principle says of each control: a formula, a switching function, or only an equation."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Literal
 

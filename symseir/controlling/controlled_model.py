@@ -1,7 +1,5 @@
 """The model whose controls follow given courses in time."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 

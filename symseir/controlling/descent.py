@@ -1,7 +1,5 @@
 """The descent to a local minimum of the cost on one grid, with as many steps of RK4 as it needs."""
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Callable, Collection

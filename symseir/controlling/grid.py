@@ -3,8 +3,6 @@
 Where the model jumps, the best control may jump too. There the grid has a second node just before the first.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator

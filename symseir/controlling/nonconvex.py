@@ -4,8 +4,6 @@ Such a control jumps from one minimum to another. dH/du does not show that a jum
 itself is compared across the whole range of the control.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """Minimising the cost: several starts on a coarse grid, and then finer grids until the cost settles."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """The cost of given controls by a forward pass over the grid, and its exact gradient by a backward pass."""
 
-from __future__ import annotations
-
 import ctypes
 import itertools
 import math

@@ -1,7 +1,5 @@
 """A forward or a backward pass in plain Python. It does what the kernel in codegen/engine/adjoint.py does."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 from symseir.codegen.engine.adjoint import NODES, WEIGHTS, Layout, PassArguments

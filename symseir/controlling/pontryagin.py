@@ -4,8 +4,6 @@ With running cost L and rates of change f, the Hamiltonian is H = L + sum(lambda
 A flow from x to y at the rate r adds r*(lambda_y - lambda_x) to H, so each rate is differentiated only once.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A control problem: checked, and written out member by member."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
@@ -175,7 +173,7 @@ def _limits(model: Model, bounds: Any) -> Iterator[tuple[str, tuple[float, float
 def _bounds(name: str, pair: Any) -> tuple[float, float]:
     try:
         low, high = map(float, () if isinstance(pair, str) else pair)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         hint = f"Give them as --control {name}=0:0.9, or in Python as (0, 0.9)."
         raise InputError(f"the bounds of {name} must be two numbers, not {pair!r:.60}", hint=hint) from None
     if not -math.inf < low < high < math.inf:
@@ -190,6 +188,6 @@ def _end(model: Model, end: Any) -> float:
     try:
         if model.time.start < float(end) < math.inf:
             return float(end)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         pass
     raise InputError(f"the end must be a finite time after the start, {model.time.start:g}, not {end!r:.60}")

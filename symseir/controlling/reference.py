@@ -1,7 +1,5 @@
 """What the independent reference is asked: the times at which conditions change, and the cost of the controls."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

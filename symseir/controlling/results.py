@@ -1,14 +1,12 @@
 """The result of `control`."""
 
-from __future__ import annotations
-
 import itertools
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sympy import Expr
@@ -27,9 +25,8 @@ from symseir.files.csv_text import csv_lines
 from symseir.model.expressions.symbols import SymbolMap
 from symseir.model.model import Model, from_declaration
 from symseir.simulation.solution import date_heading
-
-if TYPE_CHECKING:
-    from symseir.codegen._generate import Source
+lazy from symseir.codegen._generate import Source
+lazy from symseir.controlling.script import sweep_script
 
 Columns = Mapping[str, np.ndarray]
 _SHORTEST_ARC = 4  # intervals; a shorter stay between the bounds is the passage from one to the other
@@ -132,8 +129,6 @@ class OptimalControl(Displayed):
 
     def script(self, language: str = "python") -> Source:
         """The textbook forward-backward sweep for this problem, in "python" or "matlab"."""
-        from symseir.controlling.script import sweep_script
-
         return sweep_script(self._optimum, self.characterisations, language)
 
     def to_dict(self) -> dict[str, Any]:

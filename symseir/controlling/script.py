@@ -1,7 +1,5 @@
 """The textbook forward-backward sweep of a solved problem, as a script for a paper's supplement."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import partial
 

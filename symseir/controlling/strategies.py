@@ -1,7 +1,5 @@
 """Strategies: the optimum for each subset of the controls, and how cost-effective each is."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,6 +17,9 @@ from symseir.errors import InputError, RunError, collecting_warnings, listing
 from symseir.model.expressions.exact import exact
 from symseir.model.model import Model, declaration
 from symseir.model.selection import select_flows
+lazy from symseir.analysis.infection.generic_rates import generic_rates
+lazy from symseir.analysis.infection.infected_set import infer
+lazy from symseir.analysis.problem import Problem
 
 _MOST_CONTROLS = 6
 _UNCERTAIN = 0.1  # the error of an ICER, as a share of it, from which there is a warning
@@ -66,10 +67,6 @@ def infection_rate(problem: ControlProblem, given: Any) -> tuple[Expr, tuple[str
 
 def _inferred_infections(model: Model) -> tuple[str, ...]:
     """The flows that R0 counts. A growing population has no R0, but its flows still show where infection happens."""
-    from symseir.analysis.infection.generic_rates import generic_rates
-    from symseir.analysis.infection.infected_set import infer
-    from symseir.analysis.problem import Problem
-
     with collecting_warnings():  # they are about R0, which is not wanted here
         analysed = Problem(model, {})
         system = analysed.system

@@ -1,7 +1,5 @@
 """The flow diagram as text for Graphviz and Mermaid."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Callable, Iterator
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """The paths that a diagram's arrows may take, as arrays of candidates by samples by (x, y), in points."""
 
-from __future__ import annotations
-
 from itertools import product
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ Everything drawn is marked on a raster. Each arrow in turn is lifted off, and pu
 the label, that meet least of the rest. If something still overlaps, the compartments move apart.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations, pairwise

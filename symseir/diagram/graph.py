@@ -1,7 +1,5 @@
 """What a flow diagram shows: compartments, the flows between them, and what drives those flows."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Where a diagram's compartments stand on a grid: flows run left to right, are short, and do not cross."""
 
-from __future__ import annotations
-
 import math
 import random
 from collections.abc import Sequence

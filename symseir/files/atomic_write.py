@@ -4,8 +4,6 @@ A file that symseir wrote ends with a seal: a comment holding a digest of everyt
 matches was written by symseir and not edited since, so it may be replaced. Any other needs `force`.
 """
 
-from __future__ import annotations
-
 import hashlib
 import os
 import re

@@ -1,7 +1,5 @@
 """Finding the table in a CSV file: its separator, its header, and what stands above and below it."""
 
-from __future__ import annotations
-
 import csv
 import io
 import itertools

@@ -1,7 +1,5 @@
 """Writing CSV."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Dates as agencies publish them. A week or a month stands for its last day."""
 
-from __future__ import annotations
-
 import calendar
 import re
 from datetime import datetime, timedelta
@@ -46,7 +44,7 @@ def readings(cell: str) -> dict[str, datetime]:
         century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000  # as in POSIX
         try:
             days[order] = datetime(century + int(year), month, day) + clock
-        except (ValueError, OverflowError):
+        except ValueError, OverflowError:
             continue
     return days
 

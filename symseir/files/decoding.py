@@ -1,7 +1,5 @@
 """The one place where a user's file becomes text."""
 
-from __future__ import annotations
-
 import codecs
 import os
 import re

@@ -1,7 +1,5 @@
 """Seasons that run across New Year, such as 2019-20, and the year in which each of their weeks lies."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections.abc import Sequence

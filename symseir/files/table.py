@@ -4,8 +4,6 @@ table = read_table(path)
 values = table.numbers(table.column("beta"))
 """
 
-from __future__ import annotations
-
 import math
 import re
 import unicodedata

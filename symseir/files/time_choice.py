@@ -1,7 +1,5 @@
 """The choice of the column, or the columns, that hold a table's times."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Collection
 

@@ -1,7 +1,5 @@
 """How columns give the time: numbers, dates, or a year with a week, a month or a month and a day."""
 
-from __future__ import annotations
-
 import calendar
 import itertools
 import re
@@ -218,7 +216,7 @@ def joined_dates(table: Table, times: TimeColumns) -> list[datetime]:
         try:
             if year >= 1000:
                 return datetime(year, month or 12, day or calendar.monthrange(year, month or 12)[1])
-        except (ValueError, OverflowError):
+        except ValueError, OverflowError:
             pass
         message = f"{times.text(row)[:40]!r} in {times.name(table)} is not a date"
         raise InputError(message, table.place(row, times.columns[-1]), "The year comes first, with four digits.")

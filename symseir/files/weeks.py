@@ -4,8 +4,6 @@ In both, week 1 is the one that holds 4 January. So the same number ends one day
 year whose 4 January is a Sunday, when it ends six days later.
 """
 
-from __future__ import annotations
-
 import re
 from datetime import datetime, timedelta
 

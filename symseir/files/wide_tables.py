@@ -1,7 +1,5 @@
 """Tables whose times run across the columns, with a row for each place or measure, as Johns Hopkins's do."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections.abc import Iterable

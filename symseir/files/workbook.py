@@ -1,12 +1,12 @@
 """One sheet of an Excel or OpenDocument workbook, as the rows of text that a CSV file would give."""
 
-from __future__ import annotations
-
 import io
 import re
 import zipfile
 from datetime import date, datetime
 from typing import Any
+
+lazy from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from symseir.errors import InputError, Place, did_you_mean, listing
 from symseir.files.csv_sniffer import CsvRow, is_value
@@ -22,10 +22,9 @@ def is_workbook(data: bytes) -> bool:
 
 def sheet_rows(data: bytes, file: str, sheet: str | None, sheet_option: str, decimal: str) -> list[CsvRow]:
     """The rows of `sheet`, or of the only visible sheet that holds numbers. A formula gives its saved value."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     def rows_of(name: str) -> list[CsvRow]:
-        found = book.get_sheet_by_name(name)
+        found = book.get_sheet_by_name(name, load_merged_cells=False)
         first = found.start[0] + 1 if found.start else 1
         return [CsvRow(i, tuple(_text(x, decimal) for x in row)) for i, row in enumerate(found.to_python(), first)]
 

@@ -1,7 +1,5 @@
 """`fit`: data in, estimates out."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields

@@ -1,7 +1,5 @@
 """The symbolic part of a fit, which is done once for a model and a choice of what is free and observed."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -20,6 +18,7 @@ from symseir.model.declaration import Declaration, Quantity
 from symseir.model.expressions.symbols import t
 from symseir.model.members import family_of
 from symseir.model.model import Model, declaration, from_declaration, numbers
+lazy from symseir.analysis import r0_function
 
 
 class PredictionReader(NamedTuple):
@@ -73,8 +72,6 @@ class AugmentedModel:
 
     def r0(self, values: Array) -> Array:
         """R0 for rows of values of the unknowns. Whether there is one is judged at the first row."""
-        from symseir.analysis import r0_function
-
         if self._r0 is None or np.isnan((found := self._r0(values))[0]):
             self._r0 = r0_function(self.at(values[0].tolist()), self.names)
             found = self._r0(values)

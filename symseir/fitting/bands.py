@@ -1,10 +1,9 @@
 """The fitted curves between the data, with their uncertainty."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
+lazy from scipy import stats
 
 from symseir.fitting.augmented_model import system_for
 from symseir.fitting.losses import SMALLEST_MEAN, Array
@@ -25,8 +24,6 @@ class Curve(NamedTuple):
 
 def curves(result: Fit) -> list[Curve]:
     """One for each series. A counter's increments exist only at the data's own times."""
-    from scipy import stats
-
     basis, information = result._basis, result._basis.information
     series = [
         one

@@ -1,7 +1,5 @@
 """What a fit keeps, so that its curves and bands can be computed later."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from symseir.fitting.data import Observations

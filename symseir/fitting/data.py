@@ -1,7 +1,5 @@
 """The data of a fit: checked, in order of time, and on the model's clock."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import re

@@ -1,7 +1,5 @@
 """The user's choices about how to read the data of a fit."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Mapping

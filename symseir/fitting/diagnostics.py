@@ -1,7 +1,5 @@
 """Checks of a finished fit: whether the residuals suit the loss, and whether the fitted model runs soundly."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 
@@ -15,6 +13,7 @@ from symseir.fitting.losses import Array
 from symseir.model.members import family_of
 from symseir.model.model import Model
 from symseir.simulation._simulate import simulate
+lazy from symseir.analysis import r0
 
 
 def doubts(likelihood: Likelihood, point: Evaluation, freedom: int) -> Iterator[str]:
@@ -75,8 +74,6 @@ def run_warnings(model: Model, values: Mapping[str, float], end: float, backend:
 
 def never_infected(model: Model, end: float) -> list[str]:
     """The infected compartments, if all of them are empty from the start until `end`."""
-    from symseir.analysis import r0
-
     try:
         with collecting_warnings():
             infected, run = r0(model).infected, simulate(model, end=float(end), backend="python")

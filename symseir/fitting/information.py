@@ -1,7 +1,5 @@
 """What the information matrix says at an optimum: whether it is one, and what the data determine."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From an optimum to estimates, intervals and reasons for those that cannot be given."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

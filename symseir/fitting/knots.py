@@ -1,7 +1,5 @@
 """Fitting a series: its values at the knots become parameters, such as beta_1 and beta_2, and it becomes a formula."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Maximum likelihood by SciPy's Gauss-Newton optimisers, from the given values and from seeded others."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -44,7 +42,7 @@ class Likelihood:
         self.data = np.concatenate([one.values for one in predictor.series])
         self.has_totals = any(one.totals is not None for one in predictor.series)
         ends = np.cumsum([len(one.values) for one in predictor.series]).tolist()
-        self.parts = list(map(slice, [0, *ends], ends))
+        self.parts = list(map(slice, [0, *ends], ends, strict=False))
         self.low = np.array([u.coordinate(u.low) for u in predictor.unknowns])
         self.high = np.array([u.coordinate(u.high) for u in predictor.unknowns])
         self.is_unbounded = bool(np.isinf(self.low).all() and np.isinf(self.high).all())
@@ -101,7 +99,7 @@ class Likelihood:
         try:
             step = self._minimise(lambda x: visit(x)[0].copy(), lambda x: visit(x)[1], start, tolerance)
             values, jacobian, mean, slopes = visit(step)
-        except (_Known, RunError):
+        except _Known, RunError:
             return None
         point = Evaluation(start + step, mean, slopes, size, self.misfit(mean, size))
         back = self._way_back(point.at, values, jacobian) if retries else None

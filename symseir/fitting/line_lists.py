@@ -1,7 +1,5 @@
 """A line list has a row for each case. Its rows are counted by day, or by the period that its times have."""
 
-from __future__ import annotations
-
 import calendar
 import math
 import re

@@ -1,7 +1,5 @@
 """The likelihoods, each written as a sum of squared deviance residuals so that one optimiser serves all."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

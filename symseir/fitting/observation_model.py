@@ -1,7 +1,5 @@
 """What each column of the data measures in the model."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The inner loop of a fit: what the model predicts for the data, and how that changes with the unknowns."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property

@@ -4,8 +4,6 @@ The function is tied to a target by one more, stiff, residual. Wherever the opti
 fit among those with the same value of the function, so it lies on the profile exactly.
 """
 
-from __future__ import annotations
-
 import math
 
 from scipy.optimize import brentq

@@ -1,7 +1,5 @@
 """One series as it was reported: a value, or none, for each of its times in the chosen range."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import re

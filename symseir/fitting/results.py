@@ -1,7 +1,5 @@
 """What a fit returns."""
 
-from __future__ import annotations
-
 import math
 import os
 import textwrap
@@ -21,6 +19,7 @@ from symseir.fitting.losses import Array
 from symseir.fitting.time_courses import TimeCourse, effective_r_course, series_courses
 from symseir.model.calendar import spelt
 from symseir.model.model import Model, declaration, from_declaration
+lazy from symseir.formats.toml.write import to_toml
 
 ESTIMATED, ON_BOUND, BY_BOUND = "estimated", "on a bound", "depends on a bound"
 UNDETERMINED, UNCONVERGED = "undetermined", "not converged"
@@ -134,8 +133,6 @@ class Fit(Displayed):
 
     def write(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the fitted model as a model file, headed by the estimates and the notes."""
-        from symseir.formats.toml.write import to_toml
-
         if not self.converged:
             raise RunError("the fit did not converge, so no model file was written")
         began = f" Its start is {spelt(self.start_date)}." if self.start_date else ""

@@ -1,7 +1,5 @@
 """Several rows for one time: what tells them apart, and whether they may be added up."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence

@@ -1,7 +1,5 @@
 """Running one model many times for a fit."""
 
-from __future__ import annotations
-
 from symseir.fitting.augmented_model import Runnable
 from symseir.simulation.integrate import integrate
 from symseir.simulation.request import Request

@@ -1,7 +1,5 @@
 """Running totals as increases. The errors of totals add up, so only those of the increases can be independent."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from typing import NamedTuple

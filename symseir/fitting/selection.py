@@ -1,7 +1,5 @@
 """Which rows and which column of the data belong to each observed series."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

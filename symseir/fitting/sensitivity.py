@@ -7,8 +7,6 @@ dx = dg: for an event at a fixed time, that is the whole jump condition. It is n
 moves the moment of a jump, which `moved_jump` detects.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count

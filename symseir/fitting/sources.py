@@ -1,7 +1,5 @@
 """A file, a DataFrame or arrays as a table, and the rows of it that a filter keeps."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The times of the data's rows, in the model's unit."""
 
-from __future__ import annotations
-
 import itertools
 import statistics
 from calendar import monthrange

@@ -1,7 +1,5 @@
 """Fitted quantities that change in time, with 95 % bands: the free series, and the effective reproduction number."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +12,7 @@ from symseir.fitting.basis import Basis
 from symseir.fitting.information import VAGUE
 from symseir.fitting.losses import Array
 from symseir.simulation._simulate import simulate
+lazy from symseir.analysis import effective_r
 
 _FEWEST_TIMES = 60
 _STEP = 1e-4  # in the coordinates, for differences of runs that are good to _RTOL
@@ -48,8 +47,6 @@ def series_courses(basis: Basis) -> dict[str, TimeCourse]:
 
 def effective_r_course(basis: Basis) -> TimeCourse | None:
     """None if the model has no reproduction number."""
-    from symseir.analysis import effective_r
-
     times = _times(basis)
     model = system_for(basis.rewritten, basis.unknowns, basis.wanted).plain.model
     try:

@@ -1,7 +1,5 @@
 """The free parameters and initial values, and the coordinates in which they are searched."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -91,7 +89,7 @@ def _members(model: Model, name: str) -> Iterator[str]:
 def _bounds(name: str, bounds: Any) -> tuple[float | None, float | None]:
     try:
         low, high = (None if end is None else float(end) for end in ((None, None) if bounds is None else bounds))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         hint = "The search starts from the model's value, which with_values changes."
         raise InputError(f"the bounds of {name} must be (low, high), not {bounds!r:.60}", hint=hint) from None
     if any(end is not None and math.isnan(end) for end in (low, high)):

@@ -5,8 +5,6 @@ intervals are too narrow. The variance is taken as a + b*mean + c*mean**2, with 
 a few shapes in proportion to their restricted likelihood (REML) in the linearised model.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from symseir.fitting.losses import Array

@@ -1,7 +1,5 @@
 """Whether a file's numbered weeks are ISO or MMWR weeks, and their dates."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections.abc import Iterable

@@ -1,16 +1,13 @@
 """Writing a model for other programs, or as a model file."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from symseir.errors import InputError, did_you_mean, warn
 from symseir.files.atomic_write import seal, write_files
-
-if TYPE_CHECKING:
-    from symseir.model.model import Model
+lazy from symseir.formats.sbml.write import to_sbml
+lazy from symseir.formats.toml.write import to_toml
+lazy from symseir.model.model import Model, declaration
 
 _COMMENTS = {"sbml": "<!--", "toml": "#"}
 _SUFFIXES = {".xml": "sbml", ".sbml": "sbml", ".toml": "toml"}
@@ -24,10 +21,6 @@ def export(
     The text is also written to `path`, if given, whose ending gives the format if `to` does not. A file that symseir
     did not write, or that was edited since, is replaced only with `force`.
     """
-    from symseir.formats.sbml.write import to_sbml
-    from symseir.formats.toml.write import to_toml
-    from symseir.model.model import declaration
-
     start = declaration(model).time.start
     kind = _format(to, path)
     text = to_sbml(model) if kind == "sbml" else to_toml(model)

@@ -1,18 +1,16 @@
 """Opening a model by its path or its bundled name."""
 
-from __future__ import annotations
-
 import glob
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from symseir import examples
 from symseir.errors import InputError, Place, did_you_mean, listing
 from symseir.files.decoding import read_text
-
-if TYPE_CHECKING:
-    from symseir.model.model import Model
+lazy from symseir.formats.sbml import read_sbml
+lazy from symseir.formats.toml.read import read_model
+lazy from symseir.model.expressions.limits import FILE_BYTES
+lazy from symseir.model.model import Model
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
@@ -31,15 +29,10 @@ def locate(source: str | os.PathLike[str]) -> Path:
 
 def load(source: str | os.PathLike[str]) -> Model:
     """The model in a TOML file or an SBML file, or a bundled one such as "jiao"."""
-    from symseir.formats.toml.read import read_model
-    from symseir.model.expressions.limits import FILE_BYTES
-
     path = locate(source)
     text = read_text(path, FILE_BYTES)
     if not text.strip():
         raise InputError("the file is empty", Place(str(path)))
     if text.lstrip().startswith("<"):
-        from symseir.formats.sbml import read_sbml
-
         return read_sbml(text, path)
     return read_model(text, path)

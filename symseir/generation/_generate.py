@@ -1,7 +1,5 @@
 """`generate`: a model, a method and a language in, the source of a solver out."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from pathlib import Path

@@ -1,9 +1,7 @@
 """The formula for R0 that a solver file offers, with the conditions under which it is right."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import sympy
@@ -11,9 +9,10 @@ import sympy
 from symseir.codegen.kernels.records import R0Formula
 from symseir.errors import collecting_warnings
 from symseir.model.model import Model, declaration
-
-if TYPE_CHECKING:
-    from symseir.analysis.next_generation.r0_formula import Derivation
+lazy from symseir.analysis.algebra.simplify import needed
+lazy from symseir.analysis.context import AnalysisContext
+lazy from symseir.analysis.next_generation.r0_formula import Derivation
+lazy from symseir.analysis.numeric.evaluator import evaluate
 
 _MOST_COMPARTMENTS = 200  # the analysis derives no formula for more
 _formulas: WeakKeyDictionary[Model, R0Formula | None] = WeakKeyDictionary()
@@ -31,9 +30,6 @@ def r0_formula(model: Model) -> R0Formula | None:
 
 
 def _derived(model: Model) -> R0Formula | None:
-    from symseir.analysis.algebra.simplify import needed
-    from symseir.analysis.context import AnalysisContext
-
     declared = declaration(model)
     if sum(len(quantity.values) for quantity in declared.compartments) > _MOST_COMPARTMENTS:
         return None
@@ -57,8 +53,6 @@ def _derived(model: Model) -> R0Formula | None:
 
 def _conditions(found: Derivation) -> Iterator[Any]:
     """What the derivation took for granted."""
-    from symseir.analysis.numeric.evaluator import evaluate
-
     system = found.problem.system
     yield from (sympy.Eq(sympy.Symbol(system.inputs.names[row]), 0) for row in found.zero)
     yield from (value > 0 for value in found.positive)

@@ -1,11 +1,11 @@
 """Adams-Bashforth-Moulton methods, with coefficients derived from the interpolating polynomial."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+
+lazy import numpy as np
 
 from symseir.errors import InputError
 from symseir.methods.tableau import Row, Tableau
@@ -48,8 +48,6 @@ class Adams:
 
     def amplification(self, z: complex) -> float:
         """The largest root, in size, of the method's characteristic polynomial for y' = (z/h) y."""
-        import numpy as np
-
         implicit, *explicit = map(float, self.corrector)
         terms = [z * (b + implicit * z * float(a)) for a, b in zip(self.predictor, [*explicit, 0.0], strict=True)]
         terms[0] += 1 + z * implicit

@@ -1,7 +1,5 @@
 """The methods that symseir generates. A new one is one more entry in METHODS."""
 
-from __future__ import annotations
-
 from symseir.errors import InputError, did_you_mean, listing
 from symseir.methods.adams import Adams
 from symseir.methods.method import Method, Registry

@@ -1,7 +1,5 @@
 """What the rest of symseir needs to know of an integration method."""
 
-from __future__ import annotations
-
 from collections import UserDict
 from typing import Protocol, runtime_checkable
 

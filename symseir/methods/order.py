@@ -1,7 +1,5 @@
 """Butcher's order conditions: one for each rooted tree. With rational coefficients they are tested exactly."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache

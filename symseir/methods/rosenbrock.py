@@ -1,7 +1,5 @@
 """Rosenbrock methods: linearly implicit, for stiff models (Hairer and Wanner 1996, section IV.7)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Explicit Runge-Kutta methods."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction

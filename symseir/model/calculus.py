@@ -4,11 +4,9 @@ Definitions keep their names, and groups keep their indices. The verifier has it
 purpose, so that a mistake here cannot pass its checks.
 """
 
-from __future__ import annotations
-
 import string
 from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
@@ -18,7 +16,6 @@ from symseir.model.expressions.arithmetic import added
 from symseir.model.expressions.exact import derivative
 from symseir.model.expressions.symbols import Index, Member, Total, indices_in
 
-Key = TypeVar("Key", bound=Hashable)
 Gradient = dict[Expr, Expr]
 """The derivatives of one expression that are not zero, by variable."""
 
@@ -27,7 +24,7 @@ class KroneckerDelta(sympy.Function):
     """1 where two indices are equal, and 0 elsewhere."""
 
 
-def net_rates(compartments: Iterable[Key], flows: Iterable[tuple[Any, Any, Expr]]) -> dict[Key, Expr]:
+def net_rates[Key: Hashable](compartments: Iterable[Key], flows: Iterable[tuple[Any, Any, Expr]]) -> dict[Key, Expr]:
     """Inflows minus outflows for each compartment. A flow is (source, target, rate); None is birth or death."""
     terms: dict[Key, list[Expr]] = {compartment: [] for compartment in compartments}
     for source, target, rate in flows:
@@ -172,7 +169,7 @@ class IndexedChainRule:
 
     def variable(self, name: str) -> Expr:
         """The compartment, with indices that the equations do not use."""
-        indices = map(Index, self._unused, self.declared.shapes[name])
+        indices = map(Index, self._unused, self.declared.shapes[name], strict=False)
         return Member(Symbol(name), *indices) if self.declared.shapes[name] else Symbol(name)
 
     def __call__(self, expression: Expr, variable: Expr) -> Expr:
@@ -189,7 +186,7 @@ class IndexedChainRule:
             return sympy.Add(*(_summed(term, reference.index) for term in terms))
         indices = getattr(reference, "indices", ())
         if reference.name == variable.name:
-            return sympy.Mul(*map(KroneckerDelta, indices, getattr(variable, "indices", ())))
+            return sympy.Mul(*map(KroneckerDelta, indices, getattr(variable, "indices", ()), strict=False))
         target, meaning, _ = self.definitions[reference.name]
         # A sum inside the definition gets another index if the definition is read at that sum's own.
         clashes = sorted({total.index for total in meaning.atoms(Total)} & set(indices_in(reference)), key=str)

@@ -3,8 +3,6 @@
 This module does not import SymPy, so that results can use it and a cached run can start quickly.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta

@@ -1,7 +1,5 @@
 """A state as numbers of individuals, which random runs and the probability of an outbreak need."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

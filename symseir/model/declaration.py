@@ -1,7 +1,5 @@
 """A model as it was declared: checked and parsed, with its groups not yet expanded."""
 
-from __future__ import annotations
-
 import itertools
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping

@@ -1,7 +1,5 @@
 """Rules over groups, written out member by member."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping
 
 import sympy

@@ -1,7 +1,5 @@
 """The Model: immutable, and holding only SymPy expressions and values."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path

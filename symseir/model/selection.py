@@ -1,7 +1,5 @@
 """The members and flows that a user means by a name or a label."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any

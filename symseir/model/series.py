@@ -1,7 +1,5 @@
 """Series as expressions: a formula in time, one series for each member of a group, and knots as parameters."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections.abc import Collection, Sequence

@@ -1,7 +1,5 @@
 """Expressions as text in the model's own syntax, with factors in the order that people write them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from decimal import Decimal, localcontext

@@ -1,7 +1,5 @@
 """The bifurcation diagram."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The plot of an optimal control: the controls, and the states with and without them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The flow diagram. Its text is drawn as outlines, so that it keeps its place on axes of any size."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from typing import Any, NamedTuple

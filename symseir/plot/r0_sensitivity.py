@@ -1,7 +1,5 @@
 """Plots of how R0 depends on the parameters."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping
@@ -54,7 +52,7 @@ def elasticities(result: Elasticities, *, ax: Axes | None = None) -> Figure:
 def _axis(name: str, given: Any) -> np.ndarray:
     try:
         values = np.array(given, dtype=float)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         values = np.empty(0)
     if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all() or (np.diff(values) <= 0).any():
         raise InputError(f"the range of {name} must be (low, high), or rising values, not {given!r:.60}")

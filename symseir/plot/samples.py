@@ -1,7 +1,5 @@
 """The plot of how random runs end."""
 
-from __future__ import annotations
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure

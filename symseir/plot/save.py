@@ -1,7 +1,5 @@
 """Pictures as files. Each holds no date, but a checksum (its seal) that shows whether it has been edited since."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 import os
@@ -9,13 +7,17 @@ import re
 import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+lazy from matplotlib import patheffects, rcParams
+lazy from matplotlib.backends.backend_mixed import MixedModeRenderer
+lazy from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
+lazy from matplotlib.figure import Figure
+lazy from matplotlib.text import Text
 
 from symseir.errors import InputError, Place
 from symseir.files.atomic_write import check_replaceable, seal, write_chunks
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+lazy from symseir.plot.style import LOCK
 
 ENDINGS = (".png", ".svg", ".pdf")
 _MARK = b" symseir seal: "
@@ -31,10 +33,6 @@ _PNG_END, _PNG_SEAL = 12, 12 + len(b"Comment\0" + _MARK + _BLANK)  # lengths of 
 
 def rendered(figure: Figure, kind: str) -> bytes:
     """The figure as "png", "svg" or "pdf", unsealed: the same bytes each time."""
-    from matplotlib import rcParams
-
-    from symseir.plot.style import LOCK
-
     image = io.BytesIO()
     with LOCK:
         if kind == "pdf" or (kind == "svg" and rcParams["svg.fonttype"] != "path"):
@@ -49,12 +47,6 @@ def page_svg(figure: Figure) -> str:
     `savefig` has three renderers (for the layout, a trial and the result), and each parses every label anew.
     Here one renderer does it all, in less than half the time.
     """
-    from matplotlib import rcParams
-    from matplotlib.backends.backend_mixed import MixedModeRenderer
-    from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
-
-    from symseir.plot.style import LOCK
-
     text, (width, height) = io.StringIO(), figure.get_size_inches()
     with LOCK:
         if rcParams["svg.fonttype"] != "path":
@@ -73,9 +65,6 @@ def page_svg(figure: Figure) -> str:
 
 def _outline_letters(figure: Figure) -> None:
     """Then a file needs no fonts. Many journals refuse matplotlib's Type 3 fonts."""
-    from matplotlib import patheffects
-    from matplotlib.text import Text
-
     for text in figure.findobj(Text):
         text.set_path_effects([patheffects.Normal()])
 

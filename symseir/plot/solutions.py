@@ -1,7 +1,5 @@
 """Plots of one run."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Plots of how accurate the solvers are."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

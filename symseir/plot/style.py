@@ -1,7 +1,5 @@
 """What all the plots share: the figure, the colours and safe labels."""
 
-from __future__ import annotations
-
 import io
 import threading
 from collections.abc import Iterable, Iterator
@@ -14,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import ScalarFormatter
+lazy from matplotlib import pyplot
 
 from symseir.errors import InputError
 from symseir.typeset.symbols import SymbolNames
@@ -46,8 +45,6 @@ class Picture(Figure):
 
     def show(self, warn: bool = True) -> None:
         """Open a window, as `pyplot.show` does."""
-        from matplotlib import pyplot
-
         pyplot.figure(FigureClass=lambda *_, **__: self)  # type: ignore[arg-type]
         pyplot.show()
 
@@ -92,7 +89,7 @@ def _apply_style(figure: Figure) -> None:
             if isinstance(axis.get_major_formatter(), ScalarFormatter):
                 axis.set_major_formatter(formatter := _TickNumbers(useOffset=False, useMathText=True, useLocale=False))
                 formatter.set_powerlimits((-4, 6))
-                formatter._usetex = False  # type: ignore[attr-defined]  # no setter before matplotlib 3.10
+                formatter.set_usetex(False)
         for line in ax.findobj(Line2D):
             if line.get_linewidth() == matplotlib.rcParams["lines.linewidth"]:
                 line.set_linewidth(_LINE_WIDTH)

@@ -1,7 +1,5 @@
 """The plot of a sweep."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from matplotlib.axes import Axes

@@ -1,7 +1,5 @@
 """The time axis of a plot, which shows dates if the model has a calendar."""
 
-from __future__ import annotations
-
 from datetime import datetime
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Runs each finder, has the checker confirm what it finds, and looks for a counterexample where it finds nothing."""
 
-from __future__ import annotations
-
 import itertools
 import time
 from collections.abc import Callable, Iterable
@@ -214,7 +212,7 @@ class Prover:
             if undecided and lyapunov.proved:
                 return lyapunov
             conditional = statements.proved(work, certificate, check(work.equations, certificate))
-        except (Rejected, NoClosedForm):
+        except Rejected, NoClosedForm:
             if lyapunov.proved:
                 return lyapunov
             if refutation := self._refutation(certificates.UnstableState, unstable, local.assuming):

@@ -3,8 +3,6 @@
 A symbol that is neither the model's nor in `where` stands for any positive constant, such as a conserved total.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple

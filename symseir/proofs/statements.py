@@ -1,7 +1,5 @@
 """Turns a confirmed certificate into a theorem's conditions, region and Lyapunov function."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """`report`: choose the format by the file's ending, and write every file or none."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 import os
@@ -9,7 +7,7 @@ import re
 from datetime import date
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 from symseir import plot
 from symseir.errors import InputError, Place, RunError, did_you_mean, listing, warn
@@ -19,11 +17,16 @@ from symseir.model.model import Model, declaration
 from symseir.plot import save
 from symseir.progress import set_stage
 from symseir.reporting.document import Document, Picture
-
-if TYPE_CHECKING:
-    from symseir.analysis.problem import Options
-    from symseir.controlling.results import OptimalControl
-    from symseir.reporting.subject import Subject
+lazy from symseir.analysis._analyze import analysis_of
+lazy from symseir.analysis.context import AnalysisContext
+lazy from symseir.analysis.problem import Options
+lazy from symseir.controlling.results import OptimalControl
+lazy from symseir.plot.style import black_on_white
+lazy from symseir.reporting import outline
+lazy from symseir.reporting.render.html import page
+lazy from symseir.reporting.render.latex import source
+lazy from symseir.reporting.sections import control
+lazy from symseir.reporting.subject import Subject, View
 
 _PAGES = (".html", ".htm")
 _GRAPHS = {".dot": ("dot", "//"), ".gv": ("dot", "//"), ".mmd": ("mermaid", "%%")}
@@ -48,14 +51,11 @@ def report(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of the report, not {path!r:.60}")
-    if not isinstance(model, Model):
-        from symseir.controlling.results import OptimalControl
-
-        if isinstance(model, OptimalControl):
-            if end is not None or along is not None or period is not None or options:
-                raise InputError("the report of an optimal control takes only a path and `force`")
-            write_control_report(model, Path(path), force=force)
-            return Path(path)
+    if not isinstance(model, Model) and isinstance(model, OptimalControl):
+        if end is not None or along is not None or period is not None or options:
+            raise InputError("the report of an optimal control takes only a path and `force`")
+        write_control_report(model, Path(path), force=force)
+        return Path(path)
     last = as_time(end, declaration(model).calendar, "end")
     if not write_report(model, Path(path), last, along, options, force=force, period=period):
         warn(FAILED)
@@ -89,8 +89,6 @@ def write_report(
         raise InputError("the name's ending does not say what to write", Place(str(path)), hint)
     check_replaceable(path, force=force)
 
-    from symseir.reporting import outline
-
     subject = analysed(model, end, None if along is None else str(along), options, period)
     _write_document(outline.document(subject), path, force=force)
     return subject.verification is None or subject.verification.passed
@@ -103,16 +101,11 @@ def check_document_path(path: Path, *, force: bool) -> None:
 
 
 def write_control_report(result: OptimalControl, path: Path, *, force: bool) -> None:
-    from symseir.reporting.sections import control
-
     check_document_path(path, force=force)
     _write_document(control.document(result, pictures=True), path, force=force)
 
 
 def _write_document(document: Document, path: Path, *, force: bool) -> None:
-    from symseir.plot.style import black_on_white
-    from symseir.reporting.render.html import page
-
     ending = path.suffix.lower()
     set_stage("drawing the figures")
     for picture in _pictures(document):
@@ -127,10 +120,6 @@ def _write_document(document: Document, path: Path, *, force: bool) -> None:
 def analysed(
     model: Model, end: float | None, along: str | None, options: Options, period: float | None = None
 ) -> Subject:
-    from symseir.analysis._analyze import analysis_of
-    from symseir.analysis.context import AnalysisContext
-    from symseir.reporting.subject import Subject, View
-
     set_stage("analysing the model")
     try:
         context = AnalysisContext(model, options)
@@ -162,8 +151,6 @@ def _pictures(document: Document) -> list[Picture]:
 
 
 def _article(document: Document, path: Path) -> dict[Path, bytes]:
-    from symseir.reporting.render.latex import source
-
     folder = figure_folder(path)
     files = {folder / f"{x.name}.pdf": save.sealed(save.rendered(x.figure, "pdf"), "pdf") for x in _pictures(document)}
     return files | {path: seal(source(document, folder.name).encode("ascii"), "%")}

@@ -1,7 +1,5 @@
 """The run that a report draws."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

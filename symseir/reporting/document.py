@@ -1,18 +1,15 @@
 """What a document is made of, whether it is shown in a terminal, as a page, as LaTeX or in a notebook."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+lazy from matplotlib.figure import Figure
 
 from symseir.typeset.boxes import ARROW, EQUALS, Atom, Box, Grid, Scripts, joined, row, width
 from symseir.typeset.expressions import number, raised
 from symseir.typeset.symbols import R0, SymbolNames, method_title
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 ROOM = 80  # letters of mathematics in a line of the page
 _LONGEST = 1500  # letters of the longest formula that is set on a page

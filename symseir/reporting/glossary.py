@@ -1,7 +1,5 @@
 """The meanings of helper names, such as k1 = mu + gamma."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any

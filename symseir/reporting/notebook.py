@@ -1,7 +1,5 @@
 """Models and results in Jupyter: mathematics and tables, shortened for large models."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -44,6 +42,7 @@ from symseir.reporting.sections.model import equations, values
 from symseir.reporting.subject import Subject, View
 from symseir.typeset.expressions import Typesetter, number
 from symseir.typeset.symbols import R0, SymbolNames, method_title
+lazy from symseir.reporting.sections import proofs
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_COMPARTMENTS, _ENDS = 16, 10, 6, 4
 
@@ -114,8 +113,6 @@ def _elasticities(result: Any, glossary: Glossary) -> Iterable[Block]:
 
 
 def _proofs(result: Any) -> Iterator[Block]:
-    from symseir.reporting.sections import proofs
-
     return proofs.blocks(result)
 
 

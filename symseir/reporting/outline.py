@@ -1,7 +1,5 @@
 """The document about a model: its sections, in order, and the views that show each."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 
 from symseir.errors import SymseirError, collecting_warnings
@@ -24,14 +22,13 @@ from symseir.reporting.sections import (
     verification,
 )
 from symseir.reporting.subject import Subject, View
+lazy from symseir.reporting.sections import proofs
 
 REPORT, NOTEBOOK, ANALYZE, BUILD = View
 Writer = Callable[[Subject], Iterable[Block]]
 
 
 def _proofs(subject: Subject) -> Iterable[Block]:
-    from symseir.reporting.sections import proofs  # only the report pays for this import
-
     return proofs.section(subject)
 
 

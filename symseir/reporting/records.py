@@ -1,7 +1,5 @@
 """What `analyze --json` prints, as a dictionary. render/json.py writes it out."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from sympy import Expr

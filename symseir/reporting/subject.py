@@ -1,11 +1,8 @@
 """What every section of a document is given."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import Flag, auto
-from typing import TYPE_CHECKING
 
 from symseir.errors import RunError
 from symseir.model.model import Model, declaration
@@ -13,12 +10,10 @@ from symseir.reporting.document import Block, Paragraph, Spelled, aside, prose
 from symseir.reporting.glossary import Glossary
 from symseir.typeset.expressions import Typesetter
 from symseir.typeset.text import PlainTypesetter
-
-if TYPE_CHECKING:
-    from symseir.analysis.context import AnalysisContext
-    from symseir.analysis.problem import Options
-    from symseir.analysis.results import Analysis, Branches
-    from symseir.verification.results import Verification
+lazy from symseir.analysis.context import AnalysisContext
+lazy from symseir.analysis.problem import Options
+lazy from symseir.analysis.results import Analysis, Branches
+lazy from symseir.verification.results import Verification
 
 MOST_LISTED = 12  # members of a grouped model that are shown one by one
 

@@ -1,12 +1,10 @@
 """`sample`: random runs of a model."""
 
-from __future__ import annotations
-
 import secrets
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -28,9 +26,7 @@ from symseir.sweeping.job_builder import chunk_size, make_job
 from symseir.sweeping.parts import Chunk, check_size, computed, joined, keeps_summaries, with_shared_values
 from symseir.sweeping.values import RunValues
 from symseir.sweeping.workers import Threads, outcomes, worker_count
-
-if TYPE_CHECKING:
-    from symseir.model.model import Model
+lazy from symseir.model.model import Model
 
 
 def sample(
@@ -112,10 +108,10 @@ def sample(
             number += rows.shape[1]
             yield np.vstack([rows, inputs])
 
-    def execute(chunks: Iterable[np.ndarray]) -> Generator[Outcome, None, None]:
+    def execute(chunks: Iterable[np.ndarray]) -> Generator[Outcome]:
         return outcomes(job, with_inputs(chunks), threads, executor, sample_chunk)
 
-    def parts() -> Generator[Sample, None, None]:
+    def parts() -> Generator[Sample]:
         with threads, closing(computed(design, chunk, run_values, execute, "Sampling", progress)) as chunks:
             for found in chunks:
                 named = dict(zip(design.names, found.values, strict=True))

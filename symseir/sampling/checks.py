@@ -1,7 +1,5 @@
 """Checks for random runs. They refuse what has no meaning there, and warn of what they change."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

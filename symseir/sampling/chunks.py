@@ -1,7 +1,5 @@
 """One chunk of random runs, as a worker computes it."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from types import ModuleType, SimpleNamespace

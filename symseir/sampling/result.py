@@ -1,19 +1,15 @@
 """The result of `sample`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from symseir.errors import InputError, listing
 from symseir.sweeping.job import Job, Results
 from symseir.sweeping.result import Sweep
-
-if TYPE_CHECKING:
-    from symseir.codegen.kernels.jump_program import Outbreak
-    from symseir.model.model import Model
+lazy from symseir.codegen.kernels.jump_program import Outbreak
+lazy from symseir.model.model import Model
 
 
 class Sample(Sweep):

@@ -1,7 +1,5 @@
 """A model's code for random runs, generated once for each structure and kept in the cache."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -15,6 +13,9 @@ from symseir.codegen.runtime.kernels import KernelSource
 from symseir.model.model import Model, declaration, from_declaration
 from symseir.progress import set_stage
 from symseir.simulation.solvers import prepare
+lazy from symseir.analysis.branching.cases import infected_and_new
+lazy from symseir.codegen.engine.sampling.driver import sampler_kernel
+lazy from symseir.codegen.targets.python.sampler import sampler_source
 
 Chosen = Sequence[Any] | None
 
@@ -28,8 +29,6 @@ class Sampler:
         key = cache.key_of("outbreak", values, repr(infected), repr(new_infections))
 
         def find() -> tuple[Any, ...]:
-            from symseir.analysis.branching.cases import infected_and_new
-
             return infected_and_new(model, infected, new_infections)
 
         self.outbreak = Outbreak(*self._cached(key, find))
@@ -50,16 +49,12 @@ class Sampler:
 
     def kernel(self, variant: Variant) -> KernelSource:
         def make() -> tuple[Any, ...]:
-            from symseir.codegen.engine.sampling.driver import sampler_kernel
-
             return tuple(sampler_kernel(self.program, variant))
 
         return KernelSource(*self._cached(cache.key_of("sampler", self._key, variant), make))
 
     def source(self, method: str) -> str:
         def make() -> str:
-            from symseir.codegen.targets.python.sampler import sampler_source
-
             return sampler_source(
                 self.program, defaults_of(from_declaration(self._declared)), method, with_outputs=True
             )

@@ -1,10 +1,8 @@
 """`simulate`: run the same generated module that a user would export."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from symseir.errors import InputError
 from symseir.simulation.diagnostics import run_checked
@@ -12,9 +10,7 @@ from symseir.simulation.integrate import sort_values
 from symseir.simulation.request import Request
 from symseir.simulation.solution import Solution
 from symseir.simulation.solvers import CompiledModel, prepare
-
-if TYPE_CHECKING:
-    from symseir.model.model import Model
+lazy from symseir.model.model import Model
 
 _NOT_PLAIN = {str, date, datetime}
 _new = tuple.__new__  # makes a named tuple in half the time that its class takes

@@ -1,7 +1,5 @@
 """The choice of back end: machine code wherever it can be used, and otherwise plain Python."""
 
-from __future__ import annotations
-
 from functools import cache
 
 from symseir.codegen.runtime.machine_code import NoMachineCode, check_usable

@@ -1,7 +1,5 @@
 """Warnings for a run that should not be trusted. They come from its steps, whichever rows were asked for."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple

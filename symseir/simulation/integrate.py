@@ -1,7 +1,5 @@
 """One run: the attempt that was asked for, and the further attempts that symseir makes when the choice is its own."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -84,7 +82,7 @@ def plan_of(solvers: Solvers, request: Request) -> Plan:
         key = method, start, end, step, every, times, rtol, atol, first_step, max_step, keeps_troughs
         if (plan := solvers.plans.get(key)) is not None:
             return plan
-    except (TypeError, AttributeError):  # arguments that cannot be keys
+    except TypeError, AttributeError:  # arguments that cannot be keys
         return Plan(solvers, request)
     plan = Plan(solvers, request)
     if len(plan.settings.times or ()) <= _MOST_PLANNED_TIMES:

@@ -1,13 +1,10 @@
 """Opening a model file that has been run before without SymPy, from its cached names and numbers."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from symseir.codegen.runtime import cache
 from symseir.errors import InputError, collecting_warnings, warn
@@ -15,9 +12,7 @@ from symseir.files.decoding import files_read
 from symseir.formats._load import load, locate
 from symseir.simulation.outline import Outline
 from symseir.simulation.solvers import CompiledModel, ModelValues, prepare
-
-if TYPE_CHECKING:
-    from symseir.model.model import Model
+lazy from symseir.model.model import Model
 
 # Without a sign, because the model itself must check a negative value.
 _DECIMAL = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")

@@ -1,7 +1,5 @@
 """A run in machine code. See `codegen.engine.single` for what the kernel takes and returns."""
 
-from __future__ import annotations
-
 import ctypes
 import math
 import struct

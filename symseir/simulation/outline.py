@@ -1,13 +1,10 @@
 """What a run needs to know of a model besides its solver module, as plain data."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from symseir.model.members import family_of
-
-if TYPE_CHECKING:
-    from symseir.model.model import Model
+lazy from symseir.codegen.runtime.cache_key import open_values
+lazy from symseir.model.model import Model, declaration
 
 
 class Outline(NamedTuple):
@@ -33,9 +30,6 @@ class Outline(NamedTuple):
 
 
 def outline_of(model: Model) -> Outline:
-    from symseir.codegen.runtime.cache_key import open_values
-    from symseir.model.model import declaration
-
     declared = declaration(model)
     compartments = [(q.name, member) for q in declared.compartments for member in declared.members(q.name)]
     return Outline(

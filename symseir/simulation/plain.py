@@ -1,7 +1,5 @@
 """A run in plain Python: the generated module steps, and a monitor looks at each step."""
 
-from __future__ import annotations
-
 import copy
 import math
 from array import array
@@ -15,6 +13,7 @@ from symseir.simulation.outline import Outline
 from symseir.simulation.request import SCIPY_METHODS
 from symseir.simulation.result import PlainAttempt
 from symseir.simulation.solver_module import SolverModule, State
+lazy from symseir.simulation.scipy_methods import stepping_by
 
 
 def run_plain(
@@ -25,8 +24,6 @@ def run_plain(
     monitor = _Monitor(module, outline.populations, run, y)
     try:
         if method in SCIPY_METHODS:
-            from symseir.simulation.scipy_methods import stepping_by
-
             with stepping_by(str(method), module, run):
                 times, rows = module.run(y, p, run, monitor)
         else:
@@ -50,7 +47,7 @@ def _with_outputs(
         p = changes.get(position, p)
         try:
             full.append([*y, *module.outputs(t, y, p, run.near)])
-        except (ArithmeticError, ValueError):
+        except ArithmeticError, ValueError:
             full.append([*y, *[math.nan] * len(outline.outputs)])
     return full
 
@@ -102,7 +99,7 @@ class _Monitor:
         try:
             c = module.constants(t, y, self.run.parameters[-1][1])
             whole, halves = step(t, y, h, c), step(t + h / 2, step(t, y, h / 2, c), h / 2, c)
-        except (ArithmeticError, ValueError):  # perhaps past the end, where the model need not be defined
+        except ArithmeticError, ValueError:  # perhaps past the end, where the model need not be defined
             return
         apart, size = sum(abs(a - b) for a, b in zip(whole, halves, strict=True)), sum(map(abs, y))
         if apart > limits.ROUGH * size:

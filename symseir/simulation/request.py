@@ -1,7 +1,5 @@
 """The arguments of a run, and their checking."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple

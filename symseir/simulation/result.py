@@ -1,7 +1,5 @@
 """What either back end returns for one attempt at a run."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 

@@ -1,11 +1,8 @@
 """SciPy's methods, in the place of a generated module's own steps. The module still handles rows and events."""
 
-from __future__ import annotations
-
 import math
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from types import SimpleNamespace
 from typing import Any
@@ -23,7 +20,6 @@ _SPARSE_FROM = 200  # states
 _MOST_FOR_LSODA = 5000  # states; its matrix is dense
 _MOST_CALLS_A_STEP = 2000  # on a NaN, some of SciPy's solvers would try for ever
 _WINDOW = 2500  # steps over which the pace of a run is judged
-lsoda_lock = threading.RLock()  # before SciPy 1.17, LSODA keeps its state in global variables
 
 
 class _Stuck(Exception):
@@ -38,7 +34,7 @@ def stepping_by(method: str, module: SolverModule, run: SimpleNamespace) -> Iter
             f"lsoda needs a dense matrix, which is too large for {len(module.compartments):,} states", hint=hint
         )
     run.stepper = _Stepper(module, method)
-    with lsoda_lock if method == "lsoda" else nullcontext(), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         yield
 
 
@@ -91,7 +87,7 @@ class _Stepper:
         self.calls = -3 * len(y)
         try:
             solver.step()
-        except (_Stuck, ValueError, RuntimeError, UserWarning):  # a matrix that is singular or not finite
+        except _Stuck, ValueError, RuntimeError, UserWarning:  # a matrix that is singular or not finite
             raise self._failure(Status.STALLED, t, y, c) from None
         if solver.status == "failed" or not np.isfinite(solver.y).all() or not solver.step_size:
             raise self._failure(Status.STALLED, t, y, c)
@@ -146,7 +142,7 @@ class _Stepper:
                 raise _Stuck
             try:
                 slopes = np.array(module.rhs(t + float(time), listed(state), c))
-            except (ArithmeticError, ValueError):
+            except ArithmeticError, ValueError:
                 return np.full(len(state), math.nan)
             if self.absent.size and np.isfinite(slopes).all():
                 self.absent = self.absent[slopes[self.absent] == 0]
@@ -155,7 +151,7 @@ class _Stepper:
         def jacobian(time: float, state: np.ndarray) -> Any:
             try:
                 return self._matrix(module.jacobian(t + float(time), listed(state), c))
-            except (ArithmeticError, ValueError):  # as for sqrt(I) at I = 0; Newton's method can do without
+            except ArithmeticError, ValueError:  # as for sqrt(I) at I = 0; Newton's method can do without
                 return self._matrix([{} for _ in state])
 
         # SciPy's own first step shrinks with atol, down to nothing where a compartment starts empty.
@@ -185,6 +181,6 @@ class _Stepper:
 
 
 def _release(solver: Any) -> None:
-    """SciPy 1.17 never frees LSODA's work array, which holds a dense matrix. So it is emptied here."""
+    """SciPy 1.18 never frees LSODA's work array, which holds a dense matrix. So it is emptied here."""
     with suppress(AttributeError, ValueError):
         solver._lsoda_solver._integrator.rwork.resize(0, refcheck=False)

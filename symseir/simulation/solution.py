@@ -1,13 +1,14 @@
 """The result of a run."""
 
-from __future__ import annotations
-
 import os
 from bisect import bisect_right
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
+
+lazy import numpy as np
+lazy from numpy import ndarray
 
 from symseir.display import Displayed
 from symseir.errors import InputError, did_you_mean, listing
@@ -17,10 +18,6 @@ from symseir.model.calendar import ADVICE, restored
 from symseir.model.members import family_of, member_name, split_member
 from symseir.simulation.outline import Outline
 from symseir.simulation.result import Attempt, PlainAttempt
-
-if TYPE_CHECKING:
-    import pandas
-    from numpy import ndarray
 
 
 class Heading(NamedTuple):
@@ -82,15 +79,11 @@ class Solution(Displayed):
 
     @cached_property
     def t(self) -> ndarray:
-        import numpy as np
-
         return np.asarray(self._attempt.times, dtype=float)
 
     @cached_property
     def dates(self) -> ndarray:
         """The date of each row, for a model with a calendar."""
-        import numpy as np
-
         calendar = restored(self._outline.calendar)
         if calendar is None:
             raise _NoCalendar(f"{self._outline.name} has no calendar", hint=ADVICE)
@@ -99,8 +92,6 @@ class Solution(Displayed):
     @cached_property
     def values(self) -> ndarray:
         """An array of times by names."""
-        import numpy as np
-
         return np.asarray(self._attempt.rows, dtype=float)
 
     def __getitem__(self, name: Any) -> ndarray:
@@ -117,8 +108,6 @@ class Solution(Displayed):
 
     def incidence(self, counter: Any) -> ndarray:
         """How much a counter grew since the row before; 0 in the first row."""
-        import numpy as np
-
         self._check_counter(str(counter))
         total = self[counter]
         return np.diff(total, prepend=total[0])
@@ -133,8 +122,6 @@ class Solution(Displayed):
 
     def parameter(self, name: Any) -> ndarray:
         """A parameter's value at each time, as events and series have changed it."""
-        import numpy as np
-
         name, known = (self._outline.member_series or {}).get(str(name), str(name)), self._heading.parameters
         if name in self._outline.series:
             times, values, linear = self._outline.series[name]
@@ -150,8 +137,6 @@ class Solution(Displayed):
 
     def sum_over(self, *groups: str) -> Solution:
         """The same run with the members of these groups added up; with no argument, of all groups."""
-        import numpy as np
-
         known = self._outline.groups
         for group in groups:
             if group not in known:
@@ -174,7 +159,7 @@ class Solution(Displayed):
         """A copy of `values`."""
         return self.values.copy()
 
-    def to_pandas(self) -> pandas.DataFrame:
+    def to_pandas(self) -> Any:
         """A DataFrame indexed by time. With a calendar, its last column is the date."""
         try:
             import pandas

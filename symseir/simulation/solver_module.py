@@ -3,8 +3,6 @@
 The module must come from `solver_source(..., for_package=True)`. A module for a user lacks some of these names.
 """
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence

@@ -1,12 +1,10 @@
 """A model's solvers, generated and compiled once for all the values that it may be given."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import cache as remembered
 from functools import lru_cache, partial
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 from weakref import finalize
 
 from symseir.codegen.runtime import cache
@@ -19,9 +17,12 @@ from symseir.simulation.native import native_module
 from symseir.simulation.outline import Outline, outline_of
 from symseir.simulation.request import SCIPY_METHODS
 from symseir.simulation.solver_module import SolverModule
-
-if TYPE_CHECKING:
-    from symseir.model.model import Model
+lazy from symseir.codegen._generate import program_of
+lazy from symseir.codegen.engine.kernel import kernel_source
+lazy from symseir.codegen.kernels.defaults import as_float, defaults_of
+lazy from symseir.codegen.runtime.cache_key import open_values, structure_key
+lazy from symseir.codegen.targets.python.module import solver_source
+lazy from symseir.model.model import Model, declaration, exact_values, from_declaration
 
 
 class ModelValues(NamedTuple):
@@ -46,10 +47,6 @@ class ModuleCache:
         table = method_named(method, SCIPY_METHODS)
         key = cache.key_of(self.structure, self.formulas, table)
         if (source := cache.read(key)) is None:
-            from symseir.codegen._generate import program_of
-            from symseir.codegen.kernels.defaults import defaults_of
-            from symseir.codegen.targets.python.module import solver_source
-
             source = solver_source(program_of(self.model()), defaults_of(self.model()), table, for_package=True)
             cache.write(key, source)
         return str(source)
@@ -61,9 +58,6 @@ class ModuleCache:
         table = method_named(method)
         key = cache.key_of(self.structure, table, variant)
         if (entry := cache.read(key)) is None:
-            from symseir.codegen._generate import program_of
-            from symseir.codegen.engine.kernel import kernel_source
-
             entry = tuple(kernel_source(program_of(self.model()), table, variant))
             cache.write(key, entry)
         return KernelSource(*entry)
@@ -141,10 +135,6 @@ def prepare(model: Model) -> CompiledModel:
 
 
 def _prepare_afresh(model: Model) -> CompiledModel:
-    from symseir.codegen.kernels.defaults import as_float
-    from symseir.codegen.runtime.cache_key import open_values, structure_key
-    from symseir.model.model import declaration, exact_values, from_declaration
-
     declared, exact = declaration(model), exact_values(model)
 
     def numbers(*quantities: Any) -> dict[str, float | None]:

@@ -1,9 +1,9 @@
 """Whether a fixed step is too long for a model, and what step to use instead."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
+
+lazy import numpy as np
 
 from symseir.methods.method import Method
 from symseir.simulation.result import Attempt
@@ -14,15 +14,13 @@ _SAMPLES = 24
 
 def eigenvalues_along(module: SolverModule, run: Attempt) -> list[complex]:
     """The Jacobian's eigenvalues at states spread over an accurate run."""
-    import numpy as np
-
     found: list[complex] = []
     size = len(module.compartments)
     for row in np.linspace(0, len(run.times) - 1, min(len(run.times), _SAMPLES if size < 200 else 3)).astype(int):
         parameters = next(p for first, p in reversed(run.parameters) if first <= row)
         try:
             matrix = np.array(module.public.jacobian(run.times[row], run.rows[row][:size], parameters))
-        except (ArithmeticError, ValueError):
+        except ArithmeticError, ValueError:
             continue
         if np.isfinite(matrix).all():
             found += np.linalg.eigvals(matrix).tolist()

@@ -1,7 +1,5 @@
 """The initial state and the parameters of one run, checked."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

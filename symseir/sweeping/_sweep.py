@@ -1,12 +1,10 @@
 """`sweep`: one model, run for many sets of parameters and initial values."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from datetime import date
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +22,8 @@ from symseir.sweeping.parts import check_size, computed, joined, keeps_summaries
 from symseir.sweeping.result import Sweep
 from symseir.sweeping.values import RunValues
 from symseir.sweeping.workers import Threads, worker_count
-
-if TYPE_CHECKING:
-    from symseir.model.model import Model
+lazy from symseir.analysis import r0_function
+lazy from symseir.model.model import Model
 
 
 def sweep(
@@ -96,8 +93,6 @@ def sweep(
 
 
 def _r0_function(model: Model, names: Sequence[str]) -> Callable[[np.ndarray], np.ndarray]:
-    from symseir.analysis import r0_function
-
     function = r0_function(model, names)
     return lambda values: function(values.T)
 
@@ -110,7 +105,7 @@ def _parts(
     attempts: Attempts,
     progress: bool | None,
     r0_of: Callable[[np.ndarray], np.ndarray] | None,
-) -> Generator[Sweep, None, None]:
+) -> Generator[Sweep]:
     job, diagnostics = attempts.first, Diagnostics(attempts.solvers, attempts.first, design)
     chunks = computed(design, chunk, run_values, partial(attempts.execute, job), "Sweeping", progress)
     with attempts.threads, closing(chunks):

@@ -1,7 +1,5 @@
 """The runs of a chunk that stopped get the further attempts that `simulate` would make."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """One chunk of runs, computed wherever a worker is."""
 
-from __future__ import annotations
-
 import struct
 import threading
 

@@ -1,7 +1,5 @@
 """What a sweep keeps of each run: columns, each of which is a reading or the sum of a group of them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The runs of a sweep: a grid, a table of parameter sets, or a sample of ranges."""
 
-from __future__ import annotations
-
 import math
 import operator
 import os
@@ -10,8 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+lazy from scipy.stats import qmc
 
 from symseir.errors import InputError, Place, listing
+lazy from symseir.files.table import read_table
 
 _MOST_SAMPLED = 2**30  # the length of SciPy's Sobol sequence
 _MOST_IN_A_HYPERCUBE = 10**8  # numbers; it cannot be drawn in parts
@@ -73,7 +73,7 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
 def _numbers(name: str, entry: Any) -> np.ndarray:
     try:
         numbers = np.atleast_1d(np.asarray(entry, dtype=float))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(f"the values of {name} must be numbers, not {entry!r:.60}") from None
     if numbers.ndim > 1 or not numbers.size:
         hint = "Vary a grouped name as a whole, or its members by name, as in I[adult]."
@@ -82,8 +82,6 @@ def _numbers(name: str, entry: Any) -> np.ndarray:
 
 
 def _read_sets(path: Path) -> dict[str, list[float]]:
-    from symseir.files.table import read_table
-
     table = read_table(path)
     names = list(table.names)
     first = 1 if len(names) > 1 and not names[0] else 0  # the row numbers that R and pandas write
@@ -120,8 +118,6 @@ def _grid(names: tuple[str, ...], axes: Sequence[np.ndarray]) -> Design:
 
 
 def _sample(names: tuple[str, ...], ranges: Sequence[np.ndarray], size: int, sampling: str, seed: int) -> Design:
-    from scipy.stats import qmc
-
     for name, ends in zip(names, ranges, strict=True):
         if len(ends) != 2 or not -math.inf < ends[0] < ends[1] < math.inf:
             raise InputError(f"to be sampled, {name} needs a range from low to high, not {listing(ends, 4)}")

@@ -1,7 +1,5 @@
 """One warning for each kind of trouble in a sweep, with what `simulate` says of the first run that has it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

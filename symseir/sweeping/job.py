@@ -1,7 +1,5 @@
 """What goes to a worker and what comes back. Both are plain data, so a worker needs no SymPy and no model file."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From the arguments of a sweep to its job: its settings, the width of a block and the size of a chunk."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from symseir.codegen.runtime.calling import Variant

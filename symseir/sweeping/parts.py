@@ -1,11 +1,9 @@
 """The stages that sweeps and random runs share: their arguments, their chunks in order, and the chunks joined."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,12 +15,9 @@ from symseir.sweeping.designs import Design
 from symseir.sweeping.job import Job, Outcome, Results
 from symseir.sweeping.result import Sweep
 from symseir.sweeping.values import RunValues
-
-if TYPE_CHECKING:
-    from symseir.model.model import Model
+lazy from symseir.model.model import Model
 
 MOST_BYTES = 2 * 10**9  # of a result that is held whole
-Runs = TypeVar("Runs", bound=Sweep)
 
 
 def with_shared_values(
@@ -74,10 +69,10 @@ def computed(
     design: Design,
     size: int,
     run_values: RunValues,
-    execute: Callable[[Iterable[np.ndarray]], Generator[Outcome, None, None]],
+    execute: Callable[[Iterable[np.ndarray]], Generator[Outcome]],
     activity: str,
     progress: bool | None,
-) -> Generator[Chunk, None, None]:
+) -> Generator[Chunk]:
     """The design's runs, `size` at a time and in order, with their progress shown."""
     in_hand: deque[tuple[np.ndarray, np.ndarray, np.ndarray]] = deque()
 
@@ -95,7 +90,7 @@ def computed(
             yield chunk
 
 
-def joined(parts: Generator[Runs, None, None], size: int) -> Runs:
+def joined[Runs: Sweep](parts: Generator[Runs], size: int) -> Runs:
     """One result of `size` runs."""
     with closing(parts):
         for part in parts:

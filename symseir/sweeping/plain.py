@@ -1,7 +1,5 @@
 """The runs of a chunk in plain Python, one by one, as `simulate` makes them."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 

@@ -1,13 +1,11 @@
 """The result of a sweep."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,11 +19,7 @@ from symseir.model.members import family_of
 from symseir.sweeping.columns import families
 from symseir.sweeping.job import INVALID, RUINED, Job, Results
 from symseir.sweeping.statistics import LEVELS, partial_rank_correlations
-
-if TYPE_CHECKING:
-    import pandas
-
-    from symseir.model.model import Model
+lazy from symseir.model.model import Model
 
 _REASONS: dict[int, str] = {
     **{int(status): what for status, what in WHAT.items()},
@@ -208,8 +202,8 @@ class Sweep(Displayed):
     def _lines(self) -> Iterator[str]:
         return column_lines(self._table(as_text=True))
 
-    def to_pandas(self) -> pandas.DataFrame:
-        """A row for each run and kept time, with the columns of `to_csv`."""
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each run and kept time, and the columns of `to_csv`."""
         try:
             import pandas
         except ImportError:

@@ -1,11 +1,10 @@
 """Partial rank correlation coefficients (Marino, Hogue, Ray and Kirschner 2008)."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 
 import numpy as np
+lazy from scipy.stats import rankdata
 
 from symseir.errors import InputError
 
@@ -14,8 +13,6 @@ LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)  # of the quantiles that make bands
 
 def partial_rank_correlations(inputs: Mapping[str, np.ndarray], outcome: np.ndarray) -> dict[str, float]:
     """For each input, its correlation with the outcome in ranks, once the other inputs are regressed out."""
-    from scipy.stats import rankdata
-
     data = np.column_stack([*inputs.values(), outcome])
     data = data[~np.isnan(data).any(axis=1)]
     if len(data) < len(inputs) + 2:

@@ -1,7 +1,5 @@
 """A sweep's quantile bands and partial rank correlations, as lines of CSV."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

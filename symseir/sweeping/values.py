@@ -1,19 +1,18 @@
 """The initial values and parameters of each run of a sweep, with the formulas among them worked out."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from symseir.errors import InputError, did_you_mean, listing
 from symseir.model.members import family_of, is_member
 from symseir.simulation.solvers import CompiledModel
-
-if TYPE_CHECKING:
-    from symseir.model.model import Model
+lazy from symseir.analysis.numeric.evaluator import Environment, vectorised
+lazy from symseir.model.frontend.source_location import SourceLocation
+lazy from symseir.model.frontend.values import formulas
+lazy from symseir.model.model import Model, declaration
 
 
 class RunValues:
@@ -79,10 +78,6 @@ Formula = Callable[[dict[str, Any]], Any]
 
 def _formulas(model: Model, varied: set[str]) -> tuple[dict[str, Formula], list[Formula]]:
     """The formulas that must be worked out for each run, in order, and the periods of the repeating events."""
-    from symseir.analysis.numeric.evaluator import Environment, vectorised
-    from symseir.model.frontend.source_location import SourceLocation
-    from symseir.model.frontend.values import formulas
-    from symseir.model.model import declaration
 
     def compiled(expression: Any) -> Formula:
         function, names = vectorised(expression, {}, {}), [symbol.name for symbol in expression.free_symbols]

@@ -1,7 +1,5 @@
 """Handing chunks to threads, an executor or a cluster, and taking their outcomes back in order."""
 
-from __future__ import annotations
-
 import math
 import os
 import queue
@@ -87,7 +85,7 @@ def _is_dask(executor: Any) -> bool:
 
 def outcomes(
     job: Job, chunks: Iterable[np.ndarray], threads: Threads, executor: Any, run: Callable[..., Outcome] | None = None
-) -> Generator[Outcome, None, None]:
+) -> Generator[Outcome]:
     """The outcome of each chunk, in order. Only two chunks for each worker are in hand, which bounds the memory.
 
     The chunks go to `executor`, or else to `threads`. `run` replaces the sweep's own way to compute a chunk.

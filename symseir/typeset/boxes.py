@@ -1,7 +1,5 @@
 """Mathematics as nested boxes, which MathML, TeX and plain text each spell in their own way."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal

@@ -1,7 +1,5 @@
 """SymPy expressions as boxes, with factors and terms in the order that people write them."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """Boxes as MathML Core, which browsers set by themselves."""
 
-from __future__ import annotations
-
 from html import escape
 from itertools import pairwise
 

@@ -1,7 +1,5 @@
 """Showing `mod(a, b)` as it was written. A model holds it as `a - b*floor(a/b)`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import sympy

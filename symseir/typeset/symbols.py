@@ -1,7 +1,5 @@
 """A model's names as symbols: theta1, mu_h, Lambda, Sv and S[child] as a paper prints them."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter

@@ -1,7 +1,5 @@
 """Boxes in TeX's notation: matplotlib's dialect here, which the LaTeX of a report extends."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 from symseir.typeset.boxes import (

@@ -1,7 +1,5 @@
 """Boxes as plain text for a terminal. A model's formulas stay in the syntax of model files, ready to paste."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`compare`: methods against the reference, against each other, and against themselves at half the step."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """`convergence`: mean errors and observed orders over a list of steps."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -57,7 +55,7 @@ def convergence(
         steps = [own * factor for factor in (8, 4, 2, 1, 0.5, 0.25) if own * factor <= end - start]
     try:
         steps = tuple(map(float, np.ravel(steps)))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(f"steps must be a list of numbers, not {steps!r:.60}") from None
     if not steps or len(set(steps)) < len(steps):
         raise InputError("give one or more steps, each of them once")

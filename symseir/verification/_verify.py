@@ -1,7 +1,5 @@
 """`verify`: every check, for every solver asked for."""
 
-from __future__ import annotations
-
 import os
 import traceback
 from collections.abc import Callable, Mapping, Sequence
@@ -32,6 +30,7 @@ from symseir.verification.results import Check, ConvergenceStudy, Finding, Verif
 from symseir.verification.scenarios import check_scenarios
 from symseir.verification.solver import Solver, solver_of
 from symseir.verification.trajectories import Runs
+lazy from symseir.analysis.numeric.conservation_laws import conserved_totals
 
 _LARGEST = 256 * 2**20  # bytes in a file
 
@@ -73,8 +72,6 @@ def verify_sources(model: Model, language: str, sources: Mapping[str, str], end:
 
 def verify_solvers(model: Model, solvers: Mapping[str, Solver], end: float | None) -> Verification:
     """Check each solver as an implementation of the method that its key names."""
-    from symseir.analysis.numeric.conservation_laws import conserved_totals
-
     methods = [method_named(name) for name in solvers]
     with np.errstate(all="ignore"):  # the checks try values at which rates overflow or are undefined
         fixture = Fixture(model, end)
@@ -154,6 +151,8 @@ def _load(path: Path) -> ModuleType:
     try:
         return load_source(source, "symseir_solver", str(path))
     except (Exception, SystemExit) as error:
-        frames = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        frames = [
+            line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_code.co_filename == str(path)
+        ]
         line = frames[-1] if frames else getattr(error, "lineno", None)
         raise InputError(f"cannot be run as a Python module: {error!r}", Place(str(path), line)) from None

@@ -1,7 +1,5 @@
 """Test points, chosen so that every branch of the rates and every piece of a series affects the right-hand side."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any

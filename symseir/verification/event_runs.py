@@ -1,7 +1,5 @@
 """Short runs in which a given event may fire."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence

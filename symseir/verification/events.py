@@ -4,8 +4,6 @@ A run tests a part if the reference itself gives clearly different rows when tha
 So each part is written as an alteration of the event's rule, with the runs that are worth trying for it.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence

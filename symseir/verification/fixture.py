@@ -1,7 +1,5 @@
 """What all the checks of one model share: its reference solution, its time scales, and points to probe."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterable
@@ -44,7 +42,7 @@ class Fixture:
             self.end = (self.start + self.end) / 2
             self.whole = self._reference(self.end)
         rows = slice(None, None, 2 if self.functions.is_small else CHECKPOINTS)
-        self.rate = max(map(self.fastest_rate, self.whole.times[rows], self.whole.values[rows]))
+        self.rate = max(map(self.fastest_rate, self.whole.times[rows], self.whole.values[rows], strict=False))
         # The last end that a fixed step can reach with a sensible number of stable steps.
         # The fast part of a stiff model ends early, so only a few of its time scales are run.
         scales = _TIME_SCALES if self.rate * (self.end - self.start) < 50 * _TIME_SCALES else 2 * CHECKPOINTS

@@ -4,8 +4,6 @@ A request is five doubles, which are its number and the lengths of four vectors,
 or the options, the state, the parameters, and the earlier slopes or the times of the rows. NaN means "not given".
 """
 
-from __future__ import annotations
-
 import math
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """A check that every way of calling a solver agrees with the way that was compared with the reference."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A model's expressions as functions, by `sympy.lambdify`. Nothing here uses the code generator."""
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property

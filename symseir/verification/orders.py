@@ -1,7 +1,5 @@
 """The order that the errors at halved steps show, or the reason why they show none."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Checks of a solver's functions at single points: its values, rhs, jacobian, step and error estimate."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -120,7 +118,7 @@ def _smooth_step(method: Method, probe: Probe, h: float) -> tuple[float, list[Ex
     for _ in range(16):
         expected = family(method, problem, time, np.array(y), h)
         values = [entry.value for entry in expected]
-        if values and np.isfinite(values).all() and probe.is_on_same_branches(time + h, values[0]):
+        if values and np.isfinite(np.array(values)).all() and probe.is_on_same_branches(time + h, values[0]):
             return h, expected
         h /= 4
     return h, []
@@ -152,7 +150,7 @@ def error_estimate(fixture: Fixture, solver: Solver, method: Any) -> Finding:
     for h in (first / 2**halvings for halvings in range(20)):
         try:
             estimate = np.nan_to_num(np.abs(solver.error_estimate(time, y, h, p)), nan=math.inf)
-        except (ArithmeticError, ValueError):  # the step was so long that it left the domain of a rate
+        except ArithmeticError, ValueError:  # the step was so long that it left the domain of a rate
             continue
         resolved = estimate > 1e-13 * h * probe.gross  # above the round-off of the slopes
         relative = estimate / probe.sizes

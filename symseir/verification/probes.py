@@ -1,7 +1,5 @@
 """A point at which a solver's functions are compared with the reference's, and what the reference gives there."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Another program that stays alive and answers requests, so that it starts only once for each file."""
 
-from __future__ import annotations
-
 import os
 import queue
 import signal

@@ -1,7 +1,5 @@
 """The programs that run a solver in MATLAB, R or C, and how each is started."""
 
-from __future__ import annotations
-
 import re
 import shutil
 import subprocess

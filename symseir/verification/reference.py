@@ -1,7 +1,5 @@
 """The reference solution: SciPy on the lambdified model, with an estimate of its own error."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -10,7 +8,6 @@ import numpy as np
 from scipy import integrate
 
 from symseir.errors import RunError
-from symseir.simulation.scipy_methods import lsoda_lock
 from symseir.verification.lambdified import UNDEFINED, Lambdified
 from symseir.verification.schedule import Schedule
 from symseir.verification.sliding import Filippov
@@ -113,7 +110,7 @@ class Run:
         self.rates.restart(self.near)
         rows: list[Any] = []
         try:
-            with np.errstate(all="ignore"), lsoda_lock:
+            with np.errstate(all="ignore"):
                 while True:
                     self.state, p = self.schedule.fire(self.time, self.state, p)
                     while len(rows) < len(times) and times[len(rows)] <= self.time + self.near:

@@ -1,7 +1,5 @@
 """A check of a solver's function for R0, against the spectral radius of the numerical next-generation matrix."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 
@@ -11,6 +9,7 @@ from symseir.errors import SymseirError, collecting_warnings
 from symseir.model.model import Model, numbers
 from symseir.verification.results import Finding
 from symseir.verification.solver import Solver
+lazy from symseir.analysis import r0
 
 _AGREEMENT = 1e-7  # the disease-free state is found by iteration
 
@@ -22,8 +21,6 @@ class ReproductionNumbers:
     @cached_property
     def cases(self) -> list[tuple[dict[str, float], float]]:
         """Parameters with their R0: first the declared ones, and then others, of which no two are equal."""
-        from symseir.analysis import r0
-
         values, random, cases = numbers(self.model), np.random.default_rng(8), []
         plain = [x.name for x, value in self.model.parameters.items() if value is not None and not value.free_symbols]
         for lowest in (1.0, 0.9):

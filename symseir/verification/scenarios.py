@@ -1,7 +1,5 @@
 """Runs from chosen values, as the reference gives them, and the check that a solver gives the same."""
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Sequence
@@ -98,7 +96,7 @@ class Scenarios:
         run = Run(schedule, self._rates, "DOP853", rtol, most_steps=most_steps)
         try:
             rows = run.solve(scenario.start, scenario.times, parts)
-        except (Stuck, RunError):
+        except Stuck, RunError:
             return None
         finally:
             self.steps += run.steps

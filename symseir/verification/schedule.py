@@ -1,7 +1,5 @@
 """When events fire and what they do, and the times at which the rates jump, for the reference solution."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator
@@ -93,7 +91,7 @@ class Schedule:
         def side(time: float) -> float:
             try:
                 value = argument(time, y, p)[0]
-            except (ArithmeticError, ValueError):
+            except ArithmeticError, ValueError:
                 return math.inf
             return math.floor(value) if is_floor else (value > 0) - (value < 0)
 

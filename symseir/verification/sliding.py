@@ -6,8 +6,6 @@ below and f1 above, it follows f0 + w*(f1 - f0), with the weight w that keeps dg
 Several thresholds have one weight each, which is well defined only if their effects add up.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Sequence

@@ -3,8 +3,6 @@
 The checks call nothing but a `Solver`. foreign.py has the one for files in other languages.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
 from typing import Any, Literal, NamedTuple, Protocol

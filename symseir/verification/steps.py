@@ -1,7 +1,5 @@
 """One step of each family of methods, from its coefficients and the lambdified equations."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The places where expressions choose between branches, and the expressions with those choices held fixed."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property

@@ -1,7 +1,5 @@
 """A random search for pairs of points that lie just on either side of a switch's threshold."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
@@ -39,7 +37,8 @@ def is_clear(switches: Switches, point: Point) -> bool:
     """Whether round-off cannot change a branch, so that a solver must choose as the reference does."""
     values = np.array([point.time, *point.y, *point.p])
     change = _CLEAR * values * np.random.default_rng(0).uniform(0.5, 1.5, len(values))
-    points = [Point(x[0], x[1 : 1 + len(point.y)], x[1 + len(point.y) :]) for x in (values + change, values - change)]
+    sides = (values + change).tolist(), (values - change).tolist()
+    points = [Point(x[0], x[1 : 1 + len(point.y)], x[1 + len(point.y) :]) for x in sides]
     return all(
         len({switch.level(switch.value(x.time, list(map(float, x.y)), list(map(float, x.p)))) for x in points}) == 1
         for switch in switches.all

@@ -1,7 +1,5 @@
 """Checks of a solver's whole runs: against the reference, their order, totals and signs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

@@ -86,7 +86,7 @@ def test_what_was_left_out_is_named():
 
 @pytest.mark.parametrize("options", [{"since": "2020-10-08"}, {"start_date": "2020-10-07"}])
 def test_a_later_wave_starts_from_the_total_before_it(options):
-    result = fit(TOTALS + 289_000, np.datetime64("2020-09-30") + DAYS.astype(int), **options)
+    result = fit(TOTALS + 289_000, np.datetime64("2020-09-30") + DAYS.astype("timedelta64[D]"), **options)
     assert result.parameters["I"].value == pytest.approx(RUN["I"][6], rel=0.01)
     assert result.r0.value == pytest.approx(2, rel=0.01) and len(result.series[0].t) == 14
 

@@ -5,8 +5,6 @@ the problem, and a factor whose terms all have one sign cannot vanish and is dro
 unknown is left is a resultant taken. No solution is lost on the way, though resultants may add some.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 

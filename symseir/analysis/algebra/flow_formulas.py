@@ -1,7 +1,5 @@
 """A model's flows as formulas, at the start time, and their linear parts."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 

@@ -1,7 +1,5 @@
 """Rational expressions as pairs of FLINT polynomials, with every step's size checked before it is taken."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Formulas as a paper would print them: short, factored, and with names for what recurs."""
 
-from __future__ import annotations
-
 import copy
 import re
 from collections import Counter
@@ -118,7 +116,7 @@ class Abbreviations:
         try:
             ring = Ring([expression], self.budget, _MOST_TERMS)
             return self.of_ratio(ring, ring.ratio(expression))
-        except (NoClosedForm, ZeroDivisionError):
+        except NoClosedForm, ZeroDivisionError:
             self.budget.check()
             return expression
 

@@ -4,8 +4,6 @@ Each force of infection, and any other per-capita rate that depends on the state
 own. The equations are then linear in the compartments, and eliminating those leaves the forces.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple

@@ -5,8 +5,6 @@ the way, which keeps the result short. Names can hide that terms cancel, so the 
 at a random point: the polynomial must be irreducible there, and its roots must solve the original equations.
 """
 
-from __future__ import annotations
-
 import copy
 import math
 import random

@@ -4,8 +4,6 @@ No step is interrupted. Each estimates its size first, and does not start if it 
 to read the clock between steps, and no thread, signal or process is needed.
 """
 
-from __future__ import annotations
-
 import math
 import time
 

@@ -1,7 +1,5 @@
 """Branches of equilibria along a parameter, with their folds and Hopf points."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -53,7 +51,7 @@ def branches_of(context: AnalysisContext, parameter: str | Symbol | None, span: 
     critical = threshold_of(context, name).values if context.problem.has_r0 else ()
     low, high = _span(context, name, own, critical, span)
     count = 7 if system.size <= 30 else 2
-    seeds = [low + (high - low) * share for share in np.linspace(0.031, 0.977, count)]
+    seeds = [low + (high - low) * share for share in np.linspace(0.031, 0.977, count).tolist()]
     seeds += [own, *(value * side for value in critical for side in (0.987, 1.013))]
     traced: list[tuple[bool, Continuation, list[BranchPoint]]] = []
     for value in (float(f"{seed:.6g}") for seed in seeds if low < seed < high):
@@ -101,7 +99,7 @@ def _span(
         return (0.0, 1.0) if name in context.system.fractions and 0 <= own <= 1 else (low, high)
     try:
         low, high = map(float, given)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(f"the span must be two numbers, not {given!r}") from None
     if not (math.isfinite(low) and math.isfinite(high) and low < high):
         raise InputError(f"the span must run from a lower number to a higher one, not from {low:g} to {high:g}")

@@ -1,7 +1,5 @@
 """The direction of the bifurcation at R0 = 1, by Castillo-Chavez and Song's theorem."""
 
-from __future__ import annotations
-
 from typing import Unpack
 
 import numpy as np

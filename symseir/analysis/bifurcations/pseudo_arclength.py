@@ -1,7 +1,5 @@
 """One curve of equilibria, followed by pseudo-arclength continuation."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

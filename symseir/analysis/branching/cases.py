@@ -1,7 +1,5 @@
 """What a random run counts as a case."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

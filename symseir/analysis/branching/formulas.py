@@ -1,7 +1,5 @@
 """The probability that one case of each type starts a major outbreak, in symbols."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The probability of a major outbreak (Whittle 1955; Allen and van den Driessche 2013)."""
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import Unpack
 

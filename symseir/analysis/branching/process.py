@@ -1,11 +1,10 @@
 """The branching process in numbers: what can happen to one case of each type, while nearly nobody is infected."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
+lazy from scipy.integrate import solve_ivp
 
 from symseir.analysis.algebra.flow_formulas import point_of
 from symseir.analysis.numeric.evaluator import evaluate
@@ -125,8 +124,6 @@ class BranchingProcess:
 
     def confirm(self, p: np.ndarray) -> None:
         """By a second route: the Kolmogorov equation after a long time, and the side of 1 that R0 is on."""
-        from scipy.integrate import solve_ivp
-
         radius, able = self.problem.numeric.linear.radius, p > 0
         agrees = able.any() == (radius > 1) or abs(radius - 1) < 1e-9
         if agrees and able.any():

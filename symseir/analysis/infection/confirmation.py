@@ -6,8 +6,6 @@ shows whether F - V describes small outbreaks, whether infection passes through 
 out, and whether anything else can invade.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +76,7 @@ def confirm(
     emptied, jumping = jumps.diagonal() < 0, jumps.any(axis=0)
     only_exits = np.count_nonzero(jumps) == np.count_nonzero(emptied)
     return Confirmation(
-        tuple(map(Jump, names[judged][jumping].tolist(), jumps.diagonal()[jumping].tolist())),
+        tuple(map(Jump, names[judged][jumping].tolist(), jumps.diagonal()[jumping].tolist(), strict=False)),
         bool(only_exits and _growth_rate(growth[np.ix_(~emptied, ~emptied)]) < 0),
     )
 

@@ -4,8 +4,6 @@ If the prey loses a*X*Y and the predator gains 0.3*a*X*Y, the flows are X -> Y a
 With a parameter in the place of 0.3, no flow joins X and Y. Both spellings must give the same infection.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 import numpy as np

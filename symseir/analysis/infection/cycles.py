@@ -5,8 +5,6 @@ of its flow ("causes"). An infection is a cycle in it. But a population that bre
 predator. So each "causes" arrow has a grade of evidence, and the cycles with the best evidence are taken.
 """
 
-from __future__ import annotations
-
 from enum import IntEnum
 from typing import Any, NamedTuple
 

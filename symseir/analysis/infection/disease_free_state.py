@@ -1,7 +1,5 @@
 """The disease-free state as numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -174,7 +172,7 @@ class DiseaseFreeSolver:
             somewhere = np.where(self.free[:, None] & (self.start(values) > 0), system.arbitrary_state(), state)
             rates = system.rates(somewhere, values)[:, 0]
             crossing = np.flatnonzero(inside[system.target] & self.infection.contact & (np.abs(rates) > 0))
-        for flow in crossing[:1]:
+        for flow in crossing[:1].tolist():
             term = self._term(flow)
             if inside[system.source[flow]]:
                 effect, name = f"drains {system.names[system.source[flow]]} when it is empty", "A2"

@@ -4,8 +4,6 @@ The questions are put to the generic rates, with only one or two compartments oc
 a rate is zero, so the answers do not depend on the model's values. The package's docstring has an example.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -161,7 +159,7 @@ def _with_origins(
         losses = depletion[involved][:, involved].toarray() > 0
         if losers := [u for u in np.flatnonzero(losses.any(axis=1)) if involved[u] in cofactors.rows[flow]]:
             # Virions are lost on contact as cells are, but only virions are made by another compartment.
-            loser = min(losers, key=lambda u: _made_by_others(system, raising, involved[u]))
+            loser = min(losers, key=lambda u: _made_by_others(system, raising, int(involved[u])))
             origin[flow] = involved[loser]
             drivers[flow, involved[losses[loser]]] = 1
             cofactors[flow, involved] = 0

@@ -12,8 +12,6 @@ the real rate is then zero on every branch and at all times. Its size means noth
 Whatever tells the members of a group apart is kept, because the zeros of a contact matrix are structure.
 """
 
-from __future__ import annotations
-
 import sympy
 from sympy import Expr
 

@@ -5,8 +5,6 @@ then has nobody left to infect, and R0 there would be 0. What people want is the
 compartments that take part are held at their initial values.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from symseir.analysis.infection.infected_set import Infection

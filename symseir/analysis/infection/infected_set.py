@@ -1,7 +1,5 @@
 """The infected compartments and the new infections. The package's docstring has a worked example."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

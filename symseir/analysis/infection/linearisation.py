@@ -1,7 +1,5 @@
 """F, V and the next-generation matrix as numbers, and the hypotheses that they rest on."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

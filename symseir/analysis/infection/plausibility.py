@@ -1,7 +1,5 @@
 """Refusals for an inferred infected set that is really the whole population."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from symseir.analysis.infection.confirmation import NAME_INFECTED

@@ -1,7 +1,5 @@
 """Where the infected were before they were infected."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from symseir.analysis.infection.infected_set import Infection

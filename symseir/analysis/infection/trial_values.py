@@ -4,8 +4,6 @@ R0's formula must be the one at the state where every population is present. Arb
 mosquitoes die out, or leave a guard such as N > 10 switched off. So several sets are tried.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,7 +18,8 @@ def trial_values(system: VectorField, infection: Infection) -> Iterator[np.ndarr
     yield inputs.filled(0)
     favour = _favour(system, infection)
     large = np.array([name not in system.fractions for name, rows in inputs.families.items() for _ in rows])
-    for draw, factors in enumerate([30.0**favour, 1, 1000.0**favour, 1, 1000.0**large, 1, 1], 1):
+    scalings: list[np.ndarray | float] = [30.0**favour, 1, 1000.0**favour, 1, 1000.0**large, 1, 1]
+    for draw, factors in enumerate(scalings, 1):
         yield inputs.filled(draw, factors)
 
 

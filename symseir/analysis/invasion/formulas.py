@@ -1,7 +1,5 @@
 """An invasion number in symbols: F and V in terms of the resident's state, and then that state's closed form."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 
 import numpy as np

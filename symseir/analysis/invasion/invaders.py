@@ -1,7 +1,5 @@
 """The infections that are absent from a state, with their F and V there as numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

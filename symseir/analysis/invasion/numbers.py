@@ -1,7 +1,5 @@
 """The invasion numbers of a model."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Unpack
 

@@ -1,7 +1,5 @@
 """What invasion numbers mean, in sentences."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
 

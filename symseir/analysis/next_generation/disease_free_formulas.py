@@ -1,7 +1,5 @@
 """The disease-free state in symbols."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The next-generation matrix in symbols, made as small as the rank of F allows."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple

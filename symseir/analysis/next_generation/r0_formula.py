@@ -1,7 +1,5 @@
 """R0 in symbols, and its check against the numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -63,7 +61,7 @@ def derive(
             return Derivation(problem, rates, constants or {}, zero, general=general, short=short)
         except NoClosedForm as reason:
             failure = reason
-        except (NoR0, ZeroDivisionError):
+        except NoR0, ZeroDivisionError:
             failure = NoClosedForm("R0 is not defined at values near the model's")
     raise failure
 

@@ -1,7 +1,5 @@
 """The spectral radius of an irreducible non-negative matrix, where it has a tidy form."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple

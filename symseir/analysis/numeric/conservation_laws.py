@@ -4,8 +4,6 @@ They are the left null space of the rates of change at many arbitrary states, so
 readily as plain ones: births of mu*N that match the deaths, or a counter that mirrors a flow.
 """
 
-from __future__ import annotations
-
 from fractions import Fraction
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ The functions accept complex input, so that derivatives are exact to round-off: 
 NumPy orders complex numbers by real part and then by imaginary part, which makes them one-sided at corners.
 """
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, reduce
@@ -46,7 +44,7 @@ _ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sympy.Or: lambda *parts: reduce(np.logical_or, parts),
     sympy.Xor: lambda *parts: reduce(np.logical_xor, parts),
 }
-_RELATIONS = {
+_RELATIONS: dict[str, np.ufunc] = {
     "<": np.less,
     "<=": np.less_equal,
     ">": np.greater,

@@ -1,7 +1,5 @@
 """Reach and cycles in directed graphs. `graph[i, j]` is true for an edge from i to j."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 from graphlib import TopologicalSorter
 from typing import Any
@@ -33,7 +31,7 @@ def reached(graph: Any, starts: np.ndarray) -> np.ndarray:
 
 def components(graph: Any, connection: str = "strong") -> np.ndarray:
     """A label for each node. Nodes share one if each leads to the other."""
-    return csgraph.connected_components(_indexed(graph), connection=connection)[1]
+    return csgraph.connected_components(_indexed(graph), connection=connection)[1].astype(int)
 
 
 def blocks(graph: Any) -> list[np.ndarray]:

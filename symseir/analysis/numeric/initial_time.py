@@ -1,7 +1,5 @@
 """The analysis is of the rates at the start of a run."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

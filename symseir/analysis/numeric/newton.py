@@ -1,7 +1,5 @@
 """Steady states by Newton's method, on the subspace where the conserved totals keep their values."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """A model's initial values and parameters as one vector, and other vectors like it."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 
 import numpy as np

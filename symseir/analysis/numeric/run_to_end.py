@@ -1,7 +1,5 @@
 """One outbreak, followed until it is over."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

@@ -1,7 +1,5 @@
 """Runs for the analysis, by `symseir.simulation`, of a model whose flows were changed for the purpose."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,6 +11,9 @@ from sympy import Symbol
 from symseir.analysis.numeric.vector_field import VectorField
 from symseir.model.declaration import Declaration, EventRule, FlowRule, Quantity, bindings
 from symseir.model.model import from_declaration
+lazy from symseir.simulation.integrate import integrate
+lazy from symseir.simulation.request import Request
+lazy from symseir.simulation.solvers import prepare
 
 
 class Run(NamedTuple):
@@ -43,8 +44,6 @@ class Runner:
         events: Sequence[EventRule] | None = None,
         brief: bool = False,
     ) -> None:
-        from symseir.simulation.solvers import prepare  # slow to import, and most analyses need no run
-
         self.system, declared, tallies = system, system.declared, tallies or {}
         stem = "extra"
         while any(name.startswith(stem) for name in (*declared.shapes, *declared.groups)):
@@ -82,9 +81,6 @@ class Runner:
         self, state: np.ndarray, values: np.ndarray, start: float, end: float, weight: float = 1.0, **settings: Any
     ) -> Run:
         """`settings` are those of `simulate`. Raises RunError if the run stops."""
-        from symseir.simulation.integrate import integrate
-        from symseir.simulation.request import Request
-
         size = self.system.size
         state = np.where(self.system.signed, np.ravel(state), np.maximum(np.ravel(state), 0))  # negative by round-off
         initial, parameters = [*state.tolist(), *self._zeros], [*np.ravel(values)[size:].tolist(), weight]

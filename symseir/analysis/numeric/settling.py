@@ -1,11 +1,10 @@
 """Where the dynamics lead. SciPy's LSODA starts at once; machine code takes over when it would repay compiling."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
+lazy from scipy.integrate import LSODA
 
 from symseir.analysis.numeric.runs import Runner
 from symseir.analysis.numeric.vector_field import VectorField
@@ -68,8 +67,6 @@ def integrate(
     steps: int,
 ) -> np.ndarray:
     """Step until `done`, for at most so many steps, and return the last finite state."""
-    from scipy.integrate import LSODA  # slow to import, and most models need none of it
-
     with np.errstate(all="ignore"):
         atol = _absolute_tolerance(rtol, start)
         pace = np.abs(jacobian(start)).max()

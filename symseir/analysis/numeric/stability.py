@@ -1,7 +1,5 @@
 """Eigenvalues with the conserved totals removed, and what they can and cannot decide."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

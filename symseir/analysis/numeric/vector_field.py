@@ -1,7 +1,5 @@
 """A model's flows as numbers: rates, balances and derivatives, for many states at once."""
 
-from __future__ import annotations
-
 import copy
 import math
 from collections import Counter

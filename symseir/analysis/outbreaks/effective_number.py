@@ -1,7 +1,5 @@
 """The effective reproduction number along a run."""
 
-from __future__ import annotations
-
 from typing import Any, Unpack
 
 import numpy as np
@@ -31,7 +29,7 @@ def effective_r(model: Model, run: Any, **options: Unpack[Options]) -> np.ndarra
     try:
         times = np.asarray(run.t, float)
         states = np.array([np.asarray(run[name], float) for name in system.names])
-    except (AttributeError, LookupError, TypeError):
+    except AttributeError, LookupError, TypeError:
         raise InputError(f"effective_r needs a run of {model.name}, as simulate returns") from None
     values = _parameters_along(context, run, len(times))
     home = susceptible_origins(system, infection, context.problem.values)

@@ -1,7 +1,5 @@
 """The final size of an outbreak."""
 
-from __future__ import annotations
-
 from typing import Unpack
 
 import numpy as np

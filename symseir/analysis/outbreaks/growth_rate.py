@@ -1,7 +1,5 @@
 """The initial growth of an outbreak."""
 
-from __future__ import annotations
-
 from typing import Unpack
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the population does without infection, once it has settled into the period of the rates."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

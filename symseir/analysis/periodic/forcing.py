@@ -1,7 +1,5 @@
 """Whether a model's rates and events repeat, and with what period."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace

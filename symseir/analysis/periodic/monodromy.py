@@ -4,8 +4,6 @@ A step is the product of two matrix exponentials, as in the commutator-free Magn
 however fast the rates are. Infection may grow by more than a float can hold, so sizes are kept as logarithms.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

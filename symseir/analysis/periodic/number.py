@@ -1,7 +1,5 @@
 """The periodic R0: the number by which new infections must be divided for a small outbreak to repeat itself exactly."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator
@@ -11,6 +9,7 @@ from numbers import Real
 from typing import Unpack
 
 import numpy as np
+lazy from scipy.optimize import brentq
 
 from symseir.analysis.context import AnalysisContext
 from symseir.analysis.infection.linearisation import radii
@@ -161,7 +160,6 @@ def _solved(monodromy: Monodromy) -> tuple[Monodromy, float]:
 
 def _critical_weight(monodromy: Monodromy, guess: float, width: float) -> float:
     """The factor on new infections that makes the largest multiplier 1. The multiplier rises with it."""
-    from scipy.optimize import brentq
 
     @cache
     def growth(logarithm: float) -> float:

@@ -1,7 +1,5 @@
 """The basic reproduction number, with the steps that lead to it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 

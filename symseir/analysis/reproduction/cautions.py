@@ -1,7 +1,5 @@
 """What a reader must know before quoting R0. Each caution is a few plain sentences."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

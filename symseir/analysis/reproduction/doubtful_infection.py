@@ -1,7 +1,5 @@
 """Cautions about the choice of infected compartments, where other things have the same equations as an infection."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Elasticities of R0."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Unpack
 

@@ -1,7 +1,5 @@
 """The herd-immunity threshold."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Unpack
 

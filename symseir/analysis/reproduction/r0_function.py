@@ -1,7 +1,5 @@
 """R0 as a function of some parameters and initial values, for many cases at once."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -98,7 +96,7 @@ def _with_events_at_start(context: AnalysisContext, rows: Sequence[list[int]], r
 def _alone(context: AnalysisContext, changes: dict[str, float]) -> float:
     try:
         return context.with_values(changes).problem.numeric.linear.radius
-    except (NoR0, InputError):
+    except NoR0, InputError:
         return np.nan
 
 

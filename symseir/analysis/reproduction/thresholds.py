@@ -1,7 +1,5 @@
 """The value of a parameter at which R0 = 1."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cache
 from typing import Unpack
@@ -9,6 +7,7 @@ from typing import Unpack
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
+lazy from scipy.optimize import brentq
 
 from symseir.analysis.algebra.flow_formulas import point_of
 from symseir.analysis.algebra.polynomials import Ring
@@ -88,7 +87,6 @@ def threshold_of(context: AnalysisContext, parameter: str | Symbol) -> Threshold
 
 def _root(function: Function, low: float, high: float) -> float | None:
     """Where R0 = 1 between two values at which it is on either side of 1. None if it jumps over 1."""
-    from scipy.optimize import brentq  # slow to import, and R0 alone needs none of it
 
     @cache  # the second search begins with the same steps as the first
     def excess_at(value: float) -> float:
@@ -167,7 +165,7 @@ def _formulas(context: AnalysisContext, name: str) -> Iterator[tuple[Expr, float
             for rest in (m - symbol for m in found.abbreviations.where.values() if m.is_Add and symbol in m.args):
                 if rest.free_symbols.isdisjoint(meanings):  # the exit rate that is needed, less its other parts
                     options.insert(0, plain.factored(options[-1] + rest) - rest)
-        except (NoClosedForm, ZeroDivisionError):
+        except NoClosedForm, ZeroDivisionError:
             continue
         if size(formula := min(options, key=size)) <= _READABLE:
             yield formula, plain.value(formula)

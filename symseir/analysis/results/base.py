@@ -1,7 +1,5 @@
 """What all results of the analysis share."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

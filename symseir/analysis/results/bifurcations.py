@@ -1,7 +1,5 @@
 """How the equilibria change with a parameter."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Invasion numbers, as they are returned."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """How an outbreak grows and ends, and how likely it is."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The periodic R0, as it is returned."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

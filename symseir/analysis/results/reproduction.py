@@ -1,7 +1,5 @@
 """R0, and how it depends on the parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """Equilibria, in numbers and in symbols."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """All the parts of an analysis together."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

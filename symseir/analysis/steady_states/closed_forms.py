@@ -1,7 +1,5 @@
 """Endemic states in symbols, checked against the equations at the model's values."""
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence

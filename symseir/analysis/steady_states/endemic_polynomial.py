@@ -4,8 +4,6 @@ The unknown is a force of infection or an infected class, groups of parameters h
 follow from a root one after another. Several unknowns and ways of naming are tried, and the shortest result is kept.
 """
 
-from __future__ import annotations
-
 import copy
 import math
 from collections import Counter

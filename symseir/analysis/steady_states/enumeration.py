@@ -1,7 +1,5 @@
 """Every non-negative steady state at given values: by elimination where that can be done, else by search."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator, Mapping

@@ -1,7 +1,5 @@
 """A model's equilibria, with their stability and their closed forms."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Unpack

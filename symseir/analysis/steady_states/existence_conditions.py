@@ -1,7 +1,5 @@
 """When the formulas of an endemic state are all positive."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import sympy

@@ -1,7 +1,5 @@
 """Whether infection must end, whatever R0 is."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from symseir.analysis.numeric.graphs import components, graph_of, mask_of

@@ -1,7 +1,5 @@
 """One solution of the steady-state equations, put in terms of R0 and written as a ClosedForm."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple

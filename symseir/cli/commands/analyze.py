@@ -1,7 +1,5 @@
 """`symseir analyze`."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import typer
@@ -24,6 +22,13 @@ from symseir.cli.options import (
 )
 from symseir.errors import InputError, RunError
 from symseir.progress import set_stage
+lazy from symseir.analysis import analyze as analysis_of
+lazy from symseir.analysis import branches
+lazy from symseir.reporting import outline
+lazy from symseir.reporting.records import analysis_record
+lazy from symseir.reporting.render.json import json_text
+lazy from symseir.reporting.render.terminal import document_text
+lazy from symseir.reporting.subject import Subject, View
 
 
 def analyze(
@@ -52,14 +57,6 @@ def analyze(
       symseir analyze jiao --set theta1=0.9
       symseir analyze jiao --along beta --plot branches.png
     """
-    from symseir.analysis import analyze as analysis_of
-    from symseir.analysis import branches
-    from symseir.reporting import outline
-    from symseir.reporting.records import analysis_record
-    from symseir.reporting.render.json import json_text
-    from symseir.reporting.render.terminal import document_text
-    from symseir.reporting.subject import Subject, View
-
     if span is not None and along is None:
         raise InputError("--span needs --along, to name the parameter")
     options = analysis_options(infected, new_infections, disease_free, time_budget)

@@ -1,10 +1,8 @@
 """`symseir build`."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,10 +10,22 @@ from symseir.cli.commands.generate import Language
 from symseir.cli.options import End, Force, ModelName, Settings, open_model
 from symseir.errors import RunError
 from symseir.progress import set_stage
-
-if TYPE_CHECKING:
-    from symseir.analysis.results import Analysis
-    from symseir.model.model import Model
+lazy from symseir.analysis._analyze import analysis_of
+lazy from symseir.analysis.context import AnalysisContext
+lazy from symseir.analysis.results import Analysis
+lazy from symseir.cli.commands.verify import announce
+lazy from symseir.files.atomic_write import check_replaceable, write_files
+lazy from symseir.generation._generate import file_name, generate, language_named
+lazy from symseir.methods.catalogue import METHODS
+lazy from symseir.model.model import Model, numbers
+lazy from symseir.reporting import outline
+lazy from symseir.reporting.document import Paragraph, Section
+lazy from symseir.reporting.render.terminal import document_text, section_text
+lazy from symseir.reporting.sections.verification import checks
+lazy from symseir.reporting.subject import Subject, View
+lazy from symseir.verification._verify import verify_modules, verify_sources
+lazy from symseir.verification.fixture import span_of
+lazy from symseir.verification.programs import PROGRAMS
 
 
 def build(
@@ -34,18 +44,6 @@ def build(
     Example:
       symseir build jiao
     """
-    from symseir.cli.commands.verify import announce
-    from symseir.files.atomic_write import check_replaceable, write_files
-    from symseir.generation._generate import file_name, generate, language_named
-    from symseir.methods.catalogue import METHODS
-    from symseir.model.model import numbers
-    from symseir.reporting.document import Paragraph, Section
-    from symseir.reporting.render.terminal import section_text
-    from symseir.reporting.sections.verification import checks
-    from symseir.verification._verify import verify_modules, verify_sources
-    from symseir.verification.fixture import span_of
-    from symseir.verification.programs import PROGRAMS
-
     target = language_named(language or "python")
     opened = open_model(model, settings)
     numbers(opened)
@@ -75,12 +73,6 @@ def build(
 
 def summary(model: Model) -> str:
     """The equations, Jacobian, conserved totals, R0 and equilibria."""
-    from symseir.analysis._analyze import analysis_of
-    from symseir.analysis.context import AnalysisContext
-    from symseir.reporting import outline
-    from symseir.reporting.render.terminal import document_text
-    from symseir.reporting.subject import Subject, View
-
     set_stage("deriving R0 and the equilibria")
     outcome: Analysis | RunError
     try:

@@ -1,7 +1,5 @@
 """`symseir compare`."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import typer
@@ -9,6 +7,10 @@ import typer
 from symseir.cli.options import End, Force, Json, ModelName, Plot, Settings, check_plot, draw, listed, open_model
 from symseir.cli.stderr import note
 from symseir.progress import set_stage
+lazy from symseir import verification
+lazy from symseir.reporting.render.json import json_text
+lazy from symseir.reporting.render.terminal import document_text
+lazy from symseir.reporting.sections.solver_errors import comparison, comparison_record
 
 
 def compare(
@@ -33,11 +35,6 @@ def compare(
     Example:
       symseir compare covid_sir --methods rk4,abm --step 1
     """
-    from symseir import verification
-    from symseir.reporting.render.json import json_text
-    from symseir.reporting.render.terminal import document_text
-    from symseir.reporting.sections.solver_errors import comparison, comparison_record
-
     check_plot(plot, force)
     opened = open_model(model, settings)
     set_stage("running the methods and the reference")

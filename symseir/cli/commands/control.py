@@ -1,18 +1,21 @@
 """`symseir control`."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from symseir.cli.options import End, Force, Json, ModelName, Plot, Settings, assignments, check_plot, draw, open_model
 from symseir.cli.stderr import note
 from symseir.errors import InputError, Place
-
-if TYPE_CHECKING:
-    from symseir.controlling.results import OptimalControl
+lazy from symseir import controlling
+lazy from symseir.controlling.results import OptimalControl
+lazy from symseir.files.atomic_write import check_replaceable
+lazy from symseir.formats._export import export
+lazy from symseir.reporting._report import check_document_path, write_control_report
+lazy from symseir.reporting.render.json import json_text
+lazy from symseir.reporting.render.terminal import document_text
+lazy from symseir.reporting.sections.control import document
 
 _LANGUAGES = {".py": "python", ".m": "matlab"}
 
@@ -30,13 +33,8 @@ def _bounds(entries: list[str]) -> dict[str, tuple[float, float]]:
 
 def _show(result: OptimalControl, *, as_json: bool) -> None:
     if as_json:
-        from symseir.reporting.render.json import json_text
-
         print(json_text(result.to_dict(), result.model))
     else:
-        from symseir.reporting.render.terminal import document_text
-        from symseir.reporting.sections.control import document
-
         print(document_text(document(result, plain=True)))
 
 
@@ -81,10 +79,6 @@ def control(
       symseir control sir --control beta=0.1:0.3 \\
         --minimize "I + 5000*(0.3 - beta)**2"
     """
-    from symseir import controlling
-    from symseir.files.atomic_write import check_replaceable
-    from symseir.formats._export import export
-
     bounds, scripts = _bounds(controls), script or []
     for path, endings in ((save_model, [".toml"]), *((path, list(_LANGUAGES)) for path in scripts)):
         if path and path.suffix.lower() not in endings:
@@ -97,8 +91,6 @@ def control(
         check_replaceable(path, force=force)
     check_plot(plot, force)
     if report:
-        from symseir.reporting._report import check_document_path, write_control_report
-
         check_document_path(report, force=force)
     result = controlling.control(
         open_model(model, settings),

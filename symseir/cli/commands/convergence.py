@@ -1,7 +1,5 @@
 """`symseir convergence`."""
 
-from __future__ import annotations
-
 import sys
 from typing import Annotated
 
@@ -10,6 +8,11 @@ import typer
 from symseir.cli.options import End, Force, Json, ModelName, Plot, Settings, check_plot, draw, listed, open_model
 from symseir.errors import InputError
 from symseir.progress import set_stage
+lazy from symseir import verification
+lazy from symseir.files.csv_text import csv_lines
+lazy from symseir.reporting.render.json import json_text
+lazy from symseir.reporting.render.terminal import document_text
+lazy from symseir.reporting.sections import solver_errors
 
 
 def convergence(
@@ -29,12 +32,6 @@ def convergence(
     Example:
       symseir convergence jiao --method rkf45 --steps 0.8,0.4,0.2,0.1
     """
-    from symseir import verification
-    from symseir.files.csv_text import csv_lines
-    from symseir.reporting.render.json import json_text
-    from symseir.reporting.render.terminal import document_text
-    from symseir.reporting.sections import solver_errors
-
     try:
         lengths = [float(step) for step in listed(steps)] if steps else None
     except ValueError:

@@ -1,7 +1,5 @@
 """`symseir examples`."""
 
-from __future__ import annotations
-
 import textwrap
 import tomllib
 from typing import Annotated

@@ -1,7 +1,5 @@
 """`symseir export`."""
 
-from __future__ import annotations
-
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +8,7 @@ import typer
 
 from symseir.cli.options import Force, ModelName, Settings, open_model
 from symseir.cli.stderr import note
+lazy from symseir.formats._export import export as exported
 
 
 def export(
@@ -31,8 +30,6 @@ def export(
       symseir export jiao --to sbml -o jiao.xml
       symseir export jiao.xml --to toml
     """
-    from symseir.formats._export import export as exported
-
     text = exported(open_model(model, settings), to, path=output, force=force)
     if output is None:
         sys.stdout.buffer.write(text.encode())  # both formats are UTF-8, whatever the console is

@@ -1,7 +1,5 @@
 """`symseir fit`."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +9,12 @@ import typer
 from symseir.cli.options import Force, Json, ModelName, Plot, Settings, assignments, check_plot, open_model
 from symseir.cli.stderr import note
 from symseir.errors import InputError, collecting_warnings
+lazy from symseir import fitting
+lazy from symseir.files.atomic_write import check_replaceable
+lazy from symseir.plot import fits, save
+lazy from symseir.reporting.render.json import json_text
+lazy from symseir.reporting.render.terminal import blocks_text
+lazy from symseir.reporting.sections.fit import summary
 
 
 def _option(metavar: str, text: str, *flags: str) -> typer.models.OptionInfo:
@@ -70,12 +74,6 @@ def fit(
       symseir fit sir.toml school.csv --observe I=in_bed \\
         --free beta --free gamma --time date --start-date 1978-01-21
     """
-    from symseir import fitting
-    from symseir.files.atomic_write import check_replaceable
-    from symseir.reporting.render.json import json_text
-    from symseir.reporting.render.terminal import blocks_text
-    from symseir.reporting.sections.fit import summary
-
     if output:
         check_replaceable(output, force=force)
     check_plot(plot, force)
@@ -113,8 +111,6 @@ def fit(
             result.write(output, force=force)
             written.append(output)
         if plot:
-            from symseir.plot import fits, save
-
             save.save(fits.fit(result), plot, force=force)
             written.append(plot)
     finally:

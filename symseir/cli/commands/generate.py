@@ -1,7 +1,5 @@
 """`symseir generate`."""
 
-from __future__ import annotations
-
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +8,8 @@ import typer
 
 from symseir.cli.options import Force, ModelName, Settings, open_model
 from symseir.cli.stderr import note
+lazy from symseir.generation._generate import generate as generated
+lazy from symseir.generation._generate import language_for
 
 Language = Annotated[str | None, typer.Option(metavar="NAME", help="python, matlab, r or c.")]
 
@@ -42,9 +42,6 @@ def generate(
     Example:
       symseir generate seir --method rk4 -o seir_rk4.py
     """
-    from symseir.generation._generate import generate as generated
-    from symseir.generation._generate import language_for
-
     language = language_for(output, language)
     source = generated(open_model(model, settings), method, minimal=minimal, language=language)
     if output:

@@ -1,7 +1,5 @@
 """`symseir prove`."""
 
-from __future__ import annotations
-
 from symseir.cli.options import (
     DiseaseFree,
     Infected,
@@ -14,6 +12,10 @@ from symseir.cli.options import (
     open_model,
 )
 from symseir.progress import set_stage
+lazy from symseir import proofs
+lazy from symseir.reporting.render.json import json_text
+lazy from symseir.reporting.render.terminal import document_text
+lazy from symseir.reporting.sections.proofs import document, record
 
 
 def prove(
@@ -35,11 +37,6 @@ def prove(
       symseir prove jiao
       symseir prove jiao --json
     """
-    from symseir import proofs
-    from symseir.reporting.render.json import json_text
-    from symseir.reporting.render.terminal import document_text
-    from symseir.reporting.sections.proofs import document, record
-
     options = analysis_options(infected, new_infections, disease_free, time_budget)
     opened = open_model(model, settings)
     set_stage("proving the theorems")

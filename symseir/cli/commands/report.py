@@ -1,7 +1,5 @@
 """`symseir report`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +8,7 @@ import typer
 from symseir.cli.options import End, Force, ModelName, Period, Settings, open_model
 from symseir.cli.stderr import note
 from symseir.errors import RunError
+lazy from symseir.reporting._report import FAILED, figure_folder, write_report
 
 
 def report(
@@ -37,8 +36,6 @@ def report(
       symseir report jiao -o report.tex --set theta1=0.9
       symseir report jiao -o flow.svg
     """
-    from symseir.reporting._report import FAILED, figure_folder, write_report
-
     opened = open_model(model, settings)
     passed = write_report(opened, output, end, along, {}, force=force, period=period)
     ending, figures = output.suffix.lower(), figure_folder(output)

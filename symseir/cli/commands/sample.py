@@ -1,10 +1,8 @@
 """`symseir sample`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -12,9 +10,10 @@ from symseir.cli.many_runs import SharedOptions, run_lines, with_shared_options,
 from symseir.cli.options import Infected, ModelName, draw, listed
 from symseir.cli.stderr import note
 from symseir.errors import InputError, listing
-
-if TYPE_CHECKING:
-    from symseir.sampling import Sample
+lazy from symseir.files.csv_text import csv_lines
+lazy from symseir.sampling import Sample
+lazy from symseir.sampling import sample as sampled
+lazy from symseir.sweeping.tables import band_lines
 
 
 @with_shared_options
@@ -45,10 +44,6 @@ def sample(
       symseir sample sir --set I=1 --runs 1000 --seed 1 --major 50 --sizes
       symseir sample sir --runs 1000 --seed 1 --every 5 --bands
     """
-    from symseir.files.csv_text import csv_lines
-    from symseir.sampling import sample as sampled
-    from symseir.sweeping.tables import band_lines
-
     if shared.vary and shared.table:
         raise InputError("give either --vary or --table, not both")
     if shared.bands and sizes:

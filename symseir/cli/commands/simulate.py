@@ -1,7 +1,5 @@
 """`symseir simulate`."""
 
-from __future__ import annotations
-
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -27,6 +25,12 @@ from symseir.cli.options import (
 )
 from symseir.errors import InputError
 from symseir.progress import set_stage
+lazy from symseir.files.atomic_write import check_replaceable
+lazy from symseir.plot import save, trajectories
+lazy from symseir.simulation.diagnostics import run_checked
+lazy from symseir.simulation.model_cache import prepare_file
+lazy from symseir.simulation.request import Request
+lazy from symseir.simulation.solution import only_columns, solution_lines
 
 
 def simulate(
@@ -62,12 +66,6 @@ def simulate(
     Example:
       symseir simulate seir --end 100 --every 1 --set beta=0.5
     """
-    from symseir.files.atomic_write import check_replaceable
-    from symseir.simulation.diagnostics import run_checked
-    from symseir.simulation.model_cache import prepare_file
-    from symseir.simulation.request import Request
-    from symseir.simulation.solution import only_columns, solution_lines
-
     if output:
         check_replaceable(output, force=force)
     check_plot(plot, force)
@@ -81,8 +79,6 @@ def simulate(
     run = run.sum_over(*sum_over) if sum_over else run
     run = only_columns(run, column) if column else run
     if plot:
-        from symseir.plot import save, trajectories
-
         save.save(trajectories(run, column or None, log=log, incidence=incidence), plot, force=force)
     if output:
         run.to_csv(output, incidence=incidence, force=force)

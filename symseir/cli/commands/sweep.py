@@ -1,19 +1,17 @@
 """`symseir sweep`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from symseir.cli.many_runs import SharedOptions, run_lines, with_shared_options, write
 from symseir.cli.options import Atol, MaxStep, Method, ModelName, Rtol, Step, draw
 from symseir.errors import InputError, RunError
-
-if TYPE_CHECKING:
-    from symseir.sweeping import Sweep
+lazy from symseir import sweeping
+lazy from symseir.sweeping import Sweep
+lazy from symseir.sweeping.tables import band_lines, correlation_lines
 
 
 @with_shared_options
@@ -39,9 +37,6 @@ def sweep(
       symseir sweep sir --vary beta=0.2:0.6:41 --column I --r0
       symseir sweep sir --vary beta=0.2:0.6 --samples 256 --every 5 --bands
     """
-    from symseir import sweeping
-    from symseir.sweeping.tables import band_lines, correlation_lines
-
     if bool(shared.vary) == bool(shared.table):
         raise InputError("give either --vary or --table", hint="For example: --vary beta=0.1:0.5:21")
     if shared.bands and prcc:

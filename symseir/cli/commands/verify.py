@@ -1,18 +1,20 @@
 """`symseir verify`."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
+lazy from dataclasses import asdict
 
 import typer
 
 from symseir.cli.options import End, Force, Json, ModelName, Plot, Settings, check_plot, draw, open_model
 from symseir.cli.stderr import note
 from symseir.progress import set_stage
-
-if TYPE_CHECKING:
-    from symseir.model.model import Model
+lazy from symseir import verification
+lazy from symseir.model.model import Model
+lazy from symseir.reporting.document import Section
+lazy from symseir.reporting.render.json import json_text
+lazy from symseir.reporting.render.terminal import section_text
+lazy from symseir.reporting.sections.verification import checks
 
 
 def verify(
@@ -34,14 +36,6 @@ def verify(
     Example:
       symseir verify jiao --module generated/jiao/rk4.py
     """
-    from dataclasses import asdict
-
-    from symseir import verification
-    from symseir.reporting.document import Section
-    from symseir.reporting.render.json import json_text
-    from symseir.reporting.render.terminal import section_text
-    from symseir.reporting.sections.verification import checks
-
     check_plot(plot, force)
     opened = open_model(model, settings)
     announce(opened)

@@ -1,7 +1,5 @@
 """Adaptive steps: the control of their length, the test for stiffness, and the dense output."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -4,8 +4,6 @@ The backward pass reads the states that the forward pass had in each stage. RK4 
 (Hager 2000), so the gradient is exactly that of the cost which the forward pass computed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 

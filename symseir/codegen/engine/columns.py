@@ -1,7 +1,5 @@
 """What a sweep keeps of each run: columns at given times, and the peaks of the columns between the steps."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """A whole run, from its start to its end, with a restart at each discontinuity."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Protocol
 

@@ -1,7 +1,5 @@
 """Firing events, and finding the time within a step at which a condition changes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """Steps along a fixed grid."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 

@@ -1,7 +1,5 @@
 """A kernel lets Python's other threads run while it works, and now and then looks for Ctrl-C."""
 
-from __future__ import annotations
-
 from symseir.codegen.targets.llvm.code import Code
 from symseir.codegen.targets.llvm.memory import Word
 from symseir.codegen.targets.llvm.values import POINTER, Value

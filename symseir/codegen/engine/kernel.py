@@ -1,7 +1,5 @@
 """From a program to the LLVM IR of one kernel."""
 
-from __future__ import annotations
-
 from symseir.codegen.engine.single import write_point, write_single_run
 from symseir.codegen.engine.state import State
 from symseir.codegen.engine.sweep import write_sweep

@@ -1,7 +1,5 @@
 """Keeping small compartments accurate, and looking at each step for signs that a run should not be trusted."""
 
-from __future__ import annotations
-
 from symseir.codegen import limits
 from symseir.codegen.engine.state import State
 from symseir.codegen.targets.llvm.code import Position

@@ -6,8 +6,6 @@ It is a built-in function of Python, and its arguments are bytes. `values` is th
 is the time, the state and the outputs. A change is the number of a row, and the parameters in force from that row on.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from symseir.codegen import limits

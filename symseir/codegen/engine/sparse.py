@@ -1,7 +1,5 @@
 """The linear systems of a Rosenbrock step for a large model: loops that follow tables, so the code stays small."""
 
-from __future__ import annotations
-
 from array import array
 from collections.abc import Callable, Iterator
 from itertools import accumulate

@@ -1,7 +1,5 @@
 """What a run holds in memory, and the model's functions that work on it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

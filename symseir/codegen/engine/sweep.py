@@ -1,7 +1,5 @@
 """The kernel for a sweep: `sweep(arguments)` takes its runs a block at a time, with one run in each lane."""
 
-from __future__ import annotations
-
 import operator
 from functools import reduce
 

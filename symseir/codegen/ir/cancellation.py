@@ -1,7 +1,5 @@
 """Rewrites differences that lose their digits for a tiny x. In doubles, 1 - exp(-x) is exactly 0 for x < 1e-16."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import sympy

@@ -1,7 +1,5 @@
 """Removes statements whose results are never read, such as the slope of a sink at a stage of weight zero."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

@@ -8,8 +8,6 @@ A condition on the state at which a rate may jump is a *threshold*. Its switch i
 -1, 0 or 1. So `H < beds` and `H >= beds` share one switch, and a solver can follow the solution along the threshold.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple

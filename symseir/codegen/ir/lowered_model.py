@@ -1,7 +1,5 @@
 """What is to be computed: a model's rules, written out for a small model and kept as loops for a large one."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections import Counter

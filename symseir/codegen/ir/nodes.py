@@ -10,8 +10,6 @@ are vectors. There are three kinds of name:
 Positions in vectors count from 0. An `Index` counts from 1, as it does in the model.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

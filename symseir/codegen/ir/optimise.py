@@ -1,7 +1,5 @@
 """Passes that save work: constant terms are computed once for a run, and sums and repeated terms once for a stage."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import replace

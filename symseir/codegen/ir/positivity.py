@@ -1,7 +1,5 @@
 """The compartments that cannot reach zero, because each outflow shrinks at least as fast as the compartment does."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from functools import cache
 

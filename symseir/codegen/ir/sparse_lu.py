@@ -4,8 +4,6 @@ A pattern has one whole number for each row, in which bit j is set if column j m
 diagonal. So the plan does not depend on the values, and a compartment that is exactly zero stays exactly zero.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

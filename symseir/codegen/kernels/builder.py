@@ -1,7 +1,5 @@
 """Statements that every function needs: unpacking its inputs, computing definitions, and looping over groups."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The data at the top of a solver: names, declared values, and the formulas among those values."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple

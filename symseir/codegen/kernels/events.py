@@ -3,8 +3,6 @@
 A function that the model does not need is None.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import sympy

@@ -1,7 +1,5 @@
 """The textbook forward-backward sweep of a control problem, ready for a language to print."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The Jacobian, by the chain rule through the definitions."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

@@ -1,7 +1,5 @@
 """The program of a random run: the rates of the transitions as statement trees, and tables of what each does."""
 
-from __future__ import annotations
-
 import copy
 import itertools
 from collections.abc import Iterator, Sequence

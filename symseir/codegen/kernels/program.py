@@ -1,7 +1,5 @@
 """The program: a model's functions as statement trees, ready for any language to print."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 from symseir.codegen.ir.discontinuities import extract_switches

@@ -1,7 +1,5 @@
 """The rates of a model without groups, as they are written, for a caller that takes its own steps."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 
 from sympy import Expr, Rational, S, Symbol

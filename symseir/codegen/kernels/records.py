@@ -3,8 +3,6 @@
 In those records, NaN stands for a value that was not given. A value that is declared as a formula starts as NaN.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping, Sequence
 from functools import cached_property

@@ -5,8 +5,6 @@ right-hand side by the time, and `substitute(lu, b)`, which solves one system. F
 here. For a large one the target provides them, as loops that follow the planned order of the pivots.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import sympy

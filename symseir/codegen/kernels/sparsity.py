@@ -1,7 +1,5 @@
 """Which entries of the Jacobian may be nonzero, from the names that each rate reads."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable
 

@@ -4,8 +4,6 @@ A *vector* is named by a tag: "" is the state at the start of the step, "2" the 
 there. `ScalarStep` has one variable for each compartment of each vector. `VectorStep` has one array for each vector.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence

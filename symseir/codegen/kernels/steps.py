@@ -1,7 +1,5 @@
 """One step of each family of explicit methods."""
 
-from __future__ import annotations
-
 from fractions import Fraction
 
 from symseir.codegen.ir.nodes import Assign, Block, Comment, Function, Return, Statement, c, h, y

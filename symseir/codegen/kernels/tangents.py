@@ -1,7 +1,5 @@
 """Derivatives along one direction: how fast an expression changes when y changes at the rate `dy`, and t at `dt`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import sympy

@@ -1,7 +1,5 @@
 """The functions of a short script: the rates as they were declared, and a step that calls them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from sympy import Expr

@@ -1,7 +1,5 @@
 """A model's flows as transitions: what one jump of each adds to the state, member by member, as plain numbers."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections import Counter

@@ -4,8 +4,6 @@ While nothing happens, a run crosses long stretches of time. But a window writte
 `(t - 50)**2 < 0.01` contains a turning point, and one made of two smooth steps has their middles at its ends.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

@@ -5,8 +5,6 @@ with a digest of its key and its content, so a truncated or misplaced entry is s
 code that will be run: those that another user could have written are never read.
 """
 
-from __future__ import annotations
-
 import hashlib
 import marshal
 import os

@@ -1,7 +1,5 @@
 """What a model's code depends on, which is everything but its numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any

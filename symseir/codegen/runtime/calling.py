@@ -1,7 +1,5 @@
 """How Python and the native engine call each other: the kinds of kernel, and the numbers that go in and come out."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 

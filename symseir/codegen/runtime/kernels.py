@@ -1,7 +1,5 @@
 """Kernels of machine code: compiled once for each processor, kept in the cache, and loaded once for each process."""
 
-from __future__ import annotations
-
 import ctypes
 import hashlib
 from collections.abc import Callable

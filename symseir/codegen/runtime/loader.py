@@ -1,7 +1,5 @@
 """Source text as a module."""
 
-from __future__ import annotations
-
 from types import ModuleType
 
 

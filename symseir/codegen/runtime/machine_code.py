@@ -1,7 +1,5 @@
 """LLVM IR to machine code, and machine code to a function that Python can call. Only this module imports llvmlite."""
 
-from __future__ import annotations
-
 import ctypes
 import re
 import sys
@@ -29,8 +27,6 @@ def _llvm() -> Any:
     try:
         import llvmlite.binding as llvm
 
-        if llvm.llvm_version_info < (20,):
-            raise ImportError("its version is older than 0.45")
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
     except (ImportError, OSError) as error:
@@ -137,7 +133,7 @@ def _provide(name: str) -> None:
     for library in (ctypes.pythonapi, *libraries):
         try:
             found = getattr(library if isinstance(library, ctypes.CDLL) else ctypes.CDLL(library), name)
-        except (AttributeError, OSError):
+        except AttributeError, OSError:
             continue
         _llvm().add_symbol(name, ctypes.cast(found, ctypes.c_void_p).value)
         return

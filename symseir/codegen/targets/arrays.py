@@ -1,7 +1,5 @@
 """What MATLAB and R have in common: a grouped name is an array, and most loops over a group are array operations."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Statements as lines: what MATLAB, R and C have in common."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 

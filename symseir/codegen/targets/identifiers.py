@@ -1,7 +1,5 @@
 """Identifiers for users' names, which collide neither with each other nor with a language's or a template's."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Hashable, Iterable
 
 

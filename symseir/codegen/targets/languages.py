@@ -1,7 +1,5 @@
 """The languages other than Python that solvers are written in."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A program and a method, laid out as one file of MATLAB, R or C."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Expressions of the statement tree as infix text: what the languages that people read have in common."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Mapping
 from typing import Any, Self

@@ -1,7 +1,5 @@
 """What the printers of MATLAB, R and C have in common: records, doubles, and logic written with signs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Users' names and words in a language whose identifiers are ASCII."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 import unicodedata

@@ -1,14 +1,12 @@
 """SBML files. Reading needs python-libsbml; writing does not."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from symseir.errors import InputError, Place, warn
-
-if TYPE_CHECKING:
-    from symseir.model.model import Model
+lazy from symseir.formats.sbml.document import SbmlDocument
+lazy from symseir.formats.sbml.embedded_model import is_exported, original
+lazy from symseir.formats.sbml.read import imported
+lazy from symseir.model.model import Model
 
 
 def read_sbml(text: str, path: Path) -> Model:
@@ -18,10 +16,6 @@ def read_sbml(text: str, path: Path) -> Model:
     except ImportError:
         hint = "Install it with: pip install python-libsbml"
         raise InputError("reading SBML needs python-libsbml", Place(str(path)), hint) from None
-    from symseir.formats.sbml.document import SbmlDocument
-    from symseir.formats.sbml.embedded_model import is_exported, original
-    from symseir.formats.sbml.read import imported
-
     document = SbmlDocument(text, path)
     model = original(document.text, path) if is_exported(text) else None
     if model is None:

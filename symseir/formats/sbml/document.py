@@ -1,7 +1,5 @@
 """An SBML file, parsed by libsbml and checked to hold nothing that an import would leave out."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from typing import Any

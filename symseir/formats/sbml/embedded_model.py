@@ -1,7 +1,5 @@
 """The model file that an export stores in its SBML, which is trusted only while the two agree."""
 
-from __future__ import annotations
-
 import itertools
 import tomllib
 from collections.abc import Iterator
@@ -32,7 +30,7 @@ def original(text: str, path: Path) -> Model | None:
             model = read_model(stored, path)
         content = list(_content(given))
         agrees = any(content == list(_content(ElementTree.fromstring(to_sbml(x)))) for x in _as_exported(model))
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         return None
     return model if agrees else None
 

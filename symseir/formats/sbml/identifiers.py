@@ -1,7 +1,5 @@
 """The ids of an SBML model: what sets each of them, and the name that it gets."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any

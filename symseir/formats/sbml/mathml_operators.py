@@ -1,7 +1,5 @@
 """MathML's operators, written in the functions that a model may use."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -122,7 +120,7 @@ def operate(name: str, values: Sequence[Expr], time: Expr = sympy.S.Zero) -> Exp
         return _factorial(values[0], time)
     try:
         result = _OPERATORS[name](*values)
-    except (TypeError, ValueError):  # SymPy's refusal to order values that are not real
+    except TypeError, ValueError:  # SymPy's refusal to order values that are not real
         return sympy.nan
     if result.is_number and result.is_extended_real is False:
         if result is sympy.zoo and name in ("divide", "ln") and values[0].is_number:

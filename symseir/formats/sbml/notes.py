@@ -1,7 +1,5 @@
 """The meaning, unit and source of a quantity, as paragraphs in the notes of its SBML element."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree

@@ -1,7 +1,5 @@
 """SBML's reactions and rate rules as flows."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
 
 import sympy

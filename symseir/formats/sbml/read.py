@@ -1,7 +1,5 @@
 """From an SBML document to a Model."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace

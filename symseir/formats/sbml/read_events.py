@@ -1,7 +1,5 @@
 """SBML events as symseir's events, which are persistent and act in declared order."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

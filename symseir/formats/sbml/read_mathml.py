@@ -1,7 +1,5 @@
 """libsbml's trees of MathML as SymPy expressions, in the functions that a model may use."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable, Mapping

@@ -4,8 +4,6 @@ Each id is held in a variable. A species' variable is its amount, while its id u
 concentration; `scale` is the amount divided by the value of the id.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -4,8 +4,6 @@ The XML is made here and not by libsbml, which writes only 15 digits of a number
 or run defaults, so the model file is stored in an annotation.
 """
 
-from __future__ import annotations
-
 import itertools
 import re
 import unicodedata

@@ -1,7 +1,5 @@
 """SymPy expressions as the Content MathML of SBML Level 3."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement

@@ -1,7 +1,5 @@
 """The position of each key and value in a TOML text. tomllib does not report positions."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from functools import cached_property

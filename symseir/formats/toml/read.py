@@ -1,7 +1,5 @@
 """The model file: TOML, format 1."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from decimal import Decimal
@@ -80,7 +78,7 @@ def _parse(text: str, locations: Locations) -> dict[str, Any]:
             place = place._replace(start=line.find(key), end=line.find(key) + len(key))
             raise InputError(f"{key} is declared twice", place) from None
         raise InputError(f"not valid TOML: {found[1]}", place, _advice(found[1], line)) from None
-    except (ValueError, ArithmeticError):
+    except ValueError, ArithmeticError:
         raise InputError("a number is outside the range of floating-point numbers", Place(locations.file)) from None
 
 

@@ -1,7 +1,5 @@
 """A model as the text of a model file. Groups stay unexpanded, and data read from CSV files is inlined."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """The same sums and floats that SymPy gives, with less work in the usual cases."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import sympy

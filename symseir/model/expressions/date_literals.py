@@ -1,7 +1,5 @@
 """Telling a date in an expression, as in `t >= 2020-03-23`, from the arithmetic that it resembles."""
 
-from __future__ import annotations
-
 import re
 
 from symseir.files.dates import readings

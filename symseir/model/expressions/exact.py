@@ -1,7 +1,5 @@
 """Exact arithmetic within limits of size, and derivatives of expressions that have corners and jumps."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from decimal import Decimal, localcontext
@@ -91,7 +89,7 @@ def apply(function: Any, *arguments: Expr) -> Expr:
             result = function(*arguments, evaluate=False)
         else:
             result = power(*arguments) if function is sympy.Pow else function(*arguments)
-    except (TypeError, ValueError):  # SymPy's refusal to order values that are not real
+    except TypeError, ValueError:  # SymPy's refusal to order values that are not real
         raise ParseError("a value that is not a real number") from None
     if not isinstance(result, Expr):
         return result

@@ -1,7 +1,5 @@
 """The functions and comparisons that an expression may use."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from typing import Any
 

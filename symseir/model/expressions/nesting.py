@@ -5,8 +5,6 @@ for that it splits x into a real and an imaginary part. The work doubles with ea
 function with several others inside it is built from a subclass that says that it is real.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any

@@ -1,7 +1,5 @@
 """Infix text to a tree that remembers where each part was written. Nothing is ever evaluated as Python."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Collection, Iterator

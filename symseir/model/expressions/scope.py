@@ -1,7 +1,5 @@
 """What the names in an expression mean, and the checked expression that a text or a number stands for."""
 
-from __future__ import annotations
-
 import numbers
 import re
 from collections.abc import Collection, Mapping
@@ -179,7 +177,7 @@ class Scope:
         if len(shape) != len(node.parts):
             declared = f"{node.text}[{','.join(shape)}]" if shape else f"{node.text}, with no group"
             raise node.fault(f"{len(node.parts)} subscript(s) on {node.text!r}", f"It is declared as {declared}.")
-        return Member(Symbol(node.text), *map(self.subscript, node.parts, shape))
+        return Member(Symbol(node.text), *map(self.subscript, node.parts, shape, strict=False))
 
     def subscript(self, node: Node, group: str) -> Expr:
         """A label's position, or an index with its offset."""

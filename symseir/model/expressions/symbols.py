@@ -1,10 +1,8 @@
 """The SymPy objects that model expressions are made of, beyond SymPy's own."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
@@ -101,10 +99,7 @@ def indices_in(expression: Expr) -> list[Index]:
     return sorted((s for s in expression.free_symbols if isinstance(s, Index)), key=lambda s: s.name)
 
 
-V = TypeVar("V")
-
-
-class SymbolMap(Mapping[Symbol, V]):
+class SymbolMap[V](Mapping[Symbol, V]):
     """A read-only mapping, in declared order, whose keys may be given as symbols or as their names."""
 
     def __init__(self, items: Iterable[tuple[Symbol, V]] = ()) -> None:

@@ -1,7 +1,5 @@
 """A user's own SymPy expression, rebuilt with plain symbols and exact numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Counters: running totals of flows, of what events move between the same two ends, or of expressions."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace

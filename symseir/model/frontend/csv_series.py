@@ -1,7 +1,5 @@
 """Time series that a model reads from CSV files and workbooks. See docs/csv.md."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """A data file that a model names: its options, the rows that it selects, and the labels of groups in it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field

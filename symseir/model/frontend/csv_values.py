@@ -1,7 +1,5 @@
 """Numbers, vectors and matrices that a model reads from CSV files and workbooks. See docs/csv.md."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import re
@@ -134,11 +132,11 @@ def _long(
     if not axes and len(table.rows) > 1:
         raise _several_rows(table, name)
     spelt = [[row.cells[c] for row in table.rows] for c in labelled]
-    sizes = list(map(Axis.count, axes, spelt)) or [len(table.rows)] * len(axes)
+    sizes = list(map(Axis.count, axes, spelt, strict=False)) or [len(table.rows)] * len(axes)
     has_other_labels = not labelled or any(axis.share(cells) < 1 for axis, cells in zip(axes, spelt, strict=True))
     may_lack_rows = (source.absent is not None or len(axes) > 1) and not has_other_labels
     if sizes != [len(axis) for axis in axes] and math.prod(sizes) >= len(table.rows) and not may_lack_rows:
-        hint = "".join(dict.fromkeys(map(Axis.difference, axes, spelt)))
+        hint = "".join(dict.fromkeys(map(Axis.difference, axes, spelt, strict=False)))
         raise _wrong_shape(table, name, axes, " x ".join(map(str, sizes)), hint)
     values = [text for (text,) in table.numerals([column])]
     return _by_member(table, name, axes, labelled, values, source.absent, is_movement) if labelled else values

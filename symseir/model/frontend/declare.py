@@ -1,7 +1,5 @@
 """From the tables of a model file, or the same things given in Python, to a checked Declaration."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import replace

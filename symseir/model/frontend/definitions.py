@@ -1,7 +1,5 @@
 """Reading definitions, in any order, and equations."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections.abc import Collection, Mapping, Sequence

@@ -1,7 +1,5 @@
 """The terms of an equation: multiplied out, but with a pool of susceptibles such as N - I - R kept whole."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Collection, Sequence

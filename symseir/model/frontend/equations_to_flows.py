@@ -5,8 +5,6 @@ a flow between them; any other is a birth or a death. Every step keeps each comp
 term can be lost, whatever is made of it.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections import defaultdict
 from collections.abc import Collection, Sequence

@@ -1,7 +1,5 @@
 """Reading the events of a declaration."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import fields, replace

@@ -1,7 +1,5 @@
 """Flows written as `FROM -> TO : rate`, and finding them by their two ends."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
@@ -176,5 +174,5 @@ def vanishes(rate: Expr, source: Expr, definitions: Sequence[Assignment]) -> boo
 
     try:
         return all(map(is_zero_at, (0.37, 41.3, 977.1)))
-    except (TypeError, ValueError):  # a comparison of values that are not real there
+    except TypeError, ValueError:  # a comparison of values that are not real there
         return False

@@ -1,7 +1,5 @@
 """Groups, and the members that a rule with indices covers."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Warnings about declarations that are allowed, but are usually mistakes."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The flows that counters and `new_infections` name, in a model whose flows come from its equations."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any

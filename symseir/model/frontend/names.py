@@ -1,7 +1,5 @@
 """The names that a model declares, each with its groups and the table in which it stands."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """The meaning, unit and source that may stand beside the value of a parameter or a compartment."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Reactions: entries of `flows` that change several compartments at once, or one by more than one individual."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any

@@ -4,8 +4,6 @@ Later layers know only series of numbers without groups. So a series for each me
 such series for each member and a definition that chooses among them, and a series of named values becomes a definition.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -24,6 +22,8 @@ from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.frontend.time_span import read_number, read_time, shown
 from symseir.model.members import member_name
 from symseir.model.series import by_member, series_expression, series_name
+lazy from symseir.model.frontend.csv_series import read_time_series
+lazy from symseir.model.frontend.csv_source import source_of
 
 _INLINE_KEYS = ("times", "values", "interpolation")
 _NESTED = (dict, list, tuple)
@@ -98,9 +98,6 @@ class SeriesReader:
         options = site.table(value, _FILE_KEYS if "file" in value else _INLINE_KEYS)
         linear = _is_linear(site, options)
         if "file" in options:
-            from symseir.model.frontend.csv_series import read_time_series
-            from symseir.model.frontend.csv_source import source_of
-
             axes = [(group, self.scope.groups[group]) for group in shape]
             found = read_time_series(source_of(site, options, self.folder), name, axes, self.scope.calendar, self.unit)
             return [Series(tuple(times), tuple(values), linear) for times, values in found]

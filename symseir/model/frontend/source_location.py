@@ -1,7 +1,5 @@
 """Positions within a declaration, so that an error message can name the file and the line."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass

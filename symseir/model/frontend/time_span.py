@@ -1,7 +1,5 @@
 """The [time] table: the default span of a run, the unit of time and the calendar."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from symseir.errors import InputError, did_you_mean, listing

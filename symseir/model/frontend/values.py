@@ -1,7 +1,5 @@
 """Values of parameters and initial states: read from a declaration, overridden, and worked out."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterable, Mapping
@@ -23,6 +21,8 @@ from symseir.model.frontend.groups import by_label, check_reach, domain_of
 from symseir.model.frontend.source_location import SourceLocation
 from symseir.model.group_expansion import expand, expand_assignments
 from symseir.model.members import family_of
+lazy from symseir.model.frontend.csv_source import source_of
+lazy from symseir.model.frontend.csv_values import read_array
 
 _FILE_KEYS = ("file", "column", "where", "sheet", "absent", "other_labels")
 
@@ -33,9 +33,6 @@ def read_values(
     """One value for each member, from a number, an expression, nested lists, a table by label or a data file."""
     shape = scope.shapes[name]
     if isinstance(value, Mapping) and "file" in value and not (shape and "file" in scope.groups[shape[0]]):
-        from symseir.model.frontend.csv_source import source_of
-        from symseir.model.frontend.csv_values import read_array
-
         source = source_of(site, site.table(value, _FILE_KEYS), folder)
         axes = [(group, scope.groups[group]) for group in shape]
         with site.reading(None, f"the file for {name}", key=True):

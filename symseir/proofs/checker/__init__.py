@@ -3,8 +3,6 @@
 From the analysis it borrows only tools: polynomial arithmetic, the time budget and the blocks of a graph.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The check of the hypotheses and coefficients in Theorem 4.1 of Castillo-Chavez and Song (2004)."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import sympy

@@ -1,7 +1,5 @@
 """The checks of counterexamples, in interval arithmetic with rigorous bounds on every rounding error."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import add, mul

@@ -1,7 +1,5 @@
 """The checks that the disease-free state is stable for R0 < 1, locally and globally."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import sympy

@@ -1,7 +1,5 @@
 """The checks that the endemic state exists for R0 > 1, and that it is locally stable."""
 
-from __future__ import annotations
-
 import sympy
 from sympy import Expr, Symbol
 

@@ -1,7 +1,5 @@
 """A model's own equations, and the hypotheses on its parameters that every theorem makes."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The checks that solutions stay non-negative, and that they are bounded."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import sympy

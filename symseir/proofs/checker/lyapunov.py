@@ -8,8 +8,6 @@ that is not positive, the function decreases. This is the inequality of the arit
 If 1 - x*/x is a multiple of 1 - h(x*)/h(x), the same holds with h(x) in place of x (Korobeinikov 2007).
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Determinants, and proofs that all the eigenvalues of a matrix have negative real parts."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Mapping, Sequence
 from functools import cache

@@ -6,8 +6,6 @@ then x = b/(a + g/x). In both cases the new variable, g or g/x, is positive. The
 inequalities are strict. A sign that includes 0 holds on the boundary too, by continuity.
 """
 
-from __future__ import annotations
-
 from symseir.analysis.algebra.polynomials import Polynomial, Ratio, Ring, common_sign, factorised, used
 
 MOST_TO_FACTOR = 2_000  # terms

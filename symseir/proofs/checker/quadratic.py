@@ -1,7 +1,5 @@
 """The check of a Lyapunov function with squares for the endemic state."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import NamedTuple
 

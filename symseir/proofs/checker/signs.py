@@ -1,7 +1,5 @@
 """Identities and signs, decided in exact arithmetic. Every proof rests on this file."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from functools import reduce
 
@@ -190,7 +188,7 @@ class Facts:
             try:
                 if (found := self._of_ratio(self.written_out(node, kept), kept)) != ANY:
                     return found
-            except (NoClosedForm, ZeroDivisionError):
+            except NoClosedForm, ZeroDivisionError:
                 self.budget.check()
         for atom in sorted(atoms_of(node), key=sympy.default_sort_key):
             if isinstance(atom, sympy.Piecewise | sympy.Min | sympy.Max):

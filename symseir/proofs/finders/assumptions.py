@@ -3,13 +3,11 @@
 As a rule, a condition is added only if the model's own values meet it, and it is kept only if the proof needs it.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
@@ -21,13 +19,12 @@ from symseir.proofs.checker.signs import Facts
 from symseir.proofs.finders.sampling import parameter_sets
 from symseir.proofs.finders.workspace import Workspace
 
-C = TypeVar("C", bound=Certificate)
 Assuming = tuple[Expr, ...]
 _MOST_ROUNDS = 12
 _DRAWS = 500
 
 
-def confirmed(
+def confirmed[C: Certificate](
     work: Workspace,
     finder: Callable[[Assuming], C],
     given: Assuming = (),
@@ -84,7 +81,7 @@ def _wishes(work: Workspace, obstacle: Rejected, assuming: Assuming, any_values:
             constant = sympy.Mul(*[f for f in sympy.Mul.make_args(bottom) if f.free_symbols.isdisjoint(variables)])
             parts = [c / constant for c in work.terms(sympy.Mul(*factors), variables).values()]
         wishes = [_conditions(work, facts, part, any_values) for part in parts if not facts.is_not_negative(part)]
-    except (NoClosedForm, ZeroDivisionError):
+    except NoClosedForm, ZeroDivisionError:
         work.budget.check()
         return []
     if all(wishes) and (found := [wish for group in wishes for wish in group]):

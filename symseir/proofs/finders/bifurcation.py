@@ -1,7 +1,5 @@
 """Finds the coefficients a and b of Castillo-Chavez and Song as formulas, and the condition for a > 0."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -31,7 +29,7 @@ def find_bifurcation(work: Workspace, local: DiseaseFreeLocal, preferred: Sequen
     finder = partial(_centre_manifold, work, local.threshold, preferred)
     try:
         found, direction = confirmed(work, finder, local.assuming, any_values=True)
-    except (Rejected, NoClosedForm):
+    except Rejected, NoClosedForm:
         if fixed := find_direction(work, local, preferred):
             return fixed
         raise

@@ -1,7 +1,5 @@
 """Finds weighted totals that bound the solutions."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial

@@ -1,7 +1,5 @@
 """Looks for parameter values at which a claim about stability is false."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import suppress

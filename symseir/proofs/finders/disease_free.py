@@ -1,7 +1,5 @@
 """Finds the certificates for the disease-free state, from the state and the matrices that the analysis derives."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Finds a Lyapunov function for the endemic state."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any

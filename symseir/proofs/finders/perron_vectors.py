@@ -4,8 +4,6 @@ At R0 = 1, an irreducible block of F - V has positive null vectors, by the theor
 several groups their formulas are long, but the coefficient a often has one sign for all positive vectors.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Finds a domain that solutions cannot leave, or a state from which a compartment becomes negative."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Finds the formulas of the endemic state, and its characteristic polynomials in terms of R0."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Parameter values at which to look for a counterexample. Sampling can refute a claim, and never proves one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 
 import numpy as np

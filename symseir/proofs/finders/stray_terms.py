@@ -1,7 +1,5 @@
 """Finds the terms of pasted equations that should have cancelled in a population's total."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What the finders share: names for constants, the model's own values, and the algebra of short formulas."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence

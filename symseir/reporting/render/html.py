@@ -1,7 +1,5 @@
 """Documents as HTML that loads no other file."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from html import escape

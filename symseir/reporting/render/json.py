@@ -1,7 +1,5 @@
 """The one JSON writer."""
 
-from __future__ import annotations
-
 import dataclasses
 import json
 import math

@@ -1,7 +1,5 @@
 """Documents as LaTeX in plain ASCII, which pdflatex compiles with its standard fonts."""
 
-from __future__ import annotations
-
 import unicodedata
 from itertools import pairwise
 
@@ -84,7 +82,7 @@ class _LaTeX(MathText):
     def grid(self, grid: Grid) -> str:
         rows = [" & ".join(rf"\displaystyle {self(cell)}" for cell in cells) for cells in grid.rows]
         ends = [r" \\" + "[2ex]" * (r"\frac" in a + b) + "\n" for a, b in pairwise(rows)]
-        name, body = "cases" if grid.cases else "bmatrix", "".join(map(str.__add__, rows, [*ends, ""]))
+        name, body = "cases" if grid.cases else "bmatrix", "".join(map(str.__add__, rows, [*ends, ""], strict=False))
         return rf"\begin{{{name}}}{body}\end{{{name}}}"
 
 

@@ -1,7 +1,5 @@
 """Documents as plain text, folded to the width of a terminal. Pictures are left out."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """The bifurcation at R0 = 1, and the branches of equilibria along a parameter."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from symseir import plot

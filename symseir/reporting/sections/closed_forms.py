@@ -1,7 +1,5 @@
 """Endemic states in symbols."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import sympy

@@ -1,9 +1,6 @@
 """The document about an optimal control: the problem, its derivation, its solution, the checks and the strategies."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from symseir.reporting.document import (
     Block,
@@ -27,9 +24,8 @@ from symseir.reporting.sections.formulas import flow_label
 from symseir.reporting.sections.pontryagin import Derivation
 from symseir.typeset.boxes import EQUALS, row
 from symseir.typeset.expressions import Typesetter, number
-
-if TYPE_CHECKING:
-    from symseir.controlling.results import OptimalControl
+lazy from symseir import plot
+lazy from symseir.controlling.results import OptimalControl
 
 _MOST_ARCS = 6
 _PLACES = {"lower": "at its lower bound", "upper": "at its upper bound", "between": "between its bounds"}
@@ -82,8 +78,6 @@ def _solution(derivation: Derivation, *, pictures: bool) -> Iterator[Block]:
         )
     yield from (Paragraph(prose(note), caution=True) for note in result.notes)
     if pictures:
-        from symseir import plot
-
         yield Picture("control", plot.control(result), "The optimal control, and the states with and without it.")
 
 

@@ -1,7 +1,5 @@
 """How R0 depends on each parameter: its elasticity, and the value at which R0 = 1."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 
 import sympy

@@ -1,7 +1,5 @@
 """The conserved totals, and the equilibria with their stability."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 
 from sympy import Expr

@@ -1,7 +1,5 @@
 """The sections of a report that are pictures: the flow diagram and the trajectories."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from symseir import plot
@@ -11,6 +9,7 @@ from symseir.model.model import numbers
 from symseir.reporting.document import Block, Picture, aside
 from symseir.reporting.subject import Subject
 from symseir.typeset.symbols import method_title
+lazy from symseir.reporting.default_run import settling_time, smooth_run
 
 _SMALL = 0.1  # infected compartments that stay under this share of the largest get a picture of their own
 
@@ -29,8 +28,6 @@ def diagram(subject: Subject) -> Iterator[Block]:
 
 
 def trajectories(subject: Subject) -> Iterator[Block]:
-    from symseir.reporting.default_run import settling_time, smooth_run  # `analyze` starts sooner without the solvers
-
     model = subject.model
     numbers(model)
     members = () if isinstance(subject.outcome, RunError) else subject.outcome.infected

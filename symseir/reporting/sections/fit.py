@@ -1,17 +1,12 @@
 """The summary of a fit."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from symseir.model.calendar import spelt
 from symseir.reporting.document import Block, Code, Paragraph, Table, Text, symbols
 from symseir.typeset.expressions import number
 from symseir.typeset.symbols import R0
-
-if TYPE_CHECKING:
-    from symseir.fitting.results import Estimate, Fit
+lazy from symseir.fitting.results import Estimate, Fit
 
 
 def summary(result: Fit, *, name_time_column: bool = False) -> Iterator[Block]:

@@ -1,7 +1,5 @@
 """Symbols and short formulas that several sections use."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A matrix over the members of groups, as the few indexed formulas that its entries follow."""
 
-from __future__ import annotations
-
 import string
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, count, product

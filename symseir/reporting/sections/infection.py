@@ -1,7 +1,5 @@
 """The infected compartments, the disease-free state, and F, V and K in brief."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 from sympy import ImmutableMatrix

@@ -1,7 +1,5 @@
 """Invasion numbers, and what they mean for exclusion or coexistence."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Mapping
 

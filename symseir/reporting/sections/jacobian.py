@@ -1,7 +1,5 @@
 """The Jacobian in the model's own terms: definitions keep their names, and groups their indices."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import sympy

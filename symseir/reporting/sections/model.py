@@ -1,7 +1,5 @@
 """The model as declared: its values, equations, counters and events."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 

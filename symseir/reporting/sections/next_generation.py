@@ -1,7 +1,5 @@
 """The derivation of the next-generation matrix, step by step."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 
 from sympy import ImmutableMatrix
@@ -39,6 +37,7 @@ from symseir.reporting.subject import Subject
 from symseir.typeset import symbols as names
 from symseir.typeset.boxes import EQUALS, MINUS, Atom, Box, Grid, Row, row, width
 from symseir.typeset.expressions import Typesetter, applied, number, raised
+lazy from symseir.plot.r0_sensitivity import generations, is_pooled
 
 _MOST_ENTRIES = 30
 _MOST_NAMED = 12  # formulas of a matrix that is small enough to give as numbers
@@ -200,7 +199,5 @@ def section(subject: Subject) -> Iterator[Block]:
 
 def _heat_map(result: R0) -> Iterator[Block]:
     if result.matrix_values is not None and len(result.types) > LARGEST_MATRIX:
-        from symseir.plot.r0_sensitivity import generations, is_pooled
-
         meaning = ": the infections in the class of each row that one case in the class of each column causes."
         yield Picture("matrix", generations(result), ["The matrix ", K, "." if is_pooled(result) else meaning])

@@ -1,7 +1,5 @@
 """The initial growth rate, the herd-immunity threshold and the final size."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import sympy

@@ -1,7 +1,5 @@
 """The probability of a major outbreak."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from symseir.analysis.results import OutbreakProbability

@@ -1,7 +1,5 @@
 """The periodic R0, and the disease-free cycle at which it is taken."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,9 +1,6 @@
 """A control problem and Pontryagin's conditions for it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from sympy import Expr, Symbol
 
@@ -15,11 +12,9 @@ from symseir.typeset.boxes import PLUS, STAR, Atom, Box, Fenced, Row, Scripts, r
 from symseir.typeset.expressions import Typesetter, applied, number, raised
 from symseir.typeset.symbols import SymbolNames
 from symseir.typeset.text import PlainTypesetter
-
-if TYPE_CHECKING:
-    from symseir.controlling.characterisation import Characterisation
-    from symseir.controlling.problem import Control
-    from symseir.controlling.results import OptimalControl
+lazy from symseir.controlling.characterisation import Characterisation
+lazy from symseir.controlling.problem import Control
+lazy from symseir.controlling.results import OptimalControl
 
 _AT_MOST = Atom("operator", "≤")
 _MOST_LINES, _MOST_PLAIN_LINES = 60, 16

@@ -1,7 +1,5 @@
 """R0, with its cautions, its strains and its routes of transmission."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

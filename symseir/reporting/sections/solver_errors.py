@@ -1,14 +1,10 @@
 """The documents of `convergence` and `compare`. Each shows the first `most` compartments, or all of them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from symseir.reporting.document import Block, Document, Section, Table, Text, aside, figure, method_name, symbols
-
-if TYPE_CHECKING:
-    from symseir.verification.results import ByName, Comparison, Convergence, Trial
+lazy from symseir.verification.results import ByName, Comparison, Convergence, Trial
 
 
 def _cut_short(names: Sequence[str], most: int | None) -> list[Block]:

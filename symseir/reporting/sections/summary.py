@@ -1,7 +1,5 @@
 """The overview at the start of a report, and the notes at the end of any document about a model."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from symseir.errors import RunError

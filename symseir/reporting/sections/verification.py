@@ -1,18 +1,14 @@
 """The checks of the generated solvers."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from symseir import plot
 from symseir.model.model import numbers
 from symseir.reporting.document import Block, Paragraph, Picture, Spelled, Table, Text, figure, method_name, prose
-
-if TYPE_CHECKING:
-    from symseir.reporting.subject import Subject
-    from symseir.verification.results import Check, Verification
+lazy from symseir.reporting.subject import Subject
+lazy from symseir.verification import verify
+lazy from symseir.verification.results import Check, Verification
 
 # The rows, in order. A check that is not listed here comes last, under its own name.
 _TITLES = {
@@ -34,8 +30,6 @@ _TITLES = {
 
 
 def section(subject: Subject) -> Iterator[Block]:
-    from symseir.verification import verify  # `analyze` starts sooner without the generator
-
     numbers(subject.model)
     subject.verification = result = verify(subject.model, end=subject.end)
     yield from checks(result)

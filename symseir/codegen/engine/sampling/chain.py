@@ -1,7 +1,5 @@
 """The binomial chain: in each step, those who leave a compartment are drawn first, and then shared among its exits."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

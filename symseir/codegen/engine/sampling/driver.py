@@ -1,7 +1,5 @@
 """The kernel for random runs. It takes the arguments of a sweep, with `RunInputs` after the varied values."""
 
-from __future__ import annotations
-
 import math
 
 from symseir.codegen import jump_rules

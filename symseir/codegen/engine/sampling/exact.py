@@ -1,7 +1,5 @@
 """Gillespie's direct method. A jump comes when the integral of the total rate reaches an exponential number."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import pairwise
 

@@ -1,7 +1,5 @@
 """Telling LLVM which branches are rare, so that it keeps the registers for the loop over jumps."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 

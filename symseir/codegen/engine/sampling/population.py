@@ -1,7 +1,5 @@
 """The state of a random run in whole individuals: its rates, and what transitions and events do to it."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
 

@@ -1,7 +1,5 @@
 """A run's own stream of random numbers, and the distributions that are drawn from it."""
 
-from __future__ import annotations
-
 import math
 
 from symseir.codegen.engine.sampling.hints import rarely

@@ -1,7 +1,5 @@
 """Statements as lines of C. A function writes the vectors that it returns into its last arguments."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import Counter

@@ -1,7 +1,5 @@
 """Expressions as C source. Every number is a double, and a grouped name is a flat array."""
 
-from __future__ import annotations
-
 import re
 
 import sympy

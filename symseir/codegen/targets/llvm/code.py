@@ -5,8 +5,6 @@ are *active*. The block is skipped if there is none, and an assignment to memory
 So what happens in one lane never depends on another.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Expressions of the statement tree as LLVM instructions. What is undefined is NaN, and what overflows is infinite."""
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence

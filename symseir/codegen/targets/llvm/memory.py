@@ -1,7 +1,5 @@
 """Vectors and variables, with a number for every lane. An assignment changes only the active lanes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 
 from symseir.codegen.targets.llvm.code import UNROLLED, Code, Position

@@ -1,7 +1,5 @@
 """Functions of the statement tree as LLVM functions. They compute in every lane, active or not."""
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping

@@ -3,8 +3,6 @@
 A value has one entry for each *lane*, and each lane belongs to one run. A value of width 1 is the same in all lanes.
 """
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Iterable
 from typing import Protocol

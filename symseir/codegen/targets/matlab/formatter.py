@@ -1,7 +1,5 @@
 """Statements as lines of MATLAB. Vectors are columns, and records are structs."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import sympy

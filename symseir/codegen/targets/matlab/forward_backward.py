@@ -1,7 +1,5 @@
 """A forward-backward sweep, laid out as one MATLAB function file."""
 
-from __future__ import annotations
-
 from sympy import Expr, Piecewise, Symbol
 
 from symseir.codegen.ir.nodes import Assign, Entry, Pack, p

@@ -1,7 +1,5 @@
 """MATLAB calls a function by the name of its file, so not every file name will do."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

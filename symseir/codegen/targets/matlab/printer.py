@@ -1,7 +1,5 @@
 """Expressions as MATLAB source."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Statements as lines of Python. A small model's vectors are tuples, and a large model's are lists."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -117,9 +115,7 @@ class PythonFormatter:
     def total(self, target: Expr, total: Total) -> Lines:
         rows = [self.row(factor, total) or "" for factor in sympy.Mul.make_args(total.body)]
         if all(rows) and len(rows) <= 2:  # the loop then runs inside the interpreter, which is quicker
-            return [
-                f"{self.text(target)} = " + (f"sum({rows[0]})" if len(rows) == 1 else self.text.own_call("dot", rows))
-            ]
+            return [f"{self.text(target)} = {'sum' if len(rows) == 1 else 'math.sumprod'}({', '.join(rows)})"]
         return [
             "total = 0.0",
             f"for {self.text.index(total.index)} in range({self.model.groups[total.index.group]}):",

@@ -1,7 +1,5 @@
 """A forward-backward sweep, laid out as a Python script."""
 
-from __future__ import annotations
-
 from sympy import Expr
 
 from symseir.codegen.ir.nodes import Assign

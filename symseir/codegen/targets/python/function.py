@@ -1,7 +1,5 @@
 """One function of the statement tree, as a function that Python can call."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any

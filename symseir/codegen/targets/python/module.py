@@ -1,7 +1,5 @@
 """A program and a method, laid out as the source of a Python module."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

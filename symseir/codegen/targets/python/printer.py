@@ -1,7 +1,5 @@
 """Expressions as Python source."""
 
-from __future__ import annotations
-
 import keyword
 import re
 import unicodedata

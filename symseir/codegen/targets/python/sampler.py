@@ -1,7 +1,5 @@
 """The program of a random run, laid out as the source of a Python module."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from types import SimpleNamespace
 

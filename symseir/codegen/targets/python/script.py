@@ -1,7 +1,5 @@
 """A textbook program, laid out as a short Python script."""
 
-from __future__ import annotations
-
 from sympy import Expr, Symbol
 
 from symseir.codegen import limits

@@ -1,7 +1,5 @@
 """Statements as lines of R. Records are lists."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from sympy import Symbol

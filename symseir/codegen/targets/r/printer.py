@@ -1,7 +1,5 @@
 """Expressions as R source."""
 
-from __future__ import annotations
-
 import sympy
 
 from symseir.codegen.targets.arrays import ArrayPrinter

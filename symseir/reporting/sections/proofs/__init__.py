@@ -1,7 +1,5 @@
 """The theorems about a model: a summary, and then each with its proof, its counterexample or its obstacle."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 

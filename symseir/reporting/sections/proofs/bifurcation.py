@@ -1,7 +1,5 @@
 """The written proof of the direction of the bifurcation at R0 = 1."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from symseir.proofs.certificates import CentreManifold

@@ -1,7 +1,5 @@
 """The written proofs that the disease-free state is stable."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import sympy

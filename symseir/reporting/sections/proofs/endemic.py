@@ -1,7 +1,5 @@
 """The written proofs that the endemic state is stable."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 

@@ -1,7 +1,5 @@
 """The written proofs of positivity and boundedness."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping
 
 from sympy import Expr

@@ -1,7 +1,5 @@
 """The symbols, sentences and displayed lines that all the written proofs share."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
