@@ -52,7 +52,9 @@ def log_likelihood(loss: str, data: Array, mean: Array, size: Array | float | No
     if size is None:
         return float(np.sum(xlogy(data, mean) - mean - gammaln(data + 1)))
     ways = -betaln(size, data + 1) - np.log(size + data)
-    return float(np.sum(ways - size * np.log1p(mean / size) + xlogy(data, mean / (mean + size))))
+    of_zero, share = -size * np.log1p(mean / size), mean / (mean + size)
+    terms = ways + of_zero + xlogy(data, share)
+    return float(terms.sum())
 
 
 def best_size(data: Array, mean: Array, fitted: float = 0) -> float:

@@ -1,5 +1,7 @@
 """What a document is made of, whether it is shown in a terminal, as a page, as LaTeX or in a notebook."""
 
+from __future__ import annotations  # or the types of the fields would start the lazy imports
+
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

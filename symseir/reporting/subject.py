@@ -1,5 +1,7 @@
 """What every section of a document is given."""
 
+from __future__ import annotations  # or the types of the fields would start the lazy imports
+
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import Flag, auto

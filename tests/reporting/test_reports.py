@@ -148,7 +148,7 @@ def test_a_failed_solver_is_reported_and_fails_the_command(cli, tmp_path, monkey
         result = verify(model, "euler", end=end)
         return replace(result, checks=(replace(result.checks[0], verdict="fail", detail="planted"),), ladders=())
 
-    monkeypatch.setattr("symseir.verification.verify", spoilt)
+    monkeypatch.setattr("symseir.reporting.sections.verification.verify", spoilt)
     (tmp_path / "decay.toml").write_text('flows = ["X -> : X"]\ncompartments = {X = 1}\n')
     assert cli("report", "decay.toml").code == 1
     found = {name: words(text) for name, text in sections(tmp_path / "report.html").items()}

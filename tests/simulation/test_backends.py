@@ -7,7 +7,7 @@ from models import METHODS, by_age, sir
 
 import symseir as ss
 from symseir.codegen.runtime import kernels
-from symseir.codegen.targets.python import module as rendering
+from symseir.simulation import solvers
 from symseir.simulation.solvers import solvers_of
 
 EVENTFUL = sir(
@@ -21,8 +21,8 @@ EVENTFUL = sir(
 @pytest.fixture
 def renderings(monkeypatch):
     """Grows by one for each module that is generated."""
-    made, render = [], rendering.solver_source
-    monkeypatch.setattr(rendering, "solver_source", lambda *given, **named: made.append(1) or render(*given, **named))
+    made, render = [], solvers.solver_source
+    monkeypatch.setattr(solvers, "solver_source", lambda *given, **named: made.append(1) or render(*given, **named))
     return made
 
 

@@ -156,7 +156,9 @@ def _null_space(change: np.ndarray, gross: np.ndarray, rows: np.ndarray) -> Cons
     basis[np.abs(basis) < 1e-11 * np.abs(basis).max(axis=1, keepdims=True)] = 0
     sizes = scales[pivots, None] / scales
     # Whole numbers are taken for what is near them, provided that the total is then still conserved.
-    whole = np.where(np.abs(basis * sizes - np.round(basis * sizes)) < 1e-6, np.round(basis * sizes), basis * sizes)
+    scaled = basis * sizes
+    rounded = np.round(scaled)
+    whole = np.where(np.abs(scaled - rounded) < 1e-6, rounded, scaled)
     exact = np.abs(whole / sizes @ change).max(axis=1) <= _ROUND_OFF * np.abs(basis).max(axis=1)
     basis = np.where(exact[:, None], whole, basis * sizes)
     weights = np.zeros((len(basis), size))
