@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.special import betaln, gammaln, xlogy
 
-Array = NDArray[np.float64]
+type Array = NDArray[np.float64]
 
 LOSSES = ("squares", "poisson", "negbin")
 SMALLEST_MEAN = 1e-9  # a count's mean is held above this, so that an impossible count costs much but not inf

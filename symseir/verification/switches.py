@@ -36,7 +36,7 @@ class Switch:
 
     @cached_property
     def gradient(self) -> Function:
-        return self.functions.gradient(self.argument)  # type: ignore[return-value]
+        return self.functions.gradient(self.argument)
 
     def value(self, time: float, y: Sequence[float], p: Sequence[float]) -> float:
         """The argument, or NaN where it is undefined."""

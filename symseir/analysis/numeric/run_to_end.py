@@ -32,7 +32,9 @@ def run_to_end(
         return np.pad(system.jacobians(y[:size, None], values, np.arange(size), sums)[0], ((0, 0), (0, len(rows))))
 
     def is_over(y: np.ndarray, speed: float | None = None) -> bool:
-        now = np.array([np.abs(y[:size][infected]).sum(), np.abs(change(y)).max() if speed is None else speed])
+        cases = np.abs(y[:size][infected]).sum()
+        speed = np.abs(change(y)).max() if speed is None else speed
+        now = np.array([cases, speed])
         np.maximum(peaks, now, out=peaks)
         return bool((now <= 1e-11 * peaks).all())
 
@@ -42,10 +44,11 @@ def run_to_end(
         runner = Runner(system, np.zeros(size, bool), tallies=dict(zip(flows.tolist(), totals.tolist(), strict=True)))
         for run in runner.stretches(start[:, None], values, 20_000, rtol=_RTOL):
             peaks[0] = max(peaks[0], np.abs(run.states[infected]).sum(axis=0).max())
-            end = np.append(run.states[:, -1], end[size:] + run.tallies[:, -1])
+            last, tallies = run.states[:, -1], end[size:] + run.tallies[:, -1]
+            end = np.append(last, tallies)
             # On a threshold, the rates of either side do not give the speed. The last step does.
-            speed = np.abs(run.states[:, -1] - run.states[:, -2]).max() / (run.times[-1] - run.times[-2])
-            if ended := is_over(end, speed):
+            moved, taken = last - run.states[:, -2], float(run.times[-1] - run.times[-2])
+            if ended := is_over(end, np.abs(moved).max() / taken):
                 break
     else:
         end = integrate(change, jacobian, end, is_over, rtol=_RTOL, steps=4000)

@@ -99,7 +99,8 @@ class EndemicPolynomial:
     def _choices(self) -> Iterator[_Choice]:
         balance, infection = self.balance, self.context.problem.infection
         infected = [i for i in sorted(self.face) if infection.infected[balance.rows[i]]][-_MOST_UNKNOWNS:]
-        for contacts in (np.flatnonzero(infection.contact).tolist(), []):
+        choices: list[list[int]] = [np.flatnonzero(infection.contact).tolist(), []]
+        for contacts in choices:
             systems, forces, signed = balance.equations_on(self.face, contacts)
             # A force that is a bare compartment would only be a second name for it.
             real = [
