@@ -20,7 +20,12 @@ def test_a_counter_still_counts_only_its_own_flow():
     assert module.jacobian(0, [8, 0, 0]) == [[-4, 0, 0], [3, 0, 0], [3, 0, 0]]
 
 
-def test_a_slow_death_keeps_its_digits_beside_a_fast_exchange():
-    flows = ["A -> B : k*A", "B -> A : k*B", "A -> : mu*A"]
-    model = ss.Model("exchange", flows=flows, compartments={"A": 1, "B": 1}, parameters={"k": 1e12, "mu": 1e-3})
-    assert sum(ss.generate(model, "euler").load().rhs(0, [1, 1])) == pytest.approx(-1e-3, rel=1e-14)
+@pytest.mark.parametrize(
+    "back",
+    [["B -> A : k*B"], ["B -> : k*B", "-> A : k*B"], [{"changes": {"B": -1, "V": 1, "A": 1}, "rate": "k*B"}]],
+    ids=["flow", "death and birth", "reaction"],
+)
+def test_a_slow_death_keeps_its_digits_beside_a_fast_exchange(back):
+    flows = ["A -> B : k*A", *back, "A -> : mu*A", "V -> : V"]
+    model = ss.Model("exchange", flows, compartments=dict.fromkeys("ABV", 1), parameters={"k": 1e12, "mu": 1e-3})
+    assert sum(ss.generate(model, "euler").load().rhs(0, [1, 1, 1])[:2]) == pytest.approx(-1e-3, rel=1e-14)

@@ -81,17 +81,24 @@ def join_exits(system: LoweredModel, switches: Collection[str]) -> LoweredModel:
         return system
     varying = varying_names(system, switches)
     deaths = {(flow.source, _split(flow.rate, varying)[1]) for flow in system.flows if flow.target is None}
-    transfers = [flow for flow in system.flows if flow.source is not None and flow.target is not None]
+    links = {
+        (source, flow.target.name)
+        for flow in system.flows
+        if flow.target is not None
+        # A birth may be the second half of a transfer, as in a reaction. So it leads on from all that its rate reads.
+        for source in (system.needed([flow.rate])[1] if flow.source is None else [flow.source.name])
+    }
 
-    def is_on_a_cycle(flow: FlowRule) -> bool:
-        reached = {flow.target}
-        while further := {other.target for other in transfers if other.source in reached} - reached:
+    def is_on_a_cycle(flow: Any) -> bool:
+        reached = {flow.target.name}
+        while further := {target for source, target in links if source in reached} - reached:
             reached |= further
-        return flow.source in reached
+        return flow.source.name in reached
 
     flows: list[FlowRule] = []
     for flow in system.flows:
-        is_joined = flow in transfers and (flow.source, _split(flow.rate, varying)[1]) in deaths
+        is_transfer = flow.source is not None and flow.target is not None
+        is_joined = is_transfer and (flow.source, _split(flow.rate, varying)[1]) in deaths
         is_joined = is_joined and not is_on_a_cycle(flow)
         flows += [flow._replace(target=None), flow._replace(source=None)] if is_joined else [flow]
     return replace(system, flows=tuple(flows))
