@@ -1,5 +1,6 @@
 """From the arguments of a sweep to its job: its settings, the width of a block and the size of a chunk."""
 
+import sys
 from collections.abc import Sequence
 
 from symseir.codegen.runtime.calling import Variant
@@ -23,8 +24,10 @@ def make_job(
 ) -> Job:
     method = request.module_method
     module = prepared.solvers("python").module(method)
-    run = settings_of(module, prepared.outline, request)
-    times: Sequence[float] = () if request.times is None and request.every is None else run.times
+    keeps_rows = request.times is not None or request.every is not None
+    # Without rows, the limit on their number does not apply. So the settings are checked for two rows.
+    run = settings_of(module, prepared.outline, request if keeps_rows else request._replace(every=sys.float_info.max))
+    times: Sequence[float] = run.times if keeps_rows else ()
     kernel, width = None, 1
     if native and request.method not in SCIPY_METHODS:
         width = lanes(len(module.compartments), len(values.base))

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from symseir.codegen import limits
 from symseir.codegen.runtime.calling import Report
 from symseir.codegen.runtime.loader import load_source
 from symseir.simulation.integrate import plan_of
@@ -54,8 +55,9 @@ def _run(solvers: Solvers, job: Job, request: Request, outcome: Outcome, number:
         steps, counts = np.unique(found.step_times, return_counts=True)
         if counts.max() > 1 or len(steps) != len(values):  # a column may peak just before an event
             steps = np.union1d(steps, steps[1:][counts[1:] > 1] - 4 * job.settings.near)
+            steps = np.union1d(steps, (steps[1:] + steps[:-1]) / 2)  # or rise and fall again in the step after it
             values = columns_at(steps)[1]
-        times = np.union1d(times, _around_peaks(steps, values))
+        times = np.union1d(times, _around_peaks(steps, values, job.settings.near))
     found, values = columns_at(times := np.sort(times))
     if not found.report.status:
         outcome.table[number] = values[np.searchsorted(times, job.times), : job.columns.kept].ravel()
@@ -64,14 +66,18 @@ def _run(solvers: Solvers, job: Job, request: Request, outcome: Outcome, number:
     return found.report
 
 
-def _around_peaks(steps: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Close times in the steps on both sides of each column's highest turning points."""
-    found = [steps]
+def _around_peaks(steps: np.ndarray, values: np.ndarray, near: float) -> np.ndarray:
+    """Close times in the steps on both sides of each column's highest turning points.
+
+    Around an event there are rows at almost the same time. They count as one point, between two real steps.
+    """
+    found, real = [steps], np.flatnonzero(np.diff(steps) > limits.BRIEF * near)
     for column in values.T:
         walled = np.pad(column, 1, constant_values=-math.inf)
         turning = np.flatnonzero((column > walled[:-2]) & (column >= walled[2:]))
-        for row in turning[np.argsort(-column[turning])[:_CANDIDATES]]:
-            for first in range(max(row - 1, 0), min(row + 1, len(steps) - 1)):
+        points = dict.fromkeys(real.searchsorted(turning[np.argsort(-column[turning])]).tolist())
+        for point in list(points)[:_CANDIDATES]:
+            for first in real[max(point - 1, 0) : point + 1]:
                 found.append(np.linspace(steps[first], steps[first + 1], _SAMPLES))
     return np.concatenate(found)
 

@@ -105,6 +105,21 @@ def test_the_peak_is_found_between_steps(options, rel):
     assert swept.peak_time("A").tolist() == [0, 0]
 
 
+@pytest.mark.parametrize("backend", ["python", "native"])
+def test_the_peak_is_found_in_the_step_after_an_event(backend):
+    events = [{"at": "day", "set": {"B": "B*(1 - 1e-10)"}}]
+    flows = ["A -> B : A/10", "B -> : B/5"]
+    chain = ss.Model("chain", flows, compartments={"A": 1, "B": 0}, parameters={"day": 5}, events=events)
+    swept = ss.sweep(chain, {"day": np.linspace(6.5, 6.93, 30)}, end=30, columns="B", backend=backend)
+    assert swept.peak("B") == pytest.approx(0.25, rel=1e-7)  # at t = 10 log(2)
+
+
+def test_a_sweep_that_keeps_no_rows_is_not_limited_by_their_number():
+    model = ss.Model("many", ["X[a] -> : k*X[a]"], groups={"g": 500}, compartments={"X[g]": 1}, parameters={"k": 1})
+    swept = ss.sweep(model, {"k": [1]}, method="euler", step=1e-5, end=1.1, columns="X")
+    assert swept.final("X") == pytest.approx(500 * (1 - 1e-5) ** 110_000)
+
+
 @pytest.mark.parametrize(("runs", "backend"), [(2, "python"), (32, "native")])
 def test_a_stiff_run_goes_to_an_implicit_method(runs, backend):
     model = sir(
