@@ -275,14 +275,14 @@ def _first_step(t, y, c, run):
 
 
 def _still_empty(empty, y, atols, level):
-    """Those of the compartments `empty` that are not above `level`. For the others, atol becomes _TINY."""
+    """Set atol to _TINY for each compartment in `empty` that has risen above `level`. Return the others."""
     for i in empty:
         atols[i] = _TINY if y[i] > level else atols[i]
     return [i for i in empty if not y[i] > level]
 
 
 def _kept_positive(y, atols):
-    """The state, with the values raised that round-off or underflow has taken to zero or just below it."""
+    """Round-off can make a positive value zero or slightly negative. Return the state with such values corrected."""
     y = list(y)
     for i in _POSITIVE:
         lowest = 0.01*_TINY if atols[i] == _TINY else 0.0
@@ -305,7 +305,7 @@ def _dense_output(t, y, h, y_new, c, knots, atols, time):
 
 def _is_stiff(t, y, h, y_new, c):
     """Whether stability limits the step, and not accuracy: h times the fastest rate of decay is at least 0.5."""
-    other = _step(t + 0.5*h, _step(t, y, 0.5*h, c), 0.5*h, c)  # differs from y_new mainly in what decays fastest
+    other = _step(t + 0.5*h, _step(t, y, 0.5*h, c), 0.5*h, c)  # two half steps; the fastest decay differs most
     pairs = zip(y_new, other, _rhs(t + h, y_new, c), _rhs(t + h, other, c), strict=True)
     apart = [(abs(a - b), abs(f - g)) for a, b, f, g in pairs if abs(a - b) > 1e-15*abs(a)]  # beyond round-off
     return h*sum(slopes for _, slopes in apart) >= 0.5*sum(states for states, _ in apart) > 0.0
@@ -341,7 +341,7 @@ def _settings(start, end, step, times, rtol=1e-8, atol=None, first_step=None, ma
     step = _number("step", step, positive=True)
     if end - start > 10_000_000*step or step < 10.0*near:
         raise ValueError(f"a step of {step:g} needs {(end - start)/step:.3g} steps; the limit is 10,000,000")
-    # Times are counted in whole multiples of 1/scale if possible, so that three steps of 0.1 end at exactly 0.3.
+    # A step such as 0.1 is used as the fraction 1/10, so that three steps end at exactly 0.3.
     scale = math.lcm(Fraction(repr(start)).denominator, Fraction(repr(step)).denominator)
     grid = (round(start*scale, 0), round(step*scale, 0), float(scale)) if scale <= 10**9 else (start, step, 1.0)
     run.step, run.grid, run.stepper = step, grid, _fixed_steps
@@ -362,8 +362,8 @@ def _values(initial, parameters):
 def _changes(declared, changes, kind):
     """The values that `changes` sets, by name. It is a mapping, or a list with a value for every name."""
     if changes is not None and not hasattr(changes, "items"):
-        if len(changes) != len(declared):
-            raise ValueError(f"{len(declared)} {kind}s are needed, not {len(changes)}")
+        if not hasattr(changes, "__len__") or len(changes) != len(declared):
+            raise ValueError(f"give the {kind}s by name, or all {len(declared)} of them as a list")
         changes = dict(zip(declared, changes, strict=True))
     given = {}
     for key, value in () if changes is None else changes.items():
@@ -391,4 +391,4 @@ def _point(t, y, parameters):
     return float(t), tuple(map(float, y)), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: 412b18752ef341b8
+# symseir seal: a8bb83d576491fd2

@@ -90,15 +90,15 @@ def jacobian(t, y, parameters=None):
     """The derivative of `rhs` with respect to `y`, as a list of rows."""
     t, y, c = _point(t, y, parameters)
     x, _, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2 = c
     dx_to_u_dx = p_ + alpha*z
     dw_dy = gamma_v*(1.0 - w - z)
     dw_dw = -gamma_v*y_
     return [
         [-mu_h - dx_to_u_dx, 0.0, 0.0, 0.0, -alpha*x],
         [dx_to_u_dx, -c1, 0.0, 0.0, alpha*x],
-        [0.0, phi_h, -c3, 0.0, 0.0],
-        [0.0, 0.0, dw_dy, dw_dw - c2, dw_dw],
+        [0.0, phi_h, -c2, 0.0, 0.0],
+        [0.0, 0.0, dw_dy, dw_dw - mu_v - delta_v, dw_dw],
         [0.0, 0.0, 0.0, delta_v, -mu_v],
     ]
 
@@ -119,20 +119,20 @@ def _constants(p):
     """The parameters, and the terms that depend only on them."""
     mu_h, p_, alpha, phi_h, gamma_h, alpha_h, gamma_v, mu_v, delta_v = p
     c1 = mu_h + phi_h
-    c2 = mu_v + delta_v
-    c3 = mu_h + gamma_h + alpha_h
-    return (mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3)
+    c2 = mu_h + gamma_h + alpha_h
+    return (mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2)
 
 
 def _rhs(t, y, c):
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2 = c
     x_to_u = x*(p_ + alpha*z)
+    w_to_z = delta_v*w
     dx = mu_h - x_to_u - mu_h*x
     du = x_to_u - c1*u
-    dy_ = phi_h*u - c3*y_
-    dw = gamma_v*y_*(1.0 - w - z) - c2*w
-    dz = delta_v*w - mu_v*z
+    dy_ = phi_h*u - c2*y_
+    dw = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
+    dz = w_to_z - mu_v*z
     return (dx, du, dy_, dw, dz)
 
 
@@ -159,17 +159,18 @@ def _step(t, y, h, c):
 def _adams_step(t, y, h, c, past_1, past_2, past_3):
     """One Adams step, and the slope at its start. The earlier slopes are given newest first."""
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2 = c
     dx_back1, du_back1, dy_back1, dw_back1, dz_back1 = past_1
     dx_back2, du_back2, dy_back2, dw_back2, dz_back2 = past_2
     dx_back3, du_back3, dy_back3, dw_back3, dz_back3 = past_3
     # Evaluate, at t
     x_to_u = x*(p_ + alpha*z)
+    w_to_z = delta_v*w
     dx_now = mu_h - x_to_u - mu_h*x
     du_now = x_to_u - c1*u
-    dy_now = phi_h*u - c3*y_
-    dw_now = gamma_v*y_*(1.0 - w - z) - c2*w
-    dz_now = delta_v*w - mu_v*z
+    dy_now = phi_h*u - c2*y_
+    dw_now = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
+    dz_now = w_to_z - mu_v*z
     # Predict with Adams-Bashforth, and evaluate at t + h
     dt = h/24.0
     x_guess = x + dt*(55.0*dx_now - 59.0*dx_back1 + 37.0*dx_back2 - 9.0*dx_back3)
@@ -178,11 +179,12 @@ def _adams_step(t, y, h, c, past_1, past_2, past_3):
     w_guess = w + dt*(55.0*dw_now - 59.0*dw_back1 + 37.0*dw_back2 - 9.0*dw_back3)
     z_guess = z + dt*(55.0*dz_now - 59.0*dz_back1 + 37.0*dz_back2 - 9.0*dz_back3)
     x_to_u = x_guess*(p_ + alpha*z_guess)
+    w_to_z = delta_v*w_guess
     dx_guess = mu_h - x_to_u - mu_h*x_guess
     du_guess = x_to_u - c1*u_guess
-    dy_guess = phi_h*u_guess - c3*y_guess
-    dw_guess = gamma_v*y_guess*(1.0 - w_guess - z_guess) - c2*w_guess
-    dz_guess = delta_v*w_guess - mu_v*z_guess
+    dy_guess = phi_h*u_guess - c2*y_guess
+    dw_guess = gamma_v*y_guess*(1.0 - w_guess - z_guess) - w_to_z - mu_v*w_guess
+    dz_guess = w_to_z - mu_v*z_guess
     # Correct with Adams-Moulton
     x_new = x + dt*(9.0*dx_guess + 19.0*dx_now - 5.0*dx_back1 + dx_back2)
     u_new = u + dt*(9.0*du_guess + 19.0*du_now - 5.0*du_back1 + du_back2)
@@ -213,7 +215,7 @@ def _settings(start, end, step, times):
     if times is None and end - start > 8_333_333*step:
         raise ValueError(f"{(end - start)/step:.3g} rows hold more than the limit of 50,000,000 values; "
                          "ask for fewer times")
-    # Times are counted in whole multiples of 1/scale if possible, so that three steps of 0.1 end at exactly 0.3.
+    # A step such as 0.1 is used as the fraction 1/10, so that three steps end at exactly 0.3.
     scale = math.lcm(Fraction(repr(start)).denominator, Fraction(repr(step)).denominator)
     grid = (round(start*scale, 0), round(step*scale, 0), float(scale)) if scale <= 10**9 else (start, step, 1.0)
     steps = math.ceil((end - near - start)/step)
@@ -233,8 +235,8 @@ def _values(initial, parameters):
 def _changes(declared, changes, kind):
     """The values that `changes` sets, by name. It is a mapping, or a list with a value for every name."""
     if changes is not None and not hasattr(changes, "items"):
-        if len(changes) != len(declared):
-            raise ValueError(f"{len(declared)} {kind}s are needed, not {len(changes)}")
+        if not hasattr(changes, "__len__") or len(changes) != len(declared):
+            raise ValueError(f"give the {kind}s by name, or all {len(declared)} of them as a list")
         changes = dict(zip(declared, changes, strict=True))
     given = {}
     for key, value in () if changes is None else changes.items():
@@ -266,4 +268,4 @@ def _point(t, y, parameters):
     return float(t), _state(y), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: 727ec705ac03cc1b
+# symseir seal: 56a0be6b357f0db7

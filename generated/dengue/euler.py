@@ -79,13 +79,14 @@ def rhs(t, y, parameters=None):
     """The rates of change at time `t` and state `y`, as scipy.integrate.solve_ivp expects them."""
     t, y, c = _point(t, y, parameters)
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2 = c
     x_to_u = x*(p_ + alpha*z)
+    w_to_z = delta_v*w
     dx = mu_h - x_to_u - mu_h*x
     du = x_to_u - c1*u
-    dy_ = phi_h*u - c3*y_
-    dw = gamma_v*y_*(1.0 - w - z) - c2*w
-    dz = delta_v*w - mu_v*z
+    dy_ = phi_h*u - c2*y_
+    dw = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
+    dz = w_to_z - mu_v*z
     return [dx, du, dy_, dw, dz]
 
 
@@ -93,15 +94,15 @@ def jacobian(t, y, parameters=None):
     """The derivative of `rhs` with respect to `y`, as a list of rows."""
     t, y, c = _point(t, y, parameters)
     x, _, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2 = c
     dx_to_u_dx = p_ + alpha*z
     dw_dy = gamma_v*(1.0 - w - z)
     dw_dw = -gamma_v*y_
     return [
         [-mu_h - dx_to_u_dx, 0.0, 0.0, 0.0, -alpha*x],
         [dx_to_u_dx, -c1, 0.0, 0.0, alpha*x],
-        [0.0, phi_h, -c3, 0.0, 0.0],
-        [0.0, 0.0, dw_dy, dw_dw - c2, dw_dw],
+        [0.0, phi_h, -c2, 0.0, 0.0],
+        [0.0, 0.0, dw_dy, dw_dw - mu_v - delta_v, dw_dw],
         [0.0, 0.0, 0.0, delta_v, -mu_v],
     ]
 
@@ -122,21 +123,21 @@ def _constants(p):
     """The parameters, and the terms that depend only on them."""
     mu_h, p_, alpha, phi_h, gamma_h, alpha_h, gamma_v, mu_v, delta_v = p
     c1 = mu_h + phi_h
-    c2 = mu_v + delta_v
-    c3 = mu_h + gamma_h + alpha_h
-    return (mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3)
+    c2 = mu_h + gamma_h + alpha_h
+    return (mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2)
 
 
 def _step(t, y, h, c):
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2 = c
     # Stage 1, at t
     x_to_u = x*(p_ + alpha*z)
+    w_to_z = delta_v*w
     dx_1 = mu_h - x_to_u - mu_h*x
     du_1 = x_to_u - c1*u
-    dy_1 = phi_h*u - c3*y_
-    dw_1 = gamma_v*y_*(1.0 - w - z) - c2*w
-    dz_1 = delta_v*w - mu_v*z
+    dy_1 = phi_h*u - c2*y_
+    dw_1 = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
+    dz_1 = w_to_z - mu_v*z
     # The state at t + h
     x_new = x + h*dx_1
     u_new = u + h*du_1
@@ -167,7 +168,7 @@ def _settings(start, end, step, times):
     if times is None and end - start > 8_333_333*step:
         raise ValueError(f"{(end - start)/step:.3g} rows hold more than the limit of 50,000,000 values; "
                          "ask for fewer times")
-    # Times are counted in whole multiples of 1/scale if possible, so that three steps of 0.1 end at exactly 0.3.
+    # A step such as 0.1 is used as the fraction 1/10, so that three steps end at exactly 0.3.
     scale = math.lcm(Fraction(repr(start)).denominator, Fraction(repr(step)).denominator)
     grid = (round(start*scale, 0), round(step*scale, 0), float(scale)) if scale <= 10**9 else (start, step, 1.0)
     steps = math.ceil((end - near - start)/step)
@@ -187,8 +188,8 @@ def _values(initial, parameters):
 def _changes(declared, changes, kind):
     """The values that `changes` sets, by name. It is a mapping, or a list with a value for every name."""
     if changes is not None and not hasattr(changes, "items"):
-        if len(changes) != len(declared):
-            raise ValueError(f"{len(declared)} {kind}s are needed, not {len(changes)}")
+        if not hasattr(changes, "__len__") or len(changes) != len(declared):
+            raise ValueError(f"give the {kind}s by name, or all {len(declared)} of them as a list")
         changes = dict(zip(declared, changes, strict=True))
     given = {}
     for key, value in () if changes is None else changes.items():
@@ -216,4 +217,4 @@ def _point(t, y, parameters):
     return float(t), tuple(map(float, y)), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: b1ca0f3676ea47f3
+# symseir seal: b9222814eb785b3b

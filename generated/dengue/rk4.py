@@ -82,13 +82,14 @@ def rhs(t, y, parameters=None):
     """The rates of change at time `t` and state `y`, as scipy.integrate.solve_ivp expects them."""
     t, y, c = _point(t, y, parameters)
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2 = c
     x_to_u = x*(p_ + alpha*z)
+    w_to_z = delta_v*w
     dx = mu_h - x_to_u - mu_h*x
     du = x_to_u - c1*u
-    dy_ = phi_h*u - c3*y_
-    dw = gamma_v*y_*(1.0 - w - z) - c2*w
-    dz = delta_v*w - mu_v*z
+    dy_ = phi_h*u - c2*y_
+    dw = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
+    dz = w_to_z - mu_v*z
     return [dx, du, dy_, dw, dz]
 
 
@@ -96,15 +97,15 @@ def jacobian(t, y, parameters=None):
     """The derivative of `rhs` with respect to `y`, as a list of rows."""
     t, y, c = _point(t, y, parameters)
     x, _, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2 = c
     dx_to_u_dx = p_ + alpha*z
     dw_dy = gamma_v*(1.0 - w - z)
     dw_dw = -gamma_v*y_
     return [
         [-mu_h - dx_to_u_dx, 0.0, 0.0, 0.0, -alpha*x],
         [dx_to_u_dx, -c1, 0.0, 0.0, alpha*x],
-        [0.0, phi_h, -c3, 0.0, 0.0],
-        [0.0, 0.0, dw_dy, dw_dw - c2, dw_dw],
+        [0.0, phi_h, -c2, 0.0, 0.0],
+        [0.0, 0.0, dw_dy, dw_dw - mu_v - delta_v, dw_dw],
         [0.0, 0.0, 0.0, delta_v, -mu_v],
     ]
 
@@ -125,21 +126,21 @@ def _constants(p):
     """The parameters, and the terms that depend only on them."""
     mu_h, p_, alpha, phi_h, gamma_h, alpha_h, gamma_v, mu_v, delta_v = p
     c1 = mu_h + phi_h
-    c2 = mu_v + delta_v
-    c3 = mu_h + gamma_h + alpha_h
-    return (mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3)
+    c2 = mu_h + gamma_h + alpha_h
+    return (mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2)
 
 
 def _step(t, y, h, c):
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2 = c
     # Stage 1, at t
     x_to_u = x*(p_ + alpha*z)
+    w_to_z = delta_v*w
     dx_1 = mu_h - x_to_u - mu_h*x
     du_1 = x_to_u - c1*u
-    dy_1 = phi_h*u - c3*y_
-    dw_1 = gamma_v*y_*(1.0 - w - z) - c2*w
-    dz_1 = delta_v*w - mu_v*z
+    dy_1 = phi_h*u - c2*y_
+    dw_1 = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
+    dz_1 = w_to_z - mu_v*z
     # Stage 2, at t + h/2
     dt = h/2.0
     x_2 = x + dt*dx_1
@@ -148,11 +149,12 @@ def _step(t, y, h, c):
     w_2 = w + dt*dw_1
     z_2 = z + dt*dz_1
     x_to_u = x_2*(p_ + alpha*z_2)
+    w_to_z = delta_v*w_2
     dx_2 = mu_h - x_to_u - mu_h*x_2
     du_2 = x_to_u - c1*u_2
-    dy_2 = phi_h*u_2 - c3*y_2
-    dw_2 = gamma_v*y_2*(1.0 - w_2 - z_2) - c2*w_2
-    dz_2 = delta_v*w_2 - mu_v*z_2
+    dy_2 = phi_h*u_2 - c2*y_2
+    dw_2 = gamma_v*y_2*(1.0 - w_2 - z_2) - w_to_z - mu_v*w_2
+    dz_2 = w_to_z - mu_v*z_2
     # Stage 3, at t + h/2
     x_3 = x + dt*dx_2
     u_3 = u + dt*du_2
@@ -160,11 +162,12 @@ def _step(t, y, h, c):
     w_3 = w + dt*dw_2
     z_3 = z + dt*dz_2
     x_to_u = x_3*(p_ + alpha*z_3)
+    w_to_z = delta_v*w_3
     dx_3 = mu_h - x_to_u - mu_h*x_3
     du_3 = x_to_u - c1*u_3
-    dy_3 = phi_h*u_3 - c3*y_3
-    dw_3 = gamma_v*y_3*(1.0 - w_3 - z_3) - c2*w_3
-    dz_3 = delta_v*w_3 - mu_v*z_3
+    dy_3 = phi_h*u_3 - c2*y_3
+    dw_3 = gamma_v*y_3*(1.0 - w_3 - z_3) - w_to_z - mu_v*w_3
+    dz_3 = w_to_z - mu_v*z_3
     # Stage 4, at t + h
     x_4 = x + h*dx_3
     u_4 = u + h*du_3
@@ -172,11 +175,12 @@ def _step(t, y, h, c):
     w_4 = w + h*dw_3
     z_4 = z + h*dz_3
     x_to_u = x_4*(p_ + alpha*z_4)
+    w_to_z = delta_v*w_4
     dx_4 = mu_h - x_to_u - mu_h*x_4
     du_4 = x_to_u - c1*u_4
-    dy_4 = phi_h*u_4 - c3*y_4
-    dw_4 = gamma_v*y_4*(1.0 - w_4 - z_4) - c2*w_4
-    dz_4 = delta_v*w_4 - mu_v*z_4
+    dy_4 = phi_h*u_4 - c2*y_4
+    dw_4 = gamma_v*y_4*(1.0 - w_4 - z_4) - w_to_z - mu_v*w_4
+    dz_4 = w_to_z - mu_v*z_4
     # The state at t + h
     dt = h/6.0
     x_new = x + dt*(dx_1 + dx_4 + 2.0*(dx_2 + dx_3))
@@ -208,7 +212,7 @@ def _settings(start, end, step, times):
     if times is None and end - start > 8_333_333*step:
         raise ValueError(f"{(end - start)/step:.3g} rows hold more than the limit of 50,000,000 values; "
                          "ask for fewer times")
-    # Times are counted in whole multiples of 1/scale if possible, so that three steps of 0.1 end at exactly 0.3.
+    # A step such as 0.1 is used as the fraction 1/10, so that three steps end at exactly 0.3.
     scale = math.lcm(Fraction(repr(start)).denominator, Fraction(repr(step)).denominator)
     grid = (round(start*scale, 0), round(step*scale, 0), float(scale)) if scale <= 10**9 else (start, step, 1.0)
     steps = math.ceil((end - near - start)/step)
@@ -228,8 +232,8 @@ def _values(initial, parameters):
 def _changes(declared, changes, kind):
     """The values that `changes` sets, by name. It is a mapping, or a list with a value for every name."""
     if changes is not None and not hasattr(changes, "items"):
-        if len(changes) != len(declared):
-            raise ValueError(f"{len(declared)} {kind}s are needed, not {len(changes)}")
+        if not hasattr(changes, "__len__") or len(changes) != len(declared):
+            raise ValueError(f"give the {kind}s by name, or all {len(declared)} of them as a list")
         changes = dict(zip(declared, changes, strict=True))
     given = {}
     for key, value in () if changes is None else changes.items():
@@ -257,4 +261,4 @@ def _point(t, y, parameters):
     return float(t), tuple(map(float, y)), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: 1c02a54c6af13183
+# symseir seal: 2353d9ffa013a7da

@@ -87,15 +87,15 @@ def jacobian(t, y, parameters=None):
     """The derivative of `rhs` with respect to `y`, as a list of rows."""
     t, y, c = _point(t, y, parameters)
     x, _, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2 = c
     dx_to_u_dx = p_ + alpha*z
     dw_dy = gamma_v*(1.0 - w - z)
     dw_dw = -gamma_v*y_
     return [
         [-mu_h - dx_to_u_dx, 0.0, 0.0, 0.0, -alpha*x],
         [dx_to_u_dx, -c1, 0.0, 0.0, alpha*x],
-        [0.0, phi_h, -c3, 0.0, 0.0],
-        [0.0, 0.0, dw_dy, dw_dw - c2, dw_dw],
+        [0.0, phi_h, -c2, 0.0, 0.0],
+        [0.0, 0.0, dw_dy, dw_dw - mu_v - delta_v, dw_dw],
         [0.0, 0.0, 0.0, delta_v, -mu_v],
     ]
 
@@ -122,34 +122,35 @@ def _constants(p):
     """The parameters, and the terms that depend only on them."""
     mu_h, p_, alpha, phi_h, gamma_h, alpha_h, gamma_v, mu_v, delta_v = p
     c1 = mu_h + phi_h
-    c2 = mu_v + delta_v
-    c3 = mu_h + gamma_h + alpha_h
-    return (mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3)
+    c2 = mu_h + gamma_h + alpha_h
+    return (mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2)
 
 
 def _rhs(t, y, c):
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2 = c
     x_to_u = x*(p_ + alpha*z)
+    w_to_z = delta_v*w
     dx = mu_h - x_to_u - mu_h*x
     du = x_to_u - c1*u
-    dy_ = phi_h*u - c3*y_
-    dw = gamma_v*y_*(1.0 - w - z) - c2*w
-    dz = delta_v*w - mu_v*z
+    dy_ = phi_h*u - c2*y_
+    dw = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
+    dz = w_to_z - mu_v*z
     return (dx, du, dy_, dw, dz)
 
 
 def _embedded_step(t, y, h, c):
     """One step of order 5, and its difference from the step of order 4."""
     x, u, y_, w, z = y
-    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2, c3 = c
+    mu_h, p_, alpha, phi_h, gamma_v, mu_v, delta_v, c1, c2 = c
     # Stage 1, at t
     x_to_u = x*(p_ + alpha*z)
+    w_to_z = delta_v*w
     dx_1 = mu_h - x_to_u - mu_h*x
     du_1 = x_to_u - c1*u
-    dy_1 = phi_h*u - c3*y_
-    dw_1 = gamma_v*y_*(1.0 - w - z) - c2*w
-    dz_1 = delta_v*w - mu_v*z
+    dy_1 = phi_h*u - c2*y_
+    dw_1 = gamma_v*y_*(1.0 - w - z) - w_to_z - mu_v*w
+    dz_1 = w_to_z - mu_v*z
     # Stage 2, at t + h/4
     dt = h/4.0
     x_2 = x + dt*dx_1
@@ -158,11 +159,12 @@ def _embedded_step(t, y, h, c):
     w_2 = w + dt*dw_1
     z_2 = z + dt*dz_1
     x_to_u = x_2*(p_ + alpha*z_2)
+    w_to_z = delta_v*w_2
     dx_2 = mu_h - x_to_u - mu_h*x_2
     du_2 = x_to_u - c1*u_2
-    dy_2 = phi_h*u_2 - c3*y_2
-    dw_2 = gamma_v*y_2*(1.0 - w_2 - z_2) - c2*w_2
-    dz_2 = delta_v*w_2 - mu_v*z_2
+    dy_2 = phi_h*u_2 - c2*y_2
+    dw_2 = gamma_v*y_2*(1.0 - w_2 - z_2) - w_to_z - mu_v*w_2
+    dz_2 = w_to_z - mu_v*z_2
     # Stage 3, at t + 3/8*h
     dt = h/32.0
     x_3 = x + dt*(3.0*dx_1 + 9.0*dx_2)
@@ -171,11 +173,12 @@ def _embedded_step(t, y, h, c):
     w_3 = w + dt*(3.0*dw_1 + 9.0*dw_2)
     z_3 = z + dt*(3.0*dz_1 + 9.0*dz_2)
     x_to_u = x_3*(p_ + alpha*z_3)
+    w_to_z = delta_v*w_3
     dx_3 = mu_h - x_to_u - mu_h*x_3
     du_3 = x_to_u - c1*u_3
-    dy_3 = phi_h*u_3 - c3*y_3
-    dw_3 = gamma_v*y_3*(1.0 - w_3 - z_3) - c2*w_3
-    dz_3 = delta_v*w_3 - mu_v*z_3
+    dy_3 = phi_h*u_3 - c2*y_3
+    dw_3 = gamma_v*y_3*(1.0 - w_3 - z_3) - w_to_z - mu_v*w_3
+    dz_3 = w_to_z - mu_v*z_3
     # Stage 4, at t + 12/13*h
     x_4 = x + h*(1932/2197*dx_1 - 7200/2197*dx_2 + 7296/2197*dx_3)
     u_4 = u + h*(1932/2197*du_1 - 7200/2197*du_2 + 7296/2197*du_3)
@@ -183,11 +186,12 @@ def _embedded_step(t, y, h, c):
     w_4 = w + h*(1932/2197*dw_1 - 7200/2197*dw_2 + 7296/2197*dw_3)
     z_4 = z + h*(1932/2197*dz_1 - 7200/2197*dz_2 + 7296/2197*dz_3)
     x_to_u = x_4*(p_ + alpha*z_4)
+    w_to_z = delta_v*w_4
     dx_4 = mu_h - x_to_u - mu_h*x_4
     du_4 = x_to_u - c1*u_4
-    dy_4 = phi_h*u_4 - c3*y_4
-    dw_4 = gamma_v*y_4*(1.0 - w_4 - z_4) - c2*w_4
-    dz_4 = delta_v*w_4 - mu_v*z_4
+    dy_4 = phi_h*u_4 - c2*y_4
+    dw_4 = gamma_v*y_4*(1.0 - w_4 - z_4) - w_to_z - mu_v*w_4
+    dz_4 = w_to_z - mu_v*z_4
     # Stage 5, at t + h
     x_5 = x + h*(439/216*dx_1 - 8.0*dx_2 + 3680/513*dx_3 - 845/4104*dx_4)
     u_5 = u + h*(439/216*du_1 - 8.0*du_2 + 3680/513*du_3 - 845/4104*du_4)
@@ -195,11 +199,12 @@ def _embedded_step(t, y, h, c):
     w_5 = w + h*(439/216*dw_1 - 8.0*dw_2 + 3680/513*dw_3 - 845/4104*dw_4)
     z_5 = z + h*(439/216*dz_1 - 8.0*dz_2 + 3680/513*dz_3 - 845/4104*dz_4)
     x_to_u = x_5*(p_ + alpha*z_5)
+    w_to_z = delta_v*w_5
     dx_5 = mu_h - x_to_u - mu_h*x_5
     du_5 = x_to_u - c1*u_5
-    dy_5 = phi_h*u_5 - c3*y_5
-    dw_5 = gamma_v*y_5*(1.0 - w_5 - z_5) - c2*w_5
-    dz_5 = delta_v*w_5 - mu_v*z_5
+    dy_5 = phi_h*u_5 - c2*y_5
+    dw_5 = gamma_v*y_5*(1.0 - w_5 - z_5) - w_to_z - mu_v*w_5
+    dz_5 = w_to_z - mu_v*z_5
     # Stage 6, at t + h/2
     x_6 = x + h*(-8/27*dx_1 + 2.0*dx_2 - 3544/2565*dx_3 + 1859/4104*dx_4 - 11/40*dx_5)
     u_6 = u + h*(-8/27*du_1 + 2.0*du_2 - 3544/2565*du_3 + 1859/4104*du_4 - 11/40*du_5)
@@ -207,11 +212,12 @@ def _embedded_step(t, y, h, c):
     w_6 = w + h*(-8/27*dw_1 + 2.0*dw_2 - 3544/2565*dw_3 + 1859/4104*dw_4 - 11/40*dw_5)
     z_6 = z + h*(-8/27*dz_1 + 2.0*dz_2 - 3544/2565*dz_3 + 1859/4104*dz_4 - 11/40*dz_5)
     x_to_u = x_6*(p_ + alpha*z_6)
+    w_to_z = delta_v*w_6
     dx_6 = mu_h - x_to_u - mu_h*x_6
     du_6 = x_to_u - c1*u_6
-    dy_6 = phi_h*u_6 - c3*y_6
-    dw_6 = gamma_v*y_6*(1.0 - w_6 - z_6) - c2*w_6
-    dz_6 = delta_v*w_6 - mu_v*z_6
+    dy_6 = phi_h*u_6 - c2*y_6
+    dw_6 = gamma_v*y_6*(1.0 - w_6 - z_6) - w_to_z - mu_v*w_6
+    dz_6 = w_to_z - mu_v*z_6
     # The state at t + h
     x_new = x + h*(16/135*dx_1 + 6656/12825*dx_3 + 28561/56430*dx_4 - 9/50*dx_5 + 2/55*dx_6)
     u_new = u + h*(16/135*du_1 + 6656/12825*du_3 + 28561/56430*du_4 - 9/50*du_5 + 2/55*du_6)
@@ -320,14 +326,14 @@ def _first_step(t, y, c, run):
 
 
 def _still_empty(empty, y, atols, level):
-    """Those of the compartments `empty` that are not above `level`. For the others, atol becomes _TINY."""
+    """Set atol to _TINY for each compartment in `empty` that has risen above `level`. Return the others."""
     for i in empty:
         atols[i] = _TINY if y[i] > level else atols[i]
     return [i for i in empty if not y[i] > level]
 
 
 def _kept_positive(y, atols):
-    """The state, with the values raised that round-off or underflow has taken to zero or just below it."""
+    """Round-off can make a positive value zero or slightly negative. Return the state with such values corrected."""
     y = list(y)
     for i in _POSITIVE:
         lowest = 0.01*_TINY if atols[i] == _TINY else 0.0
@@ -350,7 +356,7 @@ def _dense_output(t, y, h, y_new, c, knots, atols, time):
 
 def _is_stiff(t, y, h, y_new, c):
     """Whether stability limits the step, and not accuracy: h times the fastest rate of decay is at least 0.5."""
-    other = _step(t + 0.5*h, _step(t, y, 0.5*h, c), 0.5*h, c)  # differs from y_new mainly in what decays fastest
+    other = _step(t + 0.5*h, _step(t, y, 0.5*h, c), 0.5*h, c)  # two half steps; the fastest decay differs most
     pairs = zip(y_new, other, _rhs(t + h, y_new, c), _rhs(t + h, other, c), strict=True)
     apart = [(abs(a - b), abs(f - g)) for a, b, f, g in pairs if abs(a - b) > 1e-15*abs(a)]  # beyond round-off
     return h*sum(slopes for _, slopes in apart) >= 0.5*sum(states for states, _ in apart) > 0.0
@@ -389,7 +395,7 @@ def _settings(start, end, step, times, rtol=1e-8, atol=None, first_step=None, ma
     if times is None and end - start > 8_333_333*step:
         raise ValueError(f"{(end - start)/step:.3g} rows hold more than the limit of 50,000,000 values; "
                          "ask for fewer times")
-    # Times are counted in whole multiples of 1/scale if possible, so that three steps of 0.1 end at exactly 0.3.
+    # A step such as 0.1 is used as the fraction 1/10, so that three steps end at exactly 0.3.
     scale = math.lcm(Fraction(repr(start)).denominator, Fraction(repr(step)).denominator)
     grid = (round(start*scale, 0), round(step*scale, 0), float(scale)) if scale <= 10**9 else (start, step, 1.0)
     run.step, run.grid, run.stepper = step, grid, _fixed_steps
@@ -410,8 +416,8 @@ def _values(initial, parameters):
 def _changes(declared, changes, kind):
     """The values that `changes` sets, by name. It is a mapping, or a list with a value for every name."""
     if changes is not None and not hasattr(changes, "items"):
-        if len(changes) != len(declared):
-            raise ValueError(f"{len(declared)} {kind}s are needed, not {len(changes)}")
+        if not hasattr(changes, "__len__") or len(changes) != len(declared):
+            raise ValueError(f"give the {kind}s by name, or all {len(declared)} of them as a list")
         changes = dict(zip(declared, changes, strict=True))
     given = {}
     for key, value in () if changes is None else changes.items():
@@ -439,4 +445,4 @@ def _point(t, y, parameters):
     return float(t), tuple(map(float, y)), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: 24b013ab3f182664
+# symseir seal: c3cef0fd4598fc39

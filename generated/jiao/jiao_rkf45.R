@@ -304,7 +304,7 @@ r0 <- function(parameters = NULL) {
   list(y = taken$y_new, ratio = ratio)
 }
 
-# The state, with the values raised that round-off or underflow has taken to zero or just below it.
+# Round-off can make a positive value zero or slightly negative. Return the state with such values corrected.
 .lifted <- function(y, setup) {
   lowest <- 0.01*1e-308*(setup$atols == 1e-308)
   low <- which(setup$positive & y > -10*setup$atols & y < lowest)
@@ -441,4 +441,4 @@ if (sys.nframe() == 0) {  # the file is run by Rscript, and not read by source()
   write.csv(solve_model(), stdout(), row.names = FALSE)
 }
 
-# symseir seal: 2f7c63ab2bd5b0a3
+# symseir seal: 73ec53997c9f85dc

@@ -350,7 +350,7 @@ function ratio = error_ratio(y, y_error, atols, rtol)
 end
 
 function y = lifted(y, setup)
-    % The state, with the values raised that round-off or underflow has taken to zero or just below it.
+    % Round-off can make a positive value zero or slightly negative. Return the state with such values corrected.
     lowest = 0.01*1e-308*(setup.atols == 1e-308);
     is_low = setup.positive & y > -10*setup.atols & y < lowest;
     y(is_low) = lowest(is_low);
@@ -550,4 +550,4 @@ function value = positive_of(name, value)
     end
 end
 
-% symseir seal: 46e30ffd57a20efd
+% symseir seal: c18b90d5b6b3510e

@@ -166,7 +166,7 @@ def _settings(start, end, step, times):
     step = _number("step", step, positive=True)
     if end - start > 10_000_000*step or step < 10.0*near:
         raise ValueError(f"a step of {step:g} needs {(end - start)/step:.3g} steps; the limit is 10,000,000")
-    # Times are counted in whole multiples of 1/scale if possible, so that three steps of 0.1 end at exactly 0.3.
+    # A step such as 0.1 is used as the fraction 1/10, so that three steps end at exactly 0.3.
     scale = math.lcm(Fraction(repr(start)).denominator, Fraction(repr(step)).denominator)
     grid = (round(start*scale, 0), round(step*scale, 0), float(scale)) if scale <= 10**9 else (start, step, 1.0)
     steps = math.ceil((end - near - start)/step)
@@ -186,8 +186,8 @@ def _values(initial, parameters):
 def _changes(declared, changes, kind):
     """The values that `changes` sets, by name. It is a mapping, or a list with a value for every name."""
     if changes is not None and not hasattr(changes, "items"):
-        if len(changes) != len(declared):
-            raise ValueError(f"{len(declared)} {kind}s are needed, not {len(changes)}")
+        if not hasattr(changes, "__len__") or len(changes) != len(declared):
+            raise ValueError(f"give the {kind}s by name, or all {len(declared)} of them as a list")
         changes = dict(zip(declared, changes, strict=True))
     given = {}
     for key, value in () if changes is None else changes.items():
@@ -215,4 +215,4 @@ def _point(t, y, parameters):
     return float(t), tuple(map(float, y)), _constants(_values(None, parameters)[1])
 
 
-# symseir seal: 36dabbe2fcc7eb35
+# symseir seal: 19caf4442102353e

@@ -45,7 +45,8 @@ class Fixture:
         self.rate = max(map(self.fastest_rate, self.whole.times[rows], self.whole.values[rows], strict=False))
         # The last end that a fixed step can reach with a sensible number of stable steps.
         # The fast part of a stiff model ends early, so only a few of its time scales are run.
-        scales = _TIME_SCALES if self.rate * (self.end - self.start) < 50 * _TIME_SCALES else 2 * CHECKPOINTS
+        self.is_stiff = self.rate * (self.end - self.start) >= 50 * _TIME_SCALES
+        scales = 2 * CHECKPOINTS if self.is_stiff else _TIME_SCALES
         self.horizon = min(self.end, self.start + float(f"{scales / (self.rate or 1e-300):.2g}"))
         self.near = self.whole if self.horizon == self.end else self._reference(self.horizon)
 
@@ -126,5 +127,8 @@ class Fixture:
         if self.end < self.asked_end:
             text += " After that time the solution is too sensitive for any reference."
         if self.horizon < self.end:
-            text += f" With a rate as fast as {self.rate:.2g}, explicit runs may stop at t = {self.horizon:g}."
+            text += (
+                f" The fastest rate is {self.rate:.2g}, which needs short steps."
+                f" So fixed steps are checked only up to t = {self.horizon:g}."
+            )
         return text

@@ -95,8 +95,10 @@ class Runs:
                     for rtol in (1000 * _RTOL, _RTOL)
                 )
             except RuntimeError as failure:
-                if reference is self.fixture.near:
-                    return "fail", None, str(failure).partition("\n")[0]
+                reason = str(failure).partition("\n")[0]
+                needs_many_steps = self.fixture.is_stiff or "too stiff" in reason or "limit on steps" in reason
+                if reference is self.fixture.near or not needs_many_steps:
+                    return "fail", None, reason
                 continue
             if reference.uncertainty > 1e-6:
                 return "unmeasured", None, "the solution is too sensitive for the reference itself"

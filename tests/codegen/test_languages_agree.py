@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from languages import THOROUGH, in_languages, solver
-from models import METHODS, by_age, sir
+from models import METHODS, TROUGH, after_the_trough, by_age, sir
 
 import symseir as ss
 from symseir.errors import collecting_warnings
@@ -164,6 +164,12 @@ def test_a_minimal_adaptive_script_finds_a_pulse_and_rejects_a_step_that_is_unde
         assert other.solve(100.0, None)[1][-1] == pytest.approx(exact, rel=1e-6)
         with pytest.raises(RuntimeError, match=r"cannot go on from t = (1|0\.99)"):
             other.solve(2.0, None, parameters=[0.02, 1], rtol=1e-4)
+
+
+@in_languages("matlab", "r")
+def test_a_minimal_adaptive_script_returns_from_a_trough_on_time(language):
+    with solver(TROUGH, "rkf45", language, minimal=True) as other:
+        assert other.solve(9000.0, None, rtol=1e-7)[1][-1][0] == pytest.approx(after_the_trough(), rel=1e-5)
 
 
 @in_languages()

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from models import METHODS, by_age, sir
+from models import METHODS, TROUGH, after_the_trough, by_age, sir
 
 import symseir as ss
 
@@ -87,3 +87,22 @@ def test_an_adaptive_script_that_blows_up_says_so(step):
     model = ss.Model("infinite", ["-> X : X*Y", "-> Y : X*Y"], compartments={"X": 1, "Y": 1})
     with pytest.raises(ArithmeticError, match="the run"):
         ss.generate(model, "rkf45", minimal=True).load().solve(5, step)
+
+
+def test_a_script_with_fixed_steps_that_blows_up_says_so():
+    model = ss.Model("infinite", ["-> X : X*Y", "-> Y : X*Y"], compartments={"X": 1, "Y": 1})
+    with pytest.raises(ArithmeticError, match=r"blew up at t = 1\.\d"):
+        ss.generate(model, "rk4", minimal=True).load().solve(5, 0.1)
+
+
+def test_an_adaptive_script_returns_from_a_trough_on_time():
+    script = ss.generate(TROUGH, "rkf45", minimal=True).load()
+    assert script.solve()[1][-1][0] == pytest.approx(after_the_trough(), rel=1e-5)
+
+
+def test_verify_fails_a_script_that_loses_a_trough():
+    source = ss.generate(TROUGH, "rkf45", minimal=True)
+    careless = type(source)(source.replace("atols[i] = 1e-308", "pass"))
+    assert [check.name for check in ss.verify(TROUGH, module=careless.load()).checks if check.verdict == "fail"] == [
+        "adaptive"
+    ]

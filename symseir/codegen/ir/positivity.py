@@ -1,18 +1,24 @@
 """The compartments that cannot reach zero, because each outflow shrinks at least as fast as the compartment does."""
 
-from collections.abc import Collection
 from functools import cache
 
 import sympy
 from sympy import Expr, Symbol
 
 from symseir.codegen.ir.lowered_model import LoweredModel
+from symseir.model.declaration import Declaration
 from symseir.model.expressions.symbols import Member
 from symseir.model.members import family_of
 
 
-def positive_states(model: LoweredModel, populations: Collection[str]) -> list[int]:
-    """Their positions in the state. `populations` are the declared compartments that must not be negative."""
+def population_names(declared: Declaration) -> set[str]:
+    """The declared compartments that must not be negative."""
+    return {quantity.name for quantity in declared.compartments} - set(declared.signed)
+
+
+def positive_states(model: LoweredModel, declared: Declaration) -> list[int]:
+    """Their positions in the state."""
+    populations = population_names(declared)
     definitions = {rule.target.name: rule for rule in model.definitions}
 
     @cache

@@ -14,7 +14,7 @@ from symseir.codegen.ir.optimise import (
     merge_parallel,
     varying_names,
 )
-from symseir.codegen.ir.positivity import positive_states
+from symseir.codegen.ir.positivity import population_names, positive_states
 from symseir.codegen.kernels import events
 from symseir.codegen.kernels.builder import Builder
 from symseir.codegen.kernels.jacobian import jacobian_function
@@ -38,10 +38,10 @@ class Program:
 
     def __init__(self, declared: Declaration, *, keep_loops: bool = False) -> None:
         model = lower(declared, keep_loops=keep_loops)
-        populations = {quantity.name for quantity in declared.compartments} - set(declared.signed)
+        populations = population_names(declared)
         owners = [quantity.name for quantity in declared.compartments for _ in quantity.values]
         self.populations = [position for position, name in enumerate(owners) if name in populations]
-        self.positive = positive_states(model, populations)
+        self.positive = positive_states(model, declared)
         model, switches = extract_switches(model, declared.series)
         model = lift_sums(keep_small_values(model))
         if self.merges_flows:

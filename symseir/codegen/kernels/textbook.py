@@ -8,6 +8,7 @@ from symseir.codegen.ir.discontinuities import extract_switches
 from symseir.codegen.ir.lowered_model import lower
 from symseir.codegen.ir.nodes import Assign, Block, Elementwise, Function, Statement, c, y
 from symseir.codegen.ir.optimise import lift_sums
+from symseir.codegen.ir.positivity import positive_states
 from symseir.codegen.kernels.builder import Builder
 from symseir.codegen.kernels.stages import ScalarStep, VectorStep, dt
 from symseir.codegen.kernels.steps import explicit_steps
@@ -31,6 +32,7 @@ class TextbookProgram:
     def __init__(self, declared: Declaration, method: Method, *, name_sums: bool = False) -> None:
         """With `name_sums`, each sum over a group is a definition, which a language can write as a matrix product."""
         self.declared, self.model = declared, lower(declared, keep_loops=True)
+        self.positive = positive_states(self.model, declared)
         self.model = lift_sums(self.model) if name_sums else self.model
         _refuse_what_is_not_kept(declared, method)
         self.builder = builder = Builder(self.model, list(self.model.parameters))

@@ -77,6 +77,7 @@ def script_source(program: TextbookProgram, defaults: Defaults, method: Method) 
         declared=program.declared,
         defaults=defaults,
         method=method,
+        positive=program.positive,
         rhs=program.rhs,
         steps=program.steps,
         fastest_wave=fastest_wave_function(program.builder, switches) if method.is_adaptive else None,
