@@ -1,9 +1,8 @@
 """What the minimum principle says of each control: a formula, a switching function, or only an equation."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
-import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
@@ -29,27 +28,59 @@ class Characterisation:
     formula: Expr | None = None
 
 
+class PowerForm(NamedTuple):
+    """dH/du = constant + factor*u**power, where none of the three reads u."""
+
+    constant: Expr
+    factor: Expr
+    power: Expr
+
+
+def power_form(slope: Expr, u: Symbol) -> PowerForm | None:
+    parts = _by_power(slope, u) or {}
+    constant = parts.pop(sympy.S.Zero, sympy.S.Zero)
+    if len(parts) != 1:
+        return None
+    power, factor = parts.popitem()
+    return PowerForm(constant, factor, power)
+
+
 def characterise(control: Control, conditions: Pontryagin, passes: Passes) -> Characterisation:
     """A formula is given only if it is a minimum of H, and not a maximum, all along the solution in `passes`."""
     u = control.symbol
     slope = conditions.slope_in_full(u)
     if not slope.has(u):
         return Characterisation("switching", slope)
-    parts = _by_power(slope, u)
-    powers = [power for power in parts or () if power != 0]
-    if parts is None or len(powers) != 1:
+    form = power_form(slope, u)
+    interior = None if form is None else _stationary(control, form, passes)
+    if interior is None:
         return Characterisation("implicit", slope)
-    power, factor = powers[0], parts[powers[0]]
-    signs = passes.along(passes.functions.of_adjoints([factor, power]), of_adjoints=True)
-    is_convex = bool((signs >= 0).all() and np.all(signs.max(axis=0) > 0))
-    if not is_convex or (power != 1 and control.low < 0):
-        return Characterisation("implicit", slope)
-    interior = _quotient(_negated(parts.get(sympy.S.Zero, sympy.S.Zero)), factor)
-    if power != 1:
-        interior = sympy.Pow(sympy.Max(0, interior, evaluate=False), 1 / power, evaluate=False)
     low, high = (exact(repr(bound)) for bound in (control.low, control.high))
     formula = sympy.Min(high, sympy.Max(low, interior, evaluate=False), evaluate=False)
     return Characterisation("formula", slope, interior, formula)
+
+
+def _stationary(control: Control, form: PowerForm, passes: Passes) -> Expr | None:
+    """The control at which dH/du is zero, if H is convex in it."""
+    constant, factor, power = form
+    if power != 1 and control.low < 0:
+        return None
+    values = passes.along(passes.functions.of_adjoints(form), of_adjoints=True)
+    if not values.size:  # they are nowhere defined
+        return None
+    constants, factors, powers = values.T
+    if power.is_negative:  # as for the cost 1/u
+        if (constants > 0).all() and (factors <= 0).all():
+            ratio = sympy.Max(0, _quotient(_negated(factor), constant), evaluate=False)
+        elif (factors < 0).all():  # where the divisor is zero, H falls all the way to the upper bound
+            ratio = _negated(factor) * sympy.Pow(sympy.Max(0, constant, evaluate=False), -1, evaluate=False)
+        else:
+            return None
+        return ratio if power == -1 else sympy.Pow(ratio, -1 / power, evaluate=False)
+    if not ((factors >= 0).all() and factors.any() and (powers > 0).all()):
+        return None
+    ratio = _quotient(_negated(constant), factor)
+    return ratio if power == 1 else sympy.Pow(sympy.Max(0, ratio, evaluate=False), 1 / power, evaluate=False)
 
 
 def _quotient(top: Expr, bottom: Expr) -> Expr:
@@ -85,9 +116,11 @@ def _by_power(expression: Expr, u: Symbol) -> dict[Expr, Expr] | None:
     base, exponent = expression.as_base_exp()
     if base == u and not exponent.has(u):
         return {exponent: sympy.S.One}
+    if not (expression.is_Add or expression.is_Mul):
+        return None
     found: dict[Expr, Expr] = {}
     parts = [_by_power(part, u) for part in expression.args]
-    if not (expression.is_Add or expression.is_Mul) or None in parts:
+    if None in parts:
         return None
     if expression.is_Add:
         for power, factor in (pair for part in parts for pair in (part or {}).items()):

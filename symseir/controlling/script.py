@@ -12,8 +12,9 @@ from symseir.codegen.kernels.forward_backward import SweepFunction, SweepProgram
 from symseir.codegen.targets.languages import MATLAB
 from symseir.codegen.targets.matlab import forward_backward as matlab
 from symseir.codegen.targets.python import forward_backward as python
-from symseir.controlling.characterisation import Characterisation
+from symseir.controlling.characterisation import Characterisation, power_form
 from symseir.controlling.optimiser import Optimum
+from symseir.controlling.problem import ControlProblem
 from symseir.errors import InputError, listing
 from symseir.files.atomic_write import seal
 from symseir.generation._generate import OtherSource
@@ -38,6 +39,25 @@ def sweep_script(optimum: Optimum, found: Mapping[Symbol, Characterisation], lan
     return Source(seal(python.sweep_source(_program(optimum, found)).encode()).decode())
 
 
+def _best(problem: ControlProblem, position: int, found: Characterisation) -> Expr:
+    """The control that minimises H. A formula holds only where H is convex; elsewhere the best value is a bound."""
+    u = problem.controls[position].symbol
+    low, high = (Entry(Symbol(name), sympy.Integer(position)) for name in ("#LOW", "#HIGH"))
+    falls = sympy.Lt(found.slope.xreplace({u: (low + high) / 2}), 0, evaluate=False)
+    bounds = (high, falls), (low, True)
+    form = power_form(found.slope, u)
+    if found.interior is None or form is None:
+        return sympy.Piecewise(*bounds, evaluate=False)
+    formula = sympy.Min(high, sympy.Max(low, found.interior, evaluate=False), evaluate=False)
+    fixed = {*problem.model.parameters} - {x.symbol for x in problem.controls}
+    signs = [
+        sympy.Gt(positive, 0, evaluate=False)
+        for positive in ([form.constant, -form.factor] if form.power.is_negative else [form.factor])
+        if not problem.reads(x for x in sympy.Mul.make_args(positive) if x.func != sympy.exp) <= fixed
+    ]
+    return sympy.Piecewise((formula, sympy.And(*signs)), *bounds, evaluate=False) if signs else formula
+
+
 def _program(optimum: Optimum, found: Mapping[Symbol, Characterisation]) -> SweepProgram:
     conditions = optimum.passes.functions.conditions
     problem, text = conditions.problem, Printer(conditions.problem.declared)
@@ -54,12 +74,6 @@ def _program(optimum: Optimum, found: Mapping[Symbol, Characterisation]) -> Swee
     def function(name: str, doc: str, arguments: str, results: Sequence[tuple[Expr, str]]) -> SweepFunction:
         body = [Assign(*rule) for rule in problem.definitions_in(value for value, _ in results).items()]
         return SweepFunction(name, doc, {key: vectors[key] for key in arguments.split()}, body, results)
-
-    def best(position: int, one: Characterisation) -> Expr:
-        low, high = (Entry(Symbol(name), sympy.Integer(position)) for name in ("#LOW", "#HIGH"))
-        if one.interior is None:
-            return sympy.Piecewise((high, sympy.Lt(one.slope, 0, evaluate=False)), (low, True), evaluate=False)
-        return sympy.Min(high, sympy.Max(low, one.interior, evaluate=False), evaluate=False)
 
     rates = net_rates(states, ((flow.source, flow.target, flow.rate) for flow in problem.flows))
     functions = [
@@ -85,7 +99,7 @@ def _program(optimum: Optimum, found: Mapping[Symbol, Characterisation]) -> Swee
             "best_controls",
             "The controls that minimise the Hamiltonian.",
             "state adjoint control",
-            [(best(position, found[u]), u.name) for position, u in enumerate(controls)],
+            [(_best(problem, position, found[u]), u.name) for position, u in enumerate(controls)],
         ),
     ]
     read = set().union(*(one.reads for one in functions))

@@ -93,7 +93,17 @@ def test_the_control_follows_its_formula(sir, cost):
     assert np.abs(values - best.controls["u"]).mean() < 3e-3
 
 
-@pytest.mark.parametrize("cost", ["exp(u) - u", "-u**2/100"])
+@pytest.mark.filterwarnings("ignore:divide by zero")
+@pytest.mark.parametrize("cost", ["(0.5/beta - 1)/50", "(beta - log(beta)/2)/2", "(beta + 0.25/beta - 1)/5"])
+def test_the_control_follows_its_formula_with_a_negative_power(sir, cost):
+    best = ss.control(sir(), {"beta": (0.1, 0.5)}, f"I + {cost}", starts=1, verify=False)
+    columns = best.states | best.adjoints | {"u": 0}
+    values = sympy.lambdify(sympy.symbols(list(columns)), best.characterisations["beta"].formula)(*columns.values())
+    assert np.ptp(values) > 0.05
+    assert np.abs(values - best.controls["beta"]).mean() < 1e-3
+
+
+@pytest.mark.parametrize("cost", ["exp(u) - u", "-u**2/100", "abs(u)", "u**2 + max(u - 0.05, 0)**2"])
 def test_no_formula_is_given_where_it_is_unknown_or_a_maximum(sir, cost):
     assert ss.control(sir(), U, f"I + {cost}", starts=1, verify=False).characterisations["u"].kind == "implicit"
 

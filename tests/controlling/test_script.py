@@ -54,3 +54,21 @@ def test_what_the_textbook_sweep_cannot_do_is_refused(sir):
     model = sir(events=[{"at": 9, "set": {"beta": 0.4}, "name": "holidays"}])
     with pytest.raises(ss.InputError, match="holidays, the control u, which has no formula"):
         ss.control(model, {"u": (0, 0.9)}, "I + exp(u) - u", starts=1, verify=False).script()
+
+
+@pytest.fixture(
+    scope="module",
+    params=[
+        ("beta*(1 - u)**2*S*I", {"u": (0, 0.5)}, "I + u/5"),  # the divisor is zero at the end
+        ("beta*(1 - u)*S*I", {"u": (0, 0.5)}, "I + R*u**2"),  # and here at the start
+        ("beta*S*I", {"beta": (0.1, 0.5)}, "I + (0.5/beta - 1)/50"),
+    ],
+    ids=["adjoints", "state", "reciprocal"],
+)
+def dividing(request, sir):
+    rate, bounds, cost = request.param
+    return ss.control(sir([f"S -> I : {rate}", "I -> R : gamma*I"]), bounds, cost, end=30, starts=1, verify=False)
+
+
+def test_the_python_script_uses_a_formula_only_where_its_divisor_is_positive(dividing):
+    assert dividing.script().load().solve(steps=150)[-1] == pytest.approx(dividing.cost, rel=1e-3)
