@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from sympy import Expr
 
 from symseir.controlling.grid import Grid, first_grid
 from symseir.controlling.optimiser import FIRST_INTERVALS, Optimiser, Optimum
@@ -14,7 +15,8 @@ from symseir.controlling.pontryagin import Pontryagin
 from symseir.controlling.problem import ControlProblem
 from symseir.controlling.reference import reference_cost, timed_jumps
 from symseir.controlling.results import OptimalControl
-from symseir.controlling.strategies import compared, control_cost_rate, infection_rate, subsets, uncertain_ratios
+from symseir.controlling.spending import Spending
+from symseir.controlling.strategies import compared, infection_rate, separate_hosts, subsets, uncertain_ratios
 from symseir.errors import InputError, RunError, listing, warn
 from symseir.model.members import family_of
 from symseir.model.model import Model
@@ -53,8 +55,7 @@ def control(
     problem = ControlProblem(model, controls, minimize, terminal, end)
     everything = tuple(dict.fromkeys(x.given_as for x in problem.controls))
     chosen = list(subsets(problem)) if strategies else [everything]
-    rate, labels = infection_rate(problem, infections) if strategies else (None, ())
-    totals = [] if rate is None else [rate, control_cost_rate(problem)]
+    totals, labels, remarks = _tallies(problem, infections) if strategies else ([], (), [])
     functions = Functions(Pontryagin(problem), totals, native=is_native(backend))
     grid = first_grid(problem, FIRST_INTERVALS, timed_jumps(problem))
     optima: dict[tuple[str, ...], Optimum] = {}
@@ -70,7 +71,7 @@ def control(
     optimum = optima[everything]
     passes, without = optimum.passes, _without_control(functions, optimum.passes.grid, tolerance)
     table = compared(optima, without, tolerance) if strategies else ()
-    notes = (*_cautions(problem, optimum, without), *uncertain_ratios(table, optima))
+    notes = (*_cautions(problem, optimum, without), *remarks, *uncertain_ratios(table, optima))
     for note in notes:
         warn(note)
     adjoints = [x.name for x in functions.conditions.adjoints.values()]
@@ -102,6 +103,12 @@ def _check_options(tolerance: Any, starts: Any, strategies: bool, infections: An
         raise InputError(f"the number of starts must be a whole number from 1 to {_MOST_STARTS}, not {starts!r:.60}")
     if infections is not None and not strategies:
         raise InputError("the rate of new infections is used only to compare strategies", hint="Add --strategies.")
+
+
+def _tallies(problem: ControlProblem, infections: Any) -> tuple[list[Expr], tuple[str, ...], list[str]]:
+    """The rates of infections and of spending, the flows that count as infections, and cautions about them."""
+    (rate, labels), spending = infection_rate(problem, infections), Spending(problem)
+    return [rate, spending.rate], labels, [*separate_hosts(problem, labels), *spending.cautions()]
 
 
 def _courses(problem: ControlProblem, optimum: Optimum) -> dict[str, np.ndarray]:

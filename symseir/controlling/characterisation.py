@@ -71,7 +71,7 @@ def _stationary(control: Control, form: PowerForm, passes: Passes) -> Expr | Non
     constants, factors, powers = values.T
     if power.is_negative:  # as for the cost 1/u
         if (constants > 0).all() and (factors <= 0).all():
-            ratio = sympy.Max(0, _quotient(_negated(factor), constant), evaluate=False)
+            ratio = _quotient(_negated(factor), constant)
         elif (factors < 0).all():  # where the divisor is zero, H falls all the way to the upper bound
             ratio = _negated(factor) * sympy.Pow(sympy.Max(0, constant, evaluate=False), -1, evaluate=False)
         else:

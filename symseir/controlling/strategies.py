@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import sympy
 from sympy import Expr
+lazy from scipy.cluster.hierarchy import DisjointSet
 
 from symseir.controlling.optimiser import Optimum
 from symseir.controlling.passes import Passes
 from symseir.controlling.problem import ControlProblem
 from symseir.errors import InputError, RunError, collecting_warnings, listing
-from symseir.model.expressions.exact import exact
+from symseir.model.members import family_of
 from symseir.model.model import Model, declaration
 from symseir.model.selection import select_flows
 lazy from symseir.analysis.infection.generic_rates import generic_rates
@@ -78,10 +79,21 @@ def _inferred_infections(model: Model) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(system.label, np.flatnonzero(infection.new))))
 
 
-def control_cost_rate(problem: ControlProblem) -> Expr:
-    """What the controls add to the running cost, at the same state."""
-    running = problem.model.expand(problem.running)
-    return running - running.xreplace({control.symbol: exact(repr(control.baseline)) for control in problem.controls})
+def separate_hosts(problem: ControlProblem, labels: Sequence[str]) -> Iterator[str]:
+    """A caution if the infections are added over populations that no flow joins, such as people and mosquitoes."""
+    populations = DisjointSet(map(family_of, problem.model.compartments))
+    for flow in problem.model.flows:
+        if flow.source is not None and flow.target is not None:
+            populations.merge(family_of(flow.source), family_of(flow.target))
+    # An infected birth, or a pathogen that is shed, does not show which population is the host.
+    flows = [x for x in select_flows(problem.model, labels) if x.source is not None]
+    examples = {populations[family_of(flow.source)]: flow for flow in reversed(flows)}
+    if len(examples) > 1:
+        along = listing(sorted(x.label for x in examples.values()), 4)
+        yield (
+            f"the infections averted add up separate populations, along {along}. "
+            "If one of them is a vector or an animal, give the rate of infections in people with --infections"
+        )
 
 
 def compared(optima: Optima, without: tuple[Passes, float] | None, tolerance: float) -> tuple[Strategy, ...]:
@@ -90,11 +102,14 @@ def compared(optima: Optima, without: tuple[Passes, float] | None, tolerance: fl
         raise RunError("strategies cannot be compared, because the model cannot be solved without control")
     usual = float(without[0].states[-1, -2])
     rows = [Strategy((), without[1], usual, 0.0, 0.0)]
+    idle = [control.baseline for control in without[0].functions.problem.controls]
     for names, optimum in optima.items():
         # If some of the controls gain nothing, it is the strategy without them. Only the error of the grid differs.
         near = 2 * tolerance * optimum.scale
         same = next(x for fewer, x in optima.items() if set(fewer) <= set(names) and abs(x.cost - optimum.cost) <= near)
         infections, spent = same.passes.states[-1, -2:].tolist()
+        if (same.controls == idle).all():
+            infections, spent = usual, 0.0
         rows.append(Strategy(names, optimum.cost, infections, usual - infections, spent))
     return ranked(rows, math.sqrt(tolerance) / 10, tolerance)
 

@@ -67,3 +67,43 @@ def test_a_ratio_of_two_small_differences_is_said_to_be_uncertain(sir):
     bounds = {"u": (0, 0.8), "v": (0, 0.02)}
     with pytest.warns(ss.SymseirWarning, match="ICER of the strategy 'u, v' is uncertain"):
         ss.control(sir(), bounds, "5*I + 300*u**2 + 10*v", end=100, strategies=True, starts=1, verify=False)
+
+
+QUICK = {"strategies": True, "starts": 1, "verify": False}
+
+
+@pytest.mark.parametrize(
+    ("bounds", "cost", "price"),
+    [
+        ({"u": (0, 0.9)}, "5*beta*(1 - u)*S*I + u**2", lambda t, u: u**2),
+        ({"u": (0, 0.9)}, "exp(-t/50)*(5*force*S + u**2)", lambda t, u: np.exp(-t / 50) * u**2),
+        ({"beta": (0.1, 0.5)}, "5*force*S + 4*beta**2 - 4*beta", lambda t, beta: (2 * beta - 1) ** 2),
+    ],
+)
+def test_infections_in_the_cost_do_not_cancel_the_price_of_the_controls(sir, bounds, cost, price):
+    model = sir(["S -> I : force*S", "I -> R : gamma*I"], definitions={"force": "beta*(1 - u)*I"})
+    with pytest.warns(ss.SymseirWarning, match="control cost leaves out 5.*S.*I"):
+        best = ss.control(model, bounds, cost, **QUICK)
+    spent = np.trapezoid(price(best.t, *best.controls.values()), best.t)
+    assert best.strategies[-1].control_cost == pytest.approx(spent, rel=5e-3)
+
+
+def test_a_price_for_each_dose_is_a_control_cost(sir):
+    model = sir(counters={"doses": "S -> R"})
+    best = ss.control(model, {"v": (0, 0.05)}, "I + 2*v*S", **QUICK)
+    assert best.strategies[-1].control_cost == pytest.approx(2 * best.states["doses"][-1])
+    with pytest.warns(ss.SymseirWarning, match="leaves out the cost of the counter doses"):
+        ss.control(model, {"v": (0, 0.05)}, "I + v**2", terminal="2*doses", **QUICK)
+
+
+def test_infections_of_vectors_are_not_silently_added_to_those_of_people(sir):
+    flows = ["S -> I : beta*(1 - u)*S*Y", "I -> R : gamma*I", "X -> Y : X*I/5", "Y -> X : Y/10"]
+    model = sir(flows, compartments={"S": 0.99, "I": 0.01, "R": 0, "X": 1, "Y": 0})
+    with pytest.warns(ss.SymseirWarning, match="separate populations, along S -> I, X -> Y"):
+        ss.control(model, {"u": (0, 0.9)}, "I + u**2", **QUICK)
+    assert not ss.control(model, {"u": (0, 0.9)}, "I + u**2", infections="beta*(1 - u)*S*Y", **QUICK).notes
+
+
+def test_a_strategy_that_does_nothing_averts_exactly_nothing(sir):
+    best = ss.control(sir(), {"u": (0, 0.9)}, "I + 100*u", **QUICK)
+    assert [(x.controls, x.averted, x.control_cost) for x in best.strategies] == [((), 0, 0), (("u",), 0, 0)]

@@ -28,6 +28,7 @@ lazy from symseir import plot
 lazy from symseir.controlling.results import OptimalControl
 
 _MOST_ARCS = 6
+_ROUNDING = 1e-9
 _PLACES = {"lower": "at its lower bound", "upper": "at its upper bound", "between": "between its bounds"}
 
 
@@ -122,7 +123,7 @@ def _strategies(result: OptimalControl, typeset: Typesetter) -> Iterator[Block]:
     flows = series(flow_label(label, typeset) for label in result.new_infections)
     counting: list[Part] = [", counted along ", *flows] if flows else []
     yield Paragraph(["Without control there are ", number(usual), " infections", *counting, "."])
-    if any(x.averted < 0 for x in result.strategies):
+    if any(x.averted < -_ROUNDING * abs(usual) for x in result.strategies):
         yield aside(
             "A strategy can lower the cost and yet lead to more infections, as when it cures people who are then "
             "infected again. To count other flows, give their rate with --infections"
