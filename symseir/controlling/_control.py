@@ -1,6 +1,6 @@
 """`control`: derive Pontryagin's conditions, minimise the cost, and check the result."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import date
 from numbers import Integral, Real
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
+from symseir.controlling.cautions import cautions, reversed_flows
 from symseir.controlling.grid import Grid, first_grid
 from symseir.controlling.optimiser import FIRST_INTERVALS, Optimiser, Optimum
 from symseir.controlling.passes import Functions, Passes
@@ -18,14 +19,11 @@ from symseir.controlling.results import OptimalControl
 from symseir.controlling.spending import Spending
 from symseir.controlling.strategies import compared, infection_rate, separate_hosts, subsets, uncertain_ratios
 from symseir.errors import InputError, RunError, listing, warn
-from symseir.model.members import family_of
 from symseir.model.model import Model
 from symseir.progress import set_stage
 from symseir.simulation.backend import is_native
 
 _MOST_STARTS = 1000
-_OTHER_OPTIMUM = 0.01  # a start that ends higher by this share of the cost has found another optimum
-_OTHER_CONTROLS = 0.05  # of their range, as a root mean square over time
 
 
 def control(
@@ -71,7 +69,9 @@ def control(
     optimum = optima[everything]
     passes, without = optimum.passes, _without_control(functions, optimum.passes.grid, tolerance)
     table = compared(optima, without, tolerance) if strategies else ()
-    notes = (*_cautions(problem, optimum, without), *remarks, *uncertain_ratios(table, optima))
+    if verify and without:
+        remarks += reversed_flows(problem, passes, without[0])
+    notes = (*cautions(problem, optimum, without), *remarks, *uncertain_ratios(table, optima))
     for note in notes:
         warn(note)
     adjoints = [x.name for x in functions.conditions.adjoints.values()]
@@ -134,34 +134,3 @@ def _without_control(functions: Functions, grid: Grid, tolerance: float) -> tupl
     except RunError:
         return None
     return finer, finer.cost(optimiser.baseline)
-
-
-def _cautions(problem: ControlProblem, optimum: Optimum, without: tuple[Passes, float] | None) -> Iterator[str]:
-    best, times = optimum.start_costs[0], optimum.passes.grid.times
-    direct = {x for flow in problem.flows for x in flow.rate.free_symbols} & {x.symbol for x in problem.controls}
-    for x in problem.following:  # such as beta = "R0*gamma", by which treatment would also raise transmission
-        if (causes := direct & problem.reads([x])) and x in problem.reads(flow.rate for flow in problem.flows):
-            yield (
-                f"the parameter {x} is computed from the control {min(map(str, causes))}, so it changes in time too. "
-                f"If {x} should stay constant, give it a number, as in --set {x}={problem.following[x]:.6g}"
-            )
-    if others := [cost for cost in optimum.start_costs if cost - best > _OTHER_OPTIMUM * optimum.scale]:
-        yield (
-            f"{len(others)} of {len(optimum.start_costs)} starts ended at a higher cost, from {others[0]:.4g} upward. "
-            "So there may be several local optima: try more --starts"
-        )
-    if optimum.doubt > _OTHER_CONTROLS:
-        yield (
-            "some starts reached the lowest cost with clearly different controls. "
-            "So the cost is reliable, but other courses of the controls are as good"
-        )
-    columns = dict(zip(problem.model.compartments, optimum.passes.states.T, strict=False))
-    largest = max(np.abs(column).max() for column in columns.values())
-    for x, column in columns.items():
-        if family_of(x) not in problem.declared.signed and column.min() < -1e-6 * largest:
-            yield (
-                f"with these controls {x} falls to {column.min():.4g} at t = {times[column.argmin()]:.4g}. "
-                f"A flow out of {x} should be zero when {x} is empty"
-            )
-    if without is None:
-        yield "the model cannot be solved to the end without control, so there is nothing to compare with"

@@ -95,9 +95,18 @@ class Descent:
         while True:
             self._check_size(passes.grid, 2 * passes.steps)
             better = (finer := passes.finer).cost(controls)
+            if not math.isfinite(better):
+                self._refuse_undefined_end(passes, finer)
             if abs(better - cost) < math.inf and abs(better - cost) <= tolerance * self.scale(finer, better):
                 return passes, cost
             passes, cost = finer, better
+
+    def _refuse_undefined_end(self, passes: Passes, finer: Passes) -> None:
+        """If two runs end at the same state, and neither has a cost, then shorter steps will not help."""
+        is_undefined = passes.has_undefined_end and finer.has_undefined_end
+        if is_undefined and np.allclose(passes.states[-1], finer.states[-1], rtol=1e-6, atol=0):
+            hint = "Look for a root or a logarithm of a negative number, or a division by zero."
+            raise RunError("the terminal cost or its derivative is undefined at the end of the run", hint=hint)
 
     def _local(self, passes: Passes, start: np.ndarray, accuracy: float) -> tuple[Passes, np.ndarray, Level]:
         passes, cost = self.accurate(passes, start, accuracy)

@@ -87,6 +87,7 @@ class Passes:
         self.states, self.adjoints = np.zeros((nodes, layout.states)), np.zeros((nodes, layout.adjoints))
         self.inputs, self._gradient = np.zeros((nodes, layout.inputs)), np.zeros((nodes, layout.controls))
         self.final_cost, self._final_slopes = 0.0, [0.0] * layout.adjoints
+        self.has_undefined_end = False  # the latest run reached the end, but has no terminal cost
         self._series = list(functions.problem.model.series.values())
         for column, data in enumerate(self._series, layout.controls):
             moments = [*grid.times[:-1].tolist(), grid.times[-1] - grid.gap / 4]  # a step at the very end has no effect
@@ -148,6 +149,7 @@ class Passes:
     def _forward(self) -> float:
         functions, state = self.functions, self._vectors[0]
         self.states[0] = state[:] = functions.initial
+        self.has_undefined_end = False
         try:
             self._fire(0)
             for first, stop in self._stretches:
@@ -156,7 +158,9 @@ class Passes:
             final = state.tolist()
             if functions.terminal is not None:
                 time, constants = self.point(-1)
+                self.has_undefined_end = all(map(math.isfinite, final))
                 self.final_cost, *self._final_slopes = functions.terminal(time, final, constants)
+                self.has_undefined_end &= not math.isfinite(self.final_cost)
         except UNDEFINED:
             return math.nan
         return float(final[functions.layout.changing] + self.final_cost) if all(map(math.isfinite, final)) else math.nan

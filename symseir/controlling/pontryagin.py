@@ -68,11 +68,23 @@ class Pontryagin:
         terms: dict[Symbol, list[Expr]] = {x: [] for x in variables}
         for x in terms.keys() & self._cost_slopes:
             terms[x].append(-self._cost_slopes[x] if is_negated else self._cost_slopes[x])
-        for ends, slopes in self._flow_slopes.items():
-            source, target = (self.adjoints.get(end, sympy.S.Zero) for end in ends)
+        for slopes, gain in self._gains():
             for x in terms.keys() & slopes:
-                terms[x].append(slopes[x] * (source - target if is_negated else target - source))
+                terms[x].append(slopes[x] * (-gain if is_negated else gain))
         return {x: sympy.Add(*parts) for x, parts in terms.items()}
+
+    def _gains(self) -> list[tuple[Mapping[Symbol, Expr], Expr]]:
+        """The derivatives of each rate, and what H multiplies it by. A counter joins the flow that it counts."""
+        found: list[tuple[Mapping[Symbol, Expr], Expr]] = []
+        for (source, target), slopes in self._flow_slopes.items():
+            gain = self.adjoints.get(target, sympy.S.Zero) - self.adjoints.get(source, sympy.S.Zero)
+            is_counter = target is not None and target not in self.problem.model.compartments
+            same = next((i for i, (x, _) in enumerate(found) if x == slopes), None) if is_counter else None
+            if same is None:
+                found.append((slopes, gain))
+            else:
+                found[same] = slopes, found[same][1] + gain
+        return found
 
     @cached_property
     def hamiltonian(self) -> Expr:

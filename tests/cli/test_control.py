@@ -46,3 +46,15 @@ def test_bad_flags_are_refused_before_the_work(cli, words, message):
     done = cli(*COMMAND, *words)
     assert (done.code, done.out, Path("mine.csv").read_text()) == (2, "", "kept")
     assert message in done.err
+
+
+def test_the_terminal_shows_the_hamiltonian_of_a_model_with_age_groups(cli):
+    Path("ages.toml").write_text("""
+        flows = ["S[a] -> I[a] : (1 - u)*S[a]*sum(C[a,b]*I[b] for b in age)", "I[a] -> : I[a]/5"]
+        groups = { age = ["children", "students", "workers", "pensioners"] }
+        compartments = { "S[age]" = 0.25, "I[age]" = 0.001 }
+        parameters = { u = 0, "C[age,age]" = 0.4 }
+    """)
+    cost = "u**2 + sum(I[a] for a in age)"
+    done = cli("control", "ages.toml", "--control", "u=0:1", "--minimize", cost, "--end", 20, "--starts", 1)
+    assert "+ lambda_I[pensioners]*(" in done.out.partition("The adjoint equations")[0].replace("\n        *", "*")

@@ -221,3 +221,22 @@ def test_a_start_that_cannot_be_integrated_does_not_spoil_the_others():
     best = ss.control(scalar("u*x**2"), {"u": (-1, 1.5)}, "x**2 + u**2", end=1)
     assert len(best.start_costs) < 5
     assert best.cost == pytest.approx(best.reference_cost, rel=1e-6)
+
+
+def test_a_flow_that_the_controls_turn_backwards_is_reported(sir):
+    model = sir(["S -> I : beta*(1 - u - v)*S*I", "I -> R : gamma*I"])
+    with pytest.warns(ss.SymseirWarning, match="S -> I runs backwards"):
+        ss.control(model, {"u": (0, 1), "v": (0, 1)}, "1000*I + u**2 + v**2", starts=1)
+    assert not ss.control(model, {"u": (0, 0.5), "v": (0, 0.5)}, "1000*I + u**2 + v**2", starts=1).notes
+
+
+@pytest.mark.parametrize("terminal", ["log(I - 1)", "sqrt(-I)", "1/(I - I*beta*2)"])
+def test_an_undefined_terminal_cost_is_named(sir, terminal):
+    with pytest.raises(ss.RunError, match="terminal cost or its derivative is undefined"):
+        ss.control(sir(), U, "I + u**2", terminal=terminal, starts=1)
+
+
+def test_a_counter_shares_the_term_of_the_flow_that_it_counts(sir):
+    best = ss.control(sir(counters={"c": "S -> I"}), U, "u**2", terminal="c", starts=1, verify=False)
+    by_hand = "beta*I*(1 - u)*(lambda_S - lambda_I - lambda_c) + v*(lambda_S - lambda_R)"
+    assert best.adjoint_equations["lambda_S"] == sympy.sympify(by_hand, {x: sympy.Symbol(x) for x in ("beta", "I")})

@@ -8,7 +8,7 @@ from symseir.model.calculus import net_rates
 from symseir.model.members import family_of
 from symseir.reporting.document import Block, Formulas, Paragraph, Part, aside, equation, letter, shortened
 from symseir.reporting.sections.formulas import differential
-from symseir.typeset.boxes import PLUS, STAR, Atom, Box, Fenced, Row, Scripts, row
+from symseir.typeset.boxes import PLUS, STAR, Atom, Box, Fenced, Row, Scripts, row, width
 from symseir.typeset.expressions import Typesetter, applied, number, raised
 from symseir.typeset.symbols import SymbolNames
 from symseir.typeset.text import PlainTypesetter
@@ -17,6 +17,7 @@ lazy from symseir.controlling.problem import Control
 lazy from symseir.controlling.results import OptimalControl
 
 _AT_MOST = Atom("operator", "≤")
+_LONGEST_IN_ONE = 400  # letters of a Hamiltonian that a terminal shows without a line for each adjoint
 _MOST_LINES, _MOST_PLAIN_LINES = 60, 16
 
 
@@ -68,8 +69,8 @@ class Derivation:
         else:
             yield Paragraph("The Hamiltonian is")
             first, added = typeset(problem.running), [row(PLUS, term) for term in terms]
-            if typeset.is_plain:
-                yield Formulas([equation(self.H, row(first, *added))])
+            if typeset.is_plain and width(whole := row(first, *added)) <= _LONGEST_IN_ONE:
+                yield Formulas([equation(self.H, whole)])
             else:  # a line for each adjoint
                 yield Formulas([equation(self.H, first), *((Atom("text", ""), term) for term in added)])
         yield Paragraph("The adjoint equations are")
