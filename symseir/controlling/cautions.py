@@ -37,7 +37,7 @@ def cautions(problem: ControlProblem, optimum: Optimum, without: tuple[Passes, f
     for x, column in columns.items():
         if family_of(x) not in problem.declared.signed and column.min() < -1e-6 * largest:
             yield (
-                f"with these controls {x} falls to {column.min():.4g} at t = {times[column.argmin()]:.4g}. "
+                f"with these controls {x} falls to {column.min():.4g} at t = {times[column.argmin()]:.6g}. "
                 f"A flow out of {x} should be zero when {x} is empty"
             )
     if without is None:
@@ -61,6 +61,6 @@ def reversed_flows(problem: ControlProblem, passes: Passes, without: Passes) -> 
         if usual.min() >= 0 and usual.any() and column.min() < -1e-6 * np.abs(column).max():
             yield (
                 f"with these controls the flow {flow.label} runs backwards, with the rate {column.min():.4g} "
-                f"at t = {passes.grid.times[column.argmin()]:.4g}. If it should not, narrow the bounds"
+                f"at t = {passes.grid.times[column.argmin()]:.6g}. If it should not, narrow the bounds"
             )
             return

@@ -61,8 +61,7 @@ class Grid:
 
 def first_grid(problem: ControlProblem, intervals: int, timed_jumps: list[float]) -> Grid:
     """About so many intervals, with a node at each event, at each time of a series and at each of `timed_jumps`."""
-    start, end = problem.start, problem.end
-    gap = max(1e-9 * (end - start), 1e-11 * max(abs(start), abs(end)))
+    start, end, gap = problem.start, problem.end, problem.gap
     events = [
         (time, number)
         for number, event in enumerate(problem.model.events)
@@ -99,7 +98,7 @@ def _times_of(event: Event, problem: ControlProblem, near: float) -> Iterator[fl
     def value(expression: Expr) -> float:
         return float(problem.model.expand(expression).xreplace(dict(problem.model.values)))
 
-    times = sorted(set(map(value, event.at)))
+    times = sorted(set(map(value, event.at))) if event.when is None else problem.trigger_times(event) or []
     if event.every is not None:
         every = value(event.every)
         last = min(problem.end + near, math.inf if event.until is None else value(event.until) + 1e-9 * every)

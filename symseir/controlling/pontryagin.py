@@ -5,7 +5,7 @@ A flow from x to y at the rate r adds r*(lambda_y - lambda_x) to H, so each rate
 """
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
 from functools import cached_property
 
@@ -68,15 +68,17 @@ class Pontryagin:
         terms: dict[Symbol, list[Expr]] = {x: [] for x in variables}
         for x in terms.keys() & self._cost_slopes:
             terms[x].append(-self._cost_slopes[x] if is_negated else self._cost_slopes[x])
-        for slopes, gain in self._gains():
+        for slopes, gain in self._gains(terms.keys()):
             for x in terms.keys() & slopes:
                 terms[x].append(slopes[x] * (-gain if is_negated else gain))
         return {x: sympy.Add(*parts) for x, parts in terms.items()}
 
-    def _gains(self) -> list[tuple[Mapping[Symbol, Expr], Expr]]:
-        """The derivatives of each rate, and what H multiplies it by. A counter joins the flow that it counts."""
+    def _gains(self, variables: Set[Symbol]) -> list[tuple[Mapping[Symbol, Expr], Expr]]:
+        """The derivatives of each rate that reads a variable, and its factor in H. A counter joins its flow."""
         found: list[tuple[Mapping[Symbol, Expr], Expr]] = []
         for (source, target), slopes in self._flow_slopes.items():
+            if variables.isdisjoint(slopes):
+                continue
             gain = self.adjoints.get(target, sympy.S.Zero) - self.adjoints.get(source, sympy.S.Zero)
             is_counter = target is not None and target not in self.problem.model.compartments
             same = next((i for i, (x, _) in enumerate(found) if x == slopes), None) if is_counter else None

@@ -9,9 +9,10 @@ import sympy
 from sympy import Expr, Symbol
 
 from symseir.controlling.controlled_model import with_following_parameters
+from symseir.controlling.triggers import trigger_times
 from symseir.errors import InputError, did_you_mean, listing
 from symseir.model.calendar import as_time
-from symseir.model.declaration import Flow
+from symseir.model.declaration import Event, Flow
 from symseir.model.expressions.symbols import t
 from symseir.model.group_expansion import expand_flows
 from symseir.model.members import family_of, labels_of, member_name
@@ -65,6 +66,11 @@ class ControlProblem:
         self.passive: list[Symbol] = [x for x in (*counters, *carried) if x not in active]
         self._refuse_what_has_no_adjoint(read)
 
+    @property
+    def gap(self) -> float:
+        """The short time in which a control may jump."""
+        return max(1e-9 * (self.end - self.start), 1e-11 * max(abs(self.start), abs(self.end)))
+
     def read(self, expression: Any, what: str) -> Expr:
         """Text, a number or a SymPy expression over the model's names."""
         if isinstance(expression, bool) or not isinstance(expression, str | int | float | Expr):
@@ -112,6 +118,19 @@ class ControlProblem:
     def has_timed_conditions(self) -> bool:
         return any(x not in self.thresholds and t in self.reads([x]) for x in self.conditions)
 
+    @property
+    def series_conditions(self) -> list[Expr]:
+        """The conditions on a series that may change between two of its times."""
+        series = self.model.series
+        sliding = {t, *(x for x, data in series.items() if data.linear)}
+        reads = {x: self.reads([x]) for x in self.conditions if x not in self.thresholds}
+        return [x for x, read in reads.items() if read & sliding and not read.isdisjoint(series)]
+
+    def trigger_times(self, event: Event) -> list[float] | None:
+        """When an event with a condition fires, if that is known beforehand."""
+        moving = {*self.states, *self.passive, *(control.symbol for control in self.controls)}
+        return trigger_times(event, self.model, {*self.model.parameters} - moving, self.end)
+
     def crossing_error(self, condition: Expr) -> InputError:
         text = Printer(self.declared)(condition)
         return InputError(f"optimal control cannot handle the jump at {text}", hint=_ROUND_IT_OFF)
@@ -122,7 +141,7 @@ class ControlProblem:
             message = f"optimal control handles up to {MOST_STATES} compartments, and the model has {len(self.states)}"
             raise InputError(message, hint="Use fewer groups.")
         for event in self.model.events:
-            if event.when is not None:
+            if event.when is not None and self.trigger_times(event) is None:
                 hint = "Only events at fixed times can be handled. Give it a time with `at`, or remove it."
                 raise InputError(f"optimal control cannot handle {event.name}, which waits for a condition", hint=hint)
             timing = [x for x in (*event.at, event.every, event.until) if x is not None]

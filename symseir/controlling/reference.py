@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from sympy import Symbol
+from sympy import Expr, Symbol, floor
 
 from symseir.controlling.controlled_model import controlled
 from symseir.controlling.problem import ControlProblem
@@ -28,10 +28,19 @@ def _with_cost(declared: Declaration, problem: ControlProblem) -> Lambdified:
 
 def timed_jumps(problem: ControlProblem) -> list[float]:
     """The times at which a condition such as t < 30 changes."""
-    if not problem.has_timed_conditions:
+    on_series = problem.series_conditions if problem.model.series else []
+    if not problem.has_timed_conditions and not on_series:
         return []
     functions = _with_cost(problem.declared, problem)
-    schedule, y, p = Schedule(functions), functions.initial, list(functions.parameters.values())
+    times = _stops(Schedule(functions), functions, problem)
+    if on_series:  # a pass reads a series at the nodes, so one node must lie on each side of the change
+        crossings = _stops(_OnSeries(functions, on_series), functions, problem)
+        times += [time + problem.gap / 2 for time in crossings if time not in times]
+    return times
+
+
+def _stops(schedule: Schedule, functions: Lambdified, problem: ControlProblem) -> list[float]:
+    y, p = functions.initial, list(functions.parameters.values())
     schedule.restart(problem.start, 1e-13 * max(abs(problem.start), abs(problem.end)))
     times = [problem.start]
     while times[-1] < problem.end and len(times) < _MOST_JUMPS:
@@ -55,6 +64,15 @@ def reference_cost(problem: ControlProblem, times: np.ndarray, courses: Mapping[
             continue
         return float(state[-1] + functions.function([problem.terminal])(problem.end, state, schedule.parameters)[0])
     raise RunError(f"the reference solution with the optimal controls cannot get past t = {run.time:.6g}")
+
+
+class _OnSeries(Schedule):
+    """Stops where one of these conditions changes, in place of those on the time alone."""
+
+    def __init__(self, functions: Lambdified, conditions: list[Expr]) -> None:
+        super().__init__(functions, scans=16)
+        arguments = {x: x.args[0] if isinstance(x, floor) else x.lhs - x.rhs for x in conditions}
+        self._timed = [(isinstance(x, floor), functions.function([value])) for x, value in arguments.items()]
 
 
 class _Remembering(Schedule):

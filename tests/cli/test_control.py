@@ -58,3 +58,14 @@ def test_the_terminal_shows_the_hamiltonian_of_a_model_with_age_groups(cli):
     cost = "u**2 + sum(I[a] for a in age)"
     done = cli("control", "ages.toml", "--control", "u=0:1", "--minimize", cost, "--end", 20, "--starts", 1)
     assert "+ lambda_I[pensioners]*(" in done.out.partition("The adjoint equations")[0].replace("\n        *", "*")
+
+
+def test_a_switch_in_calendar_years_is_not_rounded_to_the_year(cli):
+    Path("years.toml").write_text("""
+        flows = ["-> x : u"]
+        compartments = { x = 0 }
+        parameters = { u = 0 }
+        time = { start = 2020, end = 2020.5 }
+    """)
+    done = cli("control", "years.toml", "--control", "u=0:1", "--minimize", "(t - 2020.33)*u", "--starts", 1)
+    assert "upper bound until about 2020.33" in done.out

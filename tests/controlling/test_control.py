@@ -240,3 +240,41 @@ def test_a_counter_shares_the_term_of_the_flow_that_it_counts(sir):
     best = ss.control(sir(counters={"c": "S -> I"}), U, "u**2", terminal="c", starts=1, verify=False)
     by_hand = "beta*I*(1 - u)*(lambda_S - lambda_I - lambda_c) + v*(lambda_S - lambda_R)"
     assert best.adjoint_equations["lambda_S"] == sympy.sympify(by_hand, {x: sympy.Symbol(x) for x in ("beta", "I")})
+
+
+@pytest.mark.parametrize(
+    ("trigger", "times"),
+    [
+        ({"when": "t > 7"}, [7]),
+        ({"when": "t >= 2*day and day > 1"}, [6]),
+        ({"when": "t >= 2*day and day < 1"}, []),
+        ({"when": "3 < t < 5 or t > 11"}, [3, 11]),
+        ({"when": "3 < t < 5 or t > 11", "once": True}, [3]),
+        ({"when": "t > -5"}, [0]),
+        ({"when": "t > -5", "at_start": False}, []),
+        ({"when": "t >= 20"}, [20]),
+        ({"when": "t > 20"}, []),
+    ],
+)
+def test_an_event_that_waits_for_a_time_is_a_timed_event(sir, trigger, times):
+    def best(events, **options):
+        model = sir(parameters={"day": 3}, events=[x | {"move": ["S -> I : S/10"]} for x in events])
+        return ss.control(model, U, "I + u**2", terminal="I", end=20, starts=1, **options)
+
+    assert best([trigger]).cost == pytest.approx(best([{"at": x} for x in times], verify=False).cost, rel=1e-7)
+
+
+@pytest.mark.parametrize("when", ["t > 30*u", "sin(t) > 0.5", "t**2 > 9", "t > 100*I"])
+def test_an_event_whose_time_is_not_plain_is_refused(sir, when):
+    with pytest.raises(ss.InputError, match="waits for a condition"):
+        ss.control(sir(events=[{"when": when, "set": {"beta": 0.3}}]), U, "I + u**2")
+
+
+def test_a_condition_on_a_linear_series_changes_at_its_time(sir):
+    def best(condition):
+        rain = {"times": [0, 33.3, 60], "values": [0, 1, 1], "interpolation": "linear"}
+        model = sir([f"S -> I : beta*(1 - u)*S*I*(2 if {condition} else 1)", "I -> R : gamma*I"], {"rain": rain})
+        return ss.control(model, U, "I + u**2", starts=1, verify=False)
+
+    got, want = best("rain > 0.5"), best("t > 16.65")
+    assert (got.cost, got.cost_without) == pytest.approx((want.cost, want.cost_without), rel=1e-7)

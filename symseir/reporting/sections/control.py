@@ -1,5 +1,6 @@
 """The document about an optimal control: the problem, its derivation, its solution, the checks and the strategies."""
 
+import math
 from collections.abc import Iterator
 
 from symseir.reporting.document import (
@@ -61,6 +62,8 @@ def _solution(derivation: Derivation, *, pictures: bool) -> Iterator[Block]:
     if result.cost_without is not None:
         usual = series((row(typeset(x.symbol), EQUALS, number(x.baseline)) for x in controls), 6)
         yield Paragraph(["Without control, that is with ", *usual, ", it is ", number(result.cost_without, 7), "."])
+    first, last = result.t[[0, -1]]
+    digits = 3 + int(math.log10(max(abs(first), abs(last), last - first) / (last - first)) + 0.5)  # as for t = 2020.33
     lines: list[Text] = []
     for control in controls[: derivation.most]:
         arcs = result.arcs[control.symbol.name]
@@ -68,7 +71,7 @@ def _solution(derivation: Derivation, *, pictures: bool) -> Iterator[Block]:
         line: list[Part] = [typeset(control.symbol), " is "]
         for arc in arcs[:_MOST_ARCS]:
             place = "singular" if is_linear and arc.where == "between" else _PLACES[arc.where]
-            until: list[Part] = [" until about ", number(arc.end, 3), ", then "]
+            until: list[Part] = [" until about ", number(arc.end, digits), ", then "]
             line += [place, *(until if arc is not arcs[-1] else [" throughout." if len(arcs) == 1 else "."])]
         lines.append([*line, "it changes again."] if len(arcs) > _MOST_ARCS else line)
     yield Items(lines)
