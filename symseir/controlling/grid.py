@@ -61,14 +61,15 @@ class Grid:
 
 def first_grid(problem: ControlProblem, intervals: int, timed_jumps: list[float]) -> Grid:
     """About so many intervals, with a node at each event, at each time of a series and at each of `timed_jumps`."""
-    start, end, gap = problem.start, problem.end, problem.gap
+    start, end = problem.start, problem.end
+    gap = max(1e-9 * (end - start), 1e-11 * max(abs(start), abs(end)))
     events = [
         (time, number)
         for number, event in enumerate(problem.model.events)
         for time in _times_of(event, problem, gap / 100)
     ]
     breaks = {time: not data.linear for data in problem.model.series.values() for time in data.times}
-    steps = [time for data in problem.model.series.values() if not data.linear for time in data.times]
+    steps = [time for data in problem.model.series.values() if problem.jumps_with(data) for time in data.times]
     breaks |= dict.fromkeys([*steps, *timed_jumps, *(time for time, _ in events)], True)
     inside = sorted(time for time in breaks if start + 8 * gap < time < end - 8 * gap)
     if len(inside) > _MOST_BREAKS:

@@ -88,10 +88,11 @@ class Passes:
         self.inputs, self._gradient = np.zeros((nodes, layout.inputs)), np.zeros((nodes, layout.controls))
         self.final_cost, self._final_slopes = 0.0, [0.0] * layout.adjoints
         self.has_undefined_end = False  # the latest run reached the end, but has no terminal cost
-        self._series = list(functions.problem.model.series.values())
-        for column, data in enumerate(self._series, layout.controls):
+        problem = functions.problem  # where the rates may jump, a series is read just after the node
+        self._series = [(data, grid.gap / 8 * problem.jumps_with(data)) for data in problem.model.series.values()]
+        for column, (data, lead) in enumerate(self._series, layout.controls):
             moments = [*grid.times[:-1].tolist(), grid.times[-1] - grid.gap / 4]  # a step at the very end has no effect
-            self.inputs[:, column] = [data.at(time + grid.gap / 8 * (not data.linear)) for time in moments]
+            self.inputs[:, column] = [data.at(time + lead) for time in moments]
         self._vectors = np.zeros(layout.states), np.zeros(layout.adjoints)
         constants = np.array(functions.constants + [0.0] * layout.states)
         stages = np.empty(4 * steps * (nodes - 1) * layout.states)
@@ -133,7 +134,7 @@ class Passes:
     def point(self, node: int) -> tuple[float, list[float]]:
         """The time of a node, and the constants there."""
         layout, time = self.functions.layout, float(self.grid.times[node])
-        series = [data.at(time + self.grid.gap / 8 * (not data.linear)) for data in self._series]
+        series = [data.at(time + lead) for data, lead in self._series]
         controls = self.inputs[node, : layout.controls].tolist()
         return time, [*controls, *series, *self.functions.constants[layout.inputs :]]
 

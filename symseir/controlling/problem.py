@@ -12,7 +12,7 @@ from symseir.controlling.controlled_model import with_following_parameters
 from symseir.controlling.triggers import trigger_times
 from symseir.errors import InputError, did_you_mean, listing
 from symseir.model.calendar import as_time
-from symseir.model.declaration import Event, Flow
+from symseir.model.declaration import Event, Flow, Series
 from symseir.model.expressions.symbols import t
 from symseir.model.group_expansion import expand_flows
 from symseir.model.members import family_of, labels_of, member_name
@@ -66,11 +66,6 @@ class ControlProblem:
         self.passive: list[Symbol] = [x for x in (*counters, *carried) if x not in active]
         self._refuse_what_has_no_adjoint(read)
 
-    @property
-    def gap(self) -> float:
-        """The short time in which a control may jump."""
-        return max(1e-9 * (self.end - self.start), 1e-11 * max(abs(self.start), abs(self.end)))
-
     def read(self, expression: Any, what: str) -> Expr:
         """Text, a number or a SymPy expression over the model's names."""
         if isinstance(expression, bool) or not isinstance(expression, str | int | float | Expr):
@@ -114,17 +109,21 @@ class ControlProblem:
         """The conditions on the state. The adjoint equations hold only as long as none of them changes."""
         return [x for x in self.conditions if not self.reads([x]).isdisjoint(self.states)]
 
-    @property
+    @cached_property
     def has_timed_conditions(self) -> bool:
         return any(x not in self.thresholds and t in self.reads([x]) for x in self.conditions)
 
-    @property
+    @cached_property
     def series_conditions(self) -> list[Expr]:
         """The conditions on a series that may change between two of its times."""
         series = self.model.series
         sliding = {t, *(x for x, data in series.items() if data.linear)}
         reads = {x: self.reads([x]) for x in self.conditions if x not in self.thresholds}
         return [x for x, read in reads.items() if read & sliding and not read.isdisjoint(series)]
+
+    def jumps_with(self, series: Series) -> bool:
+        """Whether the rates may jump at the times of this series."""
+        return not series.linear or self.has_timed_conditions or bool(self.series_conditions)
 
     def trigger_times(self, event: Event) -> list[float] | None:
         """When an event with a condition fires, if that is known beforehand."""

@@ -33,10 +33,7 @@ def timed_jumps(problem: ControlProblem) -> list[float]:
         return []
     functions = _with_cost(problem.declared, problem)
     times = _stops(Schedule(functions), functions, problem)
-    if on_series:  # a pass reads a series at the nodes, so one node must lie on each side of the change
-        crossings = _stops(_OnSeries(functions, on_series), functions, problem)
-        times += [time + problem.gap / 2 for time in crossings if time not in times]
-    return times
+    return times + _stops(_OnSeries(functions, on_series), functions, problem) if on_series else times
 
 
 def _stops(schedule: Schedule, functions: Lambdified, problem: ControlProblem) -> list[float]:

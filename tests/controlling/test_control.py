@@ -270,11 +270,12 @@ def test_an_event_whose_time_is_not_plain_is_refused(sir, when):
         ss.control(sir(events=[{"when": when, "set": {"beta": 0.3}}]), U, "I + u**2")
 
 
-def test_a_condition_on_a_linear_series_changes_at_its_time(sir):
+@pytest.mark.parametrize(("level", "time"), [("> 0.5", 16.65), (">= 1", 33.3), ("> 0", -1)])
+def test_a_condition_on_a_linear_series_changes_at_its_time(sir, level, time):
     def best(condition):
         rain = {"times": [0, 33.3, 60], "values": [0, 1, 1], "interpolation": "linear"}
         model = sir([f"S -> I : beta*(1 - u)*S*I*(2 if {condition} else 1)", "I -> R : gamma*I"], {"rain": rain})
         return ss.control(model, U, "I + u**2", starts=1, verify=False)
 
-    got, want = best("rain > 0.5"), best("t > 16.65")
+    got, want = best(f"rain {level}"), best(f"t > {time}")
     assert (got.cost, got.cost_without) == pytest.approx((want.cost, want.cost_without), rel=1e-7)
