@@ -5,7 +5,8 @@ import itertools
 import math
 import struct
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import sympy
@@ -28,7 +29,7 @@ class Functions:
     """The generated code of a problem. The state ends with the running cost, followed by the other `totals`."""
 
     def __init__(self, conditions: Pontryagin, totals: Sequence[Expr] = (), *, native: bool) -> None:
-        self.conditions, self.problem = conditions, (problem := conditions.problem)
+        self.conditions, self.problem, self._totals = conditions, (problem := conditions.problem), totals
         rates: Mapping[Symbol, Expr] = {Symbol(f"total#{i}"): x for i, x in enumerate((problem.running, *totals))}
         self.forward = RatesProgram(conditions.state_system(rates))
         self.adjoint = RatesProgram(conditions.adjoint_system())
@@ -45,6 +46,10 @@ class Functions:
         kept = [*self.changing, *rates]
         self.events = [self.of_state([event.set.get(x, x) for x in kept]) for event in problem.model.events]
         self.jumps = [self.of_adjoints(list(jump.values())) for jump in conditions.jumps]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Code cannot be pickled, so it is generated again."""
+        return partial(Functions, native=self.kernel is not None), (self.conditions, self._totals)
 
     def count_steps(self, steps: int) -> None:
         """The kernel is first compiled quickly. If the search is long, it is compiled again to run faster."""
@@ -105,6 +110,17 @@ class Passes:
         self._before_events: dict[int, list[list[float]]] = {}
         # A search often asks again about the controls of the latest passes.
         self._latest_controls, self._latest_cost, self._has_gradient = b"", math.nan, False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The kernel knows the arrays by their addresses. So a copy has its own arrays, and makes the passes again."""
+        controls = self.inputs[:, : self.functions.layout.controls]
+        return Passes, (self.functions, self.grid, self.steps), (controls, self._has_gradient)
+
+    def __setstate__(self, state: tuple[np.ndarray, bool]) -> None:
+        controls, has_gradient = state
+        self.cost(controls)
+        if has_gradient:
+            self.gradient()
 
     @cached_property
     def finer(self) -> Passes:

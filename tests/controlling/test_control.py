@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -26,6 +27,18 @@ def test_the_linear_regulator_has_its_closed_form_at_any_scale(size, backend):
     assert best.cost == pytest.approx(size**2 * math.tanh(2), rel=1e-7)
     np.testing.assert_allclose(best.controls["u"] / size, -np.sinh(2 - best.t) / math.cosh(2), atol=3e-4)
     np.testing.assert_allclose(best.adjoints["lambda_x"] / size, 2 * np.sinh(2 - best.t) / math.cosh(2), atol=1e-4)
+
+
+@pytest.mark.parametrize("backend", [None, "python"])
+def test_a_result_can_be_pickled_and_still_gives_formulas_and_a_script(backend):
+    model = scalar("u*x - x").with_values(u=0.5)
+    best = ss.control(model, U, "x**2 + (u - 1)**2", terminal="x", end=2, backend=backend, starts=1)
+    copy = pickle.loads(pickle.dumps(best))
+    assert copy.characterisations["u"].kind == "formula"
+    assert str(copy.characterisations["u"]) == str(best.characterisations["u"])
+    assert (copy.to_csv(), copy.script()) == (best.to_csv(), best.script())
+    np.testing.assert_array_equal(copy._optimum.passes.adjoints, best._optimum.passes.adjoints)
+    np.testing.assert_array_equal(copy._curves[2]["x"], best._curves[2]["x"])
 
 
 def test_a_singular_arc_has_its_closed_form():
