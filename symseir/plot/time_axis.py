@@ -24,6 +24,8 @@ def label_time_axis(ax: Axes, shown: Any, unit: str | None = None) -> None:
     days = (last - first).days
     ax.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=6, interval_multiples=days > 70))
     pattern = "%d %b\n%H:%M" if days < 3 else "%d %b" if days < 250 else "%b %Y" if days < 1500 else "%Y"
+    if days >= 3 and ax.get_position().width < 0.5:  # one of several panels, where the labels would touch
+        pattern = pattern.replace(" ", "\n")
     ax.xaxis.set_major_formatter(dates.DateFormatter(pattern))
     years = str(first.year) if first.year == last.year else f"{first.year}–{last.year}"
     ax.set_xlabel(f"Date, {years}" if days < 250 else "Date")

@@ -159,12 +159,20 @@ def starts_term(box: Box) -> bool:
 
 
 def lines(box: Box, room: float) -> list[Box]:
-    """The box broken into lines of about `room` letters, where it can be broken."""
+    """The box broken into lines of about `room` letters, where it can be broken.
+
+    A line that goes on with a further factor starts with a times sign.
+    """
     found: list[Box] = []
+    last: Box | None = None
     for piece in pieces(box, room):
+        items = piece.items if isinstance(piece, Row) and not piece.product else (piece,)
         if found and width(found[-1]) + width(piece) <= room:
             piece = row(found.pop(), piece)
+        elif last not in (None, COMMA) and isinstance(items[0], Fenced):
+            piece = row(TIMES, piece)
         found.append(piece)
+        last = items[-1]
     return found
 
 

@@ -8,7 +8,11 @@ from dataclasses import replace
 import pytest
 
 import symseir as ss
+from symseir.model.model import declaration
 from symseir.reporting import _report, outline
+from symseir.reporting.document import Formulas, equation, letter
+from symseir.reporting.render import latex
+from symseir.typeset.expressions import Typesetter
 from symseir.verification import verify
 
 NAME = r"<script>alert(1)</script> $5 & 100% \input{x} #1 {a}_^~"
@@ -187,3 +191,11 @@ def test_a_figure_of_the_users_stops_the_whole_write(cli, tmp_path):
 def test_bad_options_are_refused_before_any_work(cli, tmp_path, options, message):
     result = cli("report", "jiao", *options)
     assert result.code == 2 and message in result.err and not list(tmp_path.iterdir())
+
+
+def test_a_product_that_is_too_long_for_a_line_may_break_only_at_a_times_sign():
+    names = [f"factor{k}" for k in range(30)]
+    model = ss.Model("long", [f"X -> : {'*'.join(names)}*X"], compartments=["X"], parameters=names)
+    formula = Formulas([equation(letter("x"), Typesetter(declaration(model))(model.flows[0].rate))])
+    text = latex._formulas(formula)
+    assert (text.count(r"\*"), text.count(r"\allowbreak")) == (30, 0)

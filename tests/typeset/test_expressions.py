@@ -113,3 +113,8 @@ def test_what_is_set_means_what_was_given(expressions):
         broken = Row(tuple(x for line in lines(box, 8) for x in (line.items if type(line) is Row else [line])))
         for form in (box, flattened(box), broken):
             assert eval(read(form), point.copy()) == pytest.approx(value, abs=1e-12)
+
+
+def test_a_line_that_goes_on_with_a_factor_starts_with_a_times_sign():
+    broken = lines(TYPESET(parse_expression(MODEL, "(S + beta)*(I + gamma) + S", "x")), 7)
+    assert list(map(tex, broken)) == [r"(\beta+S)", r"\times(\gamma+I)", "+S"]

@@ -87,15 +87,23 @@ class _LaTeX(MathText):
 
 
 class _Running(_LaTeX):
-    """Flat mathematics that may break between any two factors."""
+    """Flat mathematics that may break between any two factors. At such a break, TeX's \\* prints a times sign."""
 
     def __call__(self, box: Box) -> str:
         if isinstance(box, Row) and (box.product or SLASH in box.items):
-            return r"\allowbreak\,".join(map(self, box.items))
+            gaps = (_gap(*pair) for pair in pairwise(box.items))
+            return "".join(self(item) + gap for item, gap in zip(box.items, [*gaps, ""], strict=True))
         return super().__call__(box)
 
     def fenced(self, body: Box, left: str, right: str) -> str:
         return self(Row((Atom("bracket", left), body, Atom("bracket", right))))
+
+
+def _gap(left: Box, right: Box) -> str:
+    if isinstance(left, Atom) and left.kind == "function":
+        return ""
+    has_sign = any(isinstance(x, Atom) and x.kind == "operator" for x in (left, right))
+    return r"\allowbreak\," if has_sign else r"\*\,"
 
 
 latex = _LaTeX()
