@@ -25,7 +25,7 @@ WAIT_FOR_WORKERS = 300.0  # seconds, since a cluster may replace its workers
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return os.process_cpu_count() or 1
 
 
 class Threads:
