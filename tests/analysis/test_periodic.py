@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import symseir as ss
 from symseir.reporting import outline
@@ -101,6 +102,52 @@ def test_a_given_period_repeats_the_first_stretch():
     assert ss.periodic_r0(culled, period=20).value == pytest.approx(CULLED)
     with pytest.raises(ss.InputError, match="positive number"):
         ss.analyze(model, period=0)
+
+
+def closed(*flows, start=None, **more):
+    compartments = start or {"S": 0.9, "I": 0.1, "V": 0}
+    flows = ["S -> I : 3*S*I", "I -> S : I", *flows]
+    return ss.Model("closed", flows, compartments=compartments, parameters={"w": 0} | more.pop("values", {}), **more)
+
+
+@pytest.mark.parametrize(
+    ("waning", "more"),
+    [
+        ("(w + (mod(t, 2) >= 1))*V", {}),
+        ("w*V", {"events": [{"at": 1, "every": 2, "set": {"w": 1}}, {"at": 2, "every": 2, "set": {"w": 0}}]}),
+        ("w*V", {"values": {"w": {"times": [0, 1], "values": [0, 1]}}}),
+    ],
+)
+def test_the_vaccinated_return_by_a_flow_that_is_off_at_the_start(waning, more):
+    # S decays at the rate 1 in the first half of the period. In the second it approaches 1/2 at the rate 2.
+    high = (1 - np.exp(-2)) / (2 - 2 * np.exp(-3))
+    mean = (high * (1 - np.exp(-1)) + 0.5 + (high * np.exp(-1) - 0.5) * (1 - np.exp(-2)) / 2) / 2
+    found = ss.periodic_r0(closed("S -> V : S", f"V -> S : {waning}", **more), period=2)
+    assert found.value == pytest.approx(3 * mean, rel=1e-7)
+    assert found.is_cycle
+
+
+def test_susceptibles_who_leave_for_good_are_held_only_on_request():
+    model = closed("S -> V : (2 + w + cos(t))*S")
+    with pytest.raises(ss.RunError, match=r"(?s)nobody is left in S.*--disease-free"):
+        ss.periodic_r0(model)
+    assert ss.periodic_r0(model, disease_free={"S": 0.5}).value == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_final_shares_of_a_closed_population_follow_the_changing_rates(sign):
+    start = {"M": 1, "S": 0, "I": 0, "V": 0}
+    model = closed("M -> S : M", f"M -> V : (1 + w + {sign}*cos(t))*M", start=start)
+    susceptible = quad(lambda t: np.exp(-2 * t - sign * np.sin(t)), 0, 30)[0]
+    assert ss.periodic_r0(model).value == pytest.approx(3 * susceptible, rel=1e-7)
+
+
+def test_carriers_that_only_an_event_returns_must_be_listed_as_infected():
+    events = [{"at": 1, "every": 2, "move": ["I -> V : I"]}, {"at": 2, "every": 2, "move": ["V -> I : V"]}]
+    model = closed("V -> S : w*V", events=events, values={"w": 2})
+    with pytest.raises(ss.RunError, match="List V with the other infected"):
+        ss.periodic_r0(model)
+    assert ss.periodic_r0(model, infected=["I", "V"]).value == pytest.approx(3 / (1 + 2))
 
 
 def test_a_given_disease_free_state_is_held():

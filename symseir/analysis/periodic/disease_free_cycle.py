@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 from sympy import Symbol
 
-from symseir.analysis.infection.disease_free_state import DiseaseFreeSolver
+from symseir.analysis.infection.disease_free_state import OVERRIDE, DiseaseFreeSolver
 from symseir.analysis.numeric.runs import Run, Runner
 from symseir.analysis.periodic.forcing import Forcing, NotPeriodic, is_multiple
 from symseir.analysis.problem import Problem
@@ -28,7 +28,8 @@ class DiseaseFreeCycle:
     """The cycle goes from `state` and `values` at the time `start` to the same again at `end`.
 
     If `imposed`, the rates do not repeat by themselves. Every period then runs from the start of the model.
-    The compartments in `held` keep their values, as they do for the R0 of constant rates.
+    The compartments in `held` keep the values that the user gave. No others are held, even if the rates at the start
+    would empty them for good: later rates may fill them again.
     """
 
     def __init__(self, problem: Problem, forcing: Forcing, period: float, *, imposed: bool) -> None:
@@ -40,8 +41,6 @@ class DiseaseFreeCycle:
                 self.events[i], rules[i] = self._within_first_period(event, rules[i])
         changed = np.array([any(Symbol(name) in event.set for event in self.events) for name in system.names])
         self.held = np.isin(np.arange(system.size), list(problem.given)) & ~infection.infected
-        if problem.has_r0:
-            self.held |= problem.numeric.free.held
         self.held &= not (self.held & changed).any()
         self._moving = forcing.active & ~infection.infected & ~self.held
         # A condition that holds where a run begins fires only if that is the start of the model.
@@ -123,13 +122,17 @@ class DiseaseFreeCycle:
         raise NotPeriodic(f"without infection, the population {fate}", None)
 
     def _try_steady_state(self) -> None:
-        """If the disease-free state of the rates at the start stays steady, it is the cycle."""
+        """If the disease-free state of the rates at the start stays steady, it is the cycle.
+
+        It was chosen by the totals that those rates conserve, so the later rates must conserve them too.
+        """
         problem, rows = self.problem, self._moving
         if problem.has_r0 and problem.numeric.free.spectrum.stable is not False:
-            steady = problem.numeric.free.state[:, 0]
+            steady, totals = problem.numeric.free.state[:, 0], problem.numeric.free.subspace.totals.weights
             if steady[problem.infection.susceptible & (self.state > 0)].all():
-                path = self.lap(steady).states
-                if np.allclose(path[rows], steady[rows, None], rtol=1e-10, atol=0):
+                path, own = self.lap(steady).states, self.lap().states
+                is_reached = np.allclose(totals @ own, (totals @ steady)[:, None], rtol=1e-9, atol=0)
+                if is_reached and np.allclose(path[rows], steady[rows, None], rtol=1e-10, atol=0):
                     self.state = steady
 
     def _step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -145,7 +148,7 @@ class DiseaseFreeCycle:
         susceptible = self.problem.infection.susceptible
         if susceptible.any() and not peaks[susceptible & ~gone].any():
             names = listing(self.problem.system.named(susceptible), 4)
-            raise _NoHosts(f"without infection, nobody is left in {names} in the long run", None)
+            raise _NoHosts(f"without infection, nobody is left in {names} in the long run", OVERRIDE)
         rows = np.flatnonzero(self._moving & ~gone)
         return rows, peaks[rows], np.where(self._moving & ~gone, path[:, -1], self.state)
 

@@ -86,14 +86,23 @@ class Monodromy:
         known = cycle.forcing.point | dict(zip(system.inputs.names, inputs, strict=True))
         known |= {name: np.array(list(map(s.at, self.nodes[:-1]))) for name, s in system.declared.series.items()}
         due = np.array([self._firings(event, known) for event in cycle.events])
+        read = {s.name for event in cycle.events for new in event.set.values() for s in new.free_symbols}
+        others = [name for name in system.names if name in read and name not in names]
+        nudges = 1e-40j * np.eye(len(names) + len(others))
         for step in np.flatnonzero(due.any(axis=0)):
             first = {name: np.broadcast_to(value, len(self.lengths))[step] for name, value in known.items()}
-            first |= dict(zip(names, 1e-40j * np.eye(len(names)), strict=True)) | {"t": self.nodes[step]}
+            first |= dict.fromkeys(names, 0.0) | {"t": self.nodes[step]}
+            first |= {name: first[name] + nudge for name, nudge in zip([*names, *others], nudges, strict=True)}
             now = dict(first)
             for event, count in zip(cycle.events, due[:, step], strict=True):
                 for _ in range(count):
                     now |= {s.name: evaluate(new, first if event.snapshot else now) for s, new in event.set.items()}
-            jump = np.array([np.imag(now[name]) * np.full(len(names), 1e40) for name in names])
+            slopes = np.array([np.imag(now[name]) * np.full(len(nudges), 1e40) for name in names])
+            jump, fed = np.hsplit(slopes, [len(names)])
+            if (sources := (np.abs(fed) > 1e-12).any(axis=0)).any():
+                carriers = listing(np.array(others)[sources], 4)
+                hint = f"List {carriers} with the other infected compartments as infected, or with --infected."
+                raise NotPeriodic(f"an event makes infected hosts of those in {carriers}", hint)
             if (jump < -1e-12).any():
                 raise NotPeriodic(
                     f"an event makes {listing(np.array(names)[(jump < 0).any(axis=1)], 4)} negative", None

@@ -131,7 +131,7 @@ class Periodicity:
             )
         if cycle.held.any():
             names = listing(system.named(cycle.held), 4)
-            yield f"The periodic R0 is for {names} held at the values that the R0 of the start takes."
+            yield f"The periodic R0 is for {names} held at the values that were given as disease-free."
         if monodromy.jumps:
             yield "What events do to the infected counts as a transition, not as new infections."
         if not value:
