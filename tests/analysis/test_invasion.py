@@ -48,6 +48,17 @@ def test_without_values_there_are_formulas():
     assert [(x.value, str(x.formula)) for x in found] == [(None, "R2/R1"), (None, "R1/R2")]
 
 
+def test_two_strains_in_one_vector_give_the_ratio_of_their_numbers():
+    flows = ["S -> I@ : b@*S*Y@", "I@ -> S : g@*I@", "X -> Y@ : c@*X*I@", "Y@ -> X : n*Y@"]
+    model = ss.Model(
+        "vector",
+        [flow.replace("@", k) for k in "12" for flow in flows],
+        compartments={"S": 1, "X": 1} | dict.fromkeys(["I1", "I2", "Y1", "Y2"], 0.1),
+        parameters={"b1": 3, "b2": 4, "c1": 2, "c2": 3, "g1": 1, "g2": 1.5, "n": 1},
+    )
+    assert {str(x.formula) for x in ss.invasion_numbers(model)} == {"R2/R1", "R1/R2"}
+
+
 def test_co_infection_of_a_host_and_a_vector_borne_disease_grows_at_the_given_rate():
     flows = [
         *("-> S : 1", "S -> A : 6*S*(A + C)", "S -> B : 3*S*W", "A -> C : 2*A*W", "B -> C : 5*B*(A + C)"),

@@ -132,11 +132,27 @@ def _phrasings(
     """With the resident's state put in, as a multiple of a strain's own number or not; and with that state by name."""
     own = {s: meaning for s, meaning in abbreviations.where.items() if s not in derivation.abbreviations.where}
     whole = written_out(formula**generations, dict(states) | own)
-    root = sympy.Rational(1, generations)
+    numbers = [block.symbol for block in derivation.blocks if block.symbol in abbreviations.where]
+
+    def root(power: Expr) -> Expr:
+        """The strains' own numbers are positive, so the root of R1**2 is R1."""
+        power = _cancelled(abbreviations.factored(power), abbreviations.where)
+        powers = power.as_powers_dict()
+        outside = sympy.Mul(*[s ** int(powers[s] / generations) for s in numbers if s in powers])
+        return outside * (power / outside**generations) ** sympy.Rational(1, generations)
+
     if size(whole) < _LONGEST:
         free = {s: m for s, m in abbreviations.where.items() if s in derivation.free.state.values() and m.free_symbols}
-        for block in (block for block in derivation.blocks if block.symbol in abbreviations.where):
-            share = written_out(whole / abbreviations.where[block.symbol] ** generations, free)
-            yield block.symbol * abbreviations.factored(share) ** root
-        yield abbreviations.factored(whole) ** root
+        for number in numbers:
+            yield number * root(written_out(whole / abbreviations.where[number] ** generations, free))
+        yield root(whole)
     yield formula
+
+
+def _cancelled(formula: Expr, where: Where) -> Expr:
+    """Without a name in a sum that also subtracts its terms, as k1 - gamma - mu does."""
+
+    def shorter(total: Expr) -> Expr:
+        return min(total, sympy.Add(*[where.get(x, -where.get(-x, -x)) for x in total.args]), key=size)
+
+    return formula.replace(lambda node: node.is_Add, shorter)
