@@ -126,7 +126,7 @@ class Prover:
         except Rejected:
             if (found := find_negative_rate(self.plain)) is None:
                 raise
-            return statements.refuted(self.plain, *found, f"{found[0].compartment} can become negative")
+            return statements.refuted(self.plain, *found, f"the compartment {found[0].compartment} can become negative")
 
     def _bounded(self) -> Theorem:
         positivity = self._used("positivity", "non-negative solutions")

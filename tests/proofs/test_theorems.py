@@ -149,6 +149,21 @@ def test_totals_are_weighted_or_split_where_the_plain_total_fails(flows):
     assert counterexamples(proofs, count=3)["bounded"] == 3
 
 
+def test_stages_without_deaths_get_larger_weights_than_those_after_them():
+    flows = [
+        "-> S : Lambda",
+        "S -> : mu*S",
+        "S -> E1 : beta*S*I",
+        "E1 -> E2 : gamma*E1",
+        "E2 -> I : gamma*E2",
+        "I -> : mu*I",
+    ]
+    proofs = ss.prove(ss.Model("eclipse", flows, compartments={"S": 9, "E1": 0, "E2": 0, "I": 1}, parameters=RATES))
+    assert proofs.bounded.region[-1].lhs == proofs.model.expand("3*S + 3*E1 + 2*E2 + I")
+    tried = counterexamples(proofs, count=2)
+    assert tried["bounded"] and tried["disease_free_global"] and tried["endemic_global"]
+
+
 def test_several_strains_get_weights_without_a_perron_vector():
     proofs = proofs_of("two_strains_exclusion")
     assert counterexamples(proofs, count=3)["disease_free_global"] == 3
@@ -271,6 +286,12 @@ def test_a_quantity_that_is_always_0_is_not_asked_to_be_positive():
     twins = ss.prove(ss.Model("twins", flows, compartments={"S": 1, "A": 1, "B": 1}, parameters={"b": 2})).bifurcation
     assert twins.term is None
     assert twins.reason.endswith("exactly 0")
+
+
+def test_a_wave_that_is_added_to_a_rate_must_be_smaller_than_it():
+    proofs = ss.prove(sir("beta*S*I", "-> S : h*cos(t)", h=RATES["Lambda"] / 2))
+    assert conditions(proofs.bounded) == ["Lambda > h"]
+    assert proofs.bounded.region[-1].rhs == proofs.model.expand("(Lambda + h)/mu")
 
 
 def test_a_wave_in_the_births_is_bounded_by_its_peak():

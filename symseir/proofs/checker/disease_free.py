@@ -201,7 +201,7 @@ def check_remainders(equations: Equations, certificate: DiseaseFreeGlobal, domai
     linear = (F - V) * sympy.Matrix(infected)
     remainders = {x: linear[i] - equations.rates[x] for i, x in enumerate(infected)}
     for x, remainder in remainders.items():
-        reason = f"{x} may grow faster than it does near the disease-free state, unless this is not negative"
+        reason = f"the compartment {x} may grow faster than near the disease-free state, unless this is not negative"
         below.require_positive(remainder, reason, strictly=False)
     return remainders
 

@@ -106,7 +106,8 @@ def check_bound(equations: Equations, domain: Facts, bound: Bound, largest: dict
     choices = rate.args if isinstance(rate, sympy.Min) else (rate,)
     for x in weights:
         if not any(domain.is_not_negative(losses.get(x, sympy.S.Zero) - choice) for choice in choices):
-            raise Rejected(f"{x} may be lost more slowly than the bound says", losses.get(x, 0) - choices[0], sign=True)
+            reason = f"the compartment {x} may be lost more slowly than the bound says"
+            raise Rejected(reason, losses.get(x, 0) - choices[0], sign=True)
     if gain == 0 and rate == 0:
         domain.require_positive(limit, "a bound is not positive")
     else:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Dummy, Expr, Symbol
 
 from symseir.analysis.algebra.time_budget import NoClosedForm
 from symseir.proofs.certificates import Certificate, Rejected, Threshold
@@ -72,6 +72,8 @@ def _wishes(work: Workspace, obstacle: Rejected, assuming: Assuming, any_values:
         return []
     facts, equations = work.under(assuming).facts, work.equations
     term = work.written_out(obstacle.term)
+    waves = [wave for wave in term.atoms(sympy.sin, sympy.cos) if not equations.is_constant(wave)]
+    term = term.xreplace({wave: 2 / (1 + Dummy()) - 1 for wave in waves})  # a positive variable for the same range
     variables = term.free_symbols - {*work.model.parameters, *work.amounts}
     try:
         parts = [term]

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
 from symseir.analysis.algebra.polynomials import Ring
 from symseir.analysis.algebra.time_budget import NoClosedForm
+from symseir.analysis.numeric.graphs import mask_of, reached
 from symseir.proofs.certificates import Bound, Boundedness, Positivity, Rejected
 from symseir.proofs.checker.equations import Equations
 from symseir.proofs.checker.invariance import Region, capacity_bounds, check_bound
@@ -68,7 +70,7 @@ def _totals(work: Workspace, left: list[tuple[Symbol, ...]]) -> Iterator[Expr]:
     """The totals to try, for the parts of the populations that are `left` without a bound.
 
     They are each part, each with another population and weights that cancel a term such as predation, each whole
-    population, the members of a part that have no loss, and each compartment.
+    population, the members of a part that have no loss, each compartment, and each whole with falling weights.
     """
     equations = work.equations
 
@@ -93,6 +95,15 @@ def _totals(work: Workspace, left: list[tuple[Symbol, ...]]) -> Iterator[Expr]:
         terms = work.terms(equations.slope(active(members)))
         yield from filter(None, [active(tuple(x for x in members if x not in terms))])
     yield from (x for members in left if len(members) > 1 for x in members if x in equations.active)
+    yield from (_falling_weights(work, active(whole)) for whole in work.populations if any(p[0] in whole for p in left))
+
+
+def _falling_weights(work: Workspace, total: Expr) -> Expr:
+    """The total with weights that fall by 1 after each stage that has no loss, so that leaving the stage is a loss."""
+    names, terms = work.equations.compartments, work.terms(work.equations.slope(total))
+    stages = [i for i, x in enumerate(names) if total.has(x) and x not in terms]
+    before = [np.flatnonzero(reached(work.transfers.T, mask_of([i], len(names)))) for i in stages]
+    return total + sympy.Add(*[names[i] for rows in before for i in rows if total.has(names[i])])
 
 
 def _bound(work: Workspace, equations: Equations, total: Expr, largest: dict[Symbol, Expr]) -> Bound:
@@ -133,7 +144,8 @@ def _bound(work: Workspace, equations: Equations, total: Expr, largest: dict[Sym
     for x, loss in losses.items():
         if loss == 0:
             raise Rejected("a total has gains, and this compartment in it has no loss", x)
-        facts.require_positive(loss, f"{x} may add more to its total than it loses, unless this is positive")
+        reason = f"the compartment {x} may add more to its total than it loses, unless this is positive"
+        facts.require_positive(loss, reason)
     rate = sympy.Min(*_slowest(facts, list(losses.values())), evaluate=False)
     return Bound(total, gain, losses, rate, square, work.short(gain.xreplace(largest) / rate))
 

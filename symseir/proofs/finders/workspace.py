@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy
@@ -180,11 +181,16 @@ class Workspace:
         return found
 
     @cached_property
-    def populations(self) -> list[tuple[Symbol, ...]]:
-        """The sets of compartments that flows connect."""
+    def transfers(self) -> Any:
+        """The graph of the flows between compartments."""
         names = self.equations.compartments
         index = {x: i for i, x in enumerate(names)}
         ends = [(index[f.source], index[f.target]) for f in self.model.flows if f.source in index and f.target in index]
         tails, heads = np.array(ends, dtype=int).reshape(-1, 2).T
-        labels = components(graph_of(tails, heads, len(names)), "weak").tolist()
+        return graph_of(tails, heads, len(names))
+
+    @cached_property
+    def populations(self) -> list[tuple[Symbol, ...]]:
+        """The sets of compartments that flows connect."""
+        names, labels = self.equations.compartments, components(self.transfers, "weak").tolist()
         return [tuple(x for x, own in zip(names, labels, strict=True) if own == k) for k in dict.fromkeys(labels)]
