@@ -5,7 +5,7 @@ import re
 
 import pytest
 import sympy
-from theorem_oracle import proofs_of
+from theorem_oracle import proofs_for, proofs_of
 
 import symseir as ss
 from symseir.proofs.results import THEOREMS
@@ -101,6 +101,20 @@ def test_a_sign_that_is_not_plain_comes_with_the_way_to_see_it():
     text = " ".join(document_text(written.document(ss.prove(model))).split())
     assert "a1*a2 - a3 > 0 To see the sign of a determinant, multiply it out" in text
     assert "put in the null vectors and multiply out" in text
+
+
+def test_long_coefficients_give_way_to_the_lyapunov_function_but_stay_in_the_json(monkeypatch):
+    assert "The characteristic polynomial" in text_of("jiao")
+    monkeypatch.setattr(written, "_LONGEST", 10)
+    assert "Proof. This follows from the Lyapunov function" in text_of("jiao")
+    assert "The characteristic polynomial" not in text_of("jiao")
+    assert "The characteristic polynomial" in text_of("seir_vital")  # it has no other proof
+    assert list(written.record(proofs_of("jiao"))["endemic_local"]["coefficients"]) == ["a1", "a2", "a3"]
+
+
+def test_an_obstacle_is_a_sentence():
+    text = " ".join(document_text(written.document(proofs_for("beta*S*I", "I -> R : min(a*I, b)"))).split())
+    assert "Not proved. A rate has a condition or a corner" in text
 
 
 def test_the_vectors_and_matrices_of_a_proof_do_not_take_the_models_names():

@@ -1,8 +1,10 @@
 """The theorems about a model: a summary, and then each with its proof, its counterexample or its obstacle."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from symseir.analysis.algebra.simplify import size
 from symseir.analysis.results import Analysis
 from symseir.proofs import certificates
 from symseir.proofs._prove import proofs_of
@@ -36,6 +38,8 @@ _WRITERS: dict[type, Callable[[Notation, Any, Any], Iterator[Block]]] = {
 _METHOD = (
     "Every identity and sign in the proofs was confirmed in exact arithmetic. A claim that is not proved may be true."
 )
+_LOWER_CASE = re.compile(r"^(a|another|each|one) ")  # words that begin an obstacle, and could be names elsewhere
+_LONGEST = 150  # operations in the coefficients of Routh and Hurwitz, if there is another proof
 _SHOWN: dict[type, str] = {
     certificates.SubthresholdState: "and that {below}",
     certificates.UnstableState: "that {above}, and that its Jacobian has an eigenvalue with a positive real part",
@@ -88,7 +92,7 @@ def _summary(proofs: Proofs, notation: Notation) -> Iterator[Block]:
 
 def _theorem(name: str, theorem: Theorem, proofs: Proofs, notation: Notation) -> Iterator[Block]:
     if theorem.status == "not proved":
-        sentence = prose(theorem.reason)
+        sentence = prose(_LOWER_CASE.sub(lambda word: word[0].capitalize(), theorem.reason))
         if theorem.term is not None:
             sentence[-1] = f"{sentence[-1]}".removesuffix(".") + ":"
         yield Paragraph(["Not proved. ", *sentence])
@@ -100,10 +104,29 @@ def _theorem(name: str, theorem: Theorem, proofs: Proofs, notation: Notation) ->
         else:
             yield from _counterexample(theorem, notation)
     elif name == "endemic_local" and theorem is proofs.endemic_global:
-        yield Paragraph("This follows from the Lyapunov function in the next theorem.")
+        yield from _from_lyapunov(theorem, notation)
+    elif name == "endemic_local" and _lyapunov_is_shorter(proofs):
+        yield from _from_lyapunov(theorem, notation)
+        yield aside("The criterion of Routh and Hurwitz holds too. Its coefficients are long, and --json gives them")
     else:
         yield from _conditions(theorem, notation)
         yield from _WRITERS[type(theorem.certificate)](notation, theorem.certificate, theorem.steps)
+
+
+def _lyapunov_is_shorter(proofs: Proofs) -> bool:
+    """Whether the global theorem needs no further condition, and nobody could read the coefficients."""
+    local, other = proofs.endemic_local, proofs.endemic_global
+    return (
+        other.proved
+        and set(other.assuming) <= set(local.assuming)
+        and sum(map(size, local.formulas.values())) > _LONGEST
+    )
+
+
+def _from_lyapunov(theorem: Theorem, notation: Notation) -> Iterator[Block]:
+    yield from _conditions(theorem, notation)
+    yield notation.say("Theorem. If {above}, the endemic state is locally asymptotically stable.")
+    yield Paragraph("Proof. This follows from the Lyapunov function in the next theorem.")
 
 
 def _conditions(theorem: Theorem, notation: Notation) -> Iterator[Block]:

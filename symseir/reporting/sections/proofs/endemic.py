@@ -51,7 +51,8 @@ def routh_hurwitz(
         yield notation.say("By assumption, {c}.", c=notation.listed(row(notation(c), GREATER, ZERO) for c in assumed))
     lines = [(c, *_multiplied_out(notation, certificate, c), GREATER, ZERO) for c in determinants if c not in assumed]
     yield notation.say(
-        "Every {other}coefficient is positive for {above}{end}",
+        "{every} {other}coefficient is positive for {above}{end}",
+        every="Under these conditions, every" if certificate.assuming else "Every",
         other="other " * any(c in assumed for c in coefficients),
         end=", and the Hurwitz determinants are too:" if lines else ".",
     )
