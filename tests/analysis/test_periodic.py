@@ -150,6 +150,13 @@ def test_carriers_that_only_an_event_returns_must_be_listed_as_infected():
     assert ss.periodic_r0(model, infected=["I", "V"]).value == pytest.approx(3 / (1 + 2))
 
 
+def test_those_who_start_in_a_quarantine_that_only_an_event_fills_count_as_susceptible():
+    flows = ["S -> I : 3*S*I", "I -> S : I", "Q -> S : Q"]
+    keys = {"infected": ["I", "Q"], "events": [{"at": 1, "every": 2, "move": "I -> Q : I/2"}]}
+    model = ss.Model("screened", flows, compartments={"S": 0.7, "I": 0.1, "Q": 0.2}, **keys)
+    assert ss.periodic_r0(model).value == pytest.approx(3 / (1 + np.log(2) / 2))
+
+
 def test_a_given_disease_free_state_is_held():
     assert ss.periodic_r0(sir("b*(1 + 0.3*cos(t))*S*I"), disease_free={"S": 0.25}).value == pytest.approx(0.5)
 

@@ -1,6 +1,9 @@
 """Where the infected were before they were infected."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from sympy import Symbol
 
 from symseir.analysis.infection.infected_set import Infection
 from symseir.analysis.numeric.graphs import distances, graph_of, mask_of
@@ -39,4 +42,17 @@ def susceptible_origins(system: VectorField, infection: Infection, values: np.nd
         near = candidates[np.isfinite(steps[candidates])]
         order = np.lexsort((-start[near], -risk[near].astype(np.float32), steps[near], start[near] == 0))
         found[compartment] = near[order[0]] if len(near) else size
+    # No flow leads into a quarantine that only a screening fills.
+    unplaced = infection.infected & recovers & (found == size)
+    for source, target in _moves_by_events(system) if unplaced.any() else ():
+        if inside[source] and unplaced[target]:
+            found[target] = min(found[target], found[source])
     return found
+
+
+def _moves_by_events(system: VectorField) -> Iterator[tuple[int, int]]:
+    """Pairs of compartments of which an event changes both, and computes the second from the first."""
+    rows = {Symbol(name): row for row, name in enumerate(system.names)}
+    for event in system.model.events:
+        changed = rows.keys() & event.set.keys()
+        yield from ((rows[x], rows[y]) for y in changed for x in event.set[y].free_symbols & changed)
