@@ -104,7 +104,9 @@ def compare(name, folder):
         print("\njiao: a million runs, speed on two threads over speed on one")
         values = np.linspace(*problem.span, 2**20)
         for contender in filter(None, ("symseir", "symseir rk4", fastest(sweep, "C,"))):
-            one, two = best_times([partial(works[contender], values, workers=count) for count in (1, 2)])
+            # Each call takes a second, and on a shared machine both cores are seldom undisturbed for so long.
+            calls = [partial(works[contender], values, workers=count) for count in (1, 2)]
+            one, two = best_times(calls, rounds=20, most_seconds=60)
             print(f"{contender:26}{one / two:8.2f}")
             if contender == "symseir":
                 score("a million runs: two threads over one", one / two, at_least=1.8)

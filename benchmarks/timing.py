@@ -55,12 +55,12 @@ def calibrate(contender, error_of, target):
     return None
 
 
-def best_times(works, rounds=ROUNDS):
+def best_times(works, rounds=ROUNDS, most_seconds=SECONDS):
     best, spent = [np.inf] * len(works), [0.0] * len(works)
     for _ in range(rounds):
         for i, work in enumerate(works):
             began = perf_counter()
-            while spent[i] < SECONDS and (perf_counter() - began < 0.01):
+            while spent[i] < most_seconds and (perf_counter() - began < 0.01):
                 seconds = timed(work)
                 best[i], spent[i] = min(best[i], seconds), spent[i] + seconds
     return best
