@@ -1,5 +1,6 @@
 import _thread
 import multiprocessing
+import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -57,7 +58,9 @@ def test_only_a_few_chunks_are_in_hand_at_once():
     assert pool.submitted == 20
 
 
-def test_ctrl_c_halts_the_threads_and_waits_for_them(monkeypatch):
+def test_ctrl_c_halts_the_threads_and_waits_for_them(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores Ctrl-C
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     finished = threading.Event()
 
     def busy(job, values, halt):
