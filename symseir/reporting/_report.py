@@ -51,7 +51,7 @@ def report(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of the report, not {path!r:.60}")
-    if not isinstance(model, Model) and isinstance(model, OptimalControl):
+    if not isinstance(model, Model) and isinstance(model, OptimalControl):  # the first test avoids a slow import
         if end is not None or along is not None or period is not None or options:
             raise InputError("the report of an optimal control takes only a path and `force`")
         write_control_report(model, Path(path), force=force)
